@@ -1,0 +1,67 @@
+import path from 'node:path';
+
+const LIB = path.resolve(import.meta.dirname, '../lib');
+const PACKAGE = 'nestjs-resilience-pipelines';
+
+/** The folders of lib/, lowest first. Each may import those before it. */
+const LAYERS = ['core', 'strategies', 'pipeline', 'config', 'saga', 'nest'];
+/** Each may import every layer, and no other adapter. */
+const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'testing'];
+/** The files at the top of lib/, and the highest layer that each exports. */
+const ENTRY_POINTS = { core: 'saga', index: 'nest' };
+
+/** Where a file stands: its rank, and the unit (a layer, strategy or adapter) that it is part of. */
+function locate(file) {
+  const [top, ...rest] = path.relative(LIB, file).split(path.sep);
+  if (rest.length === 0) {
+    const name = path.parse(top).name;
+    const rank = LAYERS.indexOf(ENTRY_POINTS[name]);
+    // Half a rank up: an entry point sees its layers, and they do not see it.
+    return rank < 0 ? undefined : { unit: `${name}.ts`, rank: rank + 0.5 };
+  }
+  if (ADAPTERS.includes(top)) return { unit: `${top}/`, rank: LAYERS.length };
+  const rank = LAYERS.indexOf(top);
+  if (rank < 0) return undefined;
+  if (top !== 'strategies') return { unit: `${top}/`, rank };
+  // A file directly in strategies/ may list the strategies.
+  return rest.length > 1
+    ? { unit: `${top}/${rest[0]}/`, rank }
+    : { unit: `${top}/`, rank: rank + 0.5 };
+}
+
+function violation(file, from, specifier) {
+  if (specifier === PACKAGE || specifier.startsWith(`${PACKAGE}/`)) {
+    return 'Inside lib/, import by relative path.';
+  }
+  if (specifier.startsWith('@nestjs/') && from.rank < LAYERS.indexOf('nest')) {
+    return `${from.unit} must work without Nest: only nest/ and the adapters may import it.`;
+  }
+  if (!specifier.startsWith('.')) return undefined;
+  const to = locate(path.resolve(path.dirname(file), specifier));
+  if (to && (to.unit === from.unit || to.rank < from.rank)) return undefined;
+  return `${from.unit} may not import ${to?.unit ?? specifier}: imports go to lower layers only.`;
+}
+
+/** An ESLint rule that keeps imports within lib/ pointing downwards. */
+export const layers = {
+  meta: { type: 'problem', schema: [] },
+  create(context) {
+    const from = locate(context.filename);
+    if (!from) {
+      const message = 'This file is in no known layer; list it in scripts/eslint-layers.js.';
+      return { Program: (node) => context.report({ node, message }) };
+    }
+    const check = ({ source }) => {
+      if (typeof source?.value !== 'string') return;
+      const message = violation(context.filename, from, source.value);
+      if (message) context.report({ node: source, message });
+    };
+    return {
+      ImportDeclaration: check,
+      ImportExpression: check,
+      TSImportType: check,
+      ExportAllDeclaration: check,
+      ExportNamedDeclaration: check,
+    };
+  },
+};
