@@ -1,0 +1,58 @@
+// Compiles lib/ to dist/esm and dist/cjs. Does nothing if dist/ was built from the same inputs.
+import { spawn } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import path from 'node:path';
+
+const TSC = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const FORMATS = { esm: 'module', cjs: 'commonjs' };
+const STAMP = '.inputs';
+
+function hashInputs() {
+  const sources = fs.readdirSync('lib', { recursive: true }).map((file) => path.join('lib', file));
+  const settings = fs.readdirSync('.').filter((file) => /^(tsconfig|package).*\.json$/.test(file));
+  const hash = createHash('sha256');
+  for (const file of [...sources, ...settings, 'scripts/build.js'].sort()) {
+    if (fs.statSync(file).isFile()) hash.update(`${file}\0`).update(fs.readFileSync(file));
+  }
+  return hash.digest('hex');
+}
+
+async function compile(format, outDir) {
+  const args = [TSC, '--project', `tsconfig.${format}.json`, '--outDir', outDir];
+  // Diagnostics go to stderr, because `npm pack` runs this script and its stdout gets parsed.
+  const tsc = spawn(process.execPath, args, { stdio: ['ignore', process.stderr, process.stderr] });
+  const [code] = await once(tsc, 'exit');
+  if (code !== 0) return false;
+  // Node and TypeScript take a file's format from the nearest package.json.
+  const manifest = JSON.stringify({ type: FORMATS[format] });
+  fs.writeFileSync(path.join(outDir, 'package.json'), `${manifest}\n`);
+  return true;
+}
+
+/** Builds aside and then swaps, so a running or failed build leaves the last good dist/ in place. */
+async function build(inputs) {
+  fs.mkdirSync('.cache', { recursive: true });
+  const staging = fs.mkdtempSync(path.join('.cache', 'build-'));
+  const next = path.join(staging, 'next');
+  try {
+    const compiled = await Promise.all(
+      Object.keys(FORMATS).map((format) => compile(format, path.join(next, format))),
+    );
+    if (compiled.includes(false)) return false;
+    fs.writeFileSync(path.join(next, STAMP), inputs);
+    if (fs.existsSync('dist')) fs.renameSync('dist', path.join(staging, 'previous'));
+    fs.renameSync(next, 'dist');
+    return true;
+  } finally {
+    fs.rmSync(staging, { recursive: true, force: true });
+  }
+}
+
+process.chdir(path.resolve(import.meta.dirname, '..'));
+const inputs = hashInputs();
+const stamp = path.join('dist', STAMP);
+const upToDate = fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8') === inputs;
+if (!upToDate && !(await build(inputs))) process.exitCode = 1;
