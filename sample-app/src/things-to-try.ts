@@ -1,0 +1,28 @@
+import { TEST_USER } from './resilience/test-user.chaos.js';
+
+export function thingsToTry(url: string): string {
+  return `
+The shop is open at ${url}
+
+Browse and buy:
+  curl ${url}/products
+  curl ${url}/checkout -d productId=kettle
+  curl ${url}/payments/1
+
+Make every third catalogue call fail. Retries hide it; the unprotected route does not:
+  curl -X PUT ${url}/upstreams/catalogue/flaky
+  curl -w '\\n' '${url}/products/kettle?try=[1-6]'
+  curl -w '\\n' '${url}/unprotected/products/kettle?try=[1-6]'
+
+Kill the catalogue. The circuit opens, and callers get a 503 at once:
+  curl -X PUT ${url}/upstreams/catalogue/dead
+  curl -w '\\n' '${url}/products/kettle?try=[1-4]' ${url}/circuits
+
+Bring it back (catalogue and payments can each be healthy, slow, flaky or dead):
+  curl -X PUT ${url}/upstreams/catalogue/healthy
+
+Chaos reaches one user only, who gets the fallback, an empty list:
+  curl ${url}/products/kettle/related
+  curl ${url}/products/kettle/related -H 'x-user: ${TEST_USER}'
+`;
+}

@@ -1,0 +1,48 @@
+import path from 'node:path';
+import { Linter } from 'eslint';
+import { layers } from '../../scripts/eslint-layers.js';
+import { ROOT } from '../docs/examples.js';
+
+const config = {
+  files: ['**/*.ts'],
+  plugins: { project: { rules: { layers } } },
+  rules: { 'project/layers': 'error' },
+};
+
+const lint = (file: string, code: string) =>
+  new Linter({ cwd: ROOT })
+    .verify(code, config, path.join(ROOT, 'lib', file))
+    .map(({ ruleId }) => ruleId);
+
+describe('the import rules of lib/', () => {
+  it.each([
+    ['core/a.ts', './b.js'],
+    ['core/a.ts', 'zod'],
+    ['strategies/retry/a.ts', '../../core/b.js'],
+    ['strategies/all.ts', './retry/a.js'],
+    ['pipeline/a.ts', '../strategies/retry/a.js'],
+    ['nest/decorators/a.ts', '@nestjs/common'],
+    ['http/a.ts', '../nest/b.js'],
+    ['core.ts', './saga/a.js'],
+    ['index.ts', './core.js'],
+  ])('let %s import %s', (file, specifier) => {
+    expect(lint(file, `import '${specifier}';`)).toEqual([]);
+  });
+
+  it.each([
+    ['core/a.ts', '../pipeline/b.js'],
+    ['strategies/retry/a.ts', '../timeout/b.js'],
+    ['strategies/retry/a.ts', '../all.js'],
+    ['pipeline/a.ts', '@nestjs/common'],
+    ['nest/a.ts', '../index.js'],
+    ['nest/a.ts', 'nestjs-resilience-pipelines'],
+    ['http/a.ts', '../otel/b.js'],
+    ['core.ts', './nest/a.js'],
+    ['index.ts', './redis/index.js'],
+    ['unlisted/a.ts', '../core/b.js'],
+  ])('keep %s from importing %s in any way', (file, specifier) => {
+    for (const code of [`import '%';`, `export * from '%';`, `import('%');`]) {
+      expect(lint(file, code.replace('%', specifier))).toEqual(['project/layers']);
+    }
+  });
+});
