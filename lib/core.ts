@@ -1,0 +1,41 @@
+export type { BudgetOptions } from './core/budget.js';
+export type { ExecuteOptions } from './core/call.js';
+export type { Clock } from './core/clock.js';
+export type { ResilienceContext, StrategyContext } from './core/context.js';
+export type { Duration } from './core/duration.js';
+export {
+  BrokenCircuitError,
+  BulkheadRejectedError,
+  type ConfigProblem,
+  IsolatedCircuitError,
+  RateLimiterRejectedError,
+  ResilienceConfigError,
+  ResilienceError,
+  type ResilienceErrorCode,
+  TimeoutRejectedError,
+} from './core/errors.js';
+export type { ResilienceEvent, ResilienceEventData, Severity } from './core/events.js';
+export type { ShouldHandle, ShouldHandleArguments } from './core/failure.js';
+export type { Outcome } from './core/outcome.js';
+export type {
+  CircuitState,
+  Next,
+  Strategy,
+  StrategyExecutor,
+  StrategyHost,
+} from './core/strategy.js';
+
+export { ChaosError } from './strategies/chaos/chaos-error.js';
+export type { ChaosOptions } from './strategies/chaos/chaos.options.js';
+export { weighted } from './strategies/chaos/weighted.js';
+export type { CircuitBreakerOptions } from './strategies/circuit-breaker/circuit-breaker.options.js';
+export { CircuitBreakerManualControl } from './strategies/circuit-breaker/manual-control.js';
+export type { FallbackOptions } from './strategies/fallback/fallback.options.js';
+export type { RetryOptions } from './strategies/retry/retry.options.js';
+export type { TimeoutOptions } from './strategies/timeout/timeout.options.js';
+
+export { createPipeline } from './pipeline/create-pipeline.js';
+export type { PipelineDefinition, PipelineOptions } from './pipeline/definition.js';
+export { Pipeline, type PipelineDescription } from './pipeline/pipeline.js';
+export { PipelineBuilder } from './pipeline/pipeline-builder.js';
+export type { StandaloneOptions } from './pipeline/standalone.js';

@@ -1,0 +1,62 @@
+import type { Context } from './context.js';
+import type { Duration } from './duration.js';
+import type { Host } from './host.js';
+import { RollingWindow } from './rolling-window.js';
+import { duration, numberFrom } from './schema/fields.js';
+import { section, type SettingsOf } from './schema/section.js';
+import type { Retention } from './strategy.js';
+
+/** Caps extra attempts as a share of first attempts, so that an outage does not multiply the load. */
+export interface BudgetOptions {
+  /** Extra attempts allowed for each first attempt in the window. @default 0.2 */
+  ratio?: number;
+  /** Extra attempts allowed on top of that, so that light traffic can still retry. @default 10 */
+  minPerSecond?: number;
+  /** How far back attempts are counted. @default '10s' */
+  window?: Duration;
+}
+
+export const budgetSchema = section({
+  ratio: numberFrom(0).default(0.2),
+  minPerSecond: numberFrom(0).default(10),
+  window: duration.default(10_000),
+});
+
+type BudgetSettings = SettingsOf<typeof budgetSchema>;
+
+export class Budget {
+  /** Marked events are the extra attempts. */
+  private readonly attempts: RollingWindow;
+
+  constructor(
+    private readonly settings: BudgetSettings,
+    private readonly host: Host,
+    previous: Budget | undefined,
+  ) {
+    this.attempts = previous?.attempts ?? new RollingWindow(settings.window);
+    this.attempts.length = settings.window;
+  }
+
+  countCall(): void {
+    this.attempts.add(this.host.clock.now(), false);
+  }
+
+  /** Takes one extra attempt from the budget, or reports that there is none. */
+  trySpend(context: Context, attemptNumber: number): boolean {
+    const { ratio, minPerSecond, window } = this.settings;
+    const now = this.host.clock.now();
+    const { total, marked: extra } = this.attempts.expire(now);
+    const reserve = minPerSecond === 0 ? 0 : (minPerSecond * window) / 1000;
+    // The margin keeps 0.29 × 100, which is 28.999…, from allowing only 28.
+    if (extra + 1 > ratio * (total - extra) + reserve + 1e-9) {
+      this.host.emit('OnBudgetExhausted', 'Warning', context, { attemptNumber });
+      return false;
+    }
+    this.attempts.add(now, true);
+    return true;
+  }
+
+  retention(): Retention {
+    return this.attempts.expire(this.host.clock.now()).total > 0 ? 'recent' : 'idle';
+  }
+}

@@ -1,0 +1,82 @@
+import { randomUUID } from 'node:crypto';
+import type { Context } from './context.js';
+import { type Outcome, promiseOf } from './outcome.js';
+import { release } from './release.js';
+
+/** What a caller may say about one call. */
+export interface ExecuteOptions {
+  /** Aborting it rejects the call at once with its reason. @default none */
+  signal?: AbortSignal | undefined;
+  /** Names the operation in events, logs and metrics. @default none */
+  operationKey?: string | undefined;
+  /** Becomes `context.properties`. A `Map` is used as it is, an object is copied. @default empty */
+  properties?: Map<unknown, unknown> | Readonly<Record<string, unknown>> | undefined;
+  /** Whose state to use, such as a tenant's. @default what `partitionBy` gives, else none */
+  partition?: string | undefined;
+  /** Becomes `context.idempotencyKey`. @default a new UUID */
+  idempotencyKey?: string | undefined;
+}
+
+/** The decorated method behind a call. */
+export interface MethodCall {
+  readonly instance: object;
+  readonly args: readonly unknown[];
+  /** Stands for this method on this instance; absent unless the instance is a singleton. */
+  readonly identity: string | undefined;
+  /** The arguments without those that our parameter decorators fill. */
+  readonly ownArgs: readonly unknown[];
+}
+
+/** One call through a pipeline: the work, and what all of its attempts share. */
+export class Call {
+  private lazy:
+    | { properties?: Map<unknown, unknown>; idempotencyKey?: string; signal?: AbortSignal }
+    | undefined = undefined;
+
+  constructor(
+    protected readonly work: (context: Context) => unknown,
+    readonly options: ExecuteOptions,
+    readonly method: MethodCall | undefined,
+  ) {}
+
+  get properties(): Map<unknown, unknown> {
+    return ((this.lazy ??= {}).properties ??= toMap(this.options.properties));
+  }
+
+  get idempotencyKey(): string {
+    return this.options.idempotencyKey ?? ((this.lazy ??= {}).idempotencyKey ??= randomUUID());
+  }
+
+  /** For a call that nothing can abort. One for all calls would collect their listeners. */
+  get idleSignal(): AbortSignal {
+    return ((this.lazy ??= {}).signal ??= new AbortController().signal);
+  }
+
+  /** True when the work goes on after its first value, as an Observable does. */
+  get streams(): boolean {
+    return false;
+  }
+
+  /** Makes one attempt, with the call's own work or with a stand-in such as a hedge's action. */
+  attempt(context: Context, work = this.work): Promise<unknown> {
+    return promiseOf(work, context);
+  }
+
+  /** Ends whatever the attempts made under `context` are still doing. */
+  stop(_context: Context): void {}
+
+  /** Frees what an outcome holds, as no caller will see it. */
+  discard(outcome: Outcome): void {
+    if (outcome.ok) release(outcome.result);
+  }
+
+  /** Runs `callback` once the settled attempts under `context` have stopped working. */
+  afterWork(_context: Context, callback: () => void): void {
+    callback();
+  }
+}
+
+function toMap(properties: ExecuteOptions['properties']): Map<unknown, unknown> {
+  if (properties && Symbol.iterator in properties) return properties;
+  return new Map(Object.entries(properties ?? {}));
+}

@@ -1,0 +1,120 @@
+import { claim, releaseLate } from './release.js';
+
+export interface AbortListener {
+  abort(reason: unknown): void;
+}
+
+const OWNER = Symbol.for('nestjs-resilience-pipelines.cancellation');
+
+/**
+ * A stretch of work that can be aborted, along with everything inside it.
+ *
+ * It does the job of an `AbortController`, which costs several times as much as a whole pipeline.
+ * A real one is made only when somebody reads `signal`.
+ */
+export class Cancellation implements AbortListener {
+  aborted = false;
+  reason: unknown = undefined;
+  /** The abort found the work still waiting for a permit. */
+  queued = false;
+  private ended = false;
+  private listeners: AbortListener[] | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+  private reject: ((reason: unknown) => void) | undefined = undefined;
+
+  constructor(protected readonly parent: Cancellation | undefined) {}
+
+  /** The cancellation behind a signal that one of our pipelines made. */
+  static of(signal: AbortSignal): Cancellation | undefined {
+    return (signal as { [OWNER]?: Cancellation })[OWNER];
+  }
+
+  get signal(): AbortSignal {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      Object.defineProperty(this.controller.signal, OWNER, { value: this });
+      if (this.aborted) this.controller.abort(this.reason);
+    }
+    return this.controller.signal;
+  }
+
+  /** Milliseconds until the nearest timeout around this work. */
+  timeLeft(): number {
+    return this.ended && !this.aborted ? Infinity : this.timeToDeadline();
+  }
+
+  /**
+   * Settles as the work does, or as soon as this is aborted, whether or not the work takes notice.
+   * Once the work has ended nothing aborts it, so the signal of a winning attempt stays usable.
+   */
+  run<Arg, T>(work: (arg: Arg) => Promise<T>, arg: Arg): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      this.reject = reject;
+      this.begin();
+      if (this.aborted) return;
+      work(arg).then(
+        (result) => {
+          if (this.aborted) return releaseLate(result);
+          this.end();
+          claim(result);
+          resolve(result);
+        },
+        (error: unknown) => {
+          if (this.aborted) return;
+          this.end();
+          reject(error);
+        },
+      );
+    });
+  }
+
+  abort(reason: unknown): void {
+    if (this.ended) return;
+    this.aborted = true;
+    this.reason = reason;
+    this.end();
+    const { listeners } = this;
+    this.listeners = undefined;
+    if (listeners) for (const listener of listeners) listener.abort(reason);
+    this.controller?.abort(reason);
+    this.reject?.(reason);
+  }
+
+  subscribe(listener: AbortListener): void {
+    if (this.aborted) listener.abort(this.reason);
+    else if (this.listeners) this.listeners.push(listener);
+    else this.listeners = [listener];
+  }
+
+  unsubscribe(listener: AbortListener): void {
+    const { listeners } = this;
+    if (!listeners) return;
+    const index = listeners.lastIndexOf(listener);
+    if (index < 0) return;
+    if (index === listeners.length - 1) listeners.pop();
+    else listeners.splice(index, 1);
+  }
+
+  markQueued(): void {
+    this.queued = true;
+    this.parent?.markQueued();
+  }
+
+  protected timeToDeadline(): number {
+    return this.parent?.timeLeft() ?? Infinity;
+  }
+
+  protected begin(): void {
+    this.parent?.subscribe(this);
+  }
+
+  protected end(): void {
+    this.ended = true;
+    this.parent?.unsubscribe(this);
+  }
+}
+
+/** The reason given to work whose result nobody waits for any more. */
+export function abandonment(why: string): Error {
+  return new DOMException(why, 'AbortError');
+}

@@ -1,0 +1,144 @@
+/**
+ * Names an error class, and makes `instanceof` hold for errors from another copy of this package,
+ * as when an application loads both the ESM and the CommonJS build.
+ */
+export function brand(type: { prototype: Error }, name: string): void {
+  const mark = Symbol.for(`nestjs-resilience-pipelines.${name}`);
+  Object.defineProperties(type.prototype, {
+    name: { value: name, writable: true, configurable: true },
+    [mark]: { value: true },
+  });
+  Object.defineProperty(type, Symbol.hasInstance, {
+    value(this: object, value: Record<symbol, unknown> | null | undefined): boolean {
+      // A user's subclass inherits this method, but has no brand of its own.
+      return this === type
+        ? value?.[mark] === true
+        : Function.prototype[Symbol.hasInstance].call(this, value);
+    },
+  });
+}
+
+export type ResilienceErrorCode =
+  'TIMEOUT' | 'CIRCUIT_OPEN' | 'CIRCUIT_ISOLATED' | 'RATE_LIMITED' | 'BULKHEAD_FULL';
+
+interface Origin {
+  pipeline?: string | undefined;
+}
+
+const of = (pipeline: string | undefined): string =>
+  pipeline === undefined ? '' : ` of pipeline '${pipeline}'`;
+
+/**
+ * A pipeline ended or refused a call. These errors have no stack frames: they come by the thousand
+ * when a system can least afford it, and capturing a stack would be most of their cost.
+ */
+export abstract class ResilienceError extends Error {
+  abstract readonly code: ResilienceErrorCode;
+  /** The pipeline that owns the strategy. */
+  readonly pipeline: string | undefined;
+
+  constructor(message: string, pipeline: string | undefined, options?: ErrorOptions) {
+    const limit = Error.stackTraceLimit;
+    setStackTraceLimit(0);
+    super(message, options);
+    setStackTraceLimit(limit);
+    this.pipeline = pipeline;
+  }
+}
+
+// Read-only under --frozen-intrinsics.
+const canLimitStack = Object.getOwnPropertyDescriptor(Error, 'stackTraceLimit')?.writable === true;
+
+function setStackTraceLimit(limit: number): void {
+  if (canLimitStack) Error.stackTraceLimit = limit;
+}
+
+/** A call or an attempt did not end in time. */
+export class TimeoutRejectedError extends ResilienceError {
+  readonly code = 'TIMEOUT';
+  /** The limit, in milliseconds. */
+  readonly timeout: number;
+  /** True when the attempt was still waiting for a permit, and so never reached the dependency. */
+  queued = false;
+
+  constructor({ timeout, pipeline }: Origin & { timeout: number }) {
+    super(`The timeout${of(pipeline)} passed after ${timeout} ms`, pipeline);
+    this.timeout = timeout;
+  }
+}
+
+/** The circuit is open. `cause` is the error that opened it, if it was an error. */
+export class BrokenCircuitError extends ResilienceError {
+  readonly code: 'CIRCUIT_OPEN' | 'CIRCUIT_ISOLATED' = 'CIRCUIT_OPEN';
+  /** Milliseconds until the break ends. Unknown while probes run, or while isolated. */
+  readonly retryAfter: number | undefined;
+
+  constructor(details: Origin & { retryAfter?: number; cause?: unknown; message?: string } = {}) {
+    const { pipeline, cause, message = `The circuit${of(pipeline)} is open` } = details;
+    super(message, pipeline, cause === undefined ? undefined : { cause });
+    this.retryAfter = details.retryAfter;
+  }
+}
+
+/** The circuit is held open by hand. */
+export class IsolatedCircuitError extends BrokenCircuitError {
+  override readonly code = 'CIRCUIT_ISOLATED';
+
+  constructor({ pipeline }: Origin = {}) {
+    super({ pipeline, message: `The circuit${of(pipeline)} is isolated` });
+  }
+}
+
+/** The rate limit is spent, and the call could not wait for a permit. */
+export class RateLimiterRejectedError extends ResilienceError {
+  readonly code = 'RATE_LIMITED';
+  /** Milliseconds until the next permit, where known. */
+  readonly retryAfter: number | undefined;
+
+  constructor({ pipeline, retryAfter }: Origin & { retryAfter?: number } = {}) {
+    super(`The rate limit${of(pipeline)} is reached`, pipeline);
+    this.retryAfter = retryAfter;
+  }
+}
+
+/** Every slot is taken, and the call could not wait for one. */
+export class BulkheadRejectedError extends ResilienceError {
+  readonly code = 'BULKHEAD_FULL';
+
+  constructor({ pipeline }: Origin = {}) {
+    super(`The bulkhead${of(pipeline)} is full`, pipeline);
+  }
+}
+
+/** One mistake in the configuration. */
+export interface ConfigProblem {
+  /** Where it is, such as `pipelines.payments.retry.delay` or `PaymentsService.charge`. */
+  readonly path: string;
+  /** What was found, and the fix. */
+  readonly message: string;
+}
+
+/** Every mistake that was found in a configuration. */
+export class ResilienceConfigError extends Error {
+  constructor(readonly problems: readonly ConfigProblem[]) {
+    const lines = problems.map(({ path, message }) => (path ? `${path}: ${message}` : message));
+    super(
+      lines.length === 1
+        ? lines[0]
+        : `${lines.length} problems in the resilience configuration:\n  ${lines.join('\n  ')}`,
+    );
+  }
+}
+
+export function configError(path: string, message: string): ResilienceConfigError {
+  return new ResilienceConfigError([{ path, message }]);
+}
+
+// Names are spelled out because a minifier renames classes.
+brand(ResilienceError, 'ResilienceError');
+brand(TimeoutRejectedError, 'TimeoutRejectedError');
+brand(BrokenCircuitError, 'BrokenCircuitError');
+brand(IsolatedCircuitError, 'IsolatedCircuitError');
+brand(RateLimiterRejectedError, 'RateLimiterRejectedError');
+brand(BulkheadRejectedError, 'BulkheadRejectedError');
+brand(ResilienceConfigError, 'ResilienceConfigError');

@@ -1,0 +1,51 @@
+import type { ResilienceEvent, ResilienceListener } from './events.js';
+import { show } from './show.js';
+import { isThenable } from './values.js';
+
+interface Subscription {
+  readonly listener: ResilienceListener;
+  readonly tracing: boolean;
+}
+
+/** Delivers the events of one application, or of one pipeline built by hand. */
+export class EventHub {
+  /** Somebody wants events. Until then none is built. */
+  listening = false;
+  /** Somebody wants the events of healthy calls too. Until then no call is timed. */
+  tracing = false;
+  private subscriptions: readonly Subscription[] = [];
+
+  /** @param report Told of a failure in user code that has no caller to go to. */
+  constructor(readonly report: (what: string, error: unknown) => void = warn) {}
+
+  subscribe(listener: ResilienceListener, { tracing = true } = {}): () => void {
+    const subscription = { listener, tracing };
+    this.replace([...this.subscriptions, subscription]);
+    return () => this.replace(this.subscriptions.filter((other) => other !== subscription));
+  }
+
+  publish(event: ResilienceEvent): void {
+    for (const { listener } of this.subscriptions) {
+      try {
+        const result = listener(event);
+        if (isThenable(result)) result.then(undefined, this.listenerFailed);
+      } catch (error) {
+        this.listenerFailed(error);
+      }
+    }
+  }
+
+  readonly listenerFailed = (error: unknown): void => {
+    this.report('A resilience event listener failed', error);
+  };
+
+  private replace(subscriptions: readonly Subscription[]): void {
+    this.subscriptions = subscriptions;
+    this.listening = subscriptions.length > 0;
+    this.tracing = subscriptions.some(({ tracing }) => tracing);
+  }
+}
+
+function warn(what: string, error: unknown): void {
+  process.emitWarning(`${what}: ${show(error)}`, 'ResilienceWarning');
+}

@@ -1,0 +1,86 @@
+import type { Clock } from './clock.js';
+import type { Context, ResilienceContext } from './context.js';
+import type { Environment } from './environment.js';
+import type { ResilienceEvent, ResilienceEventData, Severity } from './events.js';
+import type { StrategyHost } from './strategy.js';
+
+/** Ties one strategy instance to its pipeline and application. */
+export class Host implements StrategyHost {
+  readonly clock: Clock;
+  readonly random: () => number;
+
+  constructor(
+    readonly environment: Environment,
+    readonly pipeline: string | undefined,
+    readonly strategy?: string,
+    readonly partition?: string,
+  ) {
+    this.clock = environment.clock;
+    this.random = environment.random;
+  }
+
+  /** True when somebody wants the events and timings of healthy calls. */
+  get tracing(): boolean {
+    return this.environment.events.tracing;
+  }
+
+  /** The same host under another strategy name. */
+  named(strategy: string): Host {
+    return new Host(this.environment, this.pipeline, strategy, this.partition);
+  }
+
+  emit<Name extends keyof ResilienceEventData>(
+    name: Name,
+    severity: Severity,
+    context: ResilienceContext | undefined,
+    data: ResilienceEventData[Name],
+  ): void {
+    const { events } = this.environment;
+    if (!events.listening) return;
+    const event = {
+      name,
+      severity,
+      pipeline: this.pipeline,
+      strategy: this.strategy,
+      operationKey: context?.operationKey,
+      partition: this.partition ?? context?.partition,
+      context,
+    };
+    events.publish(Object.assign(event, data) as unknown as ResilienceEvent);
+  }
+
+  async notify<Args>(observer: ((args: Args) => unknown) | undefined, args: Args): Promise<void> {
+    if (!observer) return;
+    try {
+      await observer(args);
+    } catch (error) {
+      const { events } = this.environment;
+      const { context } = args as { context?: ResilienceContext };
+      if (events.listening) this.emit('ObserverFailed', 'Error', context, { error });
+      else events.report(`A callback of ${this.strategy ?? 'a pipeline'} failed`, error);
+    }
+  }
+
+  wait(ms: number, { cancellation }: Context): Promise<boolean> {
+    const { lifetime } = this.environment;
+    return new Promise((resolve, reject) => {
+      if (cancellation?.aborted) throw cancellation.reason;
+      if (lifetime.closed) return resolve(false);
+
+      const ending =
+        <T>(settle: (value: T) => void) =>
+        (value: T): void => {
+          cancelTimer();
+          cancellation?.unsubscribe(onAbort);
+          lifetime.unsubscribe(onClose);
+          settle(value);
+        };
+      const onAbort = { abort: ending(reject) };
+      const onClose = (): void => ending(resolve)(false);
+      let cancelTimer = (): void => {};
+      cancellation?.subscribe(onAbort);
+      lifetime.subscribe(onClose);
+      cancelTimer = this.clock.schedule(() => ending(resolve)(true), ms);
+    });
+  }
+}

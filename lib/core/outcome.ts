@@ -1,0 +1,39 @@
+/** How a call or an attempt ended. */
+export type Outcome<T = unknown> =
+  { readonly ok: true; readonly result: T } | { readonly ok: false; readonly error: unknown };
+
+export function success<T>(result: T): Outcome<T> {
+  return { ok: true, result };
+}
+
+export function failure(error: unknown): Outcome<never> {
+  return { ok: false, error };
+}
+
+export function outcomeOf<T>(work: Promise<T>): Promise<Outcome<T>> {
+  return work.then(success, failure);
+}
+
+export function unwrap<T>(outcome: Outcome<T>): T {
+  if (outcome.ok) return outcome.result;
+  throw outcome.error;
+}
+
+/** Calls code that may be synchronous, and may throw, as if it were `async`, at less cost. */
+export function promiseOf<Arg, T>(fn: (arg: Arg) => T | PromiseLike<T>, arg: Arg): Promise<T> {
+  try {
+    return Promise.resolve(fn(arg));
+  } catch (error) {
+    return rejection(error);
+  }
+}
+
+const resolved = Promise.resolve();
+
+/**
+ * `Promise.reject`, one microtask later. By then the caller has attached its handler, which spares
+ * Node the bookkeeping for a possibly unhandled rejection: most of the cost of a refusal.
+ */
+export function rejection(error: unknown): Promise<never> {
+  return new Promise((_, reject) => void resolved.then(() => reject(error)));
+}

@@ -1,0 +1,71 @@
+import { ignore, isObject } from './values.js';
+
+// Node 20 has these only in the main realm, so not inside Jest, where transpilers fall back to the
+// registered symbols.
+const symbols = Symbol as { asyncDispose?: symbol; dispose?: symbol };
+const ASYNC_DISPOSE = symbols.asyncDispose ?? Symbol.for('nodejs.asyncDispose');
+const DISPOSE = symbols.dispose ?? Symbol.for('nodejs.dispose');
+
+/** Results that others hold too: cached, shared or configured. They are never released. */
+const retained = new WeakSet<object>();
+/** Results that arrived in time. An abandoned attempt may later produce the very same object. */
+const claimed = new WeakSet<object>();
+
+/** Recognises a fetch `Response` without touching the global, which would load all of undici. */
+export function isResponse(value: unknown): value is Response {
+  return (
+    isObject(value) && typeof value.status === 'number' && value[Symbol.toStringTag] === 'Response'
+  );
+}
+
+export function isNodeStream(value: unknown): value is { destroy(): void } & NodeJS.EventEmitter {
+  return isObject(value) && typeof value.pipe === 'function' && typeof value.destroy === 'function';
+}
+
+export function isWebStream(value: unknown): value is ReadableStream {
+  return (
+    isObject(value) && typeof value.getReader === 'function' && typeof value.cancel === 'function'
+  );
+}
+
+/** The way to free what a result holds, if it holds anything. */
+function releaserOf(value: unknown): (() => unknown) | undefined {
+  if (!isObject(value)) return undefined;
+  try {
+    if (isResponse(value)) return releaserOf(value.body);
+    if (isNodeStream(value)) return destroyer(value);
+    if (isWebStream(value)) return value.cancel.bind(value);
+    const dispose = value[ASYNC_DISPOSE] ?? value[DISPOSE];
+    return typeof dispose === 'function' ? (dispose.bind(value) as () => unknown) : undefined;
+  } catch {
+    // A proxy may throw on a property that it does not know.
+    return undefined;
+  }
+}
+
+function destroyer(stream: { destroy(): void } & NodeJS.EventEmitter): () => void {
+  // Nobody listens to a discarded stream, so an error from it would end the process.
+  return () => stream.on('error', ignore).destroy();
+}
+
+export function retain<T>(value: T): T {
+  if (isObject(value)) retained.add(value);
+  return value;
+}
+
+export function claim(value: unknown): void {
+  if (releaserOf(value)) claimed.add(value as object);
+}
+
+/** Frees a discarded result. Failing to is not the caller's concern. */
+export function release(value: unknown): void {
+  const releaser = releaserOf(value);
+  if (!releaser || retained.has(value as object)) return;
+  new Promise((resolve) => resolve(releaser())).catch(ignore);
+}
+
+/** Frees the result of an abandoned attempt, unless a live one awaits the same promise. */
+export function releaseLate(value: unknown): void {
+  if (!releaserOf(value)) return;
+  void Promise.resolve().then(() => claimed.has(value as object) || release(value));
+}

@@ -1,0 +1,73 @@
+import type { z } from 'zod';
+import type { ConfigProblem } from '../errors.js';
+import { show } from '../show.js';
+import { suggest } from '../suggest.js';
+import { isObject } from '../values.js';
+
+type Issue = z.core.$ZodIssue;
+type Path = readonly PropertyKey[];
+
+/** Gives the settings for `input`, or `undefined` after adding every mistake to `problems`. */
+export function check<T>(
+  schema: z.ZodType<T>,
+  input: unknown,
+  root: string,
+  problems: ConfigProblem[],
+): T | undefined {
+  // Each schema runs a few times at most, too few to repay compiling it.
+  const parsed = schema.safeParse(input, { reportInput: true, jitless: true });
+  if (parsed.success) return parsed.data;
+
+  const found = new Map<string, string>();
+  for (const [path, message] of parsed.error.issues.flatMap((issue) => explain(issue, [], input))) {
+    const where = joinPath(root, path);
+    if (!found.has(where)) found.set(where, message);
+  }
+  for (const [path, message] of found) problems.push({ path, message });
+  return undefined;
+}
+
+export function joinPath(root: string, path: Path): string {
+  return path.reduce<string>((joined, key) => {
+    if (typeof key === 'number') return `${joined}[${key}]`;
+    return joined ? `${joined}.${String(key)}` : String(key);
+  }, root);
+}
+
+function explain(issue: Issue, parent: Path, input: unknown): [Path, string][] {
+  const path = [...parent, ...issue.path];
+  if (issue.code === 'unrecognized_keys') {
+    const known = issue.message.split(' ');
+    return issue.keys.map((key) => [[...path, key], `unknown option; ${suggest(key, known)}`]);
+  }
+  if (issue.code === 'custom' && issue.params?.sentence) return [[path, issue.message]];
+  if (issue.code === 'invalid_union') {
+    // An alternative that failed only further in is the one that was meant.
+    const meant = issue.errors.find((issues) => issues.every(isDeep));
+    if (meant) return meant.flatMap((inner) => explain(inner, path, input));
+  }
+  const expected = [...new Set(expectations(issue))].join(', or ');
+  return issue.input === undefined
+    ? [[path, `is required; expected ${expected}`]]
+    : [[asWritten(path, input), `expected ${expected}, found ${show(issue.input)}`]];
+}
+
+function isDeep(issue: Issue): boolean {
+  return issue.path.length > 0 || issue.code === 'unrecognized_keys';
+}
+
+function expectations(issue: Issue): string[] {
+  return issue.code === 'invalid_union'
+    ? issue.errors.flat().flatMap(expectations)
+    : [issue.message];
+}
+
+/** Leaves out the steps that expanding a shorthand added. */
+function asWritten(path: Path, input: unknown): Path {
+  let value = input;
+  for (const [index, key] of path.entries()) {
+    if (!isObject(value) || !(key in value)) return path.slice(0, index);
+    value = value[key];
+  }
+  return path;
+}

@@ -1,0 +1,88 @@
+import { z } from 'zod';
+import { type Duration, DURATION_PATTERN, toMilliseconds } from '../duration.js';
+import type { ShouldHandle } from '../failure.js';
+
+// Each field's error is a noun phrase, which `check` turns into "expected …, found …".
+
+export function numberFrom(min: number): z.ZodNumber {
+  const expected = `a number of ${min} or more`;
+  return z.number(expected).min(min, expected);
+}
+
+export function integerFrom(min: number, max?: number): z.ZodNumber {
+  const expected = `a whole number ${max ? `from ${min} to ${max}` : `of ${min} or more`}`;
+  const integer = z.number(expected).int(expected).min(min, expected);
+  return max ? integer.max(max, expected) : integer;
+}
+
+export const infinity = z.custom<number>((value) => value === Infinity, 'Infinity');
+
+/** A whole number, or `Infinity` for no limit. */
+export function countFrom(min: number): z.ZodType<number> {
+  return z.union([integerFrom(min), infinity]);
+}
+
+const RATIO = 'a number from 0 to 1, such as 0.5 for 50%';
+export const ratio = z.number(RATIO).min(0, RATIO).max(1, RATIO);
+
+export const flag = z.boolean('true or false');
+
+export const text = z.string('a string').min(1, 'a string that is not empty');
+
+export function oneOf<const Values extends readonly string[]>(
+  ...values: Values
+): z.ZodType<Values[number]> {
+  return z.enum(values, values.map((value) => `'${value}'`).join(' or '));
+}
+
+function durationField(expected: string, allowed: (ms: number) => boolean): z.ZodType<number> {
+  const isAllowed = (value: unknown): boolean =>
+    (typeof value === 'string' ? DURATION_PATTERN.test(value) : typeof value === 'number') &&
+    !Number.isNaN(value) &&
+    allowed(toMilliseconds(value as Duration));
+  return z.custom<Duration>(isAllowed, expected).transform(toMilliseconds);
+}
+
+/** A length of time above zero, as milliseconds. */
+export const duration = durationField(
+  "a duration above 0, such as 250, '1.5s' or '2m'",
+  (ms) => ms > 0,
+);
+
+/** A length of time that may be zero, as milliseconds. */
+export const delay = durationField("a duration such as 0, 250, '1.5s' or '2m'", (ms) => ms >= 0);
+
+export function callback<F>(): z.ZodType<NonNullable<F>> {
+  return z.custom<NonNullable<F>>((value) => typeof value === 'function', 'a function');
+}
+
+/** Any value at all, taken as it is. */
+export const anything = z.unknown();
+
+export function listOf<T>(item: z.ZodType<T>): z.ZodType<T[]> {
+  return z.array(item, 'a list').min(1, 'a list that is not empty');
+}
+
+const MATCHER = 'an error class, name or code, or an HTTP status';
+const matcher = z.union([
+  z.string(MATCHER).min(1, MATCHER),
+  z.number(MATCHER).int(MATCHER),
+  // `instanceof` throws for a function without a prototype, such as an arrow function.
+  z.custom((value) => typeof value === 'function' && value.prototype !== undefined, MATCHER),
+]);
+
+/** An error class given bare would be called as a predicate, and so handle everything or throw. */
+const predicate = z.custom(
+  (value) => typeof value === 'function' && !isErrorClass(value),
+  'a function of { outcome }',
+);
+
+export const shouldHandle = z.union([
+  z.array(matcher, 'a list of error classes, names, codes or statuses'),
+  predicate,
+]) as z.ZodType<ShouldHandle>;
+
+function isErrorClass(value: { prototype?: unknown }): boolean {
+  const prototype = value.prototype as { message?: unknown } | undefined;
+  return typeof prototype?.message === 'string';
+}

@@ -1,0 +1,27 @@
+export * from './core.js';
+
+export type { ChaosManager } from './core/environment.js';
+export { Idempotent, Returns } from './nest/decorators/method.decorators.js';
+export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';
+export {
+  Chaos,
+  CircuitBreaker,
+  Fallback,
+  Resilient,
+  Retry,
+  Timeout,
+  TotalTimeout,
+} from './nest/decorators/strategy.decorators.js';
+export { ResilienceInterceptor } from './nest/errors/resilience.interceptor.js';
+export { toHttpException } from './nest/errors/to-http-exception.js';
+export type { ResilienceFeatureOptions, ResilienceModuleOptions } from './nest/module-options.js';
+export type { PipelineName, PipelineNames } from './nest/pipeline-names.js';
+export { PipelineProvider } from './nest/pipeline-provider.js';
+export { ResilienceControl } from './nest/resilience-control.js';
+export { ResilienceEvents } from './nest/resilience-events.js';
+export {
+  type ResilienceFeatureAsyncOptions,
+  ResilienceModule,
+  type ResilienceModuleAsyncOptions,
+} from './nest/resilience.module.js';
+export { getPipelineToken } from './nest/tokens.js';

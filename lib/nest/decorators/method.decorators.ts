@@ -1,0 +1,16 @@
+import type { Observable } from 'rxjs';
+import { specOf } from '../methods/method-spec.js';
+
+/** Says what the method returns, where neither `async` nor its declared type does. */
+export function Returns(type: PromiseConstructor | typeof Observable): MethodDecorator {
+  return (prototype, key) => {
+    specOf(prototype, key).returns = type;
+  };
+}
+
+/** Declares that running this route's handler twice is safe, which allows retries and hedges on it. */
+export function Idempotent(): MethodDecorator {
+  return (prototype, key) => {
+    specOf(prototype, key).idempotent = true;
+  };
+}

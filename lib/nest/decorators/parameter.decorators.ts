@@ -1,0 +1,30 @@
+import { Inject } from '@nestjs/common';
+import { configError } from '../../core/errors.js';
+import { specOf } from '../methods/method-spec.js';
+import type { PipelineName } from '../pipeline-names.js';
+import { getPipelineToken } from '../tokens.js';
+
+function fill(decorator: string, list: 'signalIndexes' | 'contextIndexes'): ParameterDecorator {
+  return (prototype, key, index) => {
+    if (key === undefined || typeof prototype === 'function') {
+      const { name } = prototype as { name: string };
+      throw configError(name, `@${decorator}() goes on a parameter of an instance method`);
+    }
+    specOf(prototype, key)[list].push(index);
+  };
+}
+
+/** Fills the parameter with the attempt's signal. A signal that the caller passes there aborts the call. */
+export function Signal(): ParameterDecorator {
+  return fill('Signal', 'signalIndexes');
+}
+
+/** Fills the parameter with the attempt's `ResilienceContext`. */
+export function CallContext(): ParameterDecorator {
+  return fill('CallContext', 'contextIndexes');
+}
+
+/** Injects a named `Pipeline`. An unknown name fails start-up. */
+export function InjectPipeline(name: PipelineName): PropertyDecorator & ParameterDecorator {
+  return Inject(getPipelineToken(name));
+}

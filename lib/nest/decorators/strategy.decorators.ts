@@ -1,0 +1,62 @@
+import { isDurationText } from '../../core/duration.js';
+import type { PipelineDefinition } from '../../pipeline/definition.js';
+import type { ChaosOptions } from '../../strategies/chaos/chaos.options.js';
+import type { CircuitBreakerOptions } from '../../strategies/circuit-breaker/circuit-breaker.options.js';
+import type { FallbackOptions } from '../../strategies/fallback/fallback.options.js';
+import type { RetryOptions } from '../../strategies/retry/retry.options.js';
+import type { TimeoutInput } from '../../strategies/timeout/timeout.options.js';
+import type { Use } from '../methods/method-spec.js';
+import { addUse } from '../methods/wrap-method.js';
+import type { PipelineName } from '../pipeline-names.js';
+import type { ResilienceDecorator } from './decorator-type.js';
+
+function decorate(decorator: string, kind: Use['kind'], given: unknown): ResilienceDecorator {
+  const isDuration = (kind === 'timeout' || kind === 'totalTimeout') && isDurationText(given);
+  const use: Use =
+    typeof given === 'string' && !isDuration
+      ? { decorator, kind, name: given }
+      : { decorator, kind, inline: given ?? (kind === 'pipeline' ? null : {}) };
+  return (target: object, key: string | symbol, descriptor: PropertyDescriptor) =>
+    addUse(use, target, key, descriptor);
+}
+
+/** Runs the method through a whole pipeline: a named one, or one of its own. */
+export function Resilient<T = unknown>(
+  pipeline: PipelineName | PipelineDefinition<T>,
+): ResilienceDecorator {
+  return decorate('Resilient', 'pipeline', pipeline);
+}
+
+/** Tries the method again after a failure, with a named pipeline's retry or with its own. */
+export function Retry<T = unknown>(options?: PipelineName | RetryOptions<T>): ResilienceDecorator {
+  return decorate('Retry', 'retry', options);
+}
+
+/** Stops calling the method while it keeps failing. A name shares that pipeline's circuit. */
+export function CircuitBreaker<T = unknown>(
+  options?: PipelineName | CircuitBreakerOptions<T>,
+): ResilienceDecorator {
+  return decorate('CircuitBreaker', 'circuitBreaker', options);
+}
+
+/** Limits each attempt. Not the `Timeout` of `@nestjs/schedule`, which runs a method after start-up. */
+export function Timeout(options?: PipelineName | TimeoutInput): ResilienceDecorator {
+  return decorate('Timeout', 'timeout', options);
+}
+
+/** Limits the whole call, retries and waits included. */
+export function TotalTimeout(options?: PipelineName | TimeoutInput): ResilienceDecorator {
+  return decorate('TotalTimeout', 'totalTimeout', options);
+}
+
+/** Replaces a failure with a value, a function's result or another method's. */
+export function Fallback<T = unknown>(
+  options: PipelineName | FallbackOptions<T>,
+): ResilienceDecorator {
+  return decorate('Fallback', 'fallback', options);
+}
+
+/** Injects latency, faults, results or behaviour, if the module allows chaos. */
+export function Chaos<T = unknown>(options: PipelineName | ChaosOptions<T>): ResilienceDecorator {
+  return decorate('Chaos', 'chaos', options);
+}

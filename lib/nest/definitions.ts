@@ -1,0 +1,64 @@
+import type { ModulesContainer } from '@nestjs/core';
+import type { ConfigProblem } from '../core/errors.js';
+import { check } from '../core/schema/check.js';
+import { isPlainObject } from '../core/values.js';
+import type { Entry } from '../pipeline/entry.js';
+import { providersOf } from './discovery.js';
+import { featureSchema } from './module-options.js';
+import { FEATURE } from './tokens.js';
+
+/** Stands for one `forFeature` in the container, where it can be found before anything is built. */
+export interface Feature {
+  /** Keeps Nest 10, which tells dynamic modules apart by their content, from merging two. */
+  readonly id: string;
+  /** Absent when a factory has yet to give them. */
+  readonly options?: unknown;
+}
+
+/** The definitions that an application has in code: the root's, and those of its features. */
+export class Definitions {
+  private readonly features = new Map<Feature, unknown>();
+
+  constructor(
+    private readonly root: unknown,
+    modules: ModulesContainer,
+  ) {
+    for (const { wrapper } of providersOf(modules, FEATURE)) {
+      const feature = wrapper.instance as Feature;
+      this.features.set(feature, feature.options);
+    }
+  }
+
+  /** False while a `forFeatureAsync` factory is still to run. */
+  get complete(): boolean {
+    return ![...this.features.values()].includes(undefined);
+  }
+
+  /** Returns false if the feature's options were known already. */
+  add(feature: Feature, options: unknown): boolean {
+    if (this.features.get(feature) !== undefined) return false;
+    this.features.set(feature, options ?? {});
+    return true;
+  }
+
+  remove(feature: Feature): void {
+    this.features.delete(feature);
+  }
+
+  entries(problems: ConfigProblem[]): Entry[] {
+    for (const options of this.features.values())
+      check(featureSchema, options, 'forFeature', problems);
+    return [this.root, ...this.features.values()].flatMap((options) =>
+      Object.entries(pipelinesIn(options)).map(([name, definition]) => ({
+        name,
+        path: `pipelines.${name}`,
+        definition,
+      })),
+    );
+  }
+}
+
+export function pipelinesIn(options: unknown): Record<string, unknown> {
+  const pipelines = (options as { pipelines?: unknown } | null | undefined)?.pipelines;
+  return isPlainObject(pipelines) ? pipelines : {};
+}

@@ -1,0 +1,34 @@
+import type { ResilienceError, ResilienceErrorCode } from '../../core/errors.js';
+
+/** What a client may know of one of our errors. It names no pipeline and no cause. */
+export interface PublicError {
+  readonly statusCode: 503 | 504;
+  readonly code: ResilienceErrorCode;
+  readonly message: string;
+}
+
+const UNAVAILABLE = 'The service is temporarily unavailable';
+
+const MESSAGES: Record<ResilienceErrorCode, string> = {
+  TIMEOUT: 'The request timed out',
+  CIRCUIT_OPEN: UNAVAILABLE,
+  CIRCUIT_ISOLATED: UNAVAILABLE,
+  RATE_LIMITED: 'The service is at its rate limit',
+  BULKHEAD_FULL: 'The service is at capacity',
+};
+
+export function publicErrorOf({ code }: ResilienceError): PublicError {
+  return {
+    statusCode: code === 'TIMEOUT' ? 504 : 503,
+    code,
+    message: MESSAGES[code] ?? UNAVAILABLE,
+  };
+}
+
+/** Rounded up, so that a client which obeys it does not come back too early. */
+export function retryAfterSeconds(error: ResilienceError): number | undefined {
+  const { retryAfter } = error as { retryAfter?: number };
+  return retryAfter !== undefined && Number.isFinite(retryAfter)
+    ? Math.max(1, Math.ceil(retryAfter / 1000))
+    : undefined;
+}

@@ -1,0 +1,35 @@
+import {
+  GatewayTimeoutException,
+  type HttpException,
+  ServiceUnavailableException,
+} from '@nestjs/common';
+import { ResilienceError } from '../../core/errors.js';
+import { publicErrorOf, retryAfterSeconds } from './public-error.js';
+
+/** An Express or Node response, or a Fastify reply. */
+interface HttpResponse {
+  readonly headersSent?: boolean;
+  readonly raw?: HttpResponse;
+  setHeader?(name: string, value: string): unknown;
+  header?(name: string, value: string): unknown;
+}
+
+/**
+ * Turns a timeout into a 504 and a refusal into a 503, with the error as `cause`, and gives back any
+ * other error as it is. For guards and middleware, which interceptors do not cover.
+ *
+ * @param response Gets the `Retry-After` header, where the wait is known.
+ */
+export function toHttpException(error: ResilienceError, response?: object): HttpException;
+export function toHttpException<E>(error: E, response?: object): E | HttpException;
+export function toHttpException(error: unknown, response?: HttpResponse): unknown {
+  if (!(error instanceof ResilienceError)) return error;
+  const seconds = retryAfterSeconds(error);
+  if (response && seconds !== undefined && !(response.raw ?? response).headersSent) {
+    if (response.header) response.header('Retry-After', String(seconds));
+    else response.setHeader?.('Retry-After', String(seconds));
+  }
+  const body = publicErrorOf(error);
+  const Exception = body.statusCode === 504 ? GatewayTimeoutException : ServiceUnavailableException;
+  return new Exception(body, { cause: error });
+}

@@ -1,0 +1,93 @@
+import type { ModulesContainer } from '@nestjs/core';
+import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
+import { Startup } from '../startup.js';
+import { BINDER } from '../tokens.js';
+import { type InstanceBinder, isBindable, setBinding } from './binding.js';
+import { BoundClass } from './bound-class.js';
+import { classNameOf, specsOf } from './method-spec.js';
+
+/**
+ * Knows the decorated classes of one application. It does not depend on the module's options, since
+ * the factory that makes them may itself use a provider with decorated methods.
+ */
+export class Binder implements InstanceBinder {
+  readonly brand = BINDER;
+  readonly startup = new Startup();
+  /** Called when a class turns up that discovery had not seen. If it throws, the class is forgotten. */
+  onNewClass: (() => void) | undefined;
+  /** Set once the application runs, when renaming a class for a late namesake would reset its circuits. */
+  namesAreFixed = false;
+  private readonly named = new WeakSet<BoundClass>();
+  private readonly known = new Map<object, BoundClass>();
+  private readonly moduleNames = new Map<BoundClass, string>();
+
+  constructor(private readonly modules: ModulesContainer) {}
+
+  get classes(): BoundClass[] {
+    return [...this.known.values()];
+  }
+
+  bind(instance: object): void {
+    const prototype = Object.getPrototypeOf(instance) as object;
+    setBinding(instance, this.known.get(prototype) ?? this.admit(prototype));
+  }
+
+  /**
+   * Finds the decorated classes, in every scope, and binds the instances that Nest did not construct.
+   * @param settled Whether every provider has been resolved, so that factories have run.
+   */
+  discover(settled: boolean): void {
+    for (const { wrapper, module } of membersOf(this.modules)) {
+      const constructed = prototypeOf(wrapper);
+      const exists = settled ? isSingleton(wrapper, true) : !wrapper.metatype;
+      const instance: unknown = exists ? wrapper.instance : undefined;
+      const prototype = isBindable(instance)
+        ? (Object.getPrototypeOf(instance) as object)
+        : constructed;
+      if (!prototype || specsOf(prototype).length === 0) continue;
+
+      const bound = this.known.get(prototype) ?? this.add(prototype);
+      if (!this.moduleNames.has(bound)) this.moduleNames.set(bound, module.metatype.name);
+      bound.singleton &&= isSingleton(wrapper, settled);
+      if (isBindable(instance)) setBinding(instance, bound);
+    }
+    this.assignNames();
+  }
+
+  private admit(prototype: object): BoundClass {
+    const bound = this.add(prototype);
+    try {
+      // A lazily loaded module brings several classes, and tells which module they are in.
+      this.discover(false);
+      this.onNewClass?.();
+      return bound;
+    } catch (error) {
+      this.known.delete(prototype);
+      this.assignNames();
+      throw error;
+    }
+  }
+
+  private add(prototype: object): BoundClass {
+    const bound = new BoundClass(prototype, this.startup);
+    this.known.set(prototype, bound);
+    return bound;
+  }
+
+  private assignNames(): void {
+    const counts = new Map<string, number>();
+    for (const prototype of this.known.keys()) {
+      counts.set(classNameOf(prototype), (counts.get(classNameOf(prototype)) ?? 0) + 1);
+    }
+    const taken = new Set<string>();
+    for (const bound of this.known.values()) {
+      const plain = classNameOf(bound.prototype);
+      const module = this.moduleNames.get(bound);
+      const wanted = counts.get(plain) === 1 || !module ? plain : `${module}.${plain}`;
+      let name = this.namesAreFixed && this.named.has(bound) ? bound.name : wanted;
+      for (let count = 2; taken.has(name); count++) name = `${wanted}#${count}`;
+      taken.add((bound.name = name));
+      this.named.add(bound);
+    }
+  }
+}

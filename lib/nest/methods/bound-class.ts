@@ -1,0 +1,82 @@
+import type { ConfigProblem } from '../../core/errors.js';
+import { isPlainObject } from '../../core/values.js';
+import type { Entry } from '../../pipeline/entry.js';
+import type { Registry } from '../../pipeline/registry.js';
+import type { StrategyKind } from '../../pipeline/strategy-types.js';
+import type { Startup } from '../startup.js';
+import { BoundMethod } from './bound-method.js';
+import { checkDecorators, checkSteps } from './method-checks.js';
+import { classNameOf, type MethodSpec, specsOf } from './method-spec.js';
+
+/** The decorated methods of one concrete class in one application. Its instances all share it. */
+export class BoundClass {
+  readonly methods = new Map<MethodSpec, BoundMethod>();
+  /** The class's name, with its module's in front where two classes share one. */
+  name: string;
+  singleton = true;
+
+  /** @param startup Absent outside an application. */
+  constructor(
+    readonly prototype: object,
+    readonly startup?: Startup,
+  ) {
+    this.name = classNameOf(prototype);
+    for (const spec of specsOf(prototype)) {
+      if (spec.uses.length === 0) continue;
+      const overrides = [...this.methods.values()].filter((other) => other.spec.key === spec.key);
+      this.methods.set(spec, new BoundMethod(this, spec, overrides));
+    }
+  }
+
+  entries(): Entry[] {
+    return [...this.methods.values()].map(entryOf);
+  }
+
+  problems(): ConfigProblem[] {
+    return specsOf(this.prototype).flatMap((spec) =>
+      checkDecorators(spec, `${this.name}.${String(spec.key)}`),
+    );
+  }
+
+  /** Points each method at its pipeline, once that is registered and the method is sound. */
+  connect(registry: Registry): void {
+    for (const method of this.methods.values()) {
+      const sound = checkDecorators(method.spec, method.name).length === 0;
+      method.engine = sound ? registry.find(method.name)?.engine : undefined;
+    }
+  }
+}
+
+/** Folds a method's decorators into the one pipeline that they make. */
+function entryOf(method: BoundMethod): Entry {
+  const { name, spec, overrides } = method;
+  const borrowed = new Map<StrategyKind, string>();
+  let base: string | undefined;
+  let whole: unknown;
+  let singles: Record<string, unknown> | undefined;
+
+  for (const use of spec.uses) {
+    if (use.kind !== 'pipeline') {
+      if (use.name === undefined) singles = { ...singles, [use.kind]: use.inline };
+      else borrowed.set(use.kind, use.name);
+    } else if (use.name === undefined) whole = use.inline ?? null;
+    else base = use.name;
+  }
+  const replaced = Object.fromEntries([...borrowed.keys()].map((kind) => [kind, false]));
+  const definition = isPlainObject(whole)
+    ? { ...whole, ...replaced, ...singles }
+    : whole === undefined
+      ? singles
+      : whole;
+
+  return {
+    name,
+    path: name,
+    definition,
+    base,
+    borrowed,
+    within: overrides.map((override) => override.name),
+    hidden: definition === undefined || overrides.length > 0,
+    verify: (steps) => checkSteps(method, steps),
+  };
+}

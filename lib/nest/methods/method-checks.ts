@@ -1,0 +1,92 @@
+import { RequestMethod } from '@nestjs/common';
+import type { ConfigProblem } from '../../core/errors.js';
+import { show } from '../../core/show.js';
+import { closest } from '../../core/suggest.js';
+import { settingsOf } from '../../pipeline/review.js';
+import type { Step } from '../../pipeline/stage.js';
+import type { BoundMethod } from './bound-method.js';
+import { type MethodSpec, returnKindOf, specsOf } from './method-spec.js';
+
+const SAFE_METHODS = [RequestMethod.GET, RequestMethod.HEAD, RequestMethod.OPTIONS];
+
+/** Mistakes in how a method is decorated, whatever its pipelines turn out to hold. */
+export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[] {
+  const { uses, signalIndexes, contextIndexes } = spec;
+  const messages: string[] = [];
+  if (uses.length === 0) {
+    if (signalIndexes.length + contextIndexes.length > 0) {
+      messages.push(
+        '@Signal() and @CallContext() need a pipeline; add @Resilient or another decorator',
+      );
+    }
+  } else if (!returnKindOf(spec)) {
+    messages.push(
+      'cannot tell whether it returns a Promise or an Observable; make it async, or add @Returns(Observable) or @Returns(Promise)',
+    );
+  }
+  for (const [index, { kind, decorator }] of uses.entries()) {
+    if (uses.findIndex((use) => use.kind === kind) === index) continue;
+    messages.push(`has @${decorator} twice; keep one, or repeat it in a builder definition`);
+  }
+  if (
+    uses.length > 1 &&
+    uses.some(({ kind, inline }) => kind === 'pipeline' && typeof inline === 'function')
+  ) {
+    messages.push(
+      'has other decorators beside an inline builder; add their strategies to the builder',
+    );
+  }
+  return messages.map((message) => ({ path, message }));
+}
+
+/** Mistakes in running this method through these strategies. */
+export function checkSteps(method: BoundMethod, steps: readonly Step[]): ConfigProblem[] {
+  const messages = [...missingFallbacks(method, steps), ...unsafeRepeats(method, steps)];
+  return messages.map((message) => ({ path: method.name, message }));
+}
+
+export function warnings(method: BoundMethod): ConfigProblem[] {
+  if (!handlerMetadata('SCHEDULE_TIMEOUT_OPTIONS', method)) return [];
+  const message =
+    "has @Timeout from @nestjs/schedule, which runs the method once after start-up; to limit its time, import Timeout from 'nestjs-resilience-pipelines'";
+  return [{ path: method.name, message }];
+}
+
+function missingFallbacks({ owner, spec }: BoundMethod, steps: readonly Step[]): string[] {
+  return settingsOf(steps, 'fallback').flatMap(({ method }) => {
+    if (method === undefined) return [];
+    if (method === spec.key)
+      return `is its own fallback method, which would never end; name another`;
+    const known = methodNames(owner.prototype);
+    if (known.includes(method)) return [];
+    const match = closest(method, known);
+    const fix = match ? `did you mean ${match}?` : 'add it as a method, not as a property';
+    return `the fallback method ${show(method)} does not exist; ${fix}`;
+  });
+}
+
+function unsafeRepeats(method: BoundMethod, steps: readonly Step[]): string[] {
+  const verb = handlerMetadata('method', method) as RequestMethod | undefined;
+  if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
+  const repeats = settingsOf(steps, 'retry').some(({ maxRetryAttempts }) => maxRetryAttempts > 0);
+  const declared = specsOf(method.owner.prototype).some(
+    ({ key, idempotent }) => idempotent && key === method.spec.key,
+  );
+  if (!repeats || declared) return [];
+  return [
+    `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @Idempotent() if that is safe`,
+  ];
+}
+
+function handlerMetadata(key: string, { owner, spec }: BoundMethod): unknown {
+  const handler: unknown = Reflect.get(owner.prototype, spec.key);
+  return typeof handler === 'function' ? Reflect.getMetadata(key, handler) : undefined;
+}
+
+function methodNames(prototype: object | null): string[] {
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) return [];
+  const own = Object.entries(Object.getOwnPropertyDescriptors(prototype))
+    .filter(([name, { value }]) => typeof value === 'function' && name !== 'constructor')
+    .map(([name]) => name);
+  return [...own, ...methodNames(Object.getPrototypeOf(prototype) as object | null)];
+}

@@ -1,0 +1,78 @@
+import { defer, mergeMap, throwError } from 'rxjs';
+import { createEnvironment } from '../../core/environment.js';
+import { type ConfigProblem, configError, ResilienceConfigError } from '../../core/errors.js';
+import { show } from '../../core/show.js';
+import { isObject, isPlainObject } from '../../core/values.js';
+import { Registry } from '../../pipeline/registry.js';
+import { BoundClass } from './bound-class.js';
+import type { BoundMethod } from './bound-method.js';
+import { type MethodSpec, returnKindOf } from './method-spec.js';
+
+interface Standalone {
+  readonly bound: BoundClass;
+  readonly problems: readonly ConfigProblem[];
+}
+
+/** State for instances that belong to no application, for each concrete class. */
+const standalones = new WeakMap<object, Standalone>();
+
+/** Calls a method whose pipeline is not at hand: its application is still starting, or it has none. */
+export function callUnconnected(
+  spec: MethodSpec,
+  method: BoundMethod | undefined,
+  instance: object,
+  args: unknown[],
+): unknown {
+  const name = pipelineNamedBy(spec);
+  const startup = method?.owner.startup;
+  if (method && startup && name !== undefined) {
+    const ready = (): Promise<void> =>
+      startup.until(() => method.engine !== undefined, method.name);
+    const call = (): unknown => method.engine && method.call(method.engine, instance, args);
+    return method.streams ? defer(ready).pipe(mergeMap(call as () => never)) : ready().then(call);
+  }
+
+  const inherits =
+    isObject(instance) && Object.prototype.isPrototypeOf.call(spec.prototype, instance);
+  const { bound, problems } = standaloneOf(
+    inherits ? (Object.getPrototypeOf(instance) as object) : spec.prototype,
+  );
+  const own = bound.methods.get(spec) as BoundMethod;
+  if (own.engine) return own.call(own.engine, instance, args);
+
+  const error =
+    name === undefined
+      ? new ResilienceConfigError(
+          problems.filter(({ path }) => `${path}.`.startsWith(`${own.name}.`)),
+        )
+      : configError(
+          own.name,
+          `uses the pipeline ${show(name)}, but this instance is not bound to an application. Import ResilienceModule.forRoot() and let Nest construct it, or pass it to PipelineProvider.bind(). In a constructor, use PipelineProvider.get().`,
+        );
+  if (!returnKindOf(spec)) throw error;
+  return own.streams ? throwError(() => error) : Promise.reject(error);
+}
+
+function pipelineNamedBy({ uses }: MethodSpec): string | undefined {
+  const parents = uses.map(
+    ({ kind, inline }) => kind === 'pipeline' && isPlainObject(inline) && inline.extends,
+  );
+  return [...uses.map(({ name }) => name), ...parents].find((name) => typeof name === 'string');
+}
+
+function standaloneOf(prototype: object): Standalone {
+  let standalone = standalones.get(prototype);
+  if (!standalone) {
+    const bound = new BoundClass(prototype);
+    // Only a module can open the gate to chaos.
+    const registry = new Registry(createEnvironment({ chaos: { open: false } }));
+    const plan = registry.plan(bound.entries());
+    registry.commit(plan);
+    bound.connect(registry);
+    standalones.set(
+      prototype,
+      (standalone = { bound, problems: [...bound.problems(), ...plan.problems] }),
+    );
+  }
+  return standalone;
+}

@@ -1,0 +1,59 @@
+import type { InjectionToken } from '@nestjs/common';
+import { z } from 'zod';
+import type { Clock } from '../core/clock.js';
+import * as field from '../core/schema/fields.js';
+import { section, type SettingsOf } from '../core/schema/section.js';
+import { isPlainObject } from '../core/values.js';
+import type { PipelineDefinition } from '../pipeline/definition.js';
+import { clockField } from '../pipeline/standalone.js';
+
+/** The gate that all chaos in the application must pass. */
+export interface ChaosGateOptions {
+  /** `false` stops all chaos, whatever else is set. @default true with a manager, else false */
+  enabled?: boolean;
+  /** A singleton provider that implements `ChaosManager` and decides call by call. @default none */
+  manager?: InjectionToken;
+  /** Makes the draws repeatable. @default none */
+  seed?: number | string;
+}
+
+export interface ResilienceFeatureOptions {
+  /** Definitions by name. Names are unique across the application. @default {} */
+  pipelines?: Readonly<Record<string, PipelineDefinition>>;
+}
+
+export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
+  /** Nothing is injected unless this opens the gate. @default closed */
+  chaos?: ChaosGateOptions;
+  /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
+  mapErrors?: boolean;
+  /** The source of time. @default the system's */
+  clock?: Clock;
+  /** The source of jitter and chaos, from 0 up to 1. @default Math.random */
+  random?: () => number;
+}
+
+const pipelines = z
+  .custom<Record<string, unknown>>(isPlainObject, 'an object of definitions by name')
+  .optional();
+
+const token = z.custom<InjectionToken>(
+  (value) => ['function', 'string', 'symbol'].includes(typeof value),
+  "a provider's class or token",
+);
+
+export const featureSchema = section({ pipelines });
+
+export const moduleSchema = section({
+  pipelines,
+  chaos: section({
+    enabled: field.flag.optional(),
+    manager: token.optional(),
+    seed: z.union([z.number('a number'), field.text]).optional(),
+  }),
+  mapErrors: field.flag.optional(),
+  clock: clockField.optional(),
+  random: field.callback<() => number>().optional(),
+});
+
+export type ModuleSettings = SettingsOf<typeof moduleSchema>;

@@ -1,0 +1,64 @@
+import {
+  type ConfigurableModuleAsyncOptions,
+  ConfigurableModuleBuilder,
+  type DynamicModule,
+  Module,
+} from '@nestjs/common';
+import { pipelinesIn } from './definitions.js';
+import { asFeature, ResilienceFeatureModule } from './feature.module.js';
+import type { ResilienceFeatureOptions, ResilienceModuleOptions } from './module-options.js';
+import { asRoot } from './providers.js';
+import { getPipelineToken, OPTIONS } from './tokens.js';
+
+interface Extras {
+  /** Makes the injectables, and the binding of decorated classes, reach every module. @default true */
+  isGlobal?: boolean;
+}
+
+/** A `useClass` or `useExisting` provider gives the options from `createResilienceOptions()`. */
+export type ResilienceModuleAsyncOptions = ConfigurableModuleAsyncOptions<
+  ResilienceModuleOptions,
+  'createResilienceOptions'
+> &
+  Extras;
+
+export type ResilienceFeatureAsyncOptions = ConfigurableModuleAsyncOptions<
+  ResilienceFeatureOptions,
+  'createResilienceOptions'
+>;
+
+const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModuleOptions>({
+  optionsInjectionToken: OPTIONS,
+})
+  .setClassMethodName('forRoot')
+  .setFactoryMethodName('createResilienceOptions')
+  .setExtras<Extras>({ isGlobal: true }, (module, { isGlobal }) => ({
+    ...module,
+    global: isGlobal ?? true,
+  }))
+  .build();
+
+@Module({})
+export class ResilienceModule extends ConfigurableModuleClass {
+  /** Registers the application's pipelines and settings. Import it once. */
+  static override forRoot(options: ResilienceModuleOptions & Extras = {}): DynamicModule {
+    // So that a module which is loaded lazily can inject them too.
+    Object.keys(pipelinesIn(options)).forEach(getPipelineToken);
+    return asRoot(super.forRoot(options), { mapErrors: options.mapErrors !== false });
+  }
+
+  /** As `forRoot`, with options that come from other providers. */
+  static override forRootAsync(options: ResilienceModuleAsyncOptions): DynamicModule {
+    return asRoot(super.forRootAsync(options), {});
+  }
+
+  /** Registers more pipelines beside the code that uses them. They are visible everywhere. */
+  static forFeature(options: ResilienceFeatureOptions): DynamicModule {
+    return asFeature(ResilienceFeatureModule.register(options), options ?? {});
+  }
+
+  /** As `forFeature`, with definitions that need other providers. */
+  static forFeatureAsync(options: ResilienceFeatureAsyncOptions): DynamicModule {
+    return asFeature(ResilienceFeatureModule.registerAsync(options));
+  }
+}

@@ -1,0 +1,153 @@
+import { type BeforeApplicationShutdown, Logger, type OnModuleInit } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { createEnvironment, type Environment } from '../core/environment.js';
+import { type ConfigProblem, configError, ResilienceConfigError } from '../core/errors.js';
+import { EventHub } from '../core/event-hub.js';
+import { check } from '../core/schema/check.js';
+import { show } from '../core/show.js';
+import { unknownPipeline } from '../pipeline/inheritance.js';
+import type { Pipeline } from '../pipeline/pipeline.js';
+import type { Plan } from '../pipeline/plan.js';
+import { Registry } from '../pipeline/registry.js';
+import { ModuleChaosGate } from './chaos-gate.js';
+import { Definitions, type Feature } from './definitions.js';
+import { injectedPipelines, membersOf, providersOf } from './discovery.js';
+import type { Binder } from './methods/binder.js';
+import { warnings } from './methods/method-checks.js';
+import { moduleSchema, type ModuleSettings } from './module-options.js';
+import { RUNTIME } from './tokens.js';
+
+/** Keeps one application's registry in step with its definitions and decorated classes. */
+export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
+  readonly logger = new Logger('Resilience');
+  readonly settings: ModuleSettings;
+  readonly environment: Environment;
+  readonly registry: Registry;
+  readonly chaos: ModuleChaosGate;
+  private readonly definitions: Definitions;
+  private readonly optionProblems: ConfigProblem[] = [];
+  /** Pipelines that the application cannot do without, and who needs each. */
+  private readonly needed = new Map<string, string>();
+  private readonly warned = new Set<string>();
+  private settled = false;
+
+  constructor(
+    options: unknown,
+    readonly binder: Binder,
+    modules: ModulesContainer,
+  ) {
+    this.settings = check(moduleSchema, options ?? {}, '', this.optionProblems) ?? {};
+    const { chaos = {}, clock, random } = this.settings;
+    const events = new EventHub((what, error) => this.logger.error(`${what}: ${show(error)}`));
+    this.chaos = new ModuleChaosGate(chaos, modules);
+    this.environment = createEnvironment({ clock, random, events, chaos: this.chaos });
+    this.registry = new Registry(this.environment, (name) =>
+      binder.startup.until(() => this.registry.find(name) !== undefined, `pipelines.${name}`),
+    );
+    this.definitions = new Definitions(options, modules);
+
+    const roots = providersOf(modules, RUNTIME);
+    if (roots.length > 1) {
+      const message = 'is imported more than once; keep one, and use forFeature elsewhere';
+      this.optionProblems.push({ path: 'ResilienceModule.forRoot', message });
+    }
+    // Nest 11 and later do this for global modules: our onModuleInit must come before any other.
+    for (const { module } of roots) module.distance = Number.MAX_VALUE;
+    for (const { wrapper } of membersOf(modules)) {
+      for (const name of injectedPipelines(wrapper)) this.needed.set(name, String(wrapper.name));
+    }
+    binder.discover(false);
+    binder.onNewClass = () => this.refresh();
+    this.refresh();
+  }
+
+  onModuleInit(): void {
+    this.settled = true;
+    this.binder.discover(true);
+    this.binder.namesAreFixed = true;
+    this.refresh();
+    const hasChaos = this.registry.all.some(({ steps }) =>
+      steps.some(({ strategy }) => strategy.kind === 'chaos'),
+    );
+    if (this.chaos.open) this.logger.warn(this.chaos.describe());
+    else if (hasChaos) this.logger.log(this.chaos.describe());
+  }
+
+  // After every onModuleDestroy, which may still want its retries, and before the server waits for
+  // the requests in flight.
+  beforeApplicationShutdown(): void {
+    this.environment.lifetime.close();
+  }
+
+  addFeature(feature: Feature, options: unknown): void {
+    if (!this.definitions.add(feature, options)) return;
+    try {
+      this.refresh();
+    } catch (error) {
+      this.definitions.remove(feature);
+      throw error;
+    }
+  }
+
+  find(name: string): Pipeline | undefined {
+    return this.registry.find(name)?.entry.hidden
+      ? undefined
+      : this.registry.find(name) && this.registry.handle(name);
+  }
+
+  /** @throws ResilienceConfigError for an unknown name. */
+  get(name: string): Pipeline {
+    const pipeline = this.find(name);
+    if (pipeline) return pipeline;
+    if (this.definitions.complete) {
+      throw configError(
+        '',
+        unknownPipeline(
+          name,
+          this.registry.all.map(({ entry }) => entry),
+        ),
+      );
+    }
+    // A factory may yet define it. If none does, start-up fails.
+    if (!this.needed.has(name)) this.needed.set(name, 'PipelineProvider.get');
+    return this.registry.handle(name);
+  }
+
+  /** Checks everything afresh and, if all is well, puts it to work. Returns the names that changed. */
+  refresh(): string[] {
+    const { binder, registry, definitions } = this;
+    const problems = [...this.optionProblems, ...this.chaos.problems(this.settled)];
+    const plan = this.plan(problems);
+    // Until every definition is in, what looks like a mistake may not be one.
+    if (problems.length > 0 && definitions.complete) {
+      const error = new ResilienceConfigError(problems);
+      if (!this.settled) binder.startup.failed(error);
+      throw error;
+    }
+    const changed = registry.commit(plan);
+    for (const bound of binder.classes) bound.connect(registry);
+    binder.startup.progressed();
+    if (definitions.complete) this.warn(plan);
+    return changed;
+  }
+
+  private plan(problems: ConfigProblem[]): Plan {
+    const { classes } = this.binder;
+    const plan = this.registry.plan([
+      ...this.definitions.entries(problems),
+      ...classes.flatMap((bound) => bound.entries()),
+    ]);
+    for (const [name, user] of this.needed) plan.require(name, user);
+    problems.push(...plan.problems, ...classes.flatMap((bound) => bound.problems()));
+    return plan;
+  }
+
+  private warn(plan: Plan): void {
+    const methods = this.binder.classes.flatMap((bound) => [...bound.methods.values()]);
+    for (const { path, message } of [...plan.warnings, ...methods.flatMap(warnings)]) {
+      const line = `${path}: ${message}`;
+      if (!this.warned.has(line)) this.logger.warn(line);
+      this.warned.add(line);
+    }
+  }
+}

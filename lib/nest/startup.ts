@@ -1,0 +1,39 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import { configError } from '../core/errors.js';
+
+/** Long enough for a slow options factory; short enough that a circular wait is reported. */
+const PATIENCE = 30_000;
+
+/** Lets a call that comes while providers are still being built wait for its pipeline. */
+export class Startup {
+  private readonly waiters = new Set<() => void>();
+  private failure: { error: unknown } | undefined;
+
+  until(isReady: () => boolean, path: string): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const finish = (settle: () => void): void => {
+        clearTimeout(timer);
+        this.waiters.delete(recheck);
+        settle();
+      };
+      const recheck = (): void => {
+        const { failure } = this;
+        if (failure) finish(() => reject(failure.error));
+        else if (isReady()) finish(resolve);
+      };
+      const message = `its pipeline was not registered within ${PATIENCE / 1000} s; an options factory cannot use a pipeline that comes from itself`;
+      const timer = setTimeout(() => finish(() => reject(configError(path, message))), PATIENCE);
+      this.waiters.add(recheck);
+      recheck();
+    });
+  }
+
+  progressed(): void {
+    for (const recheck of this.waiters) recheck();
+  }
+
+  failed(error: unknown): void {
+    this.failure = { error };
+    this.progressed();
+  }
+}

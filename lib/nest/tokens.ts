@@ -1,0 +1,24 @@
+// Registered symbols, so that the ESM and CommonJS builds agree when both are loaded.
+const key = (name: string): symbol => Symbol.for(`nestjs-resilience-pipelines.${name}`);
+
+export const OPTIONS = key('options');
+export const RUNTIME = key('runtime');
+export const FEATURE = key('feature');
+/** Both the provider's token and the setter that receives it. */
+export const BINDER = key('binder');
+export const BINDING = key('binding');
+export const METHODS = key('methods');
+
+const pipelineTokens = new Map<symbol, string>();
+
+/** The token behind `@InjectPipeline(name)`, for a factory's `inject` or for `overrideProvider`. */
+export function getPipelineToken(name: string): symbol {
+  const token = key(`pipeline:${name}`);
+  pipelineTokens.set(token, name);
+  return token;
+}
+
+/** Every token handed out in this process, with its pipeline's name. */
+export function knownPipelineTokens(): ReadonlyMap<unknown, string> {
+  return pipelineTokens;
+}

@@ -1,0 +1,119 @@
+import type { Call } from '../core/call.js';
+import { CallerCancellation, isAbortSignal } from '../core/caller-signal.js';
+import type { Cancellation } from '../core/cancellation.js';
+import { Context } from '../core/context.js';
+import type { Environment } from '../core/environment.js';
+import { Host } from '../core/host.js';
+import { outcomeOf, rejection, unwrap } from '../core/outcome.js';
+import { show } from '../core/show.js';
+import type { Next } from '../core/strategy.js';
+import { chain, Stage, type Step } from './stage.js';
+
+/** What a pipeline is made of, outermost first: single steps, and whole other pipelines. */
+export interface Layout {
+  readonly links: readonly (Step | Engine)[];
+  /** The name in the events of the pipeline as a whole. @default its own */
+  readonly label?: string | undefined;
+}
+
+// Counts reconfigurations anywhere, so that a pipeline notices a change in one that it contains
+// with a single comparison, and without being held alive by it.
+let revision = 0;
+
+/** Runs calls through a pipeline's stages. It keeps its identity, and their state, across reloads. */
+export class Engine {
+  private host: Host;
+  private layout: Layout | undefined = undefined;
+  private own = new Map<string, Stage>();
+  private entry: Next<Context> = chain([]);
+  private linkedAt = -1;
+
+  /** @param whenConfigured What a call waits for, if it comes before the first `configure`. */
+  constructor(
+    readonly name: string | undefined,
+    readonly environment: Environment,
+    private readonly whenConfigured: () => Promise<void> = () => Promise.resolve(),
+  ) {
+    this.host = new Host(environment, name);
+  }
+
+  get configured(): boolean {
+    return this.layout !== undefined;
+  }
+
+  /** Every stage that a call runs through, outermost first. */
+  get stages(): Stage[] {
+    return (this.layout?.links ?? []).flatMap((link) =>
+      link instanceof Engine ? link.stages : (link.owner.own.get(link.id) ?? []),
+    );
+  }
+
+  /** Returns whether any strategy of its own changed. */
+  configure(layout: Layout): boolean {
+    const before = this.own;
+    const after = new Map<string, Stage>();
+    const host = new Host(this.environment, this.name);
+    for (const link of layout.links) {
+      if (link instanceof Engine || link.owner !== this) continue;
+      const { id, strategy } = link;
+      const previous = before.get(id);
+      const unchanged = previous?.strategy === strategy;
+      after.set(id, unchanged ? previous : new Stage(this, id, strategy, host, previous));
+    }
+    for (const [id, stage] of before) if (!after.has(id)) stage.instance.dispose?.();
+
+    this.own = after;
+    this.layout = layout;
+    this.host = new Host(this.environment, layout.label ?? this.name);
+    revision++;
+    return before.size !== after.size || [...after].some(([id, stage]) => before.get(id) !== stage);
+  }
+
+  run(call: Call): Promise<unknown> {
+    const { signal } = call.options;
+    if (!signal) return this.start(call, undefined);
+    if (isAbortSignal(signal)) return this.start(call, new CallerCancellation(signal));
+    return rejection(new TypeError(`signal must be an AbortSignal, found ${show(signal)}`));
+  }
+
+  start(call: Call, cancellation: Cancellation | undefined): Promise<unknown> {
+    if (this.linkedAt !== revision) this.link();
+    const context = new Context(call, cancellation, 0, undefined, undefined);
+    return this.host.tracing ? this.trace(context) : this.enter(context);
+  }
+
+  private enter(context: Context): Promise<unknown> {
+    const { cancellation } = context;
+    return cancellation ? cancellation.run(this.entry, context) : this.entry(context);
+  }
+
+  private async trace(context: Context): Promise<unknown> {
+    const { host } = this;
+    host.emit('PipelineExecuting', 'Debug', context, {});
+    const startedAt = host.clock.now();
+    const outcome = await outcomeOf(this.enter(context));
+    const duration = host.clock.now() - startedAt;
+    host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
+    return unwrap(outcome);
+  }
+
+  private link(): void {
+    this.linkedAt = revision;
+    const awaited = this.unconfigured();
+    if (!awaited) {
+      this.entry = chain(this.stages.map(({ instance }) => instance));
+      return;
+    }
+    this.entry = async (context) => {
+      await awaited.whenConfigured();
+      this.link();
+      return this.entry(context);
+    };
+  }
+
+  private unconfigured(): Engine | undefined {
+    if (!this.layout) return this;
+    const nested = this.layout.links.filter((link) => link instanceof Engine);
+    return nested.map((engine) => engine.unconfigured()).find(Boolean);
+  }
+}

@@ -1,0 +1,102 @@
+import type { Observable } from 'rxjs';
+import { Call, type ExecuteOptions } from '../core/call.js';
+import type { ResilienceContext } from '../core/context.js';
+import { configError } from '../core/errors.js';
+import { type Outcome, outcomeOf, rejection } from '../core/outcome.js';
+import { show } from '../core/show.js';
+import type { CircuitState } from '../core/strategy.js';
+import { type Awaitable, isPlainObject } from '../core/values.js';
+import { circuitStateOf } from './circuits.js';
+import type { Engine } from './engine.js';
+import { observe } from './observe.js';
+import { StreamCall } from './stream-call.js';
+
+export interface StrategyDescription {
+  /** The strategy's key in a definition, such as `circuitBreaker`. */
+  readonly kind: string;
+  readonly name: string;
+  /** With defaults filled in, and durations in milliseconds. */
+  readonly options: Readonly<Record<string, unknown>>;
+}
+
+export interface PipelineDescription {
+  readonly name: string | undefined;
+  /** Outermost first, with nested pipelines spelled out. */
+  readonly strategies: readonly StrategyDescription[];
+}
+
+const NO_OPTIONS: ExecuteOptions = {};
+
+/** Strategies around a call. Keep one and reuse it: its circuits and limits live in it. */
+export class Pipeline {
+  /** @internal */
+  readonly engine: Engine;
+
+  /** @internal */
+  constructor(engine: Engine) {
+    this.engine = engine;
+  }
+
+  get name(): string | undefined {
+    return this.engine.name;
+  }
+
+  /** The worst state among its circuits; `undefined` if it has no circuit breaker. */
+  get circuitState(): CircuitState | undefined {
+    return circuitStateOf(this.engine);
+  }
+
+  /** Runs `fn` through the strategies, once for each attempt. */
+  execute<T>(
+    fn: (context: ResilienceContext) => Awaitable<T>,
+    options?: ExecuteOptions,
+  ): Promise<T> {
+    if (typeof fn !== 'function') return rejection(notAFunction(fn));
+    return this.engine.run(new Call(fn, options ?? NO_OPTIONS, undefined)) as Promise<T>;
+  }
+
+  /** As `execute`, but gives a failure as a value. It never rejects. */
+  executeOutcome<T>(
+    fn: (context: ResilienceContext) => Awaitable<T>,
+    options?: ExecuteOptions,
+  ): Promise<Outcome<T>> {
+    return outcomeOf(this.execute(fn, options));
+  }
+
+  /** As `execute`, for each subscriber. The strategies act up to the first emission. */
+  observe<T>(
+    fn: (context: ResilienceContext) => Observable<T>,
+    options?: ExecuteOptions,
+  ): Observable<T> {
+    return observe(this.engine, () => {
+      if (typeof fn !== 'function') throw notAFunction(fn);
+      return new StreamCall(fn, options ?? NO_OPTIONS, undefined);
+    }) as Observable<T>;
+  }
+
+  describe(): PipelineDescription {
+    const { name, stages, configured } = this.engine;
+    if (!configured) throw configError(`pipelines.${name}`, 'is not registered yet');
+    const strategies = stages.map(({ strategy: { kind, name, options } }) => ({
+      kind,
+      name,
+      options: snapshot(options) as StrategyDescription['options'],
+    }));
+    return { name, strategies };
+  }
+}
+
+function notAFunction(value: unknown): TypeError {
+  return new TypeError(`Expected a function that makes the call, found ${show(value)}`);
+}
+
+/** A copy deep enough that changing it cannot change a strategy. Users' own values are not entered. */
+function snapshot(value: unknown, depth = 2): unknown {
+  if (Array.isArray(value)) return [...(value as unknown[])];
+  if (!isPlainObject(value) || depth === 0) return value;
+  return Object.fromEntries(
+    Object.entries(value)
+      .filter(([, inner]) => inner !== undefined)
+      .map(([key, inner]) => [key, snapshot(inner, depth - 1)]),
+  );
+}

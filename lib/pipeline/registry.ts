@@ -1,0 +1,62 @@
+import type { Environment } from '../core/environment.js';
+import { Engine } from './engine.js';
+import type { Entry } from './entry.js';
+import { Pipeline } from './pipeline.js';
+import { Plan, type Planned } from './plan.js';
+
+/** The named pipelines of one application. */
+export class Registry {
+  /** Never shrinks: a handle that is held somewhere comes back to life if its name returns. */
+  private readonly handles = new Map<string, Pipeline>();
+  private active = new Map<string, Planned>();
+
+  /** @param whenRegistered What a call waits for if its pipeline is not registered yet. */
+  constructor(
+    readonly environment: Environment,
+    private readonly whenRegistered?: (name: string) => Promise<void>,
+  ) {}
+
+  /** The entries that can be looked up by name. */
+  get listed(): Planned[] {
+    return [...this.active.values()].filter(({ entry }) => !entry.hidden);
+  }
+
+  /** Hidden entries too. */
+  get all(): Planned[] {
+    return [...this.active.values()];
+  }
+
+  find(name: string): Planned | undefined {
+    return this.active.get(name);
+  }
+
+  /** The one handle for this name, whether or not it is registered yet. */
+  handle(name: string): Pipeline {
+    let handle = this.handles.get(name);
+    if (!handle) {
+      const engine = new Engine(name, this.environment, this.whenRegistered?.bind(undefined, name));
+      this.handles.set(name, (handle = new Pipeline(engine)));
+    }
+    return handle;
+  }
+
+  plan(entries: readonly Entry[]): Plan {
+    return new Plan(entries, {
+      engineOf: (name) => this.handle(name).engine,
+      blueprintOf: (name) => this.active.get(name)?.blueprint,
+    });
+  }
+
+  /** Puts the sound entries of a plan to work. Returns the names of those that were changed. */
+  commit(plan: Plan): string[] {
+    const changed: string[] = [];
+    const active = new Map<string, Planned>();
+    for (const planned of plan.sound) {
+      const { name } = planned.entry;
+      if (planned.engine.configure(planned.layout) || !this.active.has(name)) changed.push(name);
+      active.set(name, planned);
+    }
+    this.active = active;
+    return changed;
+  }
+}

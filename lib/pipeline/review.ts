@@ -1,0 +1,73 @@
+import type { ConfigProblem } from '../core/errors.js';
+import { joinPath } from '../core/schema/check.js';
+import type { SettingsOf } from '../core/schema/section.js';
+import type { Engine } from './engine.js';
+import type { Step } from './stage.js';
+import type { STRATEGY_TYPES, StrategyKind } from './strategy-types.js';
+
+export interface Findings {
+  readonly problems: ConfigProblem[];
+  /** Settings that are legal, but cannot do what they seem meant to. */
+  readonly warnings: ConfigProblem[];
+}
+
+export type SettingsOfKind<Kind extends StrategyKind> = SettingsOf<
+  (typeof STRATEGY_TYPES)[Kind]['schema']
+>;
+
+/** The settings of each step of one kind. */
+export function settingsOf<Kind extends StrategyKind>(
+  steps: readonly Step[],
+  kind: Kind,
+): SettingsOfKind<Kind>[] {
+  return steps
+    .filter(({ strategy }) => strategy.kind === kind)
+    .map(({ strategy }) => strategy.options as SettingsOfKind<Kind>);
+}
+
+/** Finds what is wrong between strategies that are each valid. */
+export function review(engine: Engine, steps: readonly Step[], path: string): Findings {
+  const findings: Findings = { problems: [], warnings: [] };
+  const note = (list: keyof Findings, key: string, message: string): void =>
+    void findings[list].push({ path: joinPath(path, [key]), message });
+
+  for (const [index, outer] of steps.entries()) {
+    // A pair that one other pipeline owns is that pipeline's to report.
+    const inner = steps
+      .slice(index + 1)
+      .filter(({ owner }) => owner === engine || owner !== outer.owner);
+    const direct = inner.filter(({ id, strategy }) => id === strategy.kind);
+    const [timeout] = settingsOf(direct, 'timeout').flatMap(({ timeout }) => finite(timeout));
+    const [total] = settingsOf([outer], 'totalTimeout').flatMap(({ timeout }) => finite(timeout));
+    const [breaker] = settingsOf([outer], 'circuitBreaker');
+    const [retry] = settingsOf(direct, 'retry');
+
+    if (total && timeout && timeout > total) {
+      const fix = 'lower it, or raise totalTimeout';
+      note('problems', 'timeout', `${timeout} ms is above the totalTimeout of ${total} ms; ${fix}`);
+    }
+    if (total && retry && retry.maxRetryAttempts > 0 && !retry.useJitter && !retry.delayGenerator) {
+      const delay = Math.min([retry.delay].flat()[0] ?? 0, retry.maxDelay ?? Infinity);
+      const message = `${delay} ms does not fit in the totalTimeout of ${total} ms, so nothing is retried`;
+      if (delay >= total) note('warnings', 'retry.delay', message);
+    }
+    if (
+      breaker &&
+      timeout &&
+      !breaker.consecutiveFailures &&
+      breaker.samplingDuration < 2 * timeout
+    ) {
+      const message = `${breaker.samplingDuration} ms is shorter than two attempt timeouts of ${timeout} ms, so hanging calls may never open the circuit`;
+      note('warnings', 'circuitBreaker.samplingDuration', message);
+    }
+    if (breaker?.slowCallDuration && timeout && breaker.slowCallDuration >= timeout) {
+      const message = `no call can take ${breaker.slowCallDuration} ms under a timeout of ${timeout} ms`;
+      note('warnings', 'circuitBreaker.slowCallDuration', message);
+    }
+  }
+  return findings;
+}
+
+function finite(value: unknown): number[] {
+  return typeof value === 'number' && value !== Infinity ? [value] : [];
+}

@@ -1,0 +1,42 @@
+import type { Context } from '../core/context.js';
+import type { Host } from '../core/host.js';
+import { rejection } from '../core/outcome.js';
+import type {
+  BuiltInStrategy,
+  Next,
+  StrategyExecutor,
+  StrategyInstance,
+} from '../core/strategy.js';
+import type { Engine } from './engine.js';
+
+/** A strategy, and the pipeline that owns its state. Other pipelines may run through it too. */
+export interface Step {
+  readonly owner: Engine;
+  /** The strategy's place in its owner, by which its state is found again after a reload. */
+  readonly id: string;
+  readonly strategy: BuiltInStrategy;
+}
+
+/** A step at work. */
+export class Stage implements Step {
+  readonly instance: StrategyInstance;
+
+  constructor(
+    readonly owner: Engine,
+    readonly id: string,
+    readonly strategy: BuiltInStrategy,
+    host: Host,
+    previous: Stage | undefined,
+  ) {
+    this.instance = strategy.create(host.named(strategy.name), previous?.instance);
+  }
+}
+
+/** Nests the layers once, so that a call allocates nothing to find its way through them. */
+export function chain(layers: readonly StrategyExecutor[]): Next<Context> {
+  return layers.reduceRight<Next<Context>>(
+    (next, layer) => (context) =>
+      context.aborted ? rejection(context.reason) : layer.execute(next as Next, context),
+    (context) => (context.aborted ? rejection(context.reason) : context.call.attempt(context)),
+  );
+}

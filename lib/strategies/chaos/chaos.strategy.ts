@@ -1,0 +1,51 @@
+import type { Context } from '../../core/context.js';
+import type { Host } from '../../core/host.js';
+import { unwrap } from '../../core/outcome.js';
+import type { Next, StrategyInstance } from '../../core/strategy.js';
+import { strategyType } from '../../core/strategy-type.js';
+import { valueOf } from '../../core/values.js';
+import { chaosSchema, type ChaosSettings } from './chaos.schema.js';
+import { type Injection, injectionsOf } from './injections.js';
+
+class Chaos implements StrategyInstance {
+  private readonly injections: readonly Injection[];
+
+  constructor(
+    private readonly settings: ChaosSettings,
+    private readonly host: Host,
+  ) {
+    this.injections = injectionsOf(settings, host);
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    return this.host.environment.chaos.open ? this.disturb(next, context) : next(context);
+  }
+
+  private async disturb(next: Next<Context>, context: Context): Promise<unknown> {
+    const { settings, host } = this;
+    const gate = host.environment.chaos;
+    const { manager } = gate;
+    if (manager && !(await manager.isEnabled(context))) return next(context);
+
+    const managedRate = await manager?.injectionRate?.(context);
+    const args = { context, random: settings.randomizer ?? gate.random ?? host.random };
+    for (const injection of this.injections) {
+      const { enabled = settings.enabled, injectionRate = settings.injectionRate } =
+        injection.trigger;
+      if (!(await valueOf(enabled, args))) continue;
+      const rate = managedRate ?? (await valueOf(injectionRate, args));
+      context.throwIfAborted();
+      if (!gate.open || !(args.random() < rate)) continue;
+      const outcome = await injection.inject(args);
+      if (outcome) return unwrap(outcome);
+    }
+    return next(context);
+  }
+}
+
+export const chaos = strategyType({
+  kind: 'chaos',
+  name: 'Chaos',
+  schema: chaosSchema,
+  create: (settings, host) => new Chaos(settings, host),
+});

@@ -1,0 +1,103 @@
+import type { Context } from '../../core/context.js';
+import { toMilliseconds } from '../../core/duration.js';
+import type { Host } from '../../core/host.js';
+import { failure, type Outcome, success } from '../../core/outcome.js';
+import { retain } from '../../core/release.js';
+import { valueOf } from '../../core/values.js';
+import { ChaosError } from './chaos-error.js';
+import type { ChaosArguments, ChaosTrigger } from './chaos.options.js';
+import type { ChaosSettings } from './chaos.schema.js';
+
+type Arguments = ChaosArguments & { readonly context: Context };
+
+/** One kind of chaos. An outcome from `inject` stands in for the attempt. */
+export interface Injection {
+  readonly trigger: ChaosTrigger;
+  inject(args: Arguments): Promise<Outcome | void>;
+}
+
+/** The kinds that are configured, in the order they are drawn. */
+export function injectionsOf(settings: ChaosSettings, host: Host): Injection[] {
+  const hostFor = (kind: string): Host => host.named(settings.name ?? `Chaos.${kind}`);
+  return [
+    latency(settings, hostFor('Latency')),
+    fault(settings, hostFor('Fault')),
+    outcome(settings, hostFor('Outcome')),
+    behavior(settings, hostFor('Behavior')),
+  ].filter((injection) => injection !== undefined);
+}
+
+function latency(
+  { latency: own, onLatencyInjected }: ChaosSettings,
+  host: Host,
+): Injection | undefined {
+  return (
+    own && {
+      trigger: own,
+      async inject(args) {
+        const { context } = args;
+        const latency = toMilliseconds((await valueOf(own.delay, args)) ?? 0);
+        if (latency <= 0) return;
+        host.emit('Chaos.OnLatency', 'Information', context, { latency });
+        await host.wait(latency, context);
+        void host.notify(own.onLatencyInjected ?? onLatencyInjected, { context, latency });
+      },
+    }
+  );
+}
+
+function fault({ fault: own, onFaultInjected }: ChaosSettings, host: Host): Injection | undefined {
+  return (
+    own && {
+      trigger: own,
+      async inject(args) {
+        const { context } = args;
+        const fault: unknown = own.error
+          ? await valueOf<unknown, Arguments>(own.error, args)
+          : new ChaosError();
+        if (fault === undefined || fault === null) return undefined;
+        host.emit('Chaos.OnFault', 'Information', context, { fault });
+        void host.notify(own.onFaultInjected ?? onFaultInjected, { context, fault });
+        return failure(fault);
+      },
+    }
+  );
+}
+
+function outcome(
+  { outcome: own, onOutcomeInjected }: ChaosSettings,
+  host: Host,
+): Injection | undefined {
+  retain(own?.result);
+  return (
+    own && {
+      trigger: own,
+      async inject(args) {
+        const { context } = args;
+        const result = await valueOf(own.result, args);
+        if (result === undefined && typeof own.result === 'function') return undefined;
+        const outcome = success(result);
+        host.emit('Chaos.OnOutcome', 'Information', context, { outcome });
+        void host.notify(own.onOutcomeInjected ?? onOutcomeInjected, { context, outcome });
+        return outcome;
+      },
+    }
+  );
+}
+
+function behavior(
+  { behavior: own, onBehaviorInjected }: ChaosSettings,
+  host: Host,
+): Injection | undefined {
+  return (
+    own && {
+      trigger: own,
+      async inject(args) {
+        const { context } = args;
+        await own.action(args);
+        host.emit('Chaos.OnBehavior', 'Information', context, {});
+        void host.notify(own.onBehaviorInjected ?? onBehaviorInjected, { context });
+      },
+    }
+  );
+}

@@ -1,0 +1,30 @@
+import { configError } from '../../core/errors.js';
+import { show } from '../../core/show.js';
+import { valueOf, type ValueOrFunction } from '../../core/values.js';
+import type { ChaosArguments, ChaosGenerator } from './chaos.options.js';
+
+export interface WeightedChoice<T> {
+  /** The value, or a function that makes it each time it is picked. */
+  value: ValueOrFunction<T, ChaosArguments>;
+  /** Its share, relative to the others. @default 100 */
+  weight?: number;
+}
+
+/** Picks a fault, result, latency or behaviour at random for each injection. */
+export function weighted<const T>(
+  choices: readonly WeightedChoice<T>[],
+): ChaosGenerator<T | undefined> {
+  let total = 0;
+  const bounds = choices.map(({ value, weight = 100 }, index) => {
+    if (!Number.isFinite(weight) || weight < 0) {
+      const message = `expected a number of 0 or more, found ${show(weight)}`;
+      throw configError(`weighted[${index}].weight`, message);
+    }
+    return { value, below: (total += weight) };
+  });
+  return (args) => {
+    const draw = args.random() * total;
+    const choice = bounds.find(({ below }) => draw < below);
+    return choice && valueOf(choice.value, args);
+  };
+}

@@ -1,0 +1,95 @@
+import { z } from 'zod';
+import type { ResilienceContext } from '../../core/context.js';
+import type { Duration } from '../../core/duration.js';
+import type { ShouldHandle } from '../../core/failure.js';
+import type { Outcome } from '../../core/outcome.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Awaitable, Callback } from '../../core/values.js';
+import { CircuitBreakerManualControl } from './manual-control.js';
+
+export interface BreakDurationArguments {
+  readonly context: ResilienceContext;
+  /** The share of counted calls that failed, from 0 to 1. */
+  readonly failureRate: number;
+  readonly failureCount: number;
+  /** How often the circuit has been half-open since it was last closed. */
+  readonly halfOpenAttempts: number;
+}
+
+export interface OnCircuitClosedArguments<T = unknown> {
+  /** Absent when no call of this process caused the change. */
+  readonly context: ResilienceContext | undefined;
+  readonly outcome: Outcome<T> | undefined;
+  readonly isManual: boolean;
+}
+
+export interface OnCircuitOpenedArguments<T = unknown> extends OnCircuitClosedArguments<T> {
+  /** In milliseconds; `Infinity` when isolated. */
+  readonly breakDuration: number;
+}
+
+type BreakGenerator = (args: BreakDurationArguments) => Awaitable<Duration>;
+
+export interface CircuitBreakerOptions<T = unknown> extends StrategyOptions {
+  /** The share of recent calls that must fail to open the circuit. @default 0.1 */
+  failureRatio?: number;
+  /** The fewest recent calls from which that share is judged. @default 100 */
+  minimumThroughput?: number;
+  /** How far back calls are counted. @default '30s' */
+  samplingDuration?: Duration;
+  /** Opens after this many failures in a row, in place of the three options above. @default none */
+  consecutiveFailures?: number;
+  /** A success that takes this long or longer counts as a failure. @default none */
+  slowCallDuration?: Duration;
+  /** How long the circuit stays open. A function can make the break grow. @default '5s' */
+  breakDuration?: Duration | BreakGenerator;
+  /** Trial calls after a break. All must succeed to close the circuit. @default 1 */
+  halfOpenProbes?: number;
+  /** A probe that takes longer gives way to another. @default the larger of the break and '10s' */
+  probeTimeout?: Duration;
+  /** Isolates and closes the circuit by hand, outside a Nest module. @default none */
+  manualControl?: CircuitBreakerManualControl;
+  /** What counts as a failure. @default all but client errors and our own refusals */
+  shouldHandle?: ShouldHandle<T>;
+  /** Runs when the circuit opens or is isolated. @default none */
+  onOpened?: Callback<OnCircuitOpenedArguments<T>>;
+  /** Runs when the first probe after a break is let through. @default none */
+  onHalfOpened?: (args: { readonly context: ResilienceContext }) => unknown;
+  /** Runs when the circuit closes. @default none */
+  onClosed?: Callback<OnCircuitClosedArguments<T>>;
+}
+
+export const DEFAULT_BREAK = 5000;
+
+export const circuitBreakerSchema = section(
+  {
+    name: field.text.optional(),
+    failureRatio: field.ratio.default(0.1),
+    minimumThroughput: field.integerFrom(1).default(100),
+    samplingDuration: field.duration.default(30_000),
+    consecutiveFailures: field.integerFrom(1).optional(),
+    slowCallDuration: field.duration.optional(),
+    breakDuration: z
+      .union([field.duration, field.callback<BreakGenerator>()])
+      .default(DEFAULT_BREAK),
+    halfOpenProbes: field.integerFrom(1).default(1),
+    probeTimeout: field.duration.optional(),
+    manualControl: z
+      .instanceof(CircuitBreakerManualControl, { error: 'a CircuitBreakerManualControl' })
+      .optional(),
+    shouldHandle: field.shouldHandle.optional(),
+    onOpened: field.callback<CircuitBreakerOptions['onOpened']>().optional(),
+    onHalfOpened: field.callback<CircuitBreakerOptions['onHalfOpened']>().optional(),
+    onClosed: field.callback<CircuitBreakerOptions['onClosed']>().optional(),
+  },
+  {
+    alternatives: [
+      ['consecutiveFailures'],
+      ['failureRatio', 'minimumThroughput', 'samplingDuration'],
+    ],
+  },
+);
+
+export type CircuitBreakerSettings = SettingsOf<typeof circuitBreakerSchema>;

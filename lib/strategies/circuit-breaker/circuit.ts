@@ -1,0 +1,168 @@
+import type { Context } from '../../core/context.js';
+import { toMilliseconds } from '../../core/duration.js';
+import { BrokenCircuitError, IsolatedCircuitError } from '../../core/errors.js';
+import type { Host } from '../../core/host.js';
+import type { Outcome } from '../../core/outcome.js';
+import type { CircuitHandle, CircuitState, Retention } from '../../core/strategy.js';
+import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
+import { type Health, healthFor } from './health.js';
+
+interface Probe {
+  readonly expiresAt: number;
+}
+
+interface Break {
+  readonly cause: unknown;
+  duration: number;
+}
+
+type Phase =
+  | { readonly state: 'closed' }
+  | (Break & { readonly state: 'open'; readonly since: number })
+  | (Break & { readonly state: 'half-open'; readonly probes: Set<Probe>; passed: number })
+  | { readonly state: 'isolated' };
+
+/**
+ * Proof of admission: the closed phase that let the call in, or its probe. A change of state makes
+ * every ticket stale, so a late outcome cannot undo the change.
+ */
+export type Ticket = object;
+
+const SHORTEST_PROBE_TIMEOUT = 10_000;
+
+/** The state machine. It holds no timer, and outlives a reload. */
+export class Circuit implements CircuitHandle {
+  private phase: Phase = { state: 'closed' };
+  private health: Health;
+  private halfOpenAttempts = 0;
+
+  constructor(
+    private settings: CircuitBreakerSettings,
+    private host: Host,
+  ) {
+    this.health = healthFor(settings, host.clock);
+  }
+
+  reconfigure(settings: CircuitBreakerSettings, host: Host): this {
+    this.settings = settings;
+    this.host = host;
+    this.health = healthFor(settings, host.clock, this.health);
+    return this;
+  }
+
+  get state(): CircuitState {
+    return this.phase.state === 'open' && this.breakLeft() <= 0 ? 'half-open' : this.phase.state;
+  }
+
+  retention(): Retention {
+    const { state } = this;
+    if (state === 'open') return 'busy';
+    return state === 'half-open' || this.health.total > 0 ? 'recent' : 'idle';
+  }
+
+  /** Gives no ticket to a call that must be refused. */
+  admit(context: Context): Ticket | undefined {
+    const { phase } = this;
+    if (phase.state === 'closed') return phase;
+    if (phase.state !== 'open') return this.admitProbe();
+    if (this.breakLeft() > 0) return undefined;
+
+    const { cause, duration } = phase;
+    this.phase = { state: 'half-open', cause, duration, probes: new Set(), passed: 0 };
+    this.halfOpenAttempts++;
+    const probe = this.admitProbe();
+    this.host.emit('OnCircuitHalfOpened', 'Warning', context, {});
+    void this.host.notify(this.settings.onHalfOpened, { context });
+    return probe;
+  }
+
+  refusal(): BrokenCircuitError {
+    const { phase } = this;
+    const { pipeline } = this.host;
+    if (!('cause' in phase)) return new IsolatedCircuitError({ pipeline });
+    const left = this.breakLeft();
+    const retryAfter = left > 0 && left < Infinity ? Math.ceil(left) : undefined;
+    return new BrokenCircuitError({ pipeline, retryAfter, cause: phase.cause });
+  }
+
+  succeeded(ticket: Ticket, outcome: Outcome, context: Context): void {
+    const { phase } = this;
+    if (ticket === phase) return this.health.succeeded();
+    if (phase.state !== 'half-open' || !this.release(ticket)) return;
+    if (++phase.passed >= this.settings.halfOpenProbes) this.close(outcome, context);
+  }
+
+  /** Rejects if a `breakDuration` function does. The circuit is open all the same. */
+  async failed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
+    const opens = ticket === this.phase ? this.health.failed() : this.release(ticket);
+    if (opens) await this.open(outcome, context);
+  }
+
+  /** Frees a probe's place without a verdict. Returns whether the ticket was a current probe. */
+  release(ticket: Ticket): boolean {
+    return this.phase.state === 'half-open' && this.phase.probes.delete(ticket as Probe);
+  }
+
+  isolate(options?: { silent: boolean }): void {
+    if (this.phase.state === 'isolated') return;
+    this.phase = { state: 'isolated' };
+    if (!options?.silent) this.announceOpened(Infinity);
+  }
+
+  close(outcome?: Outcome, context?: Context): void {
+    const wasClosed = this.phase.state === 'closed';
+    this.phase = { state: 'closed' };
+    this.health.reset();
+    this.halfOpenAttempts = 0;
+    if (wasClosed) return;
+    const change = { outcome, isManual: !outcome };
+    this.host.emit('OnCircuitClosed', 'Information', context, change);
+    void this.host.notify(this.settings.onClosed, { ...change, context });
+  }
+
+  private async open(outcome: Outcome, context: Context): Promise<void> {
+    const { breakDuration } = this.settings;
+    const phase: Phase = (this.phase = {
+      state: 'open',
+      since: this.host.clock.now(),
+      cause: outcome.ok ? undefined : outcome.error,
+      duration: typeof breakDuration === 'number' ? breakDuration : DEFAULT_BREAK,
+    });
+    try {
+      if (typeof breakDuration !== 'function') return;
+      const { halfOpenAttempts } = this;
+      const { total, failures: failureCount } = this.health;
+      const failureRate = total === 0 ? 0 : failureCount / total;
+      const args = { context, failureRate, failureCount, halfOpenAttempts };
+      phase.duration = toMilliseconds(await breakDuration(args));
+    } finally {
+      if (this.phase === phase) this.announceOpened(phase.duration, outcome, context);
+    }
+  }
+
+  private announceOpened(breakDuration: number, outcome?: Outcome, context?: Context): void {
+    const change = { outcome, breakDuration, isManual: !outcome };
+    this.host.emit('OnCircuitOpened', 'Error', context, change);
+    void this.host.notify(this.settings.onOpened, { ...change, context });
+  }
+
+  private admitProbe(): Probe | undefined {
+    const { phase, settings } = this;
+    if (phase.state !== 'half-open') return undefined;
+    const now = this.host.clock.now();
+    for (const probe of phase.probes) if (probe.expiresAt <= now) phase.probes.delete(probe);
+    // With no probe running there is always room, even if a reload has lowered the number.
+    const { size } = phase.probes;
+    if (size > 0 && size + phase.passed >= settings.halfOpenProbes) return undefined;
+
+    const lease = settings.probeTimeout ?? Math.max(phase.duration, SHORTEST_PROBE_TIMEOUT);
+    const probe = { expiresAt: now + lease };
+    phase.probes.add(probe);
+    return probe;
+  }
+
+  private breakLeft(): number {
+    const { phase } = this;
+    return phase.state === 'open' ? phase.duration - (this.host.clock.now() - phase.since) : 0;
+  }
+}

@@ -1,0 +1,48 @@
+import type { ResilienceContext } from '../../core/context.js';
+import type { ShouldHandle } from '../../core/failure.js';
+import type { Outcome } from '../../core/outcome.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Callback } from '../../core/values.js';
+
+export interface FallbackArguments<T = unknown> {
+  readonly context: ResilienceContext;
+  /** The failure that is being replaced. */
+  readonly outcome: Outcome<T>;
+}
+
+/** Give one of `value`, `fallbackAction` and `method`. */
+export interface FallbackOptions<T = unknown> extends StrategyOptions {
+  /** The result in place of a failure. All callers get the same object. @default none */
+  value?: T;
+  /** Gives the result in place of a failure, or throws another error. @default none */
+  fallbackAction?: Callback<FallbackArguments<T>>;
+  /** Under a decorator, a method of the same instance to call with the same arguments. @default none */
+  method?: string;
+  /** What to replace. @default all but client errors */
+  shouldHandle?: ShouldHandle<T>;
+  /** Runs when a failure is replaced. @default none */
+  onFallback?: Callback<FallbackArguments<T>>;
+}
+
+export const fallbackSchema = section(
+  {
+    name: field.text.optional(),
+    value: field.anything.optional(),
+    fallbackAction: field.callback<FallbackOptions['fallbackAction']>().optional(),
+    method: field.text.optional(),
+    shouldHandle: field.shouldHandle.optional(),
+    onFallback: field.callback<FallbackOptions['onFallback']>().optional(),
+  },
+  {
+    alternatives: [['value'], ['fallbackAction'], ['method']],
+    // `value: undefined` counts, for a call that returns nothing.
+    check: (settings) =>
+      'value' in settings || settings.fallbackAction || settings.method
+        ? undefined
+        : { message: 'has nothing to fall back to; give it a value, a fallbackAction or a method' },
+  },
+);
+
+export type FallbackSettings = SettingsOf<typeof fallbackSchema>;

@@ -1,0 +1,69 @@
+import type { Context } from '../../core/context.js';
+import { configError } from '../../core/errors.js';
+import { FailureTest } from '../../core/failure.js';
+import type { Host } from '../../core/host.js';
+import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
+import { retain } from '../../core/release.js';
+import { show } from '../../core/show.js';
+import type { Next, StrategyInstance } from '../../core/strategy.js';
+import { strategyType } from '../../core/strategy-type.js';
+import { fallbackSchema, type FallbackSettings } from './fallback.options.js';
+
+class Fallback implements StrategyInstance {
+  private readonly failures: FailureTest;
+
+  constructor(
+    private readonly settings: FallbackSettings,
+    private readonly host: Host,
+  ) {
+    this.failures = new FailureTest(settings.shouldHandle, 'handle');
+    retain(settings.value);
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    return next(context).then(
+      (result) => (this.failures.passes(result) ? result : this.replace(success(result), context)),
+      (error: unknown) => this.replace(failure(error), context),
+    );
+  }
+
+  private async replace(outcome: Outcome, context: Context): Promise<unknown> {
+    let kept = false;
+    try {
+      context.throwIfAborted();
+      kept = !(await this.failures.handles(outcome, context));
+      if (kept) return unwrap(outcome);
+
+      context.throwIfAborted();
+      this.host.emit('OnFallback', 'Warning', context, { outcome });
+      void this.host.notify(this.settings.onFallback, { context, outcome });
+      const substitute = await this.substitute(outcome, context);
+      kept = outcome.ok && outcome.result === substitute;
+      return substitute;
+    } finally {
+      if (!kept) context.discard(outcome);
+    }
+  }
+
+  private substitute(outcome: Outcome, context: Context): unknown {
+    const { value, fallbackAction, method } = this.settings;
+    if (fallbackAction) return fallbackAction({ context, outcome });
+    if (method === undefined) return value;
+
+    const instance = context.call.method?.instance;
+    const target: unknown = instance && Reflect.get(instance, method);
+    if (typeof target === 'function') return Reflect.apply(target, instance, context.args);
+    const error = configError(
+      `${this.host.pipeline ?? 'pipeline'}.fallback.method`,
+      `there is no method ${show(method)} to call; outside a decorator, use fallbackAction`,
+    );
+    throw Object.assign(error, { cause: outcome.ok ? undefined : outcome.error });
+  }
+}
+
+export const fallback = strategyType({
+  kind: 'fallback',
+  name: 'Fallback',
+  schema: fallbackSchema,
+  create: (settings, host) => new Fallback(settings, host),
+});

@@ -1,0 +1,78 @@
+import { z } from 'zod';
+import { type BudgetOptions, budgetSchema } from '../../core/budget.js';
+import type { ResilienceContext } from '../../core/context.js';
+import type { Duration } from '../../core/duration.js';
+import type { ShouldHandle } from '../../core/failure.js';
+import type { Outcome } from '../../core/outcome.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Awaitable, Callback } from '../../core/values.js';
+
+export interface RetryDelayArguments<T = unknown> {
+  readonly context: ResilienceContext;
+  readonly outcome: Outcome<T>;
+  /** The attempt that failed, from 0. */
+  readonly attemptNumber: number;
+}
+
+export interface OnRetryArguments<T = unknown> extends RetryDelayArguments<T> {
+  /** Milliseconds until the next attempt. */
+  readonly retryDelay: number;
+  /** Milliseconds that the failed attempt took. */
+  readonly duration: number;
+}
+
+export interface RetryOptions<T = unknown> extends StrategyOptions {
+  /** Retries after the first attempt; may be 0 or `Infinity`. @default 3, or a delay list's length */
+  maxRetryAttempts?: number;
+  /** How the delay grows from one retry to the next. @default 'constant' */
+  backoffType?: 'constant' | 'linear' | 'exponential';
+  /** The base delay, or a list with one for each retry, whose last repeats. @default '2s' */
+  delay?: Duration | readonly Duration[];
+  /** Caps a computed delay, after jitter. @default none */
+  maxDelay?: Duration;
+  /** Spreads delays at random, so that callers do not all return at once. @default false */
+  useJitter?: boolean;
+  /** The source of jitter, from 0 up to 1. @default the pipeline's `random` */
+  randomizer?: () => number;
+  /** Gives a delay, which is not capped. Nothing, or one below 0, keeps the usual. @default none */
+  delayGenerator?: Callback<RetryDelayArguments<T>, Awaitable<Duration | null | undefined>>;
+  /** Takes the delay from a `Retry-After` on the error or response. @default true */
+  respectRetryAfter?: boolean;
+  /** Longest `Retry-After` worth waiting for; a longer one ends retrying. @default '60s' */
+  maxRetryAfter?: Duration;
+  /** Caps retries as a share of first attempts. @default none */
+  budget?: BudgetOptions | boolean;
+  /** What to retry. @default all but client errors and our own refusals */
+  shouldHandle?: ShouldHandle<T>;
+  /** Runs before each wait, and is awaited, so it can refresh a token. @default none */
+  onRetry?: Callback<OnRetryArguments<T>>;
+}
+
+export const retrySchema = section(
+  {
+    name: field.text.optional(),
+    maxRetryAttempts: field.countFrom(0).optional(),
+    backoffType: field.oneOf('constant', 'linear', 'exponential').default('constant'),
+    delay: z.union([field.delay, field.listOf(field.delay)]).default(2000),
+    maxDelay: field.delay.optional(),
+    useJitter: field.flag.default(false),
+    randomizer: field.callback<RetryOptions['randomizer']>().optional(),
+    delayGenerator: field.callback<RetryOptions['delayGenerator']>().optional(),
+    respectRetryAfter: field.flag.default(true),
+    maxRetryAfter: field.delay.default(60_000),
+    budget: budgetSchema,
+    shouldHandle: field.shouldHandle.optional(),
+    onRetry: field.callback<RetryOptions['onRetry']>().optional(),
+  },
+  {
+    complete: (settings) => ({
+      ...settings,
+      maxRetryAttempts:
+        settings.maxRetryAttempts ?? (Array.isArray(settings.delay) ? settings.delay.length : 3),
+    }),
+  },
+);
+
+export type RetrySettings = SettingsOf<typeof retrySchema>;

@@ -1,0 +1,36 @@
+import { z } from 'zod';
+import type { ResilienceContext } from '../../core/context.js';
+import type { Duration } from '../../core/duration.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Awaitable } from '../../core/values.js';
+
+export interface OnTimeoutArguments {
+  readonly context: ResilienceContext;
+  /** The limit that passed, in milliseconds. */
+  readonly timeout: number;
+}
+
+type TimeoutGenerator = (args: { readonly context: ResilienceContext }) => Awaitable<Duration>;
+
+export interface TimeoutOptions extends StrategyOptions {
+  /** The limit. A function gives one for each call, or 0 for none. @default '30s' */
+  timeout?: Duration | TimeoutGenerator;
+  /** Runs when the limit passes. @default none */
+  onTimeout?: (args: OnTimeoutArguments) => unknown;
+}
+
+/** The options, or just the limit. */
+export type TimeoutInput = TimeoutOptions | Duration | TimeoutGenerator;
+
+export const timeoutSchema = section(
+  {
+    name: field.text.optional(),
+    timeout: z.union([field.duration, field.callback<TimeoutGenerator>()]).default(30_000),
+    onTimeout: field.callback<TimeoutOptions['onTimeout']>().optional(),
+  },
+  { shorthand: (timeout) => ({ timeout }) },
+);
+
+export type TimeoutSettings = SettingsOf<typeof timeoutSchema>;

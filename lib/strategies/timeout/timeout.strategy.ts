@@ -1,0 +1,66 @@
+import type { Context } from '../../core/context.js';
+import { Deadline, type TimeLimit } from '../../core/deadline.js';
+import { toMilliseconds } from '../../core/duration.js';
+import { TimeoutRejectedError } from '../../core/errors.js';
+import type { Host } from '../../core/host.js';
+import type { Next, StrategyInstance } from '../../core/strategy.js';
+import { strategyType, type StrategyType } from '../../core/strategy-type.js';
+import { TimerQueue } from '../../core/timer-queue.js';
+import { valueOf } from '../../core/values.js';
+import { timeoutSchema, type TimeoutSettings } from './timeout.options.js';
+
+class Timeout implements StrategyInstance {
+  private readonly fixed: TimeLimit | undefined;
+
+  constructor(
+    private readonly settings: TimeoutSettings,
+    private readonly host: Host,
+  ) {
+    const { timeout } = settings;
+    this.fixed =
+      typeof timeout === 'number' ? this.limit(timeout, new TimerQueue(timeout)) : undefined;
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    return this.fixed ? within(this.fixed, next, context) : this.withinGenerated(next, context);
+  }
+
+  private async withinGenerated(next: Next<Context>, context: Context): Promise<unknown> {
+    const ms = toMilliseconds(await valueOf(this.settings.timeout, { context }));
+    return within(this.limit(ms, undefined), next, context);
+  }
+
+  private limit(timeout: number, queue: TimerQueue | undefined): TimeLimit {
+    const { host, settings } = this;
+    return {
+      ms: timeout,
+      clock: host.clock,
+      queue,
+      expired(deadline, context) {
+        const error = new TimeoutRejectedError({ timeout, pipeline: host.pipeline });
+        deadline.abort(error);
+        error.queued = deadline.queued;
+        host.emit('OnTimeout', 'Error', context, { timeout });
+        void host.notify(settings.onTimeout, { context, timeout });
+      },
+    };
+  }
+}
+
+function within(limit: TimeLimit, next: Next<Context>, context: Context): Promise<unknown> {
+  if (limit.ms <= 0 || limit.ms === Infinity) return next(context);
+  const deadline = new Deadline(limit, context);
+  return deadline.run(next, context.under(deadline));
+}
+
+function timeoutType(kind: string, name: string): StrategyType<TimeoutSettings> {
+  return strategyType({
+    kind,
+    name,
+    schema: timeoutSchema,
+    create: (settings, host) => new Timeout(settings, host),
+  });
+}
+
+export const timeout = timeoutType('timeout', 'Timeout');
+export const totalTimeout = timeoutType('totalTimeout', 'TotalTimeout');
