@@ -29,6 +29,10 @@ export default defineConfig(
       // Whatever the user's code throws goes back to the caller as it is, Error or not.
       '@typescript-eslint/only-throw-error': 'off',
       '@typescript-eslint/prefer-promise-reject-errors': 'off',
+      // `PipelineName` is plain `string` only until a user narrows it.
+      '@typescript-eslint/no-redundant-type-constituents': 'off',
+      // Pipeline names are `string` or `never` here, but not once a user has declared their own.
+      '@typescript-eslint/no-redundant-type-constituents': 'off',
     },
   },
   {

@@ -7,8 +7,8 @@ export function closest(name: string, known: Iterable<string>): string | undefin
     const other = candidate.toLowerCase();
     const overlaps = given.length >= 3 && (other.includes(given) || given.includes(other));
     const distance = editDistance(given, other);
-    // One name inside the other is a good match however much is left over.
-    const score = overlaps ? Math.min(distance, 1 + distance / 100) : distance;
+    // One name inside the other is a good match however much is left over; the first such wins.
+    const score = overlaps ? Math.min(distance, 1.5) : distance;
     if (score < bestScore) [best, bestScore] = [candidate, score];
   }
   return best;
