@@ -63,15 +63,18 @@ describe('the packed tarball, installed in a new project', () => {
     expect(others.sort()).toEqual(['LICENSE', 'README.md', 'package.json']);
   });
 
-  it("runs the README's first example, which prints a result and exits by itself", async () => {
-    write('example.ts', readExamples('README.md')[0].code);
+  it("runs the README's first example, which prints what it promises and exits", async () => {
+    const [{ code }] = readExamples('README.md');
+    const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.+)/g)].map(([, text]) => text);
+    write('example.ts', code);
     const decorators = ['--experimentalDecorators', '--emitDecoratorMetadata'];
     await tsc('--module', 'nodenext', '--skipLibCheck', ...decorators, 'example.ts');
 
     const output = await run(app, process.execPath, 'example.js');
 
     const printed = output.split('\n').filter((line) => line && !line.includes('[Nest]'));
-    expect(printed).not.toEqual([]);
+    expect(promised).not.toEqual([]);
+    expect(printed).toEqual(promised);
   });
 
   it.each(entryPoints)('gives import and require the same names from %s', async (entry) => {
