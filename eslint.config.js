@@ -31,8 +31,6 @@ export default defineConfig(
       '@typescript-eslint/prefer-promise-reject-errors': 'off',
       // `PipelineName` is plain `string` only until a user narrows it.
       '@typescript-eslint/no-redundant-type-constituents': 'off',
-      // Pipeline names are `string` or `never` here, but not once a user has declared their own.
-      '@typescript-eslint/no-redundant-type-constituents': 'off',
     },
   },
   {
