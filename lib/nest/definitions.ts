@@ -3,6 +3,7 @@ import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import { isPlainObject } from '../core/values.js';
 import type { Entry } from '../pipeline/entry.js';
+import { Arrivals } from './arrivals.js';
 import { providersOf } from './discovery.js';
 import { featureSchema } from './module-options.js';
 import { FEATURE } from './tokens.js';
@@ -17,15 +18,20 @@ export interface Feature {
 
 /** The definitions that an application has in code: the root's, and those of its features. */
 export class Definitions {
-  private readonly features = new Map<Feature, unknown>();
+  readonly features = new Arrivals<Feature, unknown>();
 
   constructor(
     private readonly root: unknown,
-    modules: ModulesContainer,
-  ) {
-    for (const { wrapper } of providersOf(modules, FEATURE)) {
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  /** Finds the features in the container, also those whose factories have yet to run. */
+  discover(): void {
+    const { features } = this;
+    for (const { wrapper } of providersOf(this.modules, FEATURE)) {
       const feature = wrapper.instance as Feature;
-      this.features.set(feature, feature.options);
+      if (!features.has(feature) && !features.wasRefused(feature))
+        features.set(feature, feature.options);
     }
   }
 
@@ -39,10 +45,6 @@ export class Definitions {
     if (this.features.get(feature) !== undefined) return false;
     this.features.set(feature, options ?? {});
     return true;
-  }
-
-  remove(feature: Feature): void {
-    this.features.delete(feature);
   }
 
   entries(problems: ConfigProblem[]): Entry[] {

@@ -1,5 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { ConfigurableModuleBuilder, type DynamicModule, Module } from '@nestjs/common';
+import {
+  ConfigurableModuleBuilder,
+  type DynamicModule,
+  Module,
+  type Provider,
+} from '@nestjs/common';
 import { configError } from '../core/errors.js';
 import { type Feature, pipelinesIn } from './definitions.js';
 import type { ResilienceFeatureOptions } from './module-options.js';
@@ -16,6 +21,23 @@ const REGISTRATION = 'ResilienceFeatureRegistration';
 
 @Module({})
 export class ResilienceFeatureModule extends ConfigurableModuleClass {}
+
+/** Tells the runtime when an options factory fails, or it would wait for those definitions for ever. */
+function reportingFailure(provider: Provider): Provider {
+  if (!('useFactory' in provider) || provider.provide !== MODULE_OPTIONS_TOKEN) return provider;
+  return {
+    ...provider,
+    inject: [{ token: RUNTIME, optional: true }, ...(provider.inject ?? [])],
+    async useFactory(runtime: Runtime | undefined, ...dependencies: unknown[]): Promise<unknown> {
+      try {
+        return (await provider.useFactory(...dependencies)) as unknown;
+      } catch (error) {
+        runtime?.turnAway();
+        throw error;
+      }
+    },
+  };
+}
 
 /** Has the module hand its definitions to the application's runtime. */
 export function asFeature(module: DynamicModule, options?: unknown): DynamicModule {
@@ -40,7 +62,7 @@ export function asFeature(module: DynamicModule, options?: unknown): DynamicModu
     ...module,
     exports: handles.map(({ provide }) => provide),
     providers: [
-      ...(module.providers ?? []),
+      ...(module.providers ?? []).map(reportingFailure),
       ...handles,
       { provide: FEATURE, useValue: feature },
       {

@@ -9,6 +9,7 @@ import { unknownPipeline } from '../pipeline/inheritance.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Plan } from '../pipeline/plan.js';
 import { Registry } from '../pipeline/registry.js';
+import { Arrivals } from './arrivals.js';
 import { ModuleChaosGate } from './chaos-gate.js';
 import { Definitions, type Feature } from './definitions.js';
 import { injectedPipelines, membersOf, providersOf } from './discovery.js';
@@ -27,9 +28,10 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
   private readonly definitions: Definitions;
   private readonly optionProblems: ConfigProblem[] = [];
   /** Pipelines that the application cannot do without, and who needs each. */
-  private readonly needed = new Map<string, string>();
+  private readonly needed = new Arrivals<string, string>();
   private readonly warned = new Set<string>();
   private settled = false;
+  private wasSound = false;
 
   constructor(
     options: unknown,
@@ -57,7 +59,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
       for (const name of injectedPipelines(wrapper)) this.needed.set(name, String(wrapper.name));
     }
     binder.discover(false);
-    binder.onNewClass = () => this.refresh();
+    binder.onNewClass = () => this.takeIn();
+    this.definitions.discover();
     this.refresh();
   }
 
@@ -80,13 +83,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
   }
 
   addFeature(feature: Feature, options: unknown): void {
-    if (!this.definitions.add(feature, options)) return;
-    try {
-      this.refresh();
-    } catch (error) {
-      this.definitions.remove(feature);
-      throw error;
-    }
+    if (this.definitions.add(feature, options)) this.takeIn();
   }
 
   find(name: string): Pipeline | undefined {
@@ -127,8 +124,38 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     const changed = registry.commit(plan);
     for (const bound of binder.classes) bound.connect(registry);
     binder.startup.progressed();
-    if (definitions.complete) this.warn(plan);
+    if (definitions.complete) this.accept(plan);
     return changed;
+  }
+
+  /** Refreshes for a class or feature that has just turned up, and turns it away if it is unsound. */
+  private takeIn(): void {
+    this.definitions.discover();
+    try {
+      this.refresh();
+    } catch (error) {
+      this.turnAway();
+      throw error;
+    }
+  }
+
+  /** Goes back to what was last found sound, after a module has failed to load. */
+  turnAway(): void {
+    if (!this.wasSound) return;
+    this.definitions.discover();
+    for (const arrivals of this.arrivals) arrivals.refuse();
+    this.binder.assignNames();
+    this.refresh();
+  }
+
+  private get arrivals(): Arrivals<unknown, unknown>[] {
+    return [this.definitions.features, this.binder.known, this.needed];
+  }
+
+  private accept(plan: Plan): void {
+    this.wasSound = true;
+    for (const arrivals of this.arrivals) arrivals.accept();
+    this.warn(plan);
   }
 
   private plan(problems: ConfigProblem[]): Plan {

@@ -1,4 +1,5 @@
 import { clearTimeout, setTimeout } from 'node:timers';
+import { listen, unlisten } from '../core/caller-signal.js';
 import { configError } from '../core/errors.js';
 
 /** Long enough for a slow options factory; short enough that a circular wait is reported. */
@@ -9,13 +10,15 @@ export class Startup {
   private readonly waiters = new Set<() => void>();
   private failure: { error: unknown } | undefined;
 
-  until(isReady: () => boolean, path: string): Promise<void> {
+  until(isReady: () => boolean, path: string, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       const finish = (settle: () => void): void => {
         clearTimeout(timer);
         this.waiters.delete(recheck);
+        if (signal) unlisten(signal, onAbort);
         settle();
       };
+      const onAbort = { abort: (reason: unknown) => finish(() => reject(reason)) };
       const recheck = (): void => {
         const { failure } = this;
         if (failure) finish(() => reject(failure.error));
@@ -24,6 +27,7 @@ export class Startup {
       const message = `its pipeline was not registered within ${PATIENCE / 1000} s; an options factory cannot use a pipeline that comes from itself`;
       const timer = setTimeout(() => finish(() => reject(configError(path, message))), PATIENCE);
       this.waiters.add(recheck);
+      if (signal) listen(signal, onAbort);
       recheck();
     });
   }

@@ -13,6 +13,8 @@ export interface Entry {
   readonly patches?: readonly unknown[];
   /** A pipeline whose strategies it runs through, except where it has its own. */
   readonly base?: string | undefined;
+  /** A builder function of its own, whose strategies run inside all the others. */
+  readonly recipe?: unknown;
   /** Single strategies that it takes from other pipelines. */
   readonly borrowed?: ReadonlyMap<StrategyKind, string>;
   /** Pipelines that run around it, whose kinds of strategy it leaves out. */

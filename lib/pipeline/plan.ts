@@ -15,13 +15,14 @@ export interface Planned {
   readonly entry: Entry;
   readonly engine: Engine;
   readonly blueprint: Blueprint;
+  readonly recipe: Blueprint | undefined;
   readonly layout: Layout;
   readonly steps: readonly Step[];
 }
 
 interface Current {
   engineOf(name: string): Engine;
-  blueprintOf(name: string): Blueprint | undefined;
+  plannedOf(name: string): Planned | undefined;
 }
 
 /** Works out what a set of entries would become, and all that is wrong with it. Changes nothing. */
@@ -75,9 +76,10 @@ export class Plan implements Findings {
   private plan(entry: Entry): Planned | undefined {
     const engine = this.current.engineOf(entry.name);
     const blueprint = this.read(entry);
-    const found = this.link(entry, engine, blueprint);
+    const recipe = this.readRecipe(entry);
+    const found = [...this.link(entry, engine, blueprint), ...this.linksIn(recipe, engine)];
     const links = found.filter((link) => link !== undefined);
-    if (!blueprint || links.length < found.length) return undefined;
+    if (!blueprint || (entry.recipe && !recipe) || links.length < found.length) return undefined;
 
     const steps = this.withoutOuterKinds(
       entry,
@@ -94,14 +96,14 @@ export class Plan implements Findings {
     const label =
       entry.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
     const layout = { label, links: entry.within?.length ? steps : links };
-    return { entry, engine, blueprint, layout, steps };
+    return { entry, engine, blueprint, recipe, layout, steps };
   }
 
   private read(entry: Entry): Blueprint | undefined {
     const known = this.problems.length;
     const borrowsAll = entry.definition === undefined && entry.hidden;
     const definition = borrowsAll ? {} : this.inheritance.definitionOf(entry);
-    const previous = this.current.blueprintOf(entry.name);
+    const previous = this.current.plannedOf(entry.name)?.blueprint;
     const found: ConfigProblem[] = [];
     const blueprint = readDefinition(definition, entry.path, found, previous);
 
@@ -120,6 +122,11 @@ export class Plan implements Findings {
     return this.problems.length === known ? blueprint : undefined;
   }
 
+  private readRecipe({ name, path, recipe }: Entry): Blueprint | undefined {
+    if (recipe === undefined) return undefined;
+    return readDefinition(recipe, path, this.problems, this.current.plannedOf(name)?.recipe);
+  }
+
   private ancestorsOf(entry: Entry): Entry[] {
     const line = [entry];
     for (const member of line) {
@@ -130,13 +137,17 @@ export class Plan implements Findings {
   }
 
   /** Gives `undefined` in place of each link that cannot be made. */
-  private link(entry: Entry, owner: Engine, blueprint?: Blueprint): (Step | Engine | undefined)[] {
-    const own = (blueprint?.parts ?? []).map((part) => {
+  private linksIn(blueprint: Blueprint | undefined, owner: Engine): (Step | Engine | undefined)[] {
+    return (blueprint?.parts ?? []).map((part) => {
       if ('strategy' in part) return { ...part, owner };
       return typeof part.include === 'string'
         ? this.require(part.include, part.path)?.engine
         : part.include;
     });
+  }
+
+  private link(entry: Entry, owner: Engine, blueprint?: Blueprint): (Step | Engine | undefined)[] {
+    const own = this.linksIn(blueprint, owner);
     if (entry.base === undefined && !entry.borrowed?.size) return own;
 
     const base = entry.base === undefined ? undefined : this.require(entry.base, entry.path);

@@ -43,7 +43,7 @@ export class Registry {
   plan(entries: readonly Entry[]): Plan {
     return new Plan(entries, {
       engineOf: (name) => this.handle(name).engine,
-      blueprintOf: (name) => this.active.get(name)?.blueprint,
+      plannedOf: (name) => this.active.get(name),
     });
   }
 

@@ -1,4 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
+import { Arrivals } from '../arrivals.js';
 import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
 import { Startup } from '../startup.js';
 import { BINDER } from '../tokens.js';
@@ -13,12 +14,12 @@ import { classNameOf, specsOf } from './method-spec.js';
 export class Binder implements InstanceBinder {
   readonly brand = BINDER;
   readonly startup = new Startup();
-  /** Called when a class turns up that discovery had not seen. If it throws, the class is forgotten. */
+  /** Called when a class turns up that discovery had not seen. */
   onNewClass: (() => void) | undefined;
   /** Set once the application runs, when renaming a class for a late namesake would reset its circuits. */
   namesAreFixed = false;
+  readonly known = new Arrivals<object, BoundClass>();
   private readonly named = new WeakSet<BoundClass>();
-  private readonly known = new Map<object, BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
 
   constructor(private readonly modules: ModulesContainer) {}
@@ -44,7 +45,8 @@ export class Binder implements InstanceBinder {
       const prototype = isBindable(instance)
         ? (Object.getPrototypeOf(instance) as object)
         : constructed;
-      if (!prototype || specsOf(prototype).length === 0) continue;
+      if (!prototype || specsOf(prototype).length === 0 || this.known.wasRefused(prototype))
+        continue;
 
       const bound = this.known.get(prototype) ?? this.add(prototype);
       if (!this.moduleNames.has(bound)) this.moduleNames.set(bound, module.metatype.name);
@@ -56,16 +58,10 @@ export class Binder implements InstanceBinder {
 
   private admit(prototype: object): BoundClass {
     const bound = this.add(prototype);
-    try {
-      // A lazily loaded module brings several classes, and tells which module they are in.
-      this.discover(false);
-      this.onNewClass?.();
-      return bound;
-    } catch (error) {
-      this.known.delete(prototype);
-      this.assignNames();
-      throw error;
-    }
+    // A lazily loaded module brings several classes, and tells which module they are in.
+    this.discover(false);
+    this.onNewClass?.();
+    return bound;
   }
 
   private add(prototype: object): BoundClass {
@@ -74,7 +70,7 @@ export class Binder implements InstanceBinder {
     return bound;
   }
 
-  private assignNames(): void {
+  assignNames(): void {
     const counts = new Map<string, number>();
     for (const prototype of this.known.keys()) {
       counts.set(classNameOf(prototype), (counts.get(classNameOf(prototype)) ?? 0) + 1);

@@ -62,6 +62,9 @@ function entryOf(method: BoundMethod): Entry {
     } else if (use.name === undefined) whole = use.inline ?? null;
     else base = use.name;
   }
+  // Single decorators go around a builder.
+  const recipe = typeof whole === 'function' && spec.uses.length > 1 ? whole : undefined;
+  if (recipe) whole = {};
   const replaced = Object.fromEntries([...borrowed.keys()].map((kind) => [kind, false]));
   const definition = isPlainObject(whole)
     ? { ...whole, ...replaced, ...singles }
@@ -74,6 +77,7 @@ function entryOf(method: BoundMethod): Entry {
     path: name,
     definition,
     base,
+    recipe,
     borrowed,
     within: overrides.map((override) => override.name),
     hidden: definition === undefined || overrides.length > 0,

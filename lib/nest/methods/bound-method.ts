@@ -68,7 +68,7 @@ export class BoundMethod {
     return observe(engine, () => new StreamCall(this.work, options, invocation));
   }
 
-  private optionsFor(args: unknown[]): ExecuteOptions {
+  optionsFor(args: unknown[]): ExecuteOptions {
     const index = this.spec.signalIndexes[0];
     const signal = index === undefined ? undefined : args[index];
     return isAbortSignal(signal)

@@ -28,14 +28,6 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
     if (uses.findIndex((use) => use.kind === kind) === index) continue;
     messages.push(`has @${decorator} twice; keep one, or repeat it in a builder definition`);
   }
-  if (
-    uses.length > 1 &&
-    uses.some(({ kind, inline }) => kind === 'pipeline' && typeof inline === 'function')
-  ) {
-    messages.push(
-      'has other decorators beside an inline builder; add their strategies to the builder',
-    );
-  }
   return messages.map((message) => ({ path, message }));
 }
 

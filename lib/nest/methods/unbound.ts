@@ -27,7 +27,7 @@ export function callUnconnected(
   const startup = method?.owner.startup;
   if (method && startup && name !== undefined) {
     const ready = (): Promise<void> =>
-      startup.until(() => method.engine !== undefined, method.name);
+      startup.until(() => method.engine !== undefined, method.name, method.optionsFor(args).signal);
     const call = (): unknown => method.engine && method.call(method.engine, instance, args);
     return method.streams ? defer(ready).pipe(mergeMap(call as () => never)) : ready().then(call);
   }
