@@ -24,7 +24,7 @@ export class Cancellation implements AbortListener {
 
   constructor(protected readonly parent: Cancellation | undefined) {}
 
-  /** The cancellation behind a signal that one of our pipelines made. */
+  /** The cancellation behind a signal that one of our pipelines made, while its work lasts. */
   static of(signal: AbortSignal): Cancellation | undefined {
     return (signal as { [OWNER]?: Cancellation })[OWNER];
   }
@@ -32,7 +32,8 @@ export class Cancellation implements AbortListener {
   get signal(): AbortSignal {
     if (!this.controller) {
       this.controller = new AbortController();
-      Object.defineProperty(this.controller.signal, OWNER, { value: this });
+      const value = this.ended ? undefined : this;
+      Object.defineProperty(this.controller.signal, OWNER, { value, writable: true });
       if (this.aborted) this.controller.abort(this.reason);
     }
     return this.controller.signal;
@@ -111,6 +112,8 @@ export class Cancellation implements AbortListener {
   protected end(): void {
     this.ended = true;
     this.parent?.unsubscribe(this);
+    // A connection or a stream may keep the signal for long, and must not keep the call with it.
+    if (this.controller) Reflect.set(this.controller.signal, OWNER, undefined);
   }
 }
 

@@ -55,7 +55,7 @@ export class Host implements StrategyHost {
       await observer(args);
     } catch (error) {
       const { events } = this.environment;
-      const { context } = args as { context?: ResilienceContext };
+      const { context } = (args ?? {}) as { context?: ResilienceContext };
       if (events.listening) this.emit('ObserverFailed', 'Error', context, { error });
       else events.report(`A callback of ${this.strategy ?? 'a pipeline'} failed`, error);
     }

@@ -12,6 +12,7 @@ class StreamAttempt {
   /** Closes when the source ends or is dropped. */
   readonly subscription = new Subscription();
   settled = false;
+  /** The strategies were given `undefined` in place of a first value. */
   empty = false;
   private held: ((observer: Observer<unknown>) => void)[] = [];
   private observer: Observer<unknown> | undefined;
@@ -35,16 +36,25 @@ class StreamAttempt {
         this.settled = true;
         resolve(value);
       };
+      const settleEmpty = (): void => {
+        if (this.settled) return;
+        this.empty = true;
+        settle(undefined);
+      };
       subscription.add(
         source.subscribe({
-          next: (value) => (this.settled ? this.pass((to) => to.next(value)) : settle(value)),
+          next: (value) => {
+            // A promise cannot carry a promise, so one that comes first goes around the strategies.
+            if (isThenable(value)) settleEmpty();
+            if (this.settled) this.pass((to) => to.next(value));
+            else settle(value);
+          },
           error: (error: unknown) => {
             this.pass((to) => to.error(error));
             fail(error);
           },
           complete: () => {
-            this.empty = !this.settled;
-            settle(undefined);
+            settleEmpty();
             this.pass((to) => to.complete());
             subscription.unsubscribe();
           },

@@ -1,4 +1,5 @@
 import { configError } from '../../core/errors.js';
+import { retain } from '../../core/release.js';
 import { show } from '../../core/show.js';
 import { valueOf, type ValueOrFunction } from '../../core/values.js';
 import type { ChaosArguments, ChaosGenerator } from './chaos.options.js';
@@ -20,7 +21,7 @@ export function weighted<const T>(
       const message = `expected a number of 0 or more, found ${show(weight)}`;
       throw configError(`weighted[${index}].weight`, message);
     }
-    return { value, below: (total += weight) };
+    return { value: retain(value), below: (total += weight) };
   });
   return (args) => {
     const draw = args.random() * total;

@@ -61,10 +61,13 @@ class CircuitBreaker implements StrategyInstance {
   ): Promise<unknown> {
     const slow = slowAt !== undefined && this.host.clock.now() >= slowAt;
     try {
-      const verdict = await this.judge(outcome, context);
+      // An abort is recorded without a pause, since its caller may call again at once.
+      const verdict =
+        !outcome.ok && context.aborted ? judgeAbort(context) : await this.judge(outcome, context);
       if (verdict === 'neither') this.circuit.release(ticket);
       else if (verdict === 'success' && !slow) this.circuit.succeeded(ticket, outcome, context);
       else await this.circuit.failed(ticket, outcome, context);
+      context.throwIfAborted();
     } catch (error) {
       this.circuit.release(ticket);
       context.discard(outcome);
@@ -74,14 +77,15 @@ class CircuitBreaker implements StrategyInstance {
   }
 
   private async judge(outcome: Outcome, context: Context): Promise<Verdict> {
-    if (!outcome.ok && context.aborted) {
-      const timedOut = context.reason instanceof TimeoutRejectedError;
-      return timedOut && !context.cancellation?.queued ? 'failure' : 'neither';
-    }
     if (await this.failures.handles(outcome, context)) return 'failure';
     // Any other error shows that the dependency answered.
     return !outcome.ok && isRefusal(outcome.error) ? 'neither' : 'success';
   }
+}
+
+function judgeAbort(context: Context): Verdict {
+  const timedOut = context.reason instanceof TimeoutRejectedError;
+  return timedOut && !context.cancellation?.queued ? 'failure' : 'neither';
 }
 
 export const circuitBreaker = strategyType({

@@ -1,6 +1,7 @@
 import type { Context } from '../../core/context.js';
 import { toMilliseconds } from '../../core/duration.js';
 import { BrokenCircuitError, IsolatedCircuitError } from '../../core/errors.js';
+import { causeChain } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
 import type { CircuitHandle, CircuitState, Retention } from '../../core/strategy.js';
@@ -129,6 +130,8 @@ export class Circuit implements CircuitHandle {
       duration: typeof breakDuration === 'number' ? breakDuration : DEFAULT_BREAK,
     });
     try {
+      // Until its stack is read, an error holds the objects in its frames, and so the request.
+      for (const error of causeChain(phase.cause)) void error.stack;
       if (typeof breakDuration !== 'function') return;
       const { halfOpenAttempts } = this;
       const { total, failures: failureCount } = this.health;

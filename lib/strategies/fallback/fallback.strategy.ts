@@ -31,10 +31,11 @@ class Fallback implements StrategyInstance {
     let kept = false;
     try {
       context.throwIfAborted();
-      kept = !(await this.failures.handles(outcome, context));
+      const handled = await this.failures.handles(outcome, context);
+      context.throwIfAborted();
+      kept = !handled;
       if (kept) return unwrap(outcome);
 
-      context.throwIfAborted();
       this.host.emit('OnFallback', 'Warning', context, { outcome });
       void this.host.notify(this.settings.onFallback, { context, outcome });
       const substitute = await this.substitute(outcome, context);

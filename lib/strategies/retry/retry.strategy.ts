@@ -58,6 +58,7 @@ class Retry implements StrategyInstance {
       try {
         context.throwIfAborted();
         const handled = await this.failures.handles(outcome, context, attemptNumber);
+        context.throwIfAborted();
         const isLast = attemptNumber >= settings.maxRetryAttempts;
         const duration = startedAt === undefined ? undefined : host.clock.now() - startedAt;
         const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
