@@ -1,0 +1,44 @@
+import { execFile } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import ts from 'typescript';
+
+/**
+ * Gives a way to run a program in a Node process of its own, with the core entry point in scope:
+ * for what Jest's sandbox hides, such as exiting, unhandled rejections and Node's own timers.
+ */
+export function usePrograms() {
+  let folder;
+
+  beforeAll(() => {
+    fs.mkdirSync('.cache', { recursive: true });
+    folder = fs.mkdtempSync(path.resolve('.cache', 'core-'));
+    fs.writeFileSync(path.join(folder, 'package.json'), '{ "type": "module" }');
+    const compilerOptions = { target: 'es2022', module: 'esnext', useDefineForClassFields: false };
+    for (const file of fs.readdirSync('lib', { recursive: true })) {
+      if (!file.endsWith('.ts') || file.startsWith('nest')) continue;
+      const source = fs.readFileSync(path.join('lib', file), 'utf8');
+      const target = path.join(folder, file.replace(/ts$/, 'js'));
+      fs.mkdirSync(path.dirname(target), { recursive: true });
+      fs.writeFileSync(target, ts.transpileModule(source, { compilerOptions }).outputText);
+    }
+  }, 120_000);
+
+  afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
+
+  /** Resolves to the lines that it logs. Rejects if it fails, or does not exit by itself. */
+  return async (body) => {
+    const source = `
+      import { AsyncLocalStorage } from 'node:async_hooks';
+      import { setTimeout as sleep } from 'node:timers/promises';
+      import { createPipeline } from './core.js';
+      const hang = () => new Promise(() => {});
+      const log = (...parts) => process.stdout.write(parts.join(' ') + '\\n');
+      ${body}`;
+    const args = ['--expose-gc', '--input-type=module', '--eval', source];
+    const options = { cwd: folder, timeout: 25_000 };
+    const { stdout } = await promisify(execFile)(process.execPath, args, options);
+    return stdout.trim().split('\n');
+  };
+}
