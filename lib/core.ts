@@ -26,13 +26,22 @@ export type {
 } from './core/strategy.js';
 
 export { ChaosError } from './strategies/chaos/chaos-error.js';
-export type { ChaosOptions } from './strategies/chaos/chaos.options.js';
+export type { ChaosArguments, ChaosOptions } from './strategies/chaos/chaos.options.js';
 export { weighted } from './strategies/chaos/weighted.js';
-export type { CircuitBreakerOptions } from './strategies/circuit-breaker/circuit-breaker.options.js';
+export type {
+  BreakDurationArguments,
+  CircuitBreakerOptions,
+  OnCircuitClosedArguments,
+  OnCircuitOpenedArguments,
+} from './strategies/circuit-breaker/circuit-breaker.options.js';
 export { CircuitBreakerManualControl } from './strategies/circuit-breaker/manual-control.js';
-export type { FallbackOptions } from './strategies/fallback/fallback.options.js';
-export type { RetryOptions } from './strategies/retry/retry.options.js';
-export type { TimeoutOptions } from './strategies/timeout/timeout.options.js';
+export type { FallbackArguments, FallbackOptions } from './strategies/fallback/fallback.options.js';
+export type {
+  OnRetryArguments,
+  RetryDelayArguments,
+  RetryOptions,
+} from './strategies/retry/retry.options.js';
+export type { OnTimeoutArguments, TimeoutOptions } from './strategies/timeout/timeout.options.js';
 
 export { createPipeline } from './pipeline/create-pipeline.js';
 export type { PipelineDefinition, PipelineOptions } from './pipeline/definition.js';

@@ -1,5 +1,5 @@
 import type { ResilienceContext } from './context.js';
-import { ResilienceError, TimeoutRejectedError } from './errors.js';
+import { ResilienceConfigError, ResilienceError, TimeoutRejectedError } from './errors.js';
 import type { Outcome } from './outcome.js';
 import { isResponse } from './release.js';
 import { type Awaitable, type Callback, isObject } from './values.js';
@@ -80,6 +80,8 @@ export class FailureTest {
 
   private byDefault(error: unknown): boolean {
     if (isRefusal(error)) return this.refusals === 'handle';
+    // Trying again cannot mend it, and a fallback would hide it.
+    if (error instanceof ResilienceConfigError) return false;
     const status = statusOf(error);
     return status === undefined || status < 400 || isTransientStatus(status);
   }

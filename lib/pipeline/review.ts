@@ -41,7 +41,11 @@ export function review(engine: Engine, steps: readonly Step[], path: string): Fi
     const [total] = settingsOf([outer], 'totalTimeout').flatMap(({ timeout }) => finite(timeout));
     const [breaker] = settingsOf([outer], 'circuitBreaker');
     const [retry] = settingsOf(direct, 'retry');
+    const [chaos] = outer.owner === engine ? settingsOf([outer], 'chaos') : [];
 
+    if (chaos && !(chaos.latency ?? chaos.fault ?? chaos.outcome ?? chaos.behavior)) {
+      note('warnings', 'chaos', 'injects nothing; give it a latency, fault, outcome or behavior');
+    }
     if (total && timeout && timeout > total) {
       const fix = 'lower it, or raise totalTimeout';
       note('problems', 'timeout', `${timeout} ms is above the totalTimeout of ${total} ms; ${fix}`);
