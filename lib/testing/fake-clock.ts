@@ -1,0 +1,57 @@
+import type { Clock } from '../core/clock.js';
+import { type Duration, toMilliseconds } from '../core/duration.js';
+import { show } from '../core/show.js';
+import { nextTurn, Timeline } from './timeline.js';
+
+/** A clock that starts at 0 and moves only when told. It leaves the global timers alone. */
+export class FakeClock implements Clock {
+  private time = 0;
+  private readonly timers = new Timeline();
+  private advancing: Promise<unknown> = Promise.resolve();
+
+  /** How many timers have neither fired nor been cancelled. */
+  get pendingTimers(): number {
+    return this.timers.size;
+  }
+
+  now(): number {
+    return this.time;
+  }
+
+  schedule(callback: () => void, ms: number): () => void {
+    if (typeof callback !== 'function') {
+      throw new TypeError(`Expected a function to schedule, found ${show(callback)}`);
+    }
+    if (typeof ms !== 'number' || Number.isNaN(ms)) {
+      throw new TypeError(`Expected a delay in milliseconds, found ${show(ms)}`);
+    }
+    return this.timers.add(this.time + Math.max(ms, 0), callback);
+  }
+
+  /**
+   * Moves time on and fires the timers that fall due, in order, also those scheduled meanwhile.
+   * Promises settle before and after each. Calls that overlap run one after the other.
+   * If a timer throws, it rejects with that error and time stays at that timer.
+   */
+  async advance(duration: Duration): Promise<void> {
+    const ms = toMilliseconds(duration);
+    if (ms < 0 || ms === Infinity) {
+      throw new RangeError(`Expected a finite duration of 0 or more, found ${show(duration)}`);
+    }
+    const done = this.advancing.then(() => this.runUntil(this.time + ms));
+    this.advancing = done.catch(() => {});
+    await done;
+  }
+
+  private async runUntil(end: number): Promise<void> {
+    for (;;) {
+      await nextTurn();
+      const timer = this.timers.first;
+      if (!timer || timer.at > end) break;
+      this.timers.remove(timer);
+      this.time = timer.at;
+      timer.callback();
+    }
+    this.time = end;
+  }
+}
