@@ -4,9 +4,14 @@ export type { ChaosManager } from './core/environment.js';
 export { Idempotent, Returns } from './nest/decorators/method.decorators.js';
 export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';
 export {
+  Bulkhead,
+  Cached,
   Chaos,
   CircuitBreaker,
+  Dedupe,
   Fallback,
+  Hedge,
+  RateLimit,
   Resilient,
   Retry,
   Timeout,

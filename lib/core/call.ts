@@ -57,8 +57,12 @@ export class Call {
     return false;
   }
 
-  /** Makes one attempt, with the call's own work or with a stand-in such as a hedge's action. */
-  attempt(context: Context, work = this.work): Promise<unknown> {
+  attempt(context: Context): Promise<unknown> {
+    return promiseOf(this.work, context);
+  }
+
+  /** Makes an attempt with other work, such as a hedge's action. */
+  attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
     return promiseOf(work, context);
   }
 

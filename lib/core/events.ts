@@ -19,6 +19,11 @@ export interface ResilienceEventData {
   OnBudgetExhausted: { attemptNumber: number };
   OnTimeout: { timeout: number };
   OnFallback: { outcome: Outcome };
+  OnHedging: { attemptNumber: number };
+  OnRateLimiterRejected: { retryAfter: number | undefined };
+  OnBulkheadRejected: object;
+  /** The cache answered with an expired result, `age` old, in place of this failure. */
+  OnStaleResult: { outcome: Outcome; age: number };
   OnCircuitOpened: { outcome: Outcome | undefined; breakDuration: number; isManual: boolean };
   OnCircuitHalfOpened: object;
   OnCircuitClosed: { outcome: Outcome | undefined; isManual: boolean };

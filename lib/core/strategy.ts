@@ -51,7 +51,7 @@ export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';
 export interface CircuitHandle {
   readonly state: CircuitState;
   isolate(options?: { silent: boolean }): void;
-  close(): void;
+  close(options?: { silent: boolean }): void;
 }
 
 /**
@@ -64,6 +64,8 @@ export type Retention = 'idle' | 'recent' | 'busy';
 export interface StrategyInstance {
   execute(next: Next<Context>, context: Context): Promise<unknown>;
   readonly circuit?: CircuitHandle;
+  /** The calls that wait in it for a permit. */
+  readonly queued?: number;
   retention?(): Retention;
   /** Called when a reload or an eviction drops the state. Calls in flight go on. */
   dispose?(): void;

@@ -1,4 +1,4 @@
-import { controlledCircuits } from '../pipeline/circuits.js';
+import { closeCircuits, isolateCircuits } from '../pipeline/circuits.js';
 import type { PipelineName } from './pipeline-names.js';
 import type { Runtime } from './runtime.js';
 
@@ -9,13 +9,13 @@ export class ResilienceControl {
 
   /** Holds the pipeline's circuit open until `close`. */
   async isolate(name: PipelineName): Promise<void> {
-    for (const circuit of controlledCircuits(this.runtime.get(name).engine)) circuit.isolate();
+    isolateCircuits(this.runtime.get(name).engine);
     await Promise.resolve();
   }
 
   /** Closes the pipeline's circuit, open or isolated, and forgets its failures. */
   async close(name: PipelineName): Promise<void> {
-    for (const circuit of controlledCircuits(this.runtime.get(name).engine)) circuit.close();
+    closeCircuits(this.runtime.get(name).engine);
     await Promise.resolve();
   }
 }

@@ -4,6 +4,7 @@ import type { BuiltInStrategy } from '../core/strategy.js';
 import { isPlainObject } from '../core/values.js';
 import { definitionSchema } from './definition.js';
 import type { Engine } from './engine.js';
+import type { Partitioning } from './partitions.js';
 import { STANDARD_ORDER, typeOf } from './strategy-types.js';
 
 /** A strategy of the pipeline's own, or another pipeline by name or by handle. */
@@ -12,7 +13,7 @@ export type Part =
   | { readonly include: string | Engine; readonly path: string };
 
 /** A checked definition, before the names in it are looked up. */
-export interface Blueprint {
+export interface Blueprint extends Partitioning {
   /** The recipe, or the merged options, that it was made from. */
   readonly source: unknown;
   readonly parts: readonly Part[];
@@ -39,7 +40,8 @@ export function blueprintOf(
     const kept = previous?.parts.find((part) => 'id' in part && part.id === id);
     return kept && same(before[id], options[id]) ? kept : { id, strategy: typeOf(id).build(own) };
   });
-  return { source: options, parts };
+  const { partitionBy, maxPartitions } = settings;
+  return { source: options, parts, partitionBy, maxPartitions };
 }
 
 /** Compares literals by content and all else by identity. Past `depth` lie users' own values. */

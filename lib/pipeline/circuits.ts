@@ -1,24 +1,60 @@
 import { configError } from '../core/errors.js';
 import type { CircuitHandle, CircuitState } from '../core/strategy.js';
 import type { Engine } from './engine.js';
+import type { Stage } from './stage.js';
 
 const WORST_FIRST: readonly CircuitState[] = ['isolated', 'open', 'half-open', 'closed'];
 
-/** The worst state among the circuits that the pipeline's calls run through. */
-export function circuitStateOf(engine: Engine): CircuitState | undefined {
-  const states = new Set(engine.stages.map(({ instance }) => instance.circuit?.state));
+/** The worst state among the circuits that the pipeline's calls run through, in one partition or in all. */
+export function circuitStateOf(engine: Engine, partition?: string): CircuitState | undefined {
+  const states = new Set(
+    breakersOf(engine).flatMap((stage) =>
+      partition === undefined
+        ? [stage.instance.circuit, ...partitionCircuits(stage)].map((circuit) => circuit?.state)
+        : stateIn(partition, stage),
+    ),
+  );
   return WORST_FIRST.find((state) => states.has(state));
 }
 
-/**
- * The circuits that isolating or closing a pipeline acts on. Borrowed ones count only when it has
- * none of its own, since they also serve other pipelines.
- */
-export function controlledCircuits(engine: Engine): CircuitHandle[] {
-  const breakers = engine.stages.filter(({ instance }) => instance.circuit);
-  const own = breakers.filter(({ owner }) => owner === engine);
+/** Holds the pipeline's circuits open, in every partition, with one event for each breaker. */
+export function isolateCircuits(engine: Engine): void {
+  for (const stage of controlledBreakers(engine)) {
+    for (const circuit of partitionCircuits(stage)) circuit.isolate({ silent: true });
+    stage.instance.circuit?.isolate();
+  }
+}
+
+export function closeCircuits(engine: Engine): void {
+  for (const stage of controlledBreakers(engine)) {
+    for (const circuit of partitionCircuits(stage))
+      circuit.close({ silent: circuit.state === 'isolated' });
+    stage.instance.circuit?.close();
+  }
+}
+
+/** Borrowed breakers count only when the pipeline has none of its own, since they serve others too. */
+function controlledBreakers(engine: Engine): Stage[] {
+  const breakers = breakersOf(engine);
   if (breakers.length === 0) {
     throw configError(`pipelines.${engine.name}`, 'has no circuitBreaker to isolate or close');
   }
-  return (own.length > 0 ? own : breakers).flatMap(({ instance }) => instance.circuit ?? []);
+  const own = breakers.filter(({ owner }) => owner === engine);
+  return own.length > 0 ? own : breakers;
+}
+
+function breakersOf(engine: Engine): Stage[] {
+  return engine.stages.filter(({ instance }) => instance.circuit);
+}
+
+function partitionCircuits(stage: Stage): CircuitHandle[] {
+  return stage.owner.partitions.instancesOf(stage).flatMap(({ circuit }) => circuit ?? []);
+}
+
+function stateIn(partition: string, { owner, id, instance }: Stage): CircuitState | undefined {
+  const own = owner.partitions.table.find(partition)?.instances.get(id)?.circuit;
+  if (own) return own.state;
+  // A key that has no state yet would start closed, unless the breaker does not partition at all.
+  const shared = instance.circuit?.state;
+  return shared === 'isolated' || !owner.partitions.partitionBy ? shared : 'closed';
 }

@@ -6,11 +6,12 @@ import type { Environment } from '../core/environment.js';
 import { Host } from '../core/host.js';
 import { outcomeOf, rejection, unwrap } from '../core/outcome.js';
 import { show } from '../core/show.js';
-import type { Next } from '../core/strategy.js';
+import type { Next, StrategyInstance } from '../core/strategy.js';
+import { type Partitioning, Partitions } from './partitions.js';
 import { chain, Stage, type Step } from './stage.js';
 
 /** What a pipeline is made of, outermost first: single steps, and whole other pipelines. */
-export interface Layout {
+export interface Layout extends Partitioning {
   readonly links: readonly (Step | Engine)[];
   /** The name in the events of the pipeline as a whole. @default its own */
   readonly label?: string | undefined;
@@ -22,6 +23,7 @@ let revision = 0;
 
 /** Runs calls through a pipeline's stages. It keeps its identity, and their state, across reloads. */
 export class Engine {
+  readonly partitions: Partitions;
   private host: Host;
   private layout: Layout | undefined = undefined;
   private own = new Map<string, Stage>();
@@ -35,6 +37,7 @@ export class Engine {
     private readonly whenConfigured: () => Promise<void> = () => Promise.resolve(),
   ) {
     this.host = new Host(environment, name);
+    this.partitions = new Partitions(this.host);
   }
 
   get configured(): boolean {
@@ -62,6 +65,7 @@ export class Engine {
     }
     for (const [id, stage] of before) if (!after.has(id)) stage.instance.dispose?.();
 
+    this.partitions.configure(after.values(), layout);
     this.own = after;
     this.layout = layout;
     this.host = new Host(this.environment, layout.label ?? this.name);
@@ -101,7 +105,9 @@ export class Engine {
     this.linkedAt = revision;
     const awaited = this.unconfigured();
     if (!awaited) {
-      this.entry = chain(this.stages.map(({ instance }) => instance));
+      const [usual, keyed] = [chain(this.layers(false)), chain(this.layers(true))];
+      this.entry = (context) =>
+        context.call.options.partition === undefined ? usual(context) : keyed(context);
       return;
     }
     this.entry = async (context) => {
@@ -109,6 +115,25 @@ export class Engine {
       this.link();
       return this.entry(context);
     };
+  }
+
+  /** @param keyed Whether the caller gave a partition, which then holds for every pipeline inside. */
+  private layers(keyed: boolean): StrategyInstance[] {
+    const entered = new Set<Engine>();
+    const layers: StrategyInstance[] = [];
+    const enter = (engine: Engine): boolean => {
+      const { partitions } = engine;
+      if (!keyed && !partitions.partitionBy) return false;
+      if (!entered.has(engine)) layers.push(partitions);
+      entered.add(engine);
+      return true;
+    };
+    enter(this);
+    for (const stage of this.stages) {
+      const apart = enter(stage.owner) && stage.strategy.partitioned;
+      layers.push(apart ? stage.owner.partitions.layerFor(stage) : stage.instance);
+    }
+    return layers;
   }
 
   private unconfigured(): Engine | undefined {

@@ -1,22 +1,33 @@
+import type { z } from 'zod';
 import { type ConfigProblem, configError, ResilienceConfigError } from '../core/errors.js';
 import { check, joinPath } from '../core/schema/check.js';
+import { section } from '../core/schema/section.js';
 import { show } from '../core/show.js';
 import type { BuiltInStrategy, Strategy } from '../core/strategy.js';
+import type { BulkheadOptions } from '../strategies/bulkhead/bulkhead.options.js';
+import type { CacheOptions } from '../strategies/cache/cache.options.js';
 import type { ChaosOptions } from '../strategies/chaos/chaos.options.js';
 import type { CircuitBreakerOptions } from '../strategies/circuit-breaker/circuit-breaker.options.js';
+import type { DedupeOptions } from '../strategies/dedupe/dedupe.options.js';
 import type { FallbackOptions } from '../strategies/fallback/fallback.options.js';
+import type { HedgingOptions } from '../strategies/hedging/hedging.options.js';
+import type { RateLimiterOptions } from '../strategies/rate-limiter/rate-limiter.options.js';
 import type { RetryOptions } from '../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../strategies/timeout/timeout.options.js';
 import type { Blueprint, Part } from './blueprint.js';
 import { adopt, isStrategy } from './custom-strategy.js';
-import type { PipelineRecipe } from './definition.js';
+import { partitionFields, type PipelineOptions, type PipelineRecipe } from './definition.js';
+import type { PartitionBy, Partitioning } from './partitions.js';
 import { Pipeline } from './pipeline.js';
 import { assemble, type StandaloneOptions } from './standalone.js';
 import { type StrategyKind, typeOf } from './strategy-types.js';
 
+const partitioningSchema = section(partitionFields);
+
 /** Puts a pipeline together by hand. The strategy added first is the outermost. */
 export class PipelineBuilder {
   private readonly parts: Part[] = [];
+  private partitioning: Partitioning = {};
   private built = false;
   private path: string;
   /** Where mistakes are collected, when they are to be reported together and not thrown. */
@@ -45,7 +56,9 @@ export class PipelineBuilder {
       builder.fail(path, `threw ${show(error)}`);
     }
     builder.built = true;
-    return problems.length === known ? { source: recipe, parts: builder.parts } : undefined;
+    return problems.length === known
+      ? { ...builder.partitioning, source: recipe, parts: builder.parts }
+      : undefined;
   }
 
   addRetry<T = unknown>(options: RetryOptions<T> = {}): this {
@@ -62,6 +75,26 @@ export class PipelineBuilder {
 
   addFallback<T = unknown>(options: FallbackOptions<T>): this {
     return this.add('fallback', options);
+  }
+
+  addHedging<T = unknown>(options: HedgingOptions<T> = {}): this {
+    return this.add('hedging', options);
+  }
+
+  addRateLimiter(options: RateLimiterOptions): this {
+    return this.add('rateLimiter', options);
+  }
+
+  addBulkhead(options: BulkheadOptions = {}): this {
+    return this.add('bulkhead', options);
+  }
+
+  addCache<T = unknown>(options: CacheOptions<T>): this {
+    return this.add('cache', options);
+  }
+
+  addDedupe(options: DedupeOptions = {}): this {
+    return this.add('dedupe', options);
   }
 
   addChaos<T = unknown>(options: ChaosOptions<T>): this {
@@ -83,18 +116,32 @@ export class PipelineBuilder {
     return this.fail(this.pathTo('addStrategy'), message);
   }
 
+  /** Keeps the state of this pipeline's own strategies apart by key, such as a host or tenant. */
+  partitionBy(
+    partitionBy: PartitionBy,
+    options: Pick<PipelineOptions, 'maxPartitions'> = {},
+  ): this {
+    this.assertOpen();
+    this.partitioning = this.read(partitioningSchema, { ...options, partitionBy }, this.path) ?? {};
+    return this;
+  }
+
   build(): Pipeline {
     this.built = true;
-    return assemble({ source: undefined, parts: this.parts }, this.options);
+    return assemble({ ...this.partitioning, source: undefined, parts: this.parts }, this.options);
   }
 
   private add(kind: StrategyKind, options: unknown): this {
     const type = typeOf(kind);
-    const problems = this.problems ?? [];
-    const settings = check(type.schema, options ?? {}, this.pathTo(kind), problems);
-    if (problems !== this.problems && problems.length > 0)
-      throw new ResilienceConfigError(problems);
+    const settings = this.read(type.schema, options ?? {}, this.pathTo(kind));
     return settings ? this.own(type.build(settings)) : this;
+  }
+
+  private read<T>(schema: z.ZodType<T>, options: unknown, path: string): T | undefined {
+    const problems = this.problems ?? [];
+    const settings = check(schema, options, path, problems);
+    if (!this.problems && problems.length > 0) throw new ResilienceConfigError(problems);
+    return settings;
   }
 
   private own(strategy: BuiltInStrategy): this {
@@ -102,10 +149,14 @@ export class PipelineBuilder {
   }
 
   private push(part: Part): this {
-    if (this.built)
-      throw configError(this.path, 'the pipeline is built; nothing can be added to it');
+    this.assertOpen();
     this.parts.push(part);
     return this;
+  }
+
+  private assertOpen(): void {
+    if (this.built)
+      throw configError(this.path, 'the pipeline is built; nothing can be added to it');
   }
 
   private fail(path: string, message: string): this {

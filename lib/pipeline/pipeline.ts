@@ -41,9 +41,14 @@ export class Pipeline {
     return this.engine.name;
   }
 
-  /** The worst state among its circuits; `undefined` if it has no circuit breaker. */
+  /** The worst state among its circuits, in any partition; `undefined` if it has no breaker. */
   get circuitState(): CircuitState | undefined {
     return circuitStateOf(this.engine);
+  }
+
+  /** As `circuitState`, for one partition. */
+  circuitStateOf(partition: string): CircuitState | undefined {
+    return circuitStateOf(this.engine, partition);
   }
 
   /** Runs `fn` through the strategies, once for each attempt. */

@@ -95,7 +95,13 @@ export class Plan implements Findings {
     const lenders = new Set([entry.base ?? [], ...(entry.borrowed?.values() ?? [])].flat());
     const label =
       entry.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
-    const layout = { label, links: entry.within?.length ? steps : links };
+    const { partitionBy, maxPartitions } = recipe ?? blueprint;
+    const layout = {
+      label,
+      links: entry.within?.length ? steps : links,
+      partitionBy,
+      maxPartitions,
+    };
     return { entry, engine, blueprint, recipe, layout, steps };
   }
 

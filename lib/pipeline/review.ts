@@ -1,6 +1,7 @@
 import type { ConfigProblem } from '../core/errors.js';
 import { joinPath } from '../core/schema/check.js';
 import type { SettingsOf } from '../core/schema/section.js';
+import { NEEDS_KEY } from '../core/sharing.js';
 import type { Engine } from './engine.js';
 import type { Step } from './stage.js';
 import type { STRATEGY_TYPES, StrategyKind } from './strategy-types.js';
@@ -41,10 +42,30 @@ export function review(engine: Engine, steps: readonly Step[], path: string): Fi
     const [total] = settingsOf([outer], 'totalTimeout').flatMap(({ timeout }) => finite(timeout));
     const [breaker] = settingsOf([outer], 'circuitBreaker');
     const [retry] = settingsOf(direct, 'retry');
-    const [chaos] = outer.owner === engine ? settingsOf([outer], 'chaos') : [];
+    const [hedging] = settingsOf(direct, 'hedging');
+    const own = outer.owner === engine ? [outer] : [];
+    const [chaos] = settingsOf(own, 'chaos');
+    const [limiter] = settingsOf(own, 'rateLimiter');
+    const [bulkhead] = settingsOf(own, 'bulkhead');
 
     if (chaos && !(chaos.latency ?? chaos.fault ?? chaos.outcome ?? chaos.behavior)) {
       note('warnings', 'chaos', 'injects nothing; give it a latency, fault, outcome or behavior');
+    }
+    if (limiter?.burst && limiter.algorithm !== 'token-bucket') {
+      note('warnings', 'rateLimiter.burst', "has no effect unless algorithm is 'token-bucket'");
+    }
+    for (const queue of [limiter, bulkhead]) {
+      if (!queue?.queueTimeout || queue.queueLimit > 0) continue;
+      note(
+        'warnings',
+        `${outer.strategy.kind}.queueTimeout`,
+        'has no effect while queueLimit is 0',
+      );
+    }
+    if (total && hedging) {
+      const [last = 0] = finite(hedging.delay).map((delay) => delay * hedging.maxHedgedAttempts);
+      const message = `the last hedge would start after ${last} ms, past the totalTimeout of ${total} ms`;
+      if (last >= total) note('warnings', 'hedging.delay', message);
     }
     if (total && timeout && timeout > total) {
       const fix = 'lower it, or raise totalTimeout';
@@ -70,6 +91,13 @@ export function review(engine: Engine, steps: readonly Step[], path: string): Fi
     }
   }
   return findings;
+}
+
+/** For a pipeline whose calls will have no default key. */
+export function missingKeys(steps: readonly Step[], path: string): ConfigProblem[] {
+  return (['cache', 'dedupe'] as const)
+    .filter((kind) => settingsOf(steps, kind).some(({ key }) => !key))
+    .map((kind) => ({ path: joinPath(path, [kind, 'key']), message: NEEDS_KEY }));
 }
 
 function finite(value: unknown): number[] {

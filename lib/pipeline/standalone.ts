@@ -10,7 +10,7 @@ import { show } from '../core/show.js';
 import type { Blueprint } from './blueprint.js';
 import { Engine } from './engine.js';
 import { Pipeline } from './pipeline.js';
-import { review } from './review.js';
+import { missingKeys, review } from './review.js';
 import type { Step } from './stage.js';
 
 /** Options of a pipeline that is built outside a Nest module. */
@@ -54,9 +54,10 @@ export function assemble(blueprint: Blueprint, options: StandaloneOptions): Pipe
   const steps = links.flatMap((link): Step | Step[] =>
     link instanceof Engine ? link.stages : link,
   );
-  problems.push(...review(engine, steps, name ?? '').problems);
+  problems.push(...review(engine, steps, name ?? '').problems, ...missingKeys(steps, name ?? ''));
   if (problems.length > 0) throw new ResilienceConfigError(problems);
 
-  engine.configure({ links });
+  const { partitionBy, maxPartitions } = blueprint;
+  engine.configure({ links, partitionBy, maxPartitions });
   return new Pipeline(engine);
 }

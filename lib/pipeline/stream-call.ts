@@ -1,6 +1,7 @@
 import { from, isObservable, type Observable, type Observer, Subscription } from 'rxjs';
 import { Call } from '../core/call.js';
 import type { Context } from '../core/context.js';
+import { promiseOf } from '../core/outcome.js';
 import { show } from '../core/show.js';
 import { isThenable } from '../core/values.js';
 
@@ -89,8 +90,18 @@ export class StreamCall extends Call {
     return true;
   }
 
-  override async attempt(context: Context, work = this.work): Promise<unknown> {
-    const source = toObservable(work(context));
+  override attempt(context: Context): Promise<unknown> {
+    return promiseOf(() => this.open(toObservable(this.work(context)), context), undefined);
+  }
+
+  override attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
+    return promiseOf(() => {
+      const result = work(context);
+      return isObservable(result) ? this.open(result, context) : result;
+    }, undefined);
+  }
+
+  private async open(source: Observable<unknown>, context: Context): Promise<unknown> {
     const attempt = new StreamAttempt(context);
     this.attempts.add(attempt);
     try {

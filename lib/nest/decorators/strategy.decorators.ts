@@ -1,8 +1,13 @@
 import { isDurationText } from '../../core/duration.js';
 import type { PipelineDefinition } from '../../pipeline/definition.js';
+import type { BulkheadOptions } from '../../strategies/bulkhead/bulkhead.options.js';
+import type { CacheOptions } from '../../strategies/cache/cache.options.js';
 import type { ChaosOptions } from '../../strategies/chaos/chaos.options.js';
 import type { CircuitBreakerOptions } from '../../strategies/circuit-breaker/circuit-breaker.options.js';
+import type { DedupeOptions } from '../../strategies/dedupe/dedupe.options.js';
 import type { FallbackOptions } from '../../strategies/fallback/fallback.options.js';
+import type { HedgingOptions } from '../../strategies/hedging/hedging.options.js';
+import type { RateLimiterOptions } from '../../strategies/rate-limiter/rate-limiter.options.js';
 import type { RetryOptions } from '../../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../../strategies/timeout/timeout.options.js';
 import type { Use } from '../methods/method-spec.js';
@@ -59,4 +64,31 @@ export function Fallback<T = unknown>(
 /** Injects latency, faults, results or behaviour, if the module allows chaos. */
 export function Chaos<T = unknown>(options: PipelineName | ChaosOptions<T>): ResilienceDecorator {
   return decorate('Chaos', 'chaos', options);
+}
+
+/** Starts the method again while an attempt is slow or has failed, and takes the first answer. */
+export function Hedge<T = unknown>(
+  options?: PipelineName | HedgingOptions<T>,
+): ResilienceDecorator {
+  return decorate('Hedge', 'hedging', options);
+}
+
+/** Limits how often the method runs. A name shares that pipeline's permits. */
+export function RateLimit(options: PipelineName | RateLimiterOptions): ResilienceDecorator {
+  return decorate('RateLimit', 'rateLimiter', options);
+}
+
+/** Limits how many calls of the method run at once. A name shares that pipeline's slots. */
+export function Bulkhead(options?: PipelineName | BulkheadOptions): ResilienceDecorator {
+  return decorate('Bulkhead', 'bulkhead', options);
+}
+
+/** Reuses the method's results for a time. */
+export function Cached<T = unknown>(options: PipelineName | CacheOptions<T>): ResilienceDecorator {
+  return decorate('Cached', 'cache', options);
+}
+
+/** Lets concurrent calls with the same arguments share one run of the method. */
+export function Dedupe(options?: PipelineName | DedupeOptions): ResilienceDecorator {
+  return decorate('Dedupe', 'dedupe', options);
 }

@@ -1,8 +1,9 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ConfigProblem } from '../../core/errors.js';
+import { NO_STREAMS } from '../../core/sharing.js';
 import { show } from '../../core/show.js';
 import { closest } from '../../core/suggest.js';
-import { settingsOf } from '../../pipeline/review.js';
+import { missingKeys, settingsOf } from '../../pipeline/review.js';
 import type { Step } from '../../pipeline/stage.js';
 import type { BoundMethod } from './bound-method.js';
 import { type MethodSpec, returnKindOf, specsOf } from './method-spec.js';
@@ -34,7 +35,10 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
 /** Mistakes in running this method through these strategies. */
 export function checkSteps(method: BoundMethod, steps: readonly Step[]): ConfigProblem[] {
   const messages = [...missingFallbacks(method, steps), ...unsafeRepeats(method, steps)];
-  return messages.map((message) => ({ path: method.name, message }));
+  return [
+    ...messages.map((message) => ({ path: method.name, message })),
+    ...unshareable(method, steps),
+  ];
 }
 
 export function warnings(method: BoundMethod): ConfigProblem[] {
@@ -57,10 +61,22 @@ function missingFallbacks({ owner, spec }: BoundMethod, steps: readonly Step[]):
   });
 }
 
+function unshareable(
+  { name, streams, owner }: BoundMethod,
+  steps: readonly Step[],
+): ConfigProblem[] {
+  if (!streams) return owner.singleton ? [] : missingKeys(steps, name);
+  return steps
+    .filter(({ strategy }) => strategy.kind === 'cache' || strategy.kind === 'dedupe')
+    .map(({ strategy }) => ({ path: `${name}.${strategy.kind}`, message: NO_STREAMS }));
+}
+
 function unsafeRepeats(method: BoundMethod, steps: readonly Step[]): string[] {
   const verb = handlerMetadata('method', method) as RequestMethod | undefined;
   if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
-  const repeats = settingsOf(steps, 'retry').some(({ maxRetryAttempts }) => maxRetryAttempts > 0);
+  const repeats =
+    settingsOf(steps, 'hedging').length > 0 ||
+    settingsOf(steps, 'retry').some(({ maxRetryAttempts }) => maxRetryAttempts > 0);
   const declared = specsOf(method.owner.prototype).some(
     ({ key, idempotent }) => idempotent && key === method.spec.key,
   );

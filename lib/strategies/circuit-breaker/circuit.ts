@@ -90,7 +90,7 @@ export class Circuit implements CircuitHandle {
     const { phase } = this;
     if (ticket === phase) return this.health.succeeded();
     if (phase.state !== 'half-open' || !this.release(ticket)) return;
-    if (++phase.passed >= this.settings.halfOpenProbes) this.close(outcome, context);
+    if (++phase.passed >= this.settings.halfOpenProbes) this.closeAfter(outcome, context);
   }
 
   /** Rejects if a `breakDuration` function does. The circuit is open all the same. */
@@ -110,7 +110,12 @@ export class Circuit implements CircuitHandle {
     if (!options?.silent) this.announceOpened(Infinity);
   }
 
-  close(outcome?: Outcome, context?: Context): void {
+  close(options?: { silent: boolean }): void {
+    if (options?.silent) this.phase = { state: 'closed' };
+    this.closeAfter();
+  }
+
+  private closeAfter(outcome?: Outcome, context?: Context): void {
     const wasClosed = this.phase.state === 'closed';
     this.phase = { state: 'closed' };
     this.health.reset();

@@ -1,0 +1,101 @@
+import type { AbortListener, Cancellation } from './cancellation.js';
+import type { Context } from './context.js';
+import type { Duration } from './duration.js';
+import type { Host } from './host.js';
+import { type Linked, LinkedList } from './linked-list.js';
+import * as field from './schema/fields.js';
+
+/** Options of a strategy whose calls may wait for a permit. */
+export interface QueueOptions {
+  /** Calls that may wait for a permit, first in, first out; may be `Infinity`. @default 0 */
+  queueLimit?: number;
+  /** A call that has waited this long is refused. @default none */
+  queueTimeout?: Duration;
+}
+
+export const queueFields = {
+  queueLimit: field.countFrom(0).default(0),
+  queueTimeout: field.duration.optional(),
+};
+
+interface QueueSettings {
+  readonly queueLimit: number;
+  readonly queueTimeout?: number | undefined;
+}
+
+class Waiter implements Linked<Waiter>, AbortListener {
+  previous: Waiter | undefined = undefined;
+  next: Waiter | undefined = undefined;
+  cancelTimer: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly queue: WaitQueue,
+    readonly cancellation: Cancellation | undefined,
+    readonly resolve: (admitted: boolean) => void,
+    private readonly reject: (reason: unknown) => void,
+  ) {}
+
+  abort(reason: unknown): void {
+    this.queue.remove(this);
+    this.cancellation?.markQueued();
+    this.reject(reason);
+  }
+}
+
+/**
+ * Calls that wait for a permit. Joining, leaving and giving up take constant time. A call goes on
+ * through its own promise, and so in its own async context, not in that of the call that made room.
+ */
+export class WaitQueue {
+  private readonly waiters = new LinkedList<Waiter>();
+
+  /** @param onBusy Told when the first call joins, and when the last leaves. */
+  constructor(
+    private readonly host: Host,
+    private readonly onBusy?: (busy: boolean) => void,
+  ) {}
+
+  get size(): number {
+    return this.waiters.size;
+  }
+
+  /** Gives true once admitted, or false if refused. Rejects on an abort. */
+  join({ cancellation }: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<boolean> {
+    const { clock, lifetime } = this.host.environment;
+    return new Promise((resolve, reject) => {
+      if (this.size >= queueLimit || lifetime.closed) return resolve(false);
+      const waiter = new Waiter(this, cancellation, resolve, reject);
+      this.waiters.push(waiter);
+      if (queueTimeout !== undefined && queueTimeout !== Infinity) {
+        waiter.cancelTimer = clock.schedule(() => this.answer(waiter, false), queueTimeout);
+      }
+      if (this.size === 1) {
+        lifetime.subscribe(this.refuseAll);
+        this.onBusy?.(true);
+      }
+      cancellation?.subscribe(waiter);
+    });
+  }
+
+  admitFirst(): void {
+    if (this.waiters.first) this.answer(this.waiters.first, true);
+  }
+
+  remove(waiter: Waiter): void {
+    this.waiters.remove(waiter);
+    waiter.cancelTimer?.();
+    waiter.cancellation?.unsubscribe(waiter);
+    if (this.size > 0) return;
+    this.host.environment.lifetime.unsubscribe(this.refuseAll);
+    this.onBusy?.(false);
+  }
+
+  private answer(waiter: Waiter, admitted: boolean): void {
+    this.remove(waiter);
+    waiter.resolve(admitted);
+  }
+
+  private readonly refuseAll = (): void => {
+    while (this.waiters.first) this.answer(this.waiters.first, false);
+  };
+}

@@ -1,0 +1,101 @@
+import type { Context, ResilienceContext } from '../core/context.js';
+import { configError } from '../core/errors.js';
+import { Host } from '../core/host.js';
+import { rejection } from '../core/outcome.js';
+import { joinPath } from '../core/schema/check.js';
+import { show } from '../core/show.js';
+import type { Next, StrategyInstance } from '../core/strategy.js';
+import { type Awaitable, isThenable } from '../core/values.js';
+import { type Partition, PartitionTable } from './partition-table.js';
+import type { Stage } from './stage.js';
+
+/** Gives the key whose state a call uses, or nothing for the state that unkeyed calls share. */
+export type PartitionBy = (
+  context: ResilienceContext,
+) => Awaitable<string | number | null | undefined>;
+
+export interface Partitioning {
+  readonly partitionBy?: PartitionBy | undefined;
+  readonly maxPartitions?: number | undefined;
+}
+
+const DEFAULT_MAX_PARTITIONS = 10_000;
+
+/** A layer that finds a call's partition, and holds it for as long as the call is inside. */
+export class Partitions implements StrategyInstance {
+  readonly table = new PartitionTable((partition) => this.equip(partition, []));
+  partitionBy: PartitionBy | undefined = undefined;
+  private stages: readonly Stage[] = [];
+
+  constructor(private readonly host: Host) {}
+
+  configure(stages: Iterable<Stage>, { partitionBy, maxPartitions }: Partitioning): void {
+    const before = this.stages;
+    this.stages = [...stages].filter(({ strategy }) => strategy.partitioned);
+    this.partitionBy = partitionBy;
+    this.table.limit = maxPartitions ?? DEFAULT_MAX_PARTITIONS;
+    const unchanged = this.stages.filter((stage) => before.includes(stage));
+    if (unchanged.length === before.length && before.length === this.stages.length) return;
+    for (const partition of this.table) this.equip(partition, unchanged);
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    try {
+      const key = context.call.options.partition ?? this.partitionBy?.(context);
+      if (!isThenable(key)) return this.enter(key, next, context);
+      return Promise.resolve(key).then((resolved) => this.enter(resolved, next, context));
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+
+  /** A layer that runs the stage with the state of the call's partition. */
+  layerFor({ id, instance }: Stage): StrategyInstance {
+    return {
+      execute: (next, context) => {
+        let scope = context.partitions;
+        while (scope && scope.owner !== this) scope = scope.outer;
+        return (scope?.instances.get(id) ?? instance).execute(next, context);
+      },
+    };
+  }
+
+  /** The stage's instance in every partition. */
+  instancesOf({ id }: Stage): StrategyInstance[] {
+    return [...this.table].flatMap(({ instances }) => instances.get(id) ?? []);
+  }
+
+  private enter(given: unknown, next: Next<Context>, context: Context): Promise<unknown> {
+    if (given === undefined || given === null) return next(context);
+    if (typeof given !== 'string' && typeof given !== 'number') {
+      const path = joinPath(this.host.pipeline ?? '', ['partitionBy']);
+      throw configError(path, `a partition is a string or a number, found ${show(given)}`);
+    }
+    const key = String(given);
+    const partition = this.table.enter(key);
+    const { instances } = partition;
+    const work = next(
+      context.inPartition({ key, owner: this, instances, outer: context.partitions }),
+    );
+    const leave = (): void => this.table.leave(partition);
+    work.then(leave, leave);
+    return work;
+  }
+
+  private equip(partition: Partition, unchanged: readonly Stage[]): void {
+    const { environment, pipeline } = this.host;
+    const before = partition.instances;
+    const after = new Map<string, StrategyInstance>();
+    for (const stage of this.stages) {
+      const { id, strategy } = stage;
+      const previous = before.get(id);
+      const host = new Host(environment, pipeline, strategy.name, partition.key);
+      const instance =
+        previous && unchanged.includes(stage) ? previous : strategy.create(host, previous);
+      if (stage.instance.circuit?.state === 'isolated') instance.circuit?.isolate({ silent: true });
+      after.set(id, instance);
+    }
+    for (const [id, instance] of before) if (!after.has(id)) instance.dispose?.();
+    partition.instances = after;
+  }
+}

@@ -1,0 +1,21 @@
+import type { ResilienceContext } from '../../core/context.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import { queueFields, type QueueOptions } from '../../core/wait-queue.js';
+
+export interface BulkheadOptions extends StrategyOptions, QueueOptions {
+  /** Attempts that may run at once. @default 1000 */
+  permitLimit?: number;
+  /** Runs when a call is refused. @default none */
+  onRejected?: (args: { readonly context: ResilienceContext }) => unknown;
+}
+
+export const bulkheadSchema = section({
+  name: field.text.optional(),
+  permitLimit: field.integerFrom(1).default(1000),
+  ...queueFields,
+  onRejected: field.callback<BulkheadOptions['onRejected']>().optional(),
+});
+
+export type BulkheadSettings = SettingsOf<typeof bulkheadSchema>;

@@ -1,0 +1,59 @@
+import type { Context } from '../../core/context.js';
+import { BulkheadRejectedError } from '../../core/errors.js';
+import type { Host } from '../../core/host.js';
+import { rejection } from '../../core/outcome.js';
+import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
+import { strategyType } from '../../core/strategy-type.js';
+import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
+import { Slots } from './slots.js';
+
+class Bulkhead implements StrategyInstance {
+  private readonly slots: Slots;
+
+  constructor(
+    private readonly settings: BulkheadSettings,
+    private readonly host: Host,
+    previous: Bulkhead | undefined,
+  ) {
+    this.slots =
+      previous?.slots.resize(settings.permitLimit) ?? new Slots(settings.permitLimit, host);
+  }
+
+  get queued(): number {
+    return this.slots.queue.size;
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    if (this.slots.tryTake()) return this.run(next, context);
+    return this.slots.queue
+      .join(context, this.settings)
+      .then((admitted) => (admitted ? this.run(next, context) : this.refuse(context)));
+  }
+
+  retention(): Retention {
+    return this.slots.taken > 0 ? 'busy' : 'idle';
+  }
+
+  /** An abort does not free the slot: work that ignores its signal still loads the dependency. */
+  private run(next: Next<Context>, context: Context): Promise<unknown> {
+    const { free } = this.slots;
+    const work = next(context);
+    work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
+    return work;
+  }
+
+  private refuse(context: Context): Promise<never> {
+    this.host.emit('OnBulkheadRejected', 'Error', context, {});
+    void this.host.notify(this.settings.onRejected, { context });
+    return rejection(new BulkheadRejectedError({ pipeline: this.host.pipeline }));
+  }
+}
+
+export const bulkhead = strategyType({
+  kind: 'bulkhead',
+  name: 'Bulkhead',
+  schema: bulkheadSchema,
+  partitioned: () => true,
+  create: (settings, host, previous: Bulkhead | undefined) =>
+    new Bulkhead(settings, host, previous),
+});

@@ -1,0 +1,33 @@
+import type { Duration } from '../../core/duration.js';
+import type { ShouldHandle } from '../../core/failure.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { KeyFunction } from '../../core/sharing.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+
+export interface CacheOptions<T = unknown> extends StrategyOptions {
+  /** How long a result is reused. Required, unless inherited. */
+  ttl?: Duration;
+  /** How long past its `ttl` a result may stand in for a failure. @default 0 */
+  staleIfError?: Duration;
+  /**
+   * Says which calls are the same. The default cannot see ambient state, such as the current tenant.
+   * @default under a decorator on a singleton, the instance, method and arguments; else required
+   */
+  key?: KeyFunction;
+  /** Past this many, the least recently used results are dropped. @default 1000 */
+  maxEntries?: number;
+  /** The failures: never cached, and replaced by a stale result. @default all but client errors */
+  shouldHandle?: ShouldHandle<T>;
+}
+
+export const cacheSchema = section({
+  name: field.text.optional(),
+  ttl: field.duration,
+  staleIfError: field.delay.default(0),
+  key: field.callback<KeyFunction>().optional(),
+  maxEntries: field.integerFrom(1).default(1000),
+  shouldHandle: field.shouldHandle.optional(),
+});
+
+export type CacheSettings = SettingsOf<typeof cacheSchema>;

@@ -1,0 +1,78 @@
+import { LRUCache } from 'lru-cache';
+import type { Context } from '../../core/context.js';
+import { FailureTest } from '../../core/failure.js';
+import type { Host } from '../../core/host.js';
+import { outcomeOf, unwrap } from '../../core/outcome.js';
+import { Sharing } from '../../core/sharing.js';
+import type { Next, StrategyInstance } from '../../core/strategy.js';
+import { strategyType } from '../../core/strategy-type.js';
+import { cacheSchema, type CacheSettings } from './cache.options.js';
+
+interface Entry {
+  readonly result: unknown;
+  readonly askedAt: number;
+  readonly storedAt: number;
+}
+
+class Cache implements StrategyInstance {
+  private readonly entries: LRUCache<string, Entry>;
+  private readonly sharing: Sharing;
+  private readonly failures: FailureTest;
+
+  constructor(
+    private readonly settings: CacheSettings,
+    private readonly host: Host,
+    previous: Cache | undefined,
+  ) {
+    this.sharing = new Sharing('cache', settings.key, host);
+    this.failures = new FailureTest(settings.shouldHandle, 'handle');
+    // Bounded by size, since `max` would allocate room for every entry up front.
+    this.entries = new LRUCache({ maxSize: settings.maxEntries, sizeCalculation: () => 1 });
+    if (previous && previous.settings.key === settings.key) {
+      previous.entries.rforEach((entry, key) => this.entries.set(key, entry));
+    }
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    return this.sharing.withKey(context, (key) => {
+      const fresh = this.lookUp(key, this.settings.ttl);
+      return fresh ? fresh.result : this.load(key, next, context);
+    });
+  }
+
+  private async load(key: string, next: Next<Context>, context: Context): Promise<unknown> {
+    const { ttl, staleIfError } = this.settings;
+    const askedAt = this.host.clock.now();
+    const outcome = await outcomeOf(next(context));
+    if (outcome.ok) this.sharing.share(outcome.result);
+    else context.throwIfAborted();
+
+    if (!(await this.failures.handles(outcome, context))) {
+      if (outcome.ok) this.store(key, outcome.result, askedAt);
+      return unwrap(outcome);
+    }
+    const stale = this.lookUp(key, ttl + staleIfError);
+    if (!stale) return unwrap(outcome);
+    const age = this.host.clock.now() - stale.storedAt;
+    this.host.emit('OnStaleResult', 'Warning', context, { outcome, age });
+    return stale.result;
+  }
+
+  private lookUp(key: string, maxAge: number): Entry | undefined {
+    const entry = this.entries.get(key);
+    return entry && this.host.clock.now() - entry.storedAt < maxAge ? entry : undefined;
+  }
+
+  private store(key: string, result: unknown, askedAt: number): void {
+    // A slow answer must not replace the answer to a later question.
+    if (askedAt < (this.entries.peek(key)?.askedAt ?? askedAt)) return;
+    this.entries.set(key, { result, askedAt, storedAt: this.host.clock.now() });
+  }
+}
+
+export const cache = strategyType({
+  kind: 'cache',
+  name: 'Cache',
+  schema: cacheSchema,
+  create: (settings, host, previous: Cache | undefined) => new Cache(settings, host, previous),
+});

@@ -1,0 +1,19 @@
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { KeyFunction } from '../../core/sharing.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+
+export interface DedupeOptions extends StrategyOptions {
+  /**
+   * Says which calls are the same. The default cannot see ambient state, such as the current tenant.
+   * @default under a decorator on a singleton, the instance, method and arguments; else required
+   */
+  key?: KeyFunction;
+}
+
+export const dedupeSchema = section({
+  name: field.text.optional(),
+  key: field.callback<KeyFunction>().optional(),
+});
+
+export type DedupeSettings = SettingsOf<typeof dedupeSchema>;

@@ -1,0 +1,88 @@
+import { Cancellation } from '../../core/cancellation.js';
+import type { Context } from '../../core/context.js';
+import type { Host } from '../../core/host.js';
+import { Sharing } from '../../core/sharing.js';
+import type { Next, StrategyInstance } from '../../core/strategy.js';
+import { strategyType } from '../../core/strategy-type.js';
+import { ignore } from '../../core/values.js';
+import { dedupeSchema, type DedupeSettings } from './dedupe.options.js';
+
+/** Work that several callers wait for. It answers to none of their signals or timeouts alone. */
+class Flight extends Cancellation {
+  callers = 0;
+  readonly result: Promise<unknown>;
+
+  constructor(
+    next: Next<Context>,
+    context: Context,
+    sharing: Sharing,
+    private readonly onEnd: () => void,
+  ) {
+    super(undefined);
+    this.result = this.run(next, context.under(this)).then((result) => sharing.share(result));
+  }
+
+  protected override end(): void {
+    super.end();
+    this.onEnd();
+  }
+}
+
+/** One caller's wait for a flight. The last to leave aborts it. */
+class Seat extends Cancellation {
+  constructor(
+    private readonly flight: Flight,
+    caller: Cancellation,
+  ) {
+    super(caller);
+  }
+
+  override abort(reason: unknown): void {
+    super.abort(reason);
+    if (--this.flight.callers === 0) this.flight.abort(reason);
+    if (this.flight.queued) this.markQueued();
+  }
+}
+
+class Dedupe implements StrategyInstance {
+  private readonly flights: Map<string, Flight>;
+  private readonly sharing: Sharing;
+
+  constructor(
+    private readonly settings: DedupeSettings,
+    host: Host,
+    previous: Dedupe | undefined,
+  ) {
+    this.sharing = new Sharing('dedupe', settings.key, host);
+    this.flights =
+      previous && previous.settings.key === settings.key
+        ? previous.flights
+        : new Map<string, Flight>();
+  }
+
+  execute(next: Next<Context>, context: Context): Promise<unknown> {
+    return this.sharing.withKey(context, (key) => {
+      const flight = this.flights.get(key) ?? this.takeOff(key, next, context);
+      flight.callers++;
+      const { cancellation } = context;
+      return cancellation
+        ? new Seat(flight, cancellation).run(() => flight.result, key)
+        : flight.result;
+    });
+  }
+
+  private takeOff(key: string, next: Next<Context>, context: Context): Flight {
+    const flight = new Flight(next, context, this.sharing, () => this.flights.delete(key));
+    // Its first caller may be aborted before it takes its seat.
+    flight.result.catch(ignore);
+    this.flights.set(key, flight);
+    return flight;
+  }
+}
+
+export const dedupe = strategyType({
+  kind: 'dedupe',
+  name: 'Dedupe',
+  schema: dedupeSchema,
+  create: (settings, host, previous: Dedupe | undefined) => new Dedupe(settings, host, previous),
+});

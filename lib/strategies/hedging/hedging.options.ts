@@ -1,0 +1,77 @@
+import { z } from 'zod';
+import { type BudgetOptions, budgetSchema } from '../../core/budget.js';
+import type { ResilienceContext } from '../../core/context.js';
+import type { Duration } from '../../core/duration.js';
+import type { ShouldHandle } from '../../core/failure.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Awaitable } from '../../core/values.js';
+
+export interface HedgingDelayArguments {
+  readonly context: ResilienceContext;
+  /** The attempt that is to start. The primary is 0, so the first hedge is 1. */
+  readonly attemptNumber: number;
+}
+
+export interface OnHedgingArguments extends HedgingDelayArguments {
+  /** The call's context; the same as `context`. */
+  readonly primaryContext: ResilienceContext;
+  /** The hedge's own context. Properties set on it reach only that attempt. */
+  readonly actionContext: ResilienceContext;
+}
+
+export interface HedgingActionArguments extends OnHedgingArguments {
+  /** Makes the original call for this hedge, through the strategies inside the hedging. */
+  readonly callback: () => Promise<unknown>;
+}
+
+type DelayGenerator = (args: HedgingDelayArguments) => Awaitable<Duration>;
+
+type Percentile = `p${number}`;
+
+export interface HedgingOptions<T = unknown> extends StrategyOptions {
+  /** Attempts beside the primary, from 1 to 10. @default 1 */
+  maxHedgedAttempts?: number;
+  /**
+   * The wait before each hedge; a failure ends it early. 0 starts all at once, `Infinity` hedges only
+   * on a failure, and `'p95'` follows that percentile of recent latency.
+   * @default '2s'
+   */
+  delay?: Duration | Percentile | DelayGenerator;
+  /** Gives what a hedge does in place of the call, or nothing to skip it. @default the call again */
+  actionGenerator?: (
+    args: HedgingActionArguments,
+  ) => Awaitable<((context: ResilienceContext) => unknown) | null | undefined>;
+  /** Caps hedges as a share of calls. @default none */
+  budget?: BudgetOptions | boolean;
+  /** What does not count as an answer. @default all but client errors */
+  shouldHandle?: ShouldHandle<T>;
+  /** Runs as each hedge starts. @default none */
+  onHedging?: (args: OnHedgingArguments) => unknown;
+}
+
+export const DEFAULT_DELAY = 2000;
+
+const PERCENTILE = "a percentile such as 'p95'";
+
+export const hedgingSchema = section({
+  name: field.text.optional(),
+  maxHedgedAttempts: field.integerFrom(1, 10).default(1),
+  delay: z
+    .union([
+      field.delay,
+      z.custom<Percentile>(
+        (value) => typeof value === 'string' && /^p(100|[1-9]\d?(\.\d+)?)$/.test(value),
+        PERCENTILE,
+      ),
+      field.callback<DelayGenerator>(),
+    ])
+    .default(DEFAULT_DELAY),
+  actionGenerator: field.callback<HedgingOptions['actionGenerator']>().optional(),
+  budget: budgetSchema,
+  shouldHandle: field.shouldHandle.optional(),
+  onHedging: field.callback<HedgingOptions['onHedging']>().optional(),
+});
+
+export type HedgingSettings = SettingsOf<typeof hedgingSchema>;

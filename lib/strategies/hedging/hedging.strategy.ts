@@ -1,0 +1,132 @@
+import { Budget } from '../../core/budget.js';
+import type { Context } from '../../core/context.js';
+import { toMilliseconds } from '../../core/duration.js';
+import { FailureTest } from '../../core/failure.js';
+import type { Host } from '../../core/host.js';
+import { rejection, unwrap } from '../../core/outcome.js';
+import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
+import { strategyType } from '../../core/strategy-type.js';
+import {
+  DEFAULT_DELAY,
+  hedgingSchema,
+  type HedgingSettings,
+  type OnHedgingArguments,
+} from './hedging.options.js';
+import { Latencies } from './latencies.js';
+import { type Finished, Race } from './race.js';
+
+class Hedging implements StrategyInstance {
+  private readonly failures: FailureTest;
+  private readonly budget: Budget | undefined;
+  private readonly latencies: Latencies;
+
+  constructor(
+    private readonly settings: HedgingSettings,
+    private readonly host: Host,
+    previous: Hedging | undefined,
+  ) {
+    this.failures = new FailureTest(settings.shouldHandle, 'handle');
+    this.budget = settings.budget && new Budget(settings.budget, host, previous?.budget);
+    this.latencies = previous?.latencies ?? new Latencies();
+  }
+
+  async execute(next: Next<Context>, context: Context): Promise<unknown> {
+    this.budget?.countCall();
+    const race = new Race(context, this.host.clock);
+    let winner: Finished | undefined;
+    try {
+      race.start(race.nextRunner(), next);
+      winner = await this.decide(race, next);
+      return unwrap(winner.outcome);
+    } finally {
+      if (winner) this.measure(race);
+      race.end(winner);
+    }
+  }
+
+  retention(): Retention {
+    return this.latencies.isEmpty ? (this.budget?.retention() ?? 'idle') : 'recent';
+  }
+
+  /** The first attempt with an answer wins. When all have failed, the primary's failure stands. */
+  private async decide(race: Race, next: Next<Context>): Promise<Finished> {
+    let declined = false;
+    while (race.isOpen) {
+      const mayHedge = race.runners.length <= this.settings.maxHedgedAttempts;
+      const delay = mayHedge ? await this.delayOf(race) : Infinity;
+      // Asking again at once for a hedge that was declined would spin.
+      const finished = await race.nextFinished(declined && delay === 0 ? Infinity : delay);
+      race.context.throwIfAborted();
+      if (finished && !(await this.failed(finished))) return finished;
+      if (mayHedge) declined = !(await this.hedge(race, next));
+    }
+    return race.runners[0] as Finished;
+  }
+
+  private async failed(attempt: Finished): Promise<boolean> {
+    const { outcome, attemptNumber, startedAt, endedAt = startedAt } = attempt;
+    const handled = await this.failures.handles(outcome, attempt);
+    attempt.parent.throwIfAborted();
+    if (handled || this.host.tracing) {
+      const data = { outcome, attemptNumber, handled, duration: endedAt - startedAt };
+      this.host.emit('ExecutionAttempt', handled ? 'Warning' : 'Information', attempt, data);
+    }
+    return handled;
+  }
+
+  /** Returns whether an attempt was started. */
+  private async hedge(race: Race, next: Next<Context>): Promise<boolean> {
+    const { context } = race;
+    const actionContext = race.nextRunner();
+    const { attemptNumber } = actionContext;
+    const args = { context, primaryContext: context, actionContext, attemptNumber };
+    let action: Next<Context> | undefined;
+    try {
+      action = this.settings.actionGenerator ? await this.generate(args, next) : next;
+    } catch (error) {
+      race.start(actionContext, () => rejection(error));
+      return true;
+    }
+    context.throwIfAborted();
+    if (!action || (this.budget && !this.budget.trySpend(context, attemptNumber))) return false;
+
+    this.host.emit('OnHedging', 'Warning', context, { attemptNumber });
+    void this.host.notify(this.settings.onHedging, args);
+    race.start(actionContext, action);
+    return true;
+  }
+
+  private async generate(
+    args: OnHedgingArguments & { actionContext: Context },
+    next: Next<Context>,
+  ): Promise<Next<Context> | undefined> {
+    const callback = (): Promise<unknown> => next(args.actionContext);
+    const action = await this.settings.actionGenerator?.({ ...args, callback });
+    return action ? (context) => context.call.attemptWith(action, context) : undefined;
+  }
+
+  private async delayOf({ context, runners }: Race): Promise<number> {
+    const { delay } = this.settings;
+    if (typeof delay === 'number') return delay;
+    // At 0 every call would be hedged, however fast.
+    if (typeof delay === 'string')
+      return Math.max(1, this.latencies.percentile(Number(delay.slice(1))) ?? DEFAULT_DELAY);
+    const ms = toMilliseconds(await delay({ context, attemptNumber: runners.length }));
+    return ms < 0 ? Infinity : ms;
+  }
+
+  /** A primary that lost counts with its time so far. Leaving the slow ones out would shrink the delay without end. */
+  private measure({ runners: [primary] }: Race): void {
+    if (typeof this.settings.delay !== 'string' || !primary || primary.outcome?.ok === false)
+      return;
+    this.latencies.add((primary.endedAt ?? this.host.clock.now()) - primary.startedAt);
+  }
+}
+
+export const hedging = strategyType({
+  kind: 'hedging',
+  name: 'Hedging',
+  schema: hedgingSchema,
+  partitioned: ({ budget, delay }) => budget !== undefined || typeof delay === 'string',
+  create: (settings, host, previous: Hedging | undefined) => new Hedging(settings, host, previous),
+});

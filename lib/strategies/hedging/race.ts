@@ -1,0 +1,110 @@
+import { abandonment, Cancellation } from '../../core/cancellation.js';
+import type { Clock } from '../../core/clock.js';
+import { Context } from '../../core/context.js';
+import { type Outcome, outcomeOf } from '../../core/outcome.js';
+import type { Next } from '../../core/strategy.js';
+
+/** The context of one attempt in a race, with its own signal and its own copy of the properties. */
+export class Runner extends Context {
+  outcome: Outcome | undefined = undefined;
+  startedAt = 0;
+  endedAt: number | undefined = undefined;
+  judged = false;
+  copy: Map<unknown, unknown> | undefined = undefined;
+  declare readonly cancellation: Cancellation;
+  declare readonly parent: Context;
+
+  override get properties(): Map<unknown, unknown> {
+    return (this.copy ??= new Map(this.parent.properties));
+  }
+}
+
+export type Finished = Runner & { readonly outcome: Outcome };
+
+/** A timeout finds the call queued only if it finds all of its running attempts queued. */
+class Lane extends Cancellation {
+  constructor(private readonly race: Race) {
+    super(race.context.cancellation);
+  }
+
+  override markQueued(): void {
+    this.queued = true;
+    if (this.race.running.every(({ cancellation }) => cancellation.queued))
+      this.parent?.markQueued();
+  }
+}
+
+/** The attempts of one hedged call. */
+export class Race {
+  readonly runners: Runner[] = [];
+  private wake: (() => void) | undefined = undefined;
+
+  constructor(
+    readonly context: Context,
+    private readonly clock: Clock,
+  ) {}
+
+  get running(): Runner[] {
+    return this.runners.filter(({ outcome }) => !outcome);
+  }
+
+  /** Whether any attempt is still to finish, or to be judged. */
+  get isOpen(): boolean {
+    return this.runners.some(({ judged }) => !judged);
+  }
+
+  nextRunner(): Runner {
+    const { call, partitions } = this.context;
+    return new Runner(call, new Lane(this), this.runners.length, partitions, this.context);
+  }
+
+  start(runner: Runner, work: Next<Context>): void {
+    this.runners.push(runner);
+    runner.startedAt = this.clock.now();
+    void outcomeOf(runner.cancellation.run(work, runner)).then((outcome) => {
+      runner.outcome = outcome;
+      runner.endedAt = this.clock.now();
+      this.wake?.();
+    });
+  }
+
+  /** The earliest started attempt that has finished and is not judged, waiting up to `ms` for one. */
+  async nextFinished(ms: number): Promise<Finished | undefined> {
+    if (!this.unjudged()) {
+      let cancelTimer: (() => void) | undefined;
+      await new Promise<void>((resolve) => {
+        this.wake = resolve;
+        if (ms === 0) resolve();
+        else if (ms !== Infinity) cancelTimer = this.clock.schedule(resolve, ms);
+      });
+      cancelTimer?.();
+    }
+    const finished = this.unjudged();
+    if (finished) finished.judged = true;
+    return finished;
+  }
+
+  /** Aborts the losers without waiting for them, and frees what they have produced. */
+  end(winner: Runner | undefined): void {
+    const kept = winner?.outcome?.ok ? winner.outcome.result : undefined;
+    const discard = (runner: Runner): void => {
+      const { outcome } = runner;
+      if (outcome?.ok && outcome.result === kept) runner.call.stop(runner);
+      else if (outcome) runner.discard(outcome);
+    };
+    for (const runner of this.runners) {
+      if (runner === winner) continue;
+      if (!runner.outcome) runner.cancellation.abort(abandonment('Another hedged attempt won'));
+      discard(runner);
+    }
+    // An attempt may have ended a moment ago, too late to be aborted.
+    const late = new Set(this.running);
+    this.wake = () =>
+      late.forEach((runner) => runner.outcome && late.delete(runner) && discard(runner));
+    winner?.copy?.forEach((value, key) => this.context.properties.set(key, value));
+  }
+
+  private unjudged(): Finished | undefined {
+    return this.runners.find((runner): runner is Finished => !!runner.outcome && !runner.judged);
+  }
+}

@@ -1,0 +1,70 @@
+import { detached } from '../../core/detached.js';
+import type { Host } from '../../core/host.js';
+import { WaitQueue } from '../../core/wait-queue.js';
+import { type Algorithm, ALGORITHMS } from './algorithms.js';
+import type { RateLimiterSettings } from './rate-limiter.options.js';
+
+/** The spent permits, and the calls that wait for one. It outlives a reload. */
+export class Permits {
+  readonly queue: WaitQueue;
+  private algorithm: Algorithm;
+  /** One timer serves the queue, and runs only while somebody is in it. */
+  private cancelTimer: (() => void) | undefined = undefined;
+
+  constructor(
+    private limits: RateLimiterSettings,
+    private readonly host: Host,
+  ) {
+    this.algorithm = new ALGORITHMS[limits.algorithm]();
+    this.queue = new WaitQueue(host, () => this.setTimer());
+  }
+
+  get spent(): number {
+    return this.algorithm.spentAt(this.host.clock.now(), this.limits);
+  }
+
+  /** Milliseconds until the next permit. */
+  get wait(): number {
+    return this.algorithm.waitAt(this.host.clock.now(), this.limits);
+  }
+
+  reconfigure(limits: RateLimiterSettings): this {
+    const { spent } = this;
+    if (limits.algorithm !== this.limits.algorithm) {
+      // What was spent stays spent, as if just now.
+      const now = this.host.clock.now();
+      this.algorithm = new ALGORITHMS[limits.algorithm]();
+      for (let count = 0; count < spent; count++) this.algorithm.spend(now);
+    }
+    this.limits = limits;
+    this.admitWaiting();
+    return this;
+  }
+
+  tryTake(): boolean {
+    // The timer may be late, and those who wait come first.
+    if (this.queue.size > 0 && this.wait <= 0) this.admitWaiting();
+    return this.queue.size === 0 && this.take();
+  }
+
+  private take(): boolean {
+    const now = this.host.clock.now();
+    if (this.algorithm.waitAt(now, this.limits) > 0) return false;
+    this.algorithm.spend(now);
+    return true;
+  }
+
+  private admitWaiting(): void {
+    while (this.queue.size > 0 && this.take()) this.queue.admitFirst();
+    this.setTimer();
+  }
+
+  private setTimer(): void {
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    if (this.queue.size === 0) return;
+    // A wait too small to move a clock that counts in floating point would never end.
+    const wait = Math.max(this.wait, 0.001);
+    this.cancelTimer = detached(() => this.host.clock.schedule(() => this.admitWaiting(), wait));
+  }
+}

@@ -1,0 +1,39 @@
+import type { ResilienceContext } from '../../core/context.js';
+import type { Duration } from '../../core/duration.js';
+import * as field from '../../core/schema/fields.js';
+import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import { queueFields, type QueueOptions } from '../../core/wait-queue.js';
+
+export interface OnRateLimitedArguments {
+  readonly context: ResilienceContext;
+  /** Milliseconds until the next permit, where known. */
+  readonly retryAfter: number | undefined;
+}
+
+export interface RateLimiterOptions extends StrategyOptions, QueueOptions {
+  /** How permits are counted. @default 'sliding-window' */
+  algorithm?: 'sliding-window' | 'fixed-window' | 'token-bucket';
+  /** Attempts allowed in each window. Required, unless inherited. */
+  permitLimit?: number;
+  /** The time that the limit applies to. Required, unless inherited. */
+  window?: Duration;
+  /** The size of the token bucket: attempts allowed at once after a pause. @default permitLimit */
+  burst?: number;
+  /** Runs when a call is refused. @default none */
+  onRejected?: (args: OnRateLimitedArguments) => unknown;
+}
+
+export const rateLimiterSchema = section({
+  name: field.text.optional(),
+  algorithm: field
+    .oneOf('sliding-window', 'fixed-window', 'token-bucket')
+    .default('sliding-window'),
+  permitLimit: field.integerFrom(1),
+  window: field.duration,
+  burst: field.integerFrom(1).optional(),
+  ...queueFields,
+  onRejected: field.callback<RateLimiterOptions['onRejected']>().optional(),
+});
+
+export type RateLimiterSettings = SettingsOf<typeof rateLimiterSchema>;
