@@ -48,3 +48,7 @@ export type { PipelineDefinition, PipelineOptions } from './pipeline/definition.
 export { Pipeline, type PipelineDescription } from './pipeline/pipeline.js';
 export { PipelineBuilder } from './pipeline/pipeline-builder.js';
 export type { StandaloneOptions } from './pipeline/standalone.js';
+
+export { runSaga } from './saga/run-saga.js';
+export { SagaError, type SagaFailure } from './saga/saga-error.js';
+export type { Saga, SagaOptions, SagaStepContext, SagaStepOptions } from './saga/saga.options.js';
