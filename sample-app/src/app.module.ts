@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { ResilienceModule } from 'nestjs-resilience-pipelines';
 import { CatalogueModule } from './catalogue/catalogue.module.js';
+import { CheckoutModule } from './checkout/checkout.module.js';
 import { PaymentsModule } from './payments/payments.module.js';
 import { CircuitsController } from './resilience/circuits.controller.js';
 import { pipelines } from './resilience/pipelines.js';
@@ -11,6 +12,7 @@ import { UsersModule } from './users/users.module.js';
   imports: [
     ResilienceModule.forRoot({ pipelines, chaos: { manager: TestUserChaos } }),
     CatalogueModule,
+    CheckoutModule,
     PaymentsModule,
     UsersModule,
   ],

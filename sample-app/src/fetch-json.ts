@@ -17,3 +17,19 @@ export async function fetchJson<T>(url: string, init?: RequestInit): Promise<T> 
   if (response.status < 500) throw new HttpException(body as object, response.status);
   throw new BadGatewayException(`The service answered ${response.status}`);
 }
+
+/** A write that the service carries out once for each key, however often it is sent. */
+export function postJson<T>(url: string, body: object, once: Once): Promise<T> {
+  return fetchJson(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json', 'idempotency-key': once.idempotencyKey },
+    body: JSON.stringify(body),
+    signal: once.signal,
+  });
+}
+
+/** The part of a call's context that a write needs. */
+export interface Once {
+  idempotencyKey: string;
+  signal?: AbortSignal;
+}

@@ -9,6 +9,13 @@ Browse and buy:
   curl ${url}/checkout -d productId=kettle
   curl ${url}/payments/1
 
+Checkout is a saga. It does without email; without the broker it voids the payment:
+  curl -X PUT ${url}/upstreams/mail/dead
+  curl ${url}/checkout -d productId=mug
+  curl -X PUT ${url}/upstreams/broker/dead
+  curl ${url}/checkout -d productId=mug
+  curl -w '\\n' '${url}/payments/[2-3]' ${url}/orders
+
 Make every third catalogue call fail. Retries hide it; the unprotected route does not:
   curl -X PUT ${url}/upstreams/catalogue/flaky
   curl -w '\\n' '${url}/products/kettle?try=[1-6]'
@@ -18,7 +25,7 @@ Kill the catalogue. The circuit opens, and callers get a 503 at once:
   curl -X PUT ${url}/upstreams/catalogue/dead
   curl -w '\\n' '${url}/products/kettle?try=[1-4]' ${url}/circuits
 
-Bring it back (catalogue and payments can each be healthy, slow, flaky or dead):
+Bring it back (each service can be healthy, slow, flaky or dead):
   curl -X PUT ${url}/upstreams/catalogue/healthy
 
 Chaos reaches one user only, who gets the fallback, an empty list:

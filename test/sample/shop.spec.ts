@@ -89,14 +89,14 @@ describe('checkout', () => {
     const { status, body } = await checkout('kettle');
 
     expect(status).toBe(201);
-    expect((await call(`/payments/${body.payment.id}`)).body.cents).toBe(body.product.cents);
+    expect((await call(`/payments/${body.paymentId}`)).body.cents).toBe(body.product.cents);
   });
 
   it('charges once when an answer is lost and the charge is retried', async () => {
     await put('/upstreams/payments/flaky');
 
     expect(await statuses(3, () => checkout('mug'))).toEqual([201, 201, 201]);
-    expect(payments.calls).toBe(4);
+    expect(payments.calls).toBe(8);
     expect(payments.ledger.size).toBe(3);
   });
 
@@ -148,6 +148,8 @@ describe('the switches', () => {
     expect((await call('/upstreams')).body).toEqual([
       { name: 'catalogue', mode: 'healthy', calls: 1 },
       { name: 'payments', mode: 'slow', calls: 0 },
+      { name: 'mail', mode: 'healthy', calls: 0 },
+      { name: 'broker', mode: 'healthy', calls: 0 },
     ]);
   });
 

@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { fetchJson } from '../fetch-json.js';
+import { fetchJson, postJson, type Once } from '../fetch-json.js';
 import { FakePayments } from '../upstreams/fake-payments.js';
 
 export interface Payment {
   id: string;
   cents: number;
+  status: 'authorized' | 'captured' | 'voided';
 }
 
 /** Plain HTTP calls, with no protection of their own. */
@@ -12,13 +13,17 @@ export interface Payment {
 export class PaymentsClient {
   constructor(private readonly upstream: FakePayments) {}
 
-  charge(cents: number, idempotencyKey: string, signal?: AbortSignal): Promise<Payment> {
-    return fetchJson(`${this.upstream.url}/charge`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json', 'idempotency-key': idempotencyKey },
-      body: JSON.stringify({ cents }),
-      signal,
-    });
+  /** Holds the money. The idempotency key is also the authorisation's name from then on. */
+  authorize(cents: number, once: Once): Promise<Payment> {
+    return postJson(`${this.upstream.url}/authorize`, { cents }, once);
+  }
+
+  capture(authorization: string, once: Once): Promise<Payment> {
+    return postJson(`${this.upstream.url}/capture`, { authorization }, once);
+  }
+
+  void(authorization: string, once: Once): Promise<Payment> {
+    return postJson(`${this.upstream.url}/void`, { authorization }, once);
   }
 
   payment(id: string, signal?: AbortSignal): Promise<Payment> {

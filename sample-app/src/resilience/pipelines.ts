@@ -18,4 +18,15 @@ export const pipelines = {
     // would count in the breaker that all users share.
     chaos: { injectionRate: 1, latency: '300ms' },
   },
+
+  // Captures and voids. No breaker: the outage that calls for a void would also have opened it.
+  settlement: {
+    retry: { maxRetryAttempts: 3, backoffType: 'exponential', delay: '100ms', useJitter: true },
+    timeout: '1s',
+  },
+
+  messages: {
+    retry: { maxRetryAttempts: 2, delay: '50ms' },
+    timeout: '500ms',
+  },
 } satisfies Record<string, PipelineDefinition>;

@@ -7,6 +7,7 @@ import {
   Put,
 } from '@nestjs/common';
 import { FakeCatalogue } from './fake-catalogue.js';
+import { FakeBroker, FakeMail } from './fake-inboxes.js';
 import { FakePayments } from './fake-payments.js';
 import { MODES, type FakeService } from './fake-service.js';
 
@@ -15,8 +16,14 @@ import { MODES, type FakeService } from './fake-service.js';
 export class UpstreamsController {
   private readonly services = new Map<string, FakeService>();
 
-  constructor(catalogue: FakeCatalogue, payments: FakePayments) {
+  constructor(
+    catalogue: FakeCatalogue,
+    payments: FakePayments,
+    mail: FakeMail,
+    broker: FakeBroker,
+  ) {
     this.services.set('catalogue', catalogue).set('payments', payments);
+    this.services.set('mail', mail).set('broker', broker);
   }
 
   @Get()

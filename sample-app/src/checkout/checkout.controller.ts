@@ -1,0 +1,45 @@
+import { randomUUID } from 'node:crypto';
+import {
+  BadRequestException,
+  Body,
+  ConflictException,
+  Controller,
+  Get,
+  Post,
+} from '@nestjs/common';
+import { CatalogueService } from '../catalogue/catalogue.service.js';
+import { CheckoutService } from './checkout.service.js';
+import { Orders } from './orders.js';
+
+@Controller()
+export class CheckoutController {
+  constructor(
+    private readonly catalogue: CatalogueService,
+    private readonly service: CheckoutService,
+    private readonly orders: Orders,
+  ) {}
+
+  /** Each step has its own pipeline, so a retry repeats that step and never the whole checkout. */
+  @Post('checkout')
+  async checkout(
+    @Body('productId') productId: unknown,
+    @Body('cartId') cartId: unknown = randomUUID(),
+  ) {
+    if (typeof productId !== 'string') {
+      throw new BadRequestException('productId must be a string, such as "kettle"');
+    }
+    if (typeof cartId !== 'string' || cartId === '') {
+      throw new BadRequestException('cartId must be a non-empty string, or be left out');
+    }
+    const order = await this.service.checkout(cartId, await this.catalogue.product(productId));
+    if (order.product.id !== productId) {
+      throw new ConflictException('This cart was checked out with another product');
+    }
+    return order;
+  }
+
+  @Get('orders')
+  list() {
+    return this.orders.list();
+  }
+}
