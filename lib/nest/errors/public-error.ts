@@ -32,3 +32,14 @@ export function retryAfterSeconds(error: ResilienceError): number | undefined {
     ? Math.max(1, Math.ceil(retryAfter / 1000))
     : undefined;
 }
+
+/** For transports that have no `Retry-After` header, and so carry the wait with the error. */
+export interface PublicErrorWithWait extends PublicError {
+  readonly retryAfterSeconds?: number;
+}
+
+export function publicErrorWithWaitOf(error: ResilienceError): PublicErrorWithWait {
+  const seconds = retryAfterSeconds(error);
+  const body = publicErrorOf(error);
+  return seconds === undefined ? body : { ...body, retryAfterSeconds: seconds };
+}

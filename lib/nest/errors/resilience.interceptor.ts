@@ -5,7 +5,9 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { catchError, type Observable } from 'rxjs';
+import { ResilienceError } from '../../core/errors.js';
 import { toHttpException } from './to-http-exception.js';
+import { isTransport, rejectAs } from './transport-exceptions.js';
 
 /**
  * Turns our errors into the transport's own exception. The module installs it globally; add it by
@@ -14,11 +16,15 @@ import { toHttpException } from './to-http-exception.js';
 @Injectable()
 export class ResilienceInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return next.handle().pipe(
-      catchError((error: unknown) => {
-        if (context.getType() !== 'http') throw error;
-        throw toHttpException(error, context.switchToHttp().getResponse<object>());
-      }),
-    );
+    // Every request comes through here, so nothing is looked at or loaded until one fails.
+    return catchError((error: unknown) => fail(error, context))(next.handle());
   }
+}
+
+function fail(error: unknown, context: ExecutionContext): Promise<never> {
+  if (!(error instanceof ResilienceError)) throw error;
+  const type = context.getType<string>();
+  if (type === 'http') throw toHttpException(error, context.switchToHttp().getResponse<object>());
+  if (isTransport(type)) return rejectAs(type, error);
+  throw error;
 }
