@@ -18,7 +18,7 @@ function fromRuntime(
 const services: FactoryProvider[] = [
   {
     provide: BINDER,
-    useFactory: (modules: ModulesContainer) => new Binder(modules),
+    useFactory: (modules: ModulesContainer) => Binder.of(modules),
     inject: [ModulesContainer],
   },
   {
@@ -47,10 +47,16 @@ export function pipelineProvider(name: string): FactoryProvider {
  * Adds the root's providers to a module that provides its options. The lists are getters so that
  * they are made when Nest scans the module, by when classes that are declared after it have asked
  * for their `@InjectPipeline` names too.
+ * @param own Providers to export as well, each in place of ours with the same token.
  */
-export function asRoot(module: DynamicModule, { mapErrors = true }): DynamicModule {
+export function asRoot(
+  module: DynamicModule,
+  { mapErrors = true },
+  own: FactoryProvider[] = [],
+): DynamicModule {
   const exported = (): FactoryProvider[] => [
-    ...services,
+    ...services.filter((service) => !own.some(({ provide }) => provide === service.provide)),
+    ...own,
     ...[...knownPipelineTokens().values()].map(pipelineProvider),
   ];
   return {

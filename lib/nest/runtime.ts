@@ -16,7 +16,8 @@ import { injectedPipelines, membersOf, providersOf } from './discovery.js';
 import type { Binder } from './methods/binder.js';
 import { warnings } from './methods/method-checks.js';
 import { moduleSchema, type ModuleSettings } from './module-options.js';
-import { RUNTIME } from './tokens.js';
+import type { TestHooks, TestHooksSource } from './test-hooks.js';
+import { RUNTIME, TEST_HOOKS } from './tokens.js';
 
 /** Keeps one application's registry in step with its definitions and decorated classes. */
 export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
@@ -30,26 +31,35 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
   /** Pipelines that the application cannot do without, and who needs each. */
   private readonly needed = new Arrivals<string, string>();
   private readonly warned = new Set<string>();
+  private readonly testHooks: TestHooks | undefined;
   private settled = false;
+  private announced = false;
   private wasSound = false;
 
   constructor(
-    options: unknown,
+    rootOptions: unknown,
     readonly binder: Binder,
     modules: ModulesContainer,
   ) {
+    const testRoots = providersOf(modules, TEST_HOOKS);
+    const source = testRoots[0]?.wrapper.instance as TestHooksSource | undefined;
+    const hooks = (this.testHooks = source?.hooksFor(modules));
+    const options = hooks ? hooks.options(rootOptions, this.optionProblems) : rootOptions;
     this.settings = check(moduleSchema, options ?? {}, '', this.optionProblems) ?? {};
     const { chaos = {}, clock, random } = this.settings;
     const events = new EventHub((what, error) => this.logger.error(`${what}: ${show(error)}`));
     this.chaos = new ModuleChaosGate(chaos, modules);
     this.environment = createEnvironment({ clock, random, events, chaos: this.chaos });
-    this.registry = new Registry(this.environment, (name) =>
-      binder.startup.until(() => this.registry.find(name) !== undefined, `pipelines.${name}`),
+    this.registry = new Registry(
+      this.environment,
+      (name) =>
+        binder.startup.until(() => this.registry.find(name) !== undefined, `pipelines.${name}`),
+      hooks?.layout.bind(hooks),
     );
     this.definitions = new Definitions(options, modules);
 
     const roots = providersOf(modules, RUNTIME);
-    if (roots.length > 1) {
+    if (roots.length - testRoots.length > 1) {
       const message = 'is imported more than once; keep one, and use forFeature elsewhere';
       this.optionProblems.push({ path: 'ResilienceModule.forRoot', message });
     }
@@ -62,6 +72,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     binder.onNewClass = () => this.takeIn();
     this.definitions.discover();
     this.refresh();
+    hooks?.attach(this);
   }
 
   onModuleInit(): void {
@@ -69,6 +80,9 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     this.binder.discover(true);
     this.binder.namesAreFixed = true;
     this.refresh();
+    // Nest calls this once for each module that provides the runtime.
+    if (this.announced) return;
+    this.announced = true;
     const hasChaos = this.registry.all.some(({ steps }) =>
       steps.some(({ strategy }) => strategy.kind === 'chaos'),
     );
@@ -96,7 +110,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
   get(name: string): Pipeline {
     const pipeline = this.find(name);
     if (pipeline) return pipeline;
-    if (this.definitions.complete) {
+    const { complete } = this.definitions;
+    if (complete && !this.testHooks) {
       throw configError(
         '',
         unknownPipeline(
@@ -107,6 +122,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     }
     // A factory may yet define it. If none does, start-up fails.
     if (!this.needed.has(name)) this.needed.set(name, 'PipelineProvider.get');
+    // Under test, a name exists as soon as it is needed.
+    if (complete) this.takeIn();
     return this.registry.handle(name);
   }
 
@@ -160,10 +177,12 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
 
   private plan(problems: ConfigProblem[]): Plan {
     const { classes } = this.binder;
-    const plan = this.registry.plan([
+    const entries = [
       ...this.definitions.entries(problems),
       ...classes.flatMap((bound) => bound.entries()),
-    ]);
+    ];
+    const needed = this.definitions.complete ? [...this.needed.keys()] : undefined;
+    const plan = this.registry.plan(this.testHooks?.entries(entries, needed) ?? entries);
     for (const [name, user] of this.needed) plan.require(name, user);
     problems.push(...plan.problems, ...classes.flatMap((bound) => bound.problems()));
     return plan;

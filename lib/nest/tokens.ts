@@ -3,6 +3,7 @@ const key = (name: string): symbol => Symbol.for(`nestjs-resilience-pipelines.${
 
 export const OPTIONS = key('options');
 export const RUNTIME = key('runtime');
+export const TEST_HOOKS = key('test-hooks');
 export const FEATURE = key('feature');
 /** Both the provider's token and the setter that receives it. */
 export const BINDER = key('binder');

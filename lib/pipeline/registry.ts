@@ -1,5 +1,5 @@
 import type { Environment } from '../core/environment.js';
-import { Engine } from './engine.js';
+import { Engine, type Layout } from './engine.js';
 import type { Entry } from './entry.js';
 import { Pipeline } from './pipeline.js';
 import { Plan, type Planned } from './plan.js';
@@ -10,10 +10,14 @@ export class Registry {
   private readonly handles = new Map<string, Pipeline>();
   private active = new Map<string, Planned>();
 
-  /** @param whenRegistered What a call waits for if its pipeline is not registered yet. */
+  /**
+   * @param whenRegistered What a call waits for if its pipeline is not registered yet.
+   * @param adapt Lets a test change what a pipeline runs, after it has been checked.
+   */
   constructor(
     readonly environment: Environment,
     private readonly whenRegistered?: (name: string) => Promise<void>,
+    private readonly adapt: (layout: Layout) => Layout = (layout) => layout,
   ) {}
 
   /** The entries that can be looked up by name. */
@@ -53,7 +57,8 @@ export class Registry {
     const active = new Map<string, Planned>();
     for (const planned of plan.sound) {
       const { name } = planned.entry;
-      if (planned.engine.configure(planned.layout) || !this.active.has(name)) changed.push(name);
+      const layout = this.adapt(planned.layout);
+      if (planned.engine.configure(layout) || !this.active.has(name)) changed.push(name);
       active.set(name, planned);
     }
     this.active = active;

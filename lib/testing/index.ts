@@ -1,1 +1,4 @@
 export { FakeClock } from './fake-clock.js';
+export { RecordedEvents } from './recorded-events.js';
+export { ResilienceTestingModule } from './resilience-testing.module.js';
+export type { ResilienceTestingOptions } from './testing-options.js';

@@ -7,6 +7,8 @@ import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
 import { classNameOf, specsOf } from './method-spec.js';
 
+const binders = new WeakMap<ModulesContainer, Binder>();
+
 /**
  * Knows the decorated classes of one application. It does not depend on the module's options, since
  * the factory that makes them may itself use a provider with decorated methods.
@@ -22,7 +24,14 @@ export class Binder implements InstanceBinder {
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
 
-  constructor(private readonly modules: ModulesContainer) {}
+  private constructor(private readonly modules: ModulesContainer) {}
+
+  /** One for each application, also where the testing module stands beside the real one. */
+  static of(modules: ModulesContainer): Binder {
+    const binder = binders.get(modules) ?? new Binder(modules);
+    binders.set(modules, binder);
+    return binder;
+  }
 
   get classes(): BoundClass[] {
     return [...this.known.values()];

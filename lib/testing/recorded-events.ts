@@ -1,0 +1,33 @@
+import type { EventHub } from '../core/event-hub.js';
+import type { ResilienceEvent } from '../core/events.js';
+
+/** Holds every event of the application since start-up. `ResilienceTestingModule` provides it. */
+export class RecordedEvents {
+  private events: ResilienceEvent[] = [];
+
+  /** Oldest first. The list is a copy. */
+  get all(): ResilienceEvent[] {
+    return [...this.events];
+  }
+
+  /** The events with this name, oldest first; only those of `pipeline`, if it is given. */
+  named<Name extends ResilienceEvent['name']>(
+    name: Name,
+    pipeline?: string,
+  ): Extract<ResilienceEvent, { name: Name }>[] {
+    return this.events.filter(
+      (event): event is Extract<ResilienceEvent, { name: Name }> =>
+        event.name === name && (pipeline === undefined || event.pipeline === pipeline),
+    );
+  }
+
+  /** Forgets the events so far, and goes on recording. */
+  clear(): void {
+    this.events = [];
+  }
+
+  /** @internal */
+  listenTo(hub: EventHub): void {
+    hub.subscribe((event) => this.events.push(event));
+  }
+}
