@@ -1,4 +1,4 @@
-import { Body, Controller, HttpCode, Param, Put, Query } from '@nestjs/common';
+import { Body, Controller, HttpCode, Param, Post, Query } from '@nestjs/common';
 import {
   ApiOkResponse,
   ApiOperation,
@@ -6,7 +6,7 @@ import {
   DocumentBuilder,
   SwaggerModule,
 } from '@nestjs/swagger';
-import { Resilient, Signal, Timeout } from 'nestjs-resilience-pipelines';
+import { Idempotent, Resilient, Signal, Timeout } from 'nestjs-resilience-pipelines';
 import { serve } from '../support/nest.js';
 import { resilience } from './support.js';
 
@@ -25,7 +25,7 @@ async function documentWith({ above = [], below = [] }) {
   @Controller('orders')
   class Orders {
     @all(above)
-    @Put(':id')
+    @Post(':id')
     @HttpCode(200)
     @ApiOperation({ summary: 'Charges an order' })
     @ApiOkResponse({ type: Charge })
@@ -46,12 +46,15 @@ async function documentWith({ above = [], below = [] }) {
 
 describe('Swagger', () => {
   it.each([
-    ['above', () => ({ above: [Resilient('secretRetry')] })],
-    ['below', () => ({ below: [Resilient('secretRetry')] })],
-    ['above and below', () => ({ above: [Resilient('secretRetry')], below: [Timeout('1s')] })],
+    ['above', () => ({ above: [Resilient('secretRetry'), Idempotent()] })],
+    ['below', () => ({ below: [Resilient('secretRetry'), Idempotent()] })],
+    [
+      'above and below',
+      () => ({ above: [Resilient('secretRetry'), Idempotent()], below: [Timeout('1s')] }),
+    ],
   ])("documents a route the same with our decorators %s Nest's", async (_, decorators) => {
     const document = await documentWith(decorators());
-    expect(document.paths['/orders/{id}'].put).toMatchObject({
+    expect(document.paths['/orders/{id}'].post).toMatchObject({
       operationId: 'Orders_charge',
       summary: 'Charges an order',
       parameters: [
