@@ -25,6 +25,8 @@ export type {
   StrategyHost,
 } from './core/strategy.js';
 
+export type { BulkheadOptions } from './strategies/bulkhead/bulkhead.options.js';
+export type { CacheOptions } from './strategies/cache/cache.options.js';
 export { ChaosError } from './strategies/chaos/chaos-error.js';
 export type { ChaosArguments, ChaosOptions } from './strategies/chaos/chaos.options.js';
 export { weighted } from './strategies/chaos/weighted.js';
@@ -35,7 +37,18 @@ export type {
   OnCircuitOpenedArguments,
 } from './strategies/circuit-breaker/circuit-breaker.options.js';
 export { CircuitBreakerManualControl } from './strategies/circuit-breaker/manual-control.js';
+export type { DedupeOptions } from './strategies/dedupe/dedupe.options.js';
 export type { FallbackArguments, FallbackOptions } from './strategies/fallback/fallback.options.js';
+export type {
+  HedgingActionArguments,
+  HedgingDelayArguments,
+  HedgingOptions,
+  OnHedgingArguments,
+} from './strategies/hedging/hedging.options.js';
+export type {
+  OnRateLimitedArguments,
+  RateLimiterOptions,
+} from './strategies/rate-limiter/rate-limiter.options.js';
 export type {
   OnRetryArguments,
   RetryDelayArguments,
