@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Context, ResilienceContext } from './context.js';
 import { configError } from './errors.js';
 import type { Host } from './host.js';
-import { isNodeStream, isResponse, isWebStream, release, retain } from './release.js';
+import { isNodeStream, isResponse, isWebStream, release } from './release.js';
 import { joinPath } from './schema/check.js';
 import { Inexact, valueKey } from './value-key.js';
 import { type Awaitable, isObject, isThenable } from './values.js';
@@ -38,10 +38,10 @@ export class Sharing {
     return use(this.encode(given, context));
   }
 
-  /** Marks a result as held by several, or refuses one that can be read only once. */
-  share(result: unknown): unknown {
+  /** Refuses a result that can be read only once. */
+  check(result: unknown): void {
     const what = readOnce(result);
-    if (!what) return retain(result);
+    if (!what) return;
     release(result);
     throw this.mistake(
       [],

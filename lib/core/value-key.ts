@@ -34,17 +34,20 @@ function objectKey(value: object, ancestors: readonly object[]): string {
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor?.name ?? 'Object';
   if (type === 'Object' && isPlainObject(value)) {
     const keys = Object.keys(value).sort();
-    if (Reflect.ownKeys(value).length > keys.length)
+    if (Reflect.ownKeys(value).length > keys.length || inheritsKeys(value))
       throw new Inexact('an object with hidden keys');
     return `{${list(keys.flatMap((key) => [key, value[key]]))}}`;
   }
   if (type === 'Array' && Array.isArray(value)) {
-    if (Object.keys(value).length > value.length) throw new Inexact('an array with named keys');
+    // Own keys come as indexes, then `length`, then any others.
+    if (Reflect.ownKeys(value).at(-1) !== 'length') throw new Inexact('an array with named keys');
     return `[${list(value)}]`;
   }
+  if (['Date', 'RegExp', 'Map', 'Set'].includes(type) && Object.keys(value).length > 0)
+    throw new Inexact(`a ${type} with keys of its own`);
   if (type === 'Date' && types.isDate(value)) return `Date(${value.getTime()})`;
   if (type === 'RegExp' && types.isRegExp(value))
-    return `RegExp(${list([value.source, value.flags])})`;
+    return `RegExp(${list([value.source, value.flags, value.lastIndex])})`;
   if ((type === 'Map' && types.isMap(value)) || (type === 'Set' && types.isSet(value))) {
     return `${type}(${list(value)})`;
   }
@@ -55,4 +58,8 @@ function objectKey(value: object, ancestors: readonly object[]): string {
     return `${type}(${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')})`;
   }
   throw new Inexact(`an instance of ${type || 'an anonymous class'}`);
+}
+
+function inheritsKeys(value: object): boolean {
+  return Object.keys((Object.getPrototypeOf(value) as object | null) ?? {}).length > 0;
 }

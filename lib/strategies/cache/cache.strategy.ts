@@ -3,6 +3,7 @@ import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
 import { outcomeOf, unwrap } from '../../core/outcome.js';
+import { retain } from '../../core/release.js';
 import { Sharing } from '../../core/sharing.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
@@ -10,9 +11,13 @@ import { cacheSchema, type CacheSettings } from './cache.options.js';
 
 interface Entry {
   readonly result: unknown;
-  readonly askedAt: number;
+  /** The place of its call in the order of asking. A clock can give two calls the same time. */
+  readonly turn: number;
   readonly storedAt: number;
 }
+
+/** Outlives a reload, as the entries do. */
+let turns = 0;
 
 class Cache implements StrategyInstance {
   private readonly entries: LRUCache<string, Entry>;
@@ -42,19 +47,20 @@ class Cache implements StrategyInstance {
 
   private async load(key: string, next: Next<Context>, context: Context): Promise<unknown> {
     const { ttl, staleIfError } = this.settings;
-    const askedAt = this.host.clock.now();
+    const turn = ++turns;
     const outcome = await outcomeOf(next(context));
-    if (outcome.ok) this.sharing.share(outcome.result);
+    if (outcome.ok) this.sharing.check(outcome.result);
     else context.throwIfAborted();
 
     if (!(await this.failures.handles(outcome, context))) {
-      if (outcome.ok) this.store(key, outcome.result, askedAt);
+      if (outcome.ok) this.store(key, outcome.result, turn);
       return unwrap(outcome);
     }
     const stale = this.lookUp(key, ttl + staleIfError);
     if (!stale) return unwrap(outcome);
     const age = this.host.clock.now() - stale.storedAt;
     this.host.emit('OnStaleResult', 'Warning', context, { outcome, age });
+    context.discard(outcome);
     return stale.result;
   }
 
@@ -63,10 +69,10 @@ class Cache implements StrategyInstance {
     return entry && this.host.clock.now() - entry.storedAt < maxAge ? entry : undefined;
   }
 
-  private store(key: string, result: unknown, askedAt: number): void {
+  private store(key: string, result: unknown, turn: number): void {
     // A slow answer must not replace the answer to a later question.
-    if (askedAt < (this.entries.peek(key)?.askedAt ?? askedAt)) return;
-    this.entries.set(key, { result, askedAt, storedAt: this.host.clock.now() });
+    if (turn < (this.entries.peek(key)?.turn ?? turn)) return;
+    this.entries.set(key, { result: retain(result), turn, storedAt: this.host.clock.now() });
   }
 }
 

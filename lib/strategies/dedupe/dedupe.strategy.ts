@@ -1,16 +1,18 @@
 import { Cancellation } from '../../core/cancellation.js';
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
+import { retain } from '../../core/release.js';
 import { Sharing } from '../../core/sharing.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
-import { ignore } from '../../core/values.js';
 import { dedupeSchema, type DedupeSettings } from './dedupe.options.js';
 
 /** Work that several callers wait for. It answers to none of their signals or timeouts alone. */
 class Flight extends Cancellation {
   callers = 0;
   readonly result: Promise<unknown>;
+  /** A handler on `result` could not be taken off again, and would keep a caller who has left. */
+  readonly seats = new Set<Seat>();
 
   constructor(
     next: Next<Context>,
@@ -19,7 +21,12 @@ class Flight extends Cancellation {
     private readonly onEnd: () => void,
   ) {
     super(undefined);
-    this.result = this.run(next, context.under(this)).then((result) => sharing.share(result));
+    this.result = this.run(next, context.under(this)).then((result) => {
+      sharing.check(result);
+      return retain(result);
+    });
+    const land = (): void => this.seats.forEach((seat) => seat.settle?.(this.result));
+    this.result.then(land, land);
   }
 
   protected override end(): void {
@@ -30,6 +37,8 @@ class Flight extends Cancellation {
 
 /** One caller's wait for a flight. The last to leave aborts it. */
 class Seat extends Cancellation {
+  settle: ((result: Promise<unknown>) => void) | undefined = undefined;
+
   constructor(
     private readonly flight: Flight,
     caller: Cancellation,
@@ -37,8 +46,14 @@ class Seat extends Cancellation {
     super(caller);
   }
 
+  wait(): Promise<unknown> {
+    this.flight.seats.add(this);
+    return this.run(() => new Promise((resolve) => (this.settle = resolve)), undefined);
+  }
+
   override abort(reason: unknown): void {
     super.abort(reason);
+    this.flight.seats.delete(this);
     if (--this.flight.callers === 0) this.flight.abort(reason);
     if (this.flight.queued) this.markQueued();
   }
@@ -65,16 +80,12 @@ class Dedupe implements StrategyInstance {
       const flight = this.flights.get(key) ?? this.takeOff(key, next, context);
       flight.callers++;
       const { cancellation } = context;
-      return cancellation
-        ? new Seat(flight, cancellation).run(() => flight.result, key)
-        : flight.result;
+      return cancellation ? new Seat(flight, cancellation).wait() : flight.result;
     });
   }
 
   private takeOff(key: string, next: Next<Context>, context: Context): Flight {
     const flight = new Flight(next, context, this.sharing, () => this.flights.delete(key));
-    // Its first caller may be aborted before it takes its seat.
-    flight.result.catch(ignore);
     this.flights.set(key, flight);
     return flight;
   }

@@ -15,6 +15,9 @@ import {
 import { Latencies } from './latencies.js';
 import { type Finished, Race } from './race.js';
 
+/** How a try at starting a hedge went. */
+type Launch = 'started' | 'declined' | 'over-budget';
+
 class Hedging implements StrategyInstance {
   private readonly failures: FailureTest;
   private readonly budget: Budget | undefined;
@@ -50,15 +53,16 @@ class Hedging implements StrategyInstance {
 
   /** The first attempt with an answer wins. When all have failed, the primary's failure stands. */
   private async decide(race: Race, next: Next<Context>): Promise<Finished> {
-    let declined = false;
+    let last: Launch = 'started';
     while (race.isOpen) {
       const mayHedge = race.runners.length <= this.settings.maxHedgedAttempts;
       const delay = mayHedge ? await this.delayOf(race) : Infinity;
-      // Asking again at once for a hedge that was declined would spin.
-      const finished = await race.nextFinished(declined && delay === 0 ? Infinity : delay);
+      // Asking again at once would spin, and polling a spent budget would flood the log in an outage.
+      const onFailureOnly = last === 'over-budget' || (last === 'declined' && delay === 0);
+      const finished = await race.nextFinished(onFailureOnly ? Infinity : delay);
       race.context.throwIfAborted();
       if (finished && !(await this.failed(finished))) return finished;
-      if (mayHedge) declined = !(await this.hedge(race, next));
+      if (mayHedge) last = await this.hedge(race, next);
     }
     return race.runners[0] as Finished;
   }
@@ -74,8 +78,7 @@ class Hedging implements StrategyInstance {
     return handled;
   }
 
-  /** Returns whether an attempt was started. */
-  private async hedge(race: Race, next: Next<Context>): Promise<boolean> {
+  private async hedge(race: Race, next: Next<Context>): Promise<Launch> {
     const { context } = race;
     const actionContext = race.nextRunner();
     const { attemptNumber } = actionContext;
@@ -85,15 +88,17 @@ class Hedging implements StrategyInstance {
       action = this.settings.actionGenerator ? await this.generate(args, next) : next;
     } catch (error) {
       race.start(actionContext, () => rejection(error));
-      return true;
+      return 'started';
     }
     context.throwIfAborted();
-    if (!action || (this.budget && !this.budget.trySpend(context, attemptNumber))) return false;
+    // An attempt that ended while a callback was awaited may be the answer, so it is judged first.
+    if (!action || race.unjudged()) return 'declined';
+    if (this.budget && !this.budget.trySpend(context, attemptNumber)) return 'over-budget';
 
     this.host.emit('OnHedging', 'Warning', context, { attemptNumber });
     void this.host.notify(this.settings.onHedging, args);
     race.start(actionContext, action);
-    return true;
+    return 'started';
   }
 
   private async generate(

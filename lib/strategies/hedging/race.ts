@@ -29,8 +29,10 @@ class Lane extends Cancellation {
 
   override markQueued(): void {
     this.queued = true;
+    // An attempt that merely lost, or timed out alone, says nothing about a later timeout of the call.
+    if (!this.parent?.aborted) return;
     if (this.race.running.every(({ cancellation }) => cancellation.queued))
-      this.parent?.markQueued();
+      this.parent.markQueued();
   }
 }
 
@@ -104,7 +106,7 @@ export class Race {
     winner?.copy?.forEach((value, key) => this.context.properties.set(key, value));
   }
 
-  private unjudged(): Finished | undefined {
+  unjudged(): Finished | undefined {
     return this.runners.find((runner): runner is Finished => !!runner.outcome && !runner.judged);
   }
 }
