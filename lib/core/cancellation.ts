@@ -98,7 +98,8 @@ export class Cancellation implements AbortListener {
 
   markQueued(): void {
     this.queued = true;
-    this.parent?.markQueued();
+    // Work that goes on may yet get its permit, and a later timeout must not pass for a refusal.
+    if (this.parent?.aborted) this.parent.markQueued();
   }
 
   protected timeToDeadline(): number {

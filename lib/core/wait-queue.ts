@@ -48,6 +48,8 @@ class Waiter implements Linked<Waiter>, AbortListener {
  */
 export class WaitQueue {
   private readonly waiters = new LinkedList<Waiter>();
+  /** Calls that have their permit, and start in a microtask that has yet to run. */
+  private starting = 0;
 
   /** @param onBusy Told when the first call joins, and when the last leaves. */
   constructor(
@@ -57,6 +59,19 @@ export class WaitQueue {
 
   get size(): number {
     return this.waiters.size;
+  }
+
+  /** Whether a newcomer that started at once would overtake a call that has waited. */
+  get handingOver(): boolean {
+    return this.starting > 0;
+  }
+
+  /** Resolves after the calls admitted so far have started. */
+  nextTurn(): Promise<void> {
+    const turn = Promise.resolve();
+    this.starting++;
+    void turn.then(this.started);
+    return turn;
   }
 
   /** Gives true once admitted, or false if refused. Rejects on an abort. */
@@ -78,7 +93,9 @@ export class WaitQueue {
   }
 
   admitFirst(): void {
-    if (this.waiters.first) this.answer(this.waiters.first, true);
+    if (!this.waiters.first) return;
+    this.answer(this.waiters.first, true);
+    void this.nextTurn();
   }
 
   remove(waiter: Waiter): void {
@@ -94,6 +111,10 @@ export class WaitQueue {
     this.remove(waiter);
     waiter.resolve(admitted);
   }
+
+  private readonly started = (): void => {
+    this.starting--;
+  };
 
   private readonly refuseAll = (): void => {
     while (this.waiters.first) this.answer(this.waiters.first, false);

@@ -11,7 +11,7 @@ export function circuitStateOf(engine: Engine, partition?: string): CircuitState
     breakersOf(engine).flatMap((stage) =>
       partition === undefined
         ? [stage.instance.circuit, ...partitionCircuits(stage)].map((circuit) => circuit?.state)
-        : stateIn(partition, stage),
+        : stateIn(partition, stage, engine),
     ),
   );
   return WORST_FIRST.find((state) => states.has(state));
@@ -51,10 +51,15 @@ function partitionCircuits(stage: Stage): CircuitHandle[] {
   return stage.owner.partitions.instancesOf(stage).flatMap(({ circuit }) => circuit ?? []);
 }
 
-function stateIn(partition: string, { owner, id, instance }: Stage): CircuitState | undefined {
+function stateIn(partition: string, stage: Stage, engine: Engine): CircuitState | undefined {
+  const { owner, id, instance } = stage;
   const own = owner.partitions.table.find(partition)?.instances.get(id)?.circuit;
   if (own) return own.state;
-  // A key that has no state yet would start closed, unless the breaker does not partition at all.
+  // A key that has no state yet would start closed, unless it comes from another pipeline's
+  // `partitionBy`, which does not split this breaker.
+  const makesKeys = ({ partitions }: Engine): boolean => partitions.partitionBy !== undefined;
+  const foreign =
+    !makesKeys(owner) && [engine, ...engine.stages.map((it) => it.owner)].some(makesKeys);
   const shared = instance.circuit?.state;
-  return shared === 'isolated' || !owner.partitions.partitionBy ? shared : 'closed';
+  return shared === 'isolated' || foreign ? shared : 'closed';
 }

@@ -68,7 +68,10 @@ export class Partitions implements StrategyInstance {
   private enter(given: unknown, next: Next<Context>, context: Context): Promise<unknown> {
     if (given === undefined || given === null) return next(context);
     if (typeof given !== 'string' && typeof given !== 'number') {
-      const path = joinPath(this.host.pipeline ?? '', ['partitionBy']);
+      const path =
+        given === context.call.options.partition
+          ? 'options.partition'
+          : joinPath(this.host.pipeline ?? '', ['partitionBy']);
       throw configError(path, `a partition is a string or a number, found ${show(given)}`);
     }
     const key = String(given);

@@ -24,8 +24,13 @@ class Bulkhead implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    if (this.slots.tryTake()) return this.run(next, context);
-    return this.slots.queue
+    const { queue } = this.slots;
+    if (this.slots.tryTake()) {
+      return queue.handingOver
+        ? queue.nextTurn().then(() => this.run(next, context))
+        : this.run(next, context);
+    }
+    return queue
       .join(context, this.settings)
       .then((admitted) => (admitted ? this.run(next, context) : this.refuse(context)));
   }

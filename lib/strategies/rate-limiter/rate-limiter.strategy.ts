@@ -23,8 +23,11 @@ class RateLimiter implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    if (this.permits.tryTake()) return next(context);
-    return this.permits.queue
+    const { queue } = this.permits;
+    if (this.permits.tryTake()) {
+      return queue.handingOver ? queue.nextTurn().then(() => next(context)) : next(context);
+    }
+    return queue
       .join(context, this.settings)
       .then((admitted) => (admitted ? next(context) : this.refuse(context)));
   }
