@@ -1,4 +1,4 @@
-import { claim, releaseLate } from './release.js';
+import { claim, isReleasable, releaseLate } from './release.js';
 
 export interface AbortListener {
   abort(reason: unknown): void;
@@ -18,6 +18,8 @@ export class Cancellation implements AbortListener {
   /** The abort found the work still waiting for a permit. */
   queued = false;
   private ended = false;
+  /** The result that a cancellation inside this one has claimed on its way here. */
+  private claimed: object | undefined = undefined;
   private listeners: AbortListener[] | undefined = undefined;
   private controller: AbortController | undefined = undefined;
   private reject: ((reason: unknown) => void) | undefined = undefined;
@@ -55,9 +57,9 @@ export class Cancellation implements AbortListener {
       if (this.aborted) return;
       work(arg).then(
         (result) => {
-          if (this.aborted) return releaseLate(result);
+          if (isReleasable(result)) this.takeCharge(result);
+          if (this.aborted) return;
           this.end();
-          claim(result);
           resolve(result);
         },
         (error: unknown) => {
@@ -115,6 +117,17 @@ export class Cancellation implements AbortListener {
     this.parent?.unsubscribe(this);
     // A connection or a stream may keep the signal for long, and must not keep the call with it.
     if (this.controller) Reflect.set(this.controller.signal, OWNER, undefined);
+  }
+
+  /** A result is claimed once on its way out, and released if it gets no further than here. */
+  private takeCharge(result: object): void {
+    const isClaimed = this.claimed === result;
+    if (this.aborted) {
+      if (isClaimed) claim(result, -1);
+      return releaseLate(result);
+    }
+    if (!isClaimed) claim(result, 1);
+    if (this.parent) this.parent.claimed = result;
   }
 }
 

@@ -111,7 +111,9 @@ export class Context implements StrategyContext {
 
   /** Calls `work`, but stops waiting for it on an abort. */
   untilAborted(work: Next<Context>): Promise<unknown> {
-    return this.cancellation ? new Cancellation(this.cancellation).run(work, this) : work(this);
+    if (!this.cancellation) return work(this);
+    const guard = new Cancellation(this.cancellation);
+    return guard.run(work, this.under(guard));
   }
 
   /** Events and callback arguments end up in logs, where a call's arguments must not. */

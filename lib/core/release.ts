@@ -8,8 +8,8 @@ const DISPOSE = symbols.dispose ?? Symbol.for('nodejs.dispose');
 
 /** Results that others hold too: cached, shared or configured. They are never released. */
 const retained = new WeakSet<object>();
-/** Results that arrived in time. An abandoned attempt may later produce the very same object. */
-const claimed = new WeakSet<object>();
+/** How many attempts got a result in time. An abandoned one may produce the very same object. */
+const claims = new WeakMap<object, number>();
 
 /** Recognises a fetch `Response` without touching the global, which would load all of undici. */
 export function isResponse(value: unknown): value is Response {
@@ -53,8 +53,12 @@ export function retain<T>(value: T): T {
   return value;
 }
 
-export function claim(value: unknown): void {
-  if (releaserOf(value)) claimed.add(value as object);
+export function isReleasable(value: unknown): value is object {
+  return releaserOf(value) !== undefined;
+}
+
+export function claim(value: object, change: 1 | -1): void {
+  claims.set(value, (claims.get(value) ?? 0) + change);
 }
 
 /** Frees a discarded result. Failing to is not the caller's concern. */
@@ -65,7 +69,6 @@ export function release(value: unknown): void {
 }
 
 /** Frees the result of an abandoned attempt, unless a live one awaits the same promise. */
-export function releaseLate(value: unknown): void {
-  if (!releaserOf(value)) return;
-  void Promise.resolve().then(() => claimed.has(value as object) || release(value));
+export function releaseLate(value: object): void {
+  void Promise.resolve().then(() => claims.get(value) || release(value));
 }

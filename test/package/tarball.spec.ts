@@ -14,9 +14,12 @@ const entryPoints = Object.keys(manifest.exports)
   .map((subpath) => path.posix.join(NAME, subpath));
 
 /** What the user's project holds besides the tarball, at the versions that this checkout has. */
-const companions = [...Object.keys(manifest.peerDependencies), '@types/node'].map(
-  (name) => `${name}@${readJson(ROOT, 'node_modules', name, 'package.json').version}`,
-);
+const companions = [
+  ...Object.keys(manifest.peerDependencies).filter(
+    (name) => !manifest.peerDependenciesMeta?.[name]?.optional,
+  ),
+  '@types/node',
+].map((name) => `${name}@${readJson(ROOT, 'node_modules', name, 'package.json').version}`);
 
 let folder: string;
 let app: string;

@@ -179,9 +179,8 @@ describe('attempts', () => {
   it('that lose by a few microtasks are released', () => loseNarrowly({}));
 
   // A known fault: the inner timeout has claimed the result, so it is taken for one that a caller holds.
-  it.failing('that lose by a few microtasks are released under a timeout', () =>
-    loseNarrowly({ timeout: '1s' }),
-  );
+  it('that lose by a few microtasks are released under a timeout', () =>
+    loseNarrowly({ timeout: '1s' }));
 
   it('do not release a result that the winner gave too', async () => {
     const result = disposable();
