@@ -116,12 +116,18 @@ export interface ConfigProblem {
   readonly path: string;
   /** What was found, and the fix. */
   readonly message: string;
+  /** The file and line, or the environment variable, unless it is in code. */
+  readonly source?: string | undefined;
+}
+
+export function describeProblem({ source, path, message }: ConfigProblem): string {
+  return [source, path, message].filter(Boolean).join(': ');
 }
 
 /** Every mistake that was found in a configuration. */
 export class ResilienceConfigError extends Error {
   constructor(readonly problems: readonly ConfigProblem[]) {
-    const lines = problems.map(({ path, message }) => (path ? `${path}: ${message}` : message));
+    const lines = problems.map(describeProblem);
     super(
       lines.length === 1
         ? lines[0]
