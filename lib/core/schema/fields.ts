@@ -3,6 +3,13 @@ import { type Duration, DURATION_PATTERN, toMilliseconds } from '../duration.js'
 import type { ShouldHandle } from '../failure.js';
 
 // Each field's error is a noun phrase, which `check` turns into "expected …, found …".
+// A custom field's `meta` is its JSON Schema form, or `CODE_ONLY` where data cannot express it.
+
+/** The `meta` of a field that takes a function or an instance, and so has no place in a file. */
+export const CODE_ONLY = { codeOnly: true };
+
+/** Tags the numbers that people write with a unit, which their type alone does not tell. */
+export const quantities = z.registry<{ kind: 'duration' | 'ratio' | 'infinity' }>();
 
 export function numberFrom(min: number): z.ZodNumber {
   const expected = `a number of ${min} or more`;
@@ -15,7 +22,10 @@ export function integerFrom(min: number, max?: number): z.ZodNumber {
   return max ? integer.max(max, expected) : integer;
 }
 
-export const infinity = z.custom<number>((value) => value === Infinity, 'Infinity');
+export const infinity = z
+  .custom<number>((value) => value === Infinity, 'Infinity')
+  .meta({ type: 'string', enum: ['Infinity'] })
+  .register(quantities, { kind: 'infinity' });
 
 /** A whole number, or `Infinity` for no limit. */
 export function countFrom(min: number): z.ZodType<number> {
@@ -23,7 +33,11 @@ export function countFrom(min: number): z.ZodType<number> {
 }
 
 const RATIO = 'a number from 0 to 1, such as 0.5 for 50%';
-export const ratio = z.number(RATIO).min(0, RATIO).max(1, RATIO);
+export const ratio = z
+  .number(RATIO)
+  .min(0, RATIO)
+  .max(1, RATIO)
+  .register(quantities, { kind: 'ratio' });
 
 export const flag = z.boolean('true or false');
 
@@ -35,25 +49,35 @@ export function oneOf<const Values extends readonly string[]>(
   return z.enum(values, values.map((value) => `'${value}'`).join(' or '));
 }
 
-function durationField(expected: string, allowed: (ms: number) => boolean): z.ZodType<number> {
+function durationField(expected: string, zero: boolean): z.ZodType<number> {
+  const allowed = (ms: number): boolean => (zero ? ms >= 0 : ms > 0);
   const isAllowed = (value: unknown): boolean =>
     (typeof value === 'string' ? DURATION_PATTERN.test(value) : typeof value === 'number') &&
     !Number.isNaN(value) &&
     allowed(toMilliseconds(value as Duration));
-  return z.custom<Duration>(isAllowed, expected).transform(toMilliseconds);
+  return z
+    .custom<Duration>(isAllowed, expected)
+    .meta({
+      anyOf: [
+        { type: 'number', [zero ? 'minimum' : 'exclusiveMinimum']: 0 },
+        // Files spell durations in many ways; each has a digit or is a word for infinity.
+        { type: 'string', pattern: '[0-9]|[Ii][Nn][Ff]', examples: ['250ms', '2s', '1m30s'] },
+      ],
+    })
+    .transform(toMilliseconds)
+    .register(quantities, { kind: 'duration' });
 }
 
 /** A length of time above zero, as milliseconds. */
-export const duration = durationField(
-  "a duration above 0, such as 250, '1.5s' or '2m'",
-  (ms) => ms > 0,
-);
+export const duration = durationField("a duration above 0, such as 250, '1.5s' or '2m'", false);
 
 /** A length of time that may be zero, as milliseconds. */
-export const delay = durationField("a duration such as 0, 250, '1.5s' or '2m'", (ms) => ms >= 0);
+export const delay = durationField("a duration such as 0, 250, '1.5s' or '2m'", true);
 
 export function callback<F>(): z.ZodType<NonNullable<F>> {
-  return z.custom<NonNullable<F>>((value) => typeof value === 'function', 'a function');
+  return z
+    .custom<NonNullable<F>>((value) => typeof value === 'function', 'a function')
+    .meta(CODE_ONLY);
 }
 
 /** Any value at all, taken as it is. */
@@ -68,14 +92,18 @@ const matcher = z.union([
   z.string(MATCHER).min(1, MATCHER),
   z.number(MATCHER).int(MATCHER),
   // `instanceof` throws for a function without a prototype, such as an arrow function.
-  z.custom((value) => typeof value === 'function' && value.prototype !== undefined, MATCHER),
+  z
+    .custom((value) => typeof value === 'function' && value.prototype !== undefined, MATCHER)
+    .meta(CODE_ONLY),
 ]);
 
 /** An error class given bare would be called as a predicate, and so handle everything or throw. */
-const predicate = z.custom(
-  (value) => typeof value === 'function' && !isErrorClass(value),
-  'a function of { outcome }',
-);
+const predicate = z
+  .custom(
+    (value) => typeof value === 'function' && !isErrorClass(value),
+    'a function of { outcome }',
+  )
+  .meta(CODE_ONLY);
 
 export const shouldHandle = z.union([
   z.array(matcher, 'a list of error classes, names, codes or statuses'),
