@@ -1,0 +1,108 @@
+import type { ConfigProblem } from '../core/errors.js';
+import { joinPath } from '../core/schema/check.js';
+import { show } from '../core/show.js';
+import { suggest } from '../core/suggest.js';
+import { isPlainObject } from '../core/values.js';
+import { definitionSchema } from '../pipeline/definition.js';
+import { decode } from './decode.js';
+import { fold } from './forms.js';
+import type { Layer, Patch } from './layer.js';
+import { normalise } from './normalise.js';
+import { parseJson } from './parse-json.js';
+import { parseYaml } from './parse-yaml.js';
+import { DOTTED_THOUSANDS } from './scalars.js';
+import { find, type Node, toValue, Unreadable } from './tree.js';
+
+export const MAX_FILE_BYTES = 1024 * 1024;
+
+/** Keys that are there for editors, or to hold YAML anchors. */
+const IGNORED_KEY = /^(\$schema$|x[-_]|\.)/i;
+
+type Report = (line: number | undefined, path: string, message: string) => void;
+
+/** Reads a YAML or JSON file. Whatever is wrong with its content is among the layer's problems. */
+export async function parseConfigFile(bytes: Uint8Array, file: string): Promise<Layer> {
+  const problems: ConfigProblem[] = [];
+  const report: Report = (line, path, message) =>
+    problems.push({ source: line ? `${file}:${line}` : file, path, message });
+  try {
+    if (bytes.length > MAX_FILE_BYTES) throw new Unreadable('is larger than the limit of 1 MB');
+    const text = decode(bytes);
+    const root = await (isJson(file, text) ? parseJson(text) : parseYaml(text));
+    if (root && text.includes('\uFFFD')) refuseLostCharacters(root, '');
+    const patches = [...pipelinesIn(root, report)].flatMap(
+      ([name, node]) => readPipeline(name, node, file, report) ?? [],
+    );
+    return { patches, problems };
+  } catch (error) {
+    if (!(error instanceof Unreadable)) throw error;
+    report(error.line, error.path, error.message);
+    return { patches: [], problems };
+  }
+}
+
+function isJson(file: string, text: string): boolean {
+  return /\.jsonc?$/i.test(file) || (!/\.ya?ml$/i.test(file) && /^[{/]/.test(text.trimStart()));
+}
+
+/** A legacy code page does no harm in a comment, but elsewhere its letters can only be guessed. */
+function refuseLostCharacters(node: Node, path: string): void {
+  if ([path, node.value].some((text) => typeof text === 'string' && text.includes('\uFFFD'))) {
+    throw new Unreadable('holds bytes that are not UTF-8; save the file as UTF-8', node.line, path);
+  }
+  for (const [key, child] of node.entries ?? node.items?.entries() ?? []) {
+    refuseLostCharacters(child, joinPath(path, [key]));
+  }
+}
+
+function pipelinesIn(root: Node | undefined, report: Report): Map<string, Node> {
+  const entriesOf = (node: Node | undefined, path: string, expected: string): Map<string, Node> => {
+    if (node && !node.entries && node.value !== null) {
+      report(node.line, path, `expected ${expected}, found ${show(toValue(node))}`);
+    }
+    return node?.entries ?? new Map<string, Node>();
+  };
+
+  let found: { key: string; node: Node } | undefined;
+  for (const [key, node] of entriesOf(root, '', 'an object with the key pipelines')) {
+    if (IGNORED_KEY.test(key)) continue;
+    if (fold(key) !== 'pipelines') {
+      const hint = 'pipelines go under pipelines, and anchors under a key that starts with x-';
+      const guess = suggest(key, ['pipelines']);
+      report(node.line, key, `unknown key; ${guess.endsWith('?') ? guess : hint}`);
+    } else if (found) {
+      report(node.line, key, `is set twice, as ${found.key} and as ${key}; keep one`);
+    } else {
+      found = { key, node };
+    }
+  }
+  return entriesOf(found?.node, 'pipelines', 'an object of pipelines by name');
+}
+
+function readPipeline(name: string, node: Node, file: string, report: Report): Patch | undefined {
+  if (node.value === null) return undefined;
+  const root = joinPath('pipelines', [name]);
+  const options = normalise(definitionSchema, toValue(node), '', []);
+  if (!isPlainObject(options)) {
+    report(node.line, root, `expected an object of options, found ${show(toValue(node))}`);
+    return undefined;
+  }
+
+  // The parser has made 1 of `1.000`, so ambiguity is judged on such numbers as they are written.
+  const asWritten = toValue(node, ({ digits = '', value }) =>
+    DOTTED_THOUSANDS.test(digits) ? digits : value,
+  );
+  const problems: ConfigProblem[] = [];
+  normalise(definitionSchema, asWritten, '', problems);
+  for (const { path, message } of problems)
+    report(find(node, path).line, `${root}.${path}`, message);
+
+  return {
+    name: name.trim(),
+    options,
+    locate(path) {
+      const { line, depth } = find(node, path, options);
+      return { source: `${file}:${line}`, depth };
+    },
+  };
+}
