@@ -15,10 +15,28 @@ export type ChaosGenerator<T> = (args: ChaosArguments) => Awaitable<T>;
 
 /** When to inject. Given for a kind, it overrides what is given for all. */
 export interface ChaosTrigger {
-  /** @default true */
+  /** Whether to inject at all. @default true */
   enabled?: ValueOrFunction<boolean, ChaosArguments>;
   /** The share of attempts that get it, from 0 to 1. @default 0.001 */
   injectionRate?: ValueOrFunction<number, ChaosArguments>;
+}
+
+/** One of several things to inject, picked at random for each injection. */
+export interface WeightedChoice<T> {
+  /** What to inject when this is picked. In code, a function makes it each time. */
+  value: ValueOrFunction<T, ChaosArguments>;
+  /** Its share, relative to the others. @default 100 */
+  weight?: number;
+}
+
+/** A fault as data. Each injection throws a new `ChaosError` with these fields. */
+export interface ChaosFault {
+  /** The error's message. @default 'Fault injected by chaos' */
+  message?: string;
+  /** The error's code, such as `ECONNRESET`. @default 'CHAOS' */
+  code?: string;
+  /** The HTTP status that the error imitates, from 400 to 599. @default none */
+  status?: number;
 }
 
 type Observer<Data> = Callback<{ readonly context: ResilienceContext } & Readonly<Data>>;
@@ -26,20 +44,26 @@ type Observer<Data> = Callback<{ readonly context: ResilienceContext } & Readonl
 export interface ChaosLatencyOptions extends ChaosTrigger {
   /** How long the attempt waits before it starts. @default '30s' */
   delay?: Duration | ChaosGenerator<Duration | undefined>;
+  /** Delays to pick from by weight, in place of `delay`. @default none */
+  choices?: readonly WeightedChoice<Duration | undefined>[];
   /** Runs after the wait. @default the one given for all kinds */
   onLatencyInjected?: Observer<{ latency: number }>;
 }
 
-export interface ChaosFaultOptions extends ChaosTrigger {
-  /** The error to throw in place of the attempt. @default a ChaosError */
-  error?: Error | ChaosGenerator<unknown>;
+export interface ChaosFaultOptions extends ChaosTrigger, ChaosFault {
+  /** The error to throw, in place of `message`, `code` and `status`. @default a ChaosError */
+  error?: Error | ChaosFault | ChaosGenerator<unknown>;
+  /** Faults to pick from by weight, in place of a single one. @default none */
+  choices?: readonly WeightedChoice<Error | ChaosFault | boolean | undefined>[];
   /** Runs before the error is thrown. @default the one given for all kinds */
   onFaultInjected?: Observer<{ fault: unknown }>;
 }
 
 export interface ChaosOutcomeOptions<T = unknown> extends ChaosTrigger {
-  /** The result to return in place of the attempt. Required. */
+  /** The result to return in place of the attempt. Required, unless there are `choices`. */
   result?: ChaosGenerator<T | undefined> | NonNullable<T> | null;
+  /** Results to pick from by weight, in place of `result`. @default none */
+  choices?: readonly WeightedChoice<T | null | undefined>[];
   /** Runs before the result is returned. @default the one given for all kinds */
   onOutcomeInjected?: Observer<{ outcome: Outcome<T> }>;
 }
@@ -54,11 +78,15 @@ export interface ChaosBehaviorOptions extends ChaosTrigger {
 /** Each kind is drawn separately, in the order they stand here. */
 export interface ChaosOptions<T = unknown> extends StrategyOptions, ChaosTrigger {
   /** Delays the attempt. @default none */
-  latency?: ChaosLatencyOptions | ChaosLatencyOptions['delay'] | boolean;
+  latency?: ChaosLatencyOptions | ChaosLatencyOptions['delay' | 'choices'] | boolean;
   /** Throws in place of the attempt; `true` throws a `ChaosError`. @default none */
-  fault?: ChaosFaultOptions | ChaosFaultOptions['error'] | boolean;
+  fault?: ChaosFaultOptions | ChaosFaultOptions['error' | 'choices'] | boolean;
   /** Returns a result in place of the attempt. @default none */
-  outcome?: ChaosOutcomeOptions<T> | ChaosGenerator<T | undefined> | false;
+  outcome?:
+    | ChaosOutcomeOptions<T>
+    | ChaosOutcomeOptions<T>['choices']
+    | ChaosGenerator<T | undefined>
+    | false;
   /** Runs your code before the attempt. @default none */
   behavior?: ChaosBehaviorOptions | ChaosBehaviorOptions['action'] | false;
   /** The source of draws, from 0 up to 1. @default the module's seed, else the pipeline's `random` */

@@ -2,8 +2,9 @@ import { z } from 'zod';
 import type { Duration } from '../../core/duration.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import { isObject } from '../../core/values.js';
+import { isObject, isPlainObject } from '../../core/values.js';
 import type { ChaosGenerator, ChaosOptions } from './chaos.options.js';
+import { DEFAULT_WEIGHT } from './weighted.js';
 
 const enabled = z.union([field.flag, field.callback<ChaosGenerator<boolean>>()]);
 const injectionRate = z.union([field.ratio, field.callback<ChaosGenerator<number>>()]);
@@ -16,32 +17,71 @@ const onBehaviorInjected = field.callback<ChaosOptions['onBehaviorInjected']>().
 
 const generator = field.callback<ChaosGenerator<unknown>>();
 
+/** A list of `{ value, weight }`, as `weighted` takes. */
+function choicesOf<T>(value: z.ZodType<T>) {
+  const choice = section(
+    { value: value.optional(), weight: field.numberFrom(0).default(DEFAULT_WEIGHT) },
+    {
+      check: (settings) =>
+        'value' in settings ? undefined : { key: 'value', message: 'is required: what to inject' },
+    },
+  );
+  return field.listOf(choice).optional();
+}
+
+/** A bare list stands for `choices`, and any other bare value for the option `key`. */
+const choicesOr = (key: string) => (value: unknown) =>
+  Array.isArray(value) ? { choices: value } : { [key]: value };
+
+const delay = z.union([field.delay, field.callback<ChaosGenerator<Duration | undefined>>()]);
+
 const latency = section(
-  {
-    ...trigger,
-    delay: z
-      .union([field.delay, field.callback<ChaosGenerator<Duration | undefined>>()])
-      .default(30_000),
-    onLatencyInjected,
-  },
-  { shorthand: (delay) => ({ delay }) },
+  { ...trigger, delay: delay.default(30_000), choices: choicesOf(delay), onLatencyInjected },
+  { shorthand: choicesOr('delay'), alternatives: [['delay'], ['choices']] },
 );
+
+const faultFields = {
+  message: field.text.optional(),
+  code: field.text.optional(),
+  status: field.integerFrom(400, 599).optional(),
+};
+
+const isInstance = (value: unknown): boolean =>
+  isObject(value) && !isPlainObject(value) && !Array.isArray(value);
+
+const error = z.union([
+  z.custom<object>(isInstance, 'an error').meta(field.CODE_ONLY),
+  generator,
+  section(faultFields),
+]);
 
 const fault = section(
   {
     ...trigger,
-    error: z.union([z.custom<object>(isObject, 'an error'), generator]).optional(),
+    ...faultFields,
+    error: error.optional(),
+    choices: choicesOf(error),
     onFaultInjected,
   },
-  { shorthand: (error) => ({ error }) },
+  {
+    shorthand: choicesOr('error'),
+    alternatives: [Object.keys(faultFields), ['error'], ['choices']],
+  },
 );
 
 const outcome = section(
-  { ...trigger, result: field.anything.optional(), onOutcomeInjected },
   {
-    shorthand: (result) => (typeof result === 'function' ? { result } : result),
+    ...trigger,
+    result: field.anything.optional(),
+    choices: choicesOf(field.anything),
+    onOutcomeInjected,
+  },
+  {
+    shorthand: (value) =>
+      typeof value === 'function' || Array.isArray(value) ? choicesOr('result')(value) : value,
+    alternatives: [['result'], ['choices']],
     check: (settings) =>
-      'result' in settings
+      'result' in settings || settings.choices
         ? undefined
         : { key: 'result', message: 'is required: the result to inject' },
   },

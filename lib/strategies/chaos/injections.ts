@@ -3,10 +3,18 @@ import { toMilliseconds } from '../../core/duration.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success } from '../../core/outcome.js';
 import { retain } from '../../core/release.js';
-import { valueOf } from '../../core/values.js';
+import { isPlainObject, valueOf } from '../../core/values.js';
 import { ChaosError } from './chaos-error.js';
-import type { ChaosArguments, ChaosTrigger } from './chaos.options.js';
+import type {
+  ChaosArguments,
+  ChaosFault,
+  ChaosGenerator,
+  ChaosLatencyOptions,
+  ChaosTrigger,
+  WeightedChoice,
+} from './chaos.options.js';
 import type { ChaosSettings } from './chaos.schema.js';
+import { weighted } from './weighted.js';
 
 type Arguments = ChaosArguments & { readonly context: Context };
 
@@ -27,16 +35,33 @@ export function injectionsOf(settings: ChaosSettings, host: Host): Injection[] {
   ].filter((injection) => injection !== undefined);
 }
 
+/** Picks among the choices of a kind, if it has any. One that is `false` is left out. */
+function picker<T>(
+  choices: readonly ({ value?: T; weight: number } | undefined)[] | undefined,
+): ChaosGenerator<T | undefined> | undefined {
+  return (
+    choices && weighted(choices.filter((choice) => choice !== undefined) as WeightedChoice<T>[])
+  );
+}
+
+/** Makes a fault given as data anew each time, since callers may annotate what they catch. */
+function errorSource(fault: unknown): unknown {
+  if (!isPlainObject(fault)) return fault;
+  const { message, code, status } = fault as ChaosFault;
+  return () => new ChaosError(message, { code, status });
+}
+
 function latency(
   { latency: own, onLatencyInjected }: ChaosSettings,
   host: Host,
 ): Injection | undefined {
+  const delay = (picker(own?.choices) ?? own?.delay) as ChaosLatencyOptions['delay'];
   return (
     own && {
       trigger: own,
       async inject(args) {
         const { context } = args;
-        const latency = toMilliseconds((await valueOf(own.delay, args)) ?? 0);
+        const latency = toMilliseconds((await valueOf(delay, args)) ?? 0);
         if (latency <= 0) return;
         host.emit('Chaos.OnLatency', 'Information', context, { latency });
         await host.wait(latency, context);
@@ -47,14 +72,16 @@ function latency(
 }
 
 function fault({ fault: own, onFaultInjected }: ChaosSettings, host: Host): Injection | undefined {
+  const choices = own?.choices?.map(
+    (choice) => choice && { ...choice, value: errorSource(choice.value) },
+  );
+  const error = picker(choices) ?? errorSource(own?.error ?? own);
   return (
     own && {
       trigger: own,
       async inject(args) {
         const { context } = args;
-        const fault: unknown = own.error
-          ? await valueOf<unknown, Arguments>(own.error, args)
-          : new ChaosError();
+        const fault: unknown = await valueOf<unknown, Arguments>(error, args);
         if (fault === undefined || fault === null) return undefined;
         host.emit('Chaos.OnFault', 'Information', context, { fault });
         void host.notify(own.onFaultInjected ?? onFaultInjected, { context, fault });
@@ -68,14 +95,14 @@ function outcome(
   { outcome: own, onOutcomeInjected }: ChaosSettings,
   host: Host,
 ): Injection | undefined {
-  retain(own?.result);
+  const source = picker(own?.choices) ?? retain(own?.result);
   return (
     own && {
       trigger: own,
       async inject(args) {
         const { context } = args;
-        const result = await valueOf(own.result, args);
-        if (result === undefined && typeof own.result === 'function') return undefined;
+        const result = await valueOf(source, args);
+        if (result === undefined && typeof source === 'function') return undefined;
         const outcome = success(result);
         host.emit('Chaos.OnOutcome', 'Information', context, { outcome });
         void host.notify(own.onOutcomeInjected ?? onOutcomeInjected, { context, outcome });

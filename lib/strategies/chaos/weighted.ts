@@ -1,22 +1,17 @@
 import { configError } from '../../core/errors.js';
 import { retain } from '../../core/release.js';
 import { show } from '../../core/show.js';
-import { valueOf, type ValueOrFunction } from '../../core/values.js';
-import type { ChaosArguments, ChaosGenerator } from './chaos.options.js';
+import { valueOf } from '../../core/values.js';
+import type { ChaosGenerator, WeightedChoice } from './chaos.options.js';
 
-export interface WeightedChoice<T> {
-  /** The value, or a function that makes it each time it is picked. */
-  value: ValueOrFunction<T, ChaosArguments>;
-  /** Its share, relative to the others. @default 100 */
-  weight?: number;
-}
+export const DEFAULT_WEIGHT = 100;
 
 /** Picks a fault, result, latency or behaviour at random for each injection. */
 export function weighted<const T>(
   choices: readonly WeightedChoice<T>[],
 ): ChaosGenerator<T | undefined> {
   let total = 0;
-  const bounds = choices.map(({ value, weight = 100 }, index) => {
+  const bounds = choices.map(({ value, weight = DEFAULT_WEIGHT }, index) => {
     if (!Number.isFinite(weight) || weight < 0) {
       const message = `expected a number of 0 or more, found ${show(weight)}`;
       throw configError(`weighted[${index}].weight`, message);
