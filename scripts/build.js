@@ -1,10 +1,12 @@
-// Compiles lib/ to dist/esm and dist/cjs. Does nothing if dist/ was built from the same inputs.
+// Compiles lib/ to dist/esm and dist/cjs, and derives dist/schema.json from the result.
+// Does nothing if dist/ was built from the same inputs.
 import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
+import { pathToFileURL } from 'node:url';
 
 const TSC = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 const FORMATS = { esm: 'module', cjs: 'commonjs' };
@@ -13,8 +15,9 @@ const STAMP = '.inputs';
 function hashInputs() {
   const sources = fs.readdirSync('lib', { recursive: true }).map((file) => path.join('lib', file));
   const settings = fs.readdirSync('.').filter((file) => /^(tsconfig|package).*\.json$/.test(file));
+  const scripts = fs.readdirSync('scripts').map((file) => path.join('scripts', file));
   const hash = createHash('sha256');
-  for (const file of [...sources, ...settings, 'scripts/build.js'].sort()) {
+  for (const file of [...sources, ...settings, ...scripts].sort()) {
     if (fs.statSync(file).isFile()) hash.update(`${file}\0`).update(fs.readFileSync(file));
   }
   return hash.digest('hex');
@@ -32,6 +35,17 @@ async function compile(format, outDir) {
   return true;
 }
 
+async function writeSchema(outDir) {
+  const built = (file) => import(pathToFileURL(path.resolve(outDir, 'esm', file)).href);
+  // Loaded here, so that a build with nothing to do does not wait for TypeScript to load.
+  const { jsonSchema } = await import('./json-schema.js');
+  const { definitionSchema } = await built('pipeline/definition.js');
+  const { sectionOf } = await built('core/schema/section.js');
+  const { quantities } = await built('core/schema/fields.js');
+  const schema = jsonSchema({ definitionSchema, sectionOf, quantities });
+  fs.writeFileSync(path.join(outDir, 'schema.json'), `${JSON.stringify(schema, undefined, 2)}\n`);
+}
+
 /** Builds aside and then swaps, so a running or failed build leaves the last good dist/ in place. */
 async function build(inputs) {
   fs.mkdirSync('.cache', { recursive: true });
@@ -42,6 +56,7 @@ async function build(inputs) {
       Object.keys(FORMATS).map((format) => compile(format, path.join(next, format))),
     );
     if (compiled.includes(false)) return false;
+    await writeSchema(next);
     fs.writeFileSync(path.join(next, STAMP), inputs);
     if (fs.existsSync('dist')) fs.renameSync('dist', path.join(staging, 'previous'));
     fs.renameSync(next, 'dist');

@@ -10,7 +10,7 @@ const readJson = (...file: string[]) => JSON.parse(fs.readFileSync(path.join(...
 const manifest = readJson(ROOT, 'package.json');
 const NAME: string = manifest.name;
 const entryPoints = Object.keys(manifest.exports)
-  .filter((subpath) => subpath !== './package.json')
+  .filter((subpath) => !subpath.endsWith('.json'))
   .map((subpath) => path.posix.join(NAME, subpath));
 
 /** What the user's project holds besides the tarball, at the versions that this checkout has. */
@@ -61,9 +61,18 @@ beforeAll(async () => {
 afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
 
 describe('the packed tarball, installed in a new project', () => {
-  it('holds the two builds, the licence and the README, and nothing else', () => {
+  it('holds the two builds, the JSON Schema, the licence and the README, and nothing else', () => {
     const others = packed.filter((file) => !/^dist\/(esm|cjs)\//.test(file));
-    expect(others.sort()).toEqual(['LICENSE', 'README.md', 'package.json']);
+    expect(others.sort()).toEqual(['LICENSE', 'README.md', 'dist/schema.json', 'package.json']);
+  });
+
+  it('exports the JSON Schema of the configuration file', async () => {
+    const schema = await evaluate(
+      'commonjs',
+      `console.log(JSON.stringify(require('${NAME}/schema.json').definitions.pipeline))`,
+    );
+
+    expect(schema.properties.retry.description).toBe('Tries again after a failure.');
   });
 
   it("runs the README's first example, which prints what it promises and exits", async () => {

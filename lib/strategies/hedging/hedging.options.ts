@@ -53,7 +53,7 @@ export interface HedgingOptions<T = unknown> extends StrategyOptions {
 
 export const DEFAULT_DELAY = 2000;
 
-const PERCENTILE = "a percentile such as 'p95'";
+const PERCENTILE = /^p(100|[1-9]\d?(\.\d+)?)$/;
 
 export const hedgingSchema = section({
   name: field.text.optional(),
@@ -61,10 +61,12 @@ export const hedgingSchema = section({
   delay: z
     .union([
       field.delay,
-      z.custom<Percentile>(
-        (value) => typeof value === 'string' && /^p(100|[1-9]\d?(\.\d+)?)$/.test(value),
-        PERCENTILE,
-      ),
+      z
+        .custom<Percentile>(
+          (value) => typeof value === 'string' && PERCENTILE.test(value),
+          "a percentile such as 'p95'",
+        )
+        .meta({ type: 'string', pattern: PERCENTILE.source, examples: ['p95'] }),
       field.callback<DelayGenerator>(),
     ])
     .default(DEFAULT_DELAY),
