@@ -1,4 +1,4 @@
-import { Module } from '@nestjs/common';
+import { Module, type DynamicModule } from '@nestjs/common';
 import { ResilienceModule } from 'nestjs-resilience-pipelines';
 import { CatalogueModule } from './catalogue/catalogue.module.js';
 import { CheckoutModule } from './checkout/checkout.module.js';
@@ -9,14 +9,17 @@ import { TestUserChaos } from './resilience/test-user.chaos.js';
 import { UsersModule } from './users/users.module.js';
 
 @Module({
-  imports: [
-    ResilienceModule.forRoot({ pipelines, chaos: { manager: TestUserChaos } }),
-    CatalogueModule,
-    CheckoutModule,
-    PaymentsModule,
-    UsersModule,
-  ],
+  imports: [CatalogueModule, CheckoutModule, PaymentsModule, UsersModule],
   controllers: [CircuitsController],
   providers: [TestUserChaos],
 })
-export class AppModule {}
+export class AppModule {
+  static reading(configFile: string): DynamicModule {
+    return {
+      module: AppModule,
+      imports: [
+        ResilienceModule.forRoot({ pipelines, configFile, chaos: { manager: TestUserChaos } }),
+      ],
+    };
+  }
+}

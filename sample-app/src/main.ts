@@ -1,4 +1,4 @@
-import { startShop } from './shop.js';
+import { CONFIG_FILE, startShop } from './shop.js';
 import { thingsToTry } from './things-to-try.js';
 
 const port = process.env.PORT || '3000';
@@ -9,4 +9,4 @@ if (!/^\d+$/.test(port) || Number(port) > 65_535) {
 
 const shop = await startShop({ port: Number(port) });
 shop.enableShutdownHooks();
-console.log(thingsToTry(await shop.getUrl()));
+console.log(thingsToTry(await shop.getUrl(), CONFIG_FILE));

@@ -1,6 +1,6 @@
 import { TEST_USER } from './resilience/test-user.chaos.js';
 
-export function thingsToTry(url: string): string {
+export function thingsToTry(url: string, configFile: string): string {
   return `
 The shop is open at ${url}
 
@@ -31,5 +31,10 @@ Bring it back (each service can be healthy, slow, flaky or dead):
 Chaos reaches one user only, who gets the fallback, an empty list:
   curl ${url}/products/kettle/related
   curl ${url}/products/kettle/related -H 'x-user: ${TEST_USER}'
+
+Edit ${configFile} while the shop runs.
+Set the catalogue's timeout to 3s and save, and a slow catalogue answers in time:
+  curl -X PUT ${url}/upstreams/catalogue/slow
+  curl ${url}/products/kettle
 `;
 }

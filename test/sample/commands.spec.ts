@@ -37,6 +37,7 @@ describe('npm start', () => {
     try {
       expect(new URL(url).hostname).toBe('127.0.0.1');
       expect(new URL(url).port).not.toBe('3000');
+      expect(output).toMatch(/Edit \S+resilience\.yaml while/);
       const products = await (await fetch(url)).json();
       expect(products).toContainEqual(expect.objectContaining({ id: 'kettle' }));
     } finally {

@@ -1,32 +1,14 @@
+import { Logger } from '@nestjs/common';
 import type { PipelineDefinition } from 'nestjs-resilience-pipelines';
 
-/** The order of the keys does not matter: retry goes around the breaker, and that around timeout. */
+const logger = new Logger('Payments');
+
+/** What takes a function. resilience.yaml has all the rest, and is laid over this field by field. */
 export const pipelines = {
-  // Reads are cheap to repeat, so retry soon. The break is short so that you can watch it end.
-  catalogue: {
-    retry: { maxRetryAttempts: 3, backoffType: 'exponential', delay: '20ms', useJitter: true },
-    circuitBreaker: { consecutiveFailures: 5, breakDuration: '2s' },
-    timeout: '500ms',
-  },
-
   payments: {
-    totalTimeout: '3s',
-    retry: { maxRetryAttempts: 2, backoffType: 'exponential', delay: '100ms', useJitter: true },
-    circuitBreaker: { failureRatio: 0.5, minimumThroughput: 10, breakDuration: '5s' },
-    timeout: '1s',
-    // Only for those whom the chaos manager picks. It stays under the timeout, because a failure
-    // would count in the breaker that all users share.
-    chaos: { injectionRate: 1, latency: '300ms' },
-  },
-
-  // Captures and voids. No breaker: the outage that calls for a void would also have opened it.
-  settlement: {
-    retry: { maxRetryAttempts: 3, backoffType: 'exponential', delay: '100ms', useJitter: true },
-    timeout: '1s',
-  },
-
-  messages: {
-    retry: { maxRetryAttempts: 2, delay: '50ms' },
-    timeout: '500ms',
+    circuitBreaker: {
+      // A real shop would page somebody.
+      onOpened: ({ breakDuration }) => logger.warn(`No checkouts for ${breakDuration} ms`),
+    },
   },
 } satisfies Record<string, PipelineDefinition>;
