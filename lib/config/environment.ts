@@ -8,10 +8,11 @@ import { definitionSchema } from '../pipeline/definition.js';
 import { fold, formsOf, spelledAs } from './forms.js';
 import type { Layer, Patch } from './layer.js';
 import { normalise } from './normalise.js';
-import { bare } from './scalars.js';
 import { keysOf, MAX_DEPTH, tooDeep, Unreadable } from './tree.js';
 
 const PREFIX = 'RESILIENCE__';
+/** Takes in a prefix that lacks an underscore, but not Kubernetes' `RESILIENCE_SERVICE_HOST`. */
+const OURS = /^RESILIENCE(?=_).*__/i;
 const FORM = `expected ${PREFIX}<PIPELINE>__<OPTION>, with two underscores between the parts`;
 
 /** One step down from a pipeline: an option or a list's item. */
@@ -26,16 +27,21 @@ export function readEnvironment(env: Record<string, string | undefined>): Layer 
   const problems: ConfigProblem[] = [];
   // Shorthands come before the options inside them, and a list's items in their order.
   const variables = Object.keys(env)
-    .filter((variable) => variable.toUpperCase().startsWith(PREFIX))
+    .filter((variable) => OURS.test(variable))
     .sort((a, b) => sortKey(a).localeCompare(sortKey(b), 'en', { numeric: true }));
 
   for (const variable of variables) {
     const text = String(env[variable] ?? '').trim();
-    if (bare(text) === '') continue;
+    if (text === '') continue;
     const [name = '', ...segments] = variable.slice(PREFIX.length).split('__');
     const root = joinPath('pipelines', [name]);
     try {
-      if (segments.length === 0 || [name, ...segments].some((part) => fold(part) === '')) {
+      const prefixed = variable.toUpperCase().startsWith(PREFIX);
+      if (
+        !prefixed ||
+        segments.length === 0 ||
+        [name, ...segments].some((part) => fold(part) === '')
+      ) {
         throw new Unreadable(FORM);
       }
       const steps = resolve(segments, root);

@@ -21,13 +21,18 @@ export async function parseJson(text: string): Promise<Node | undefined> {
       throw tooDeep(row + 1);
   };
 
+  // The end of a file that is cut off also closes what is open, just before the error.
+  const close = (_offset: number, length: number): void => {
+    if (length > 0) open.pop();
+  };
+
   visit(
     text,
     {
       onObjectBegin: (_offset, _length, row) => add({ entries: new Map() }, row),
       onArrayBegin: (_offset, _length, row) => add({ items: [] }, row),
-      onObjectEnd: () => void open.pop(),
-      onArrayEnd: () => void open.pop(),
+      onObjectEnd: close,
+      onArrayEnd: close,
       onObjectProperty: (name, _offset, _length, row) => void (key = { name, line: row + 1 }),
       onLiteralValue: (value: unknown, offset, length, row) => {
         const digits = typeof value === 'number' ? text.slice(offset, offset + length) : undefined;

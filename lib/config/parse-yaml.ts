@@ -11,7 +11,7 @@ export async function parseYaml(text: string): Promise<Node | undefined> {
   const yaml = await import('yaml');
   const lines = new yaml.LineCounter();
   const lineAt: LineAt = (offset) => lines.linePos(offset).line;
-  refuseFalseIndentation(text);
+  refuseSpecialSpaces(text);
 
   // Under a `%YAML 1.1` directive, any other schema would make the number 90 of `00:01:30`.
   // The library's check for duplicate keys takes quadratic time, and names no path.
@@ -32,12 +32,14 @@ export async function parseYaml(text: string): Promise<Node | undefined> {
   return root;
 }
 
-/** Text copied from a web page looks indented, but YAML takes these spaces as part of the key. */
-function refuseFalseIndentation(text: string): void {
-  const index = text.split('\n').findIndex((line) => /^ *[\u00A0\u2000-\u200B\u3000]/.test(line));
+/** Text copied from a web page looks right, but YAML takes these spaces as part of the key. */
+function refuseSpecialSpaces(text: string): void {
+  const index = text
+    .split('\n')
+    .findIndex((line) => /^ *([\w-]+:)?[\u00A0\u2000-\u200B\u3000]/.test(line));
   if (index >= 0)
     throw new Unreadable(
-      'is indented with a no-break or other special space; use plain spaces',
+      'has a no-break or other special space beside a key; use plain spaces',
       index + 1,
     );
 }
