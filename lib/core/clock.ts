@@ -1,3 +1,5 @@
+import { detached } from './detached.js';
+
 /** The source of time for every strategy. Replace it to test without waiting. */
 export interface Clock {
   /** Milliseconds since any fixed moment. Never goes back. */
@@ -31,7 +33,7 @@ class SystemClock implements Clock {
     return (this.latest = time);
   }
 
-  schedule(callback: () => void, ms: number): () => void {
+  schedule(callback: () => void, ms: number, holdsProcess = true): () => void {
     const [set, clear] = [setTimeout, clearTimeout];
     let timer: NodeJS.Timeout;
     const wait = (left: number): void => {
@@ -39,6 +41,7 @@ class SystemClock implements Clock {
         left > LONGEST_TIMER
           ? set(() => wait(left - LONGEST_TIMER), LONGEST_TIMER)
           : set(callback, Math.ceil(left));
+      if (!holdsProcess) timer.unref();
     };
     wait(ms);
     return () => clear(timer);
@@ -51,3 +54,12 @@ export function timersAreFake(): boolean {
 }
 
 export const systemClock: Clock = new SystemClock();
+
+/** For housekeeping, which must neither hold the process open nor keep a request's context alive. */
+export function scheduleInBackground(clock: Clock, callback: () => void, ms: number): () => void {
+  return detached(() =>
+    clock instanceof SystemClock
+      ? clock.schedule(callback, ms, false)
+      : clock.schedule(callback, ms),
+  );
+}

@@ -1,15 +1,21 @@
+import type { Logger } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { ChaosGate, ChaosManager } from '../core/environment.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { seededRandom } from '../core/random.js';
 import { show } from '../core/show.js';
+import type { Registry } from '../pipeline/registry.js';
 import { isResolved, isSingleton, providersOf, type Wrapper } from './discovery.js';
 import type { ChaosGateOptions } from './module-options.js';
 
 /** Keeps chaos out of an application that has not asked for it. */
 export class ModuleChaosGate implements ChaosGate {
-  readonly open: boolean;
+  /** What the module's options say. Nothing at run time can open a gate that they leave closed. */
+  readonly allowed: boolean;
+  stopped = false;
+  open: boolean;
   readonly random: (() => number) | undefined;
+  private announced = false;
   private readonly managerProvider: Wrapper | undefined;
 
   constructor(
@@ -17,10 +23,15 @@ export class ModuleChaosGate implements ChaosGate {
     modules: ModulesContainer,
   ) {
     const { enabled, manager, seed } = options;
-    this.open = enabled ?? manager !== undefined;
+    this.open = this.allowed = enabled ?? manager !== undefined;
     this.random = seed === undefined ? undefined : seededRandom(seed);
     this.managerProvider =
       manager === undefined ? undefined : providersOf(modules, manager)[0]?.wrapper;
+  }
+
+  setStopped(stopped: boolean): void {
+    this.stopped = stopped;
+    this.open = this.allowed && !stopped;
   }
 
   /** Read on each use: the manager may itself depend on pipelines, and so be built after us. */
@@ -51,9 +62,18 @@ export class ModuleChaosGate implements ChaosGate {
     return lacksMethod ? problem('has no isEnabled(context) method') : [];
   }
 
-  /** The line that start-up logs. */
-  describe(): string {
-    if (!this.open)
+  /** Says once whether chaos is on: at start-up or, if it is off, as soon as a pipeline has any. */
+  announce(logger: Logger, registry: Registry): void {
+    if (this.announced) return;
+    const hasChaos = registry.all.some(({ steps }) =>
+      steps.some(({ strategy }) => strategy.kind === 'chaos'),
+    );
+    this.announced = this.allowed || hasChaos;
+    if (this.announced) logger[this.allowed ? 'warn' : 'log'](this.describe());
+  }
+
+  private describe(): string {
+    if (!this.allowed)
       return 'Chaos is off: nothing is injected. Set chaos: { enabled: true } on ResilienceModule to turn it on.';
     const whom = this.options.manager === undefined ? '' : ' for the calls that the manager picks';
     return `Chaos is on${whom}. Set chaos: { enabled: false } on ResilienceModule to turn it off.`;

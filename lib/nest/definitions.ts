@@ -1,7 +1,9 @@
 import type { ModulesContainer } from '@nestjs/core';
+import { normalise } from '../config/normalise.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import { isPlainObject } from '../core/values.js';
+import { definitionSchema } from '../pipeline/definition.js';
 import type { Entry } from '../pipeline/entry.js';
 import { Arrivals } from './arrivals.js';
 import { providersOf } from './discovery.js';
@@ -19,6 +21,8 @@ export interface Feature {
 /** The definitions that an application has in code: the root's, and those of its features. */
 export class Definitions {
   readonly features = new Arrivals<Feature, unknown>();
+
+  private readonly misread = new WeakMap<Feature, ConfigProblem[]>();
 
   constructor(
     private readonly root: unknown,
@@ -43,13 +47,18 @@ export class Definitions {
   /** Returns false if the feature's options were known already. */
   add(feature: Feature, options: unknown): boolean {
     if (this.features.get(feature) !== undefined) return false;
-    this.features.set(feature, options ?? {});
+    const problems: ConfigProblem[] = [];
+    const read = feature.options === undefined ? withLooseValues(options, problems) : options;
+    this.misread.set(feature, problems);
+    this.features.set(feature, read ?? {});
     return true;
   }
 
   entries(problems: ConfigProblem[]): Entry[] {
-    for (const options of this.features.values())
+    for (const [feature, options] of this.features) {
+      problems.push(...(this.misread.get(feature) ?? []));
       check(featureSchema, options, 'forFeature', problems);
+    }
     return [this.root, ...this.features.values()].flatMap((options) =>
       Object.entries(pipelinesIn(options)).map(([name, definition]) => ({
         name,
@@ -63,4 +72,16 @@ export class Definitions {
 export function pipelinesIn(options: unknown): Record<string, unknown> {
   const pipelines = (options as { pipelines?: unknown } | null | undefined)?.pipelines;
   return isPlainObject(pipelines) ? pipelines : {};
+}
+
+/** A factory's values often come from `@nestjs/config`, and so as text. They are read as a file's are. */
+export function withLooseValues(options: unknown, problems: ConfigProblem[]): unknown {
+  if (!isPlainObject(options) || !isPlainObject(options.pipelines)) return options;
+  const pipelines = Object.entries(options.pipelines).map(([name, definition]) => [
+    name,
+    isPlainObject(definition)
+      ? normalise(definitionSchema, definition, `pipelines.${name}`, problems)
+      : definition,
+  ]);
+  return { ...options, pipelines: Object.fromEntries(pipelines) as unknown };
 }

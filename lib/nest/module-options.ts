@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Clock } from '../core/clock.js';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';
-import { isPlainObject } from '../core/values.js';
+import { isObject, isPlainObject } from '../core/values.js';
 import type { PipelineDefinition } from '../pipeline/definition.js';
 import { clockField } from '../pipeline/standalone.js';
 
@@ -23,6 +23,14 @@ export interface ResilienceFeatureOptions {
 }
 
 export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
+  /** A YAML or JSON file whose `pipelines` are laid over those in code. It is watched. @default none */
+  configFile?: string;
+  /**
+   * Lays `RESILIENCE__…` variables over code and file. `false` ignores them; an object is read in
+   * place of `process.env`.
+   * @default true
+   */
+  env?: boolean | Readonly<Record<string, string | undefined>>;
   /** Nothing is injected unless this opens the gate. @default closed */
   chaos?: ChaosGateOptions;
   /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
@@ -46,6 +54,13 @@ export const featureSchema = section({ pipelines });
 
 export const moduleSchema = section({
   pipelines,
+  configFile: field.text.optional(),
+  env: z
+    .union([
+      field.flag,
+      z.custom<Record<string, string | undefined>>(isObject, 'an object of variables'),
+    ])
+    .optional(),
   chaos: section({
     enabled: field.flag.optional(),
     manager: token.optional(),

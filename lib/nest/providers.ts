@@ -6,6 +6,7 @@ import { PipelineProvider } from './pipeline-provider.js';
 import { ResilienceControl } from './resilience-control.js';
 import { ResilienceEvents } from './resilience-events.js';
 import { Runtime } from './runtime.js';
+import { setUp } from './setup.js';
 import { BINDER, getPipelineToken, knownPipelineTokens, OPTIONS, RUNTIME } from './tokens.js';
 
 function fromRuntime(
@@ -23,8 +24,8 @@ const services: FactoryProvider[] = [
   },
   {
     provide: RUNTIME,
-    useFactory: (options: unknown, binder: Binder, modules: ModulesContainer) =>
-      new Runtime(options, binder, modules),
+    useFactory: async (options: unknown, binder: Binder, modules: ModulesContainer) =>
+      new Runtime(await setUp(options, modules), binder, modules),
     inject: [OPTIONS, BINDER, ModulesContainer],
   },
   fromRuntime(PipelineProvider, (runtime) => new PipelineProvider(runtime)),

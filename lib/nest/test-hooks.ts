@@ -1,4 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
+import type { Layers } from '../config/layering.js';
 import type { ConfigProblem } from '../core/errors.js';
 import type { Layout } from '../pipeline/engine.js';
 import type { Entry } from '../pipeline/entry.js';
@@ -8,6 +9,8 @@ import type { Runtime } from './runtime.js';
 export interface TestHooks {
   /** The options to run with, given the root module's. */
   options(root: unknown, problems: ConfigProblem[]): unknown;
+  /** What to lay over the definitions in code. */
+  layers(found: Layers): Layers;
   /** The entries to plan. @param needed Absent while more definitions may come. */
   entries(found: Entry[], needed: string[] | undefined): Entry[];
   /** What a checked pipeline really runs. */

@@ -51,8 +51,7 @@ export class Engine {
     );
   }
 
-  /** Returns whether any strategy of its own changed. */
-  configure(layout: Layout): boolean {
+  configure(layout: Layout): void {
     const before = this.own;
     const after = new Map<string, Stage>();
     const host = new Host(this.environment, this.name);
@@ -70,7 +69,6 @@ export class Engine {
     this.layout = layout;
     this.host = new Host(this.environment, layout.label ?? this.name);
     revision++;
-    return before.size !== after.size || [...after].some(([id, stage]) => before.get(id) !== stage);
   }
 
   run(call: Call): Promise<unknown> {

@@ -51,16 +51,18 @@ export class Registry {
     });
   }
 
-  /** Puts the sound entries of a plan to work. Returns the names of those that were changed. */
+  /** Puts the sound entries of a plan to work. Returns the names that were added, changed or removed. */
   commit(plan: Plan): string[] {
     const changed: string[] = [];
     const active = new Map<string, Planned>();
     for (const planned of plan.sound) {
       const { name } = planned.entry;
       const layout = this.adapt(planned.layout);
-      if (planned.engine.configure(layout) || !this.active.has(name)) changed.push(name);
+      planned.engine.configure(layout);
+      if (planned.blueprint !== this.active.get(name)?.blueprint) changed.push(name);
       active.set(name, planned);
     }
+    changed.push(...[...this.active.keys()].filter((name) => !active.has(name)));
     this.active = active;
     return changed;
   }

@@ -1,4 +1,6 @@
 import type { ModulesContainer } from '@nestjs/core';
+import type { Layer } from '../config/layer.js';
+import { fold, type Layers } from '../config/layering.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
@@ -47,6 +49,20 @@ export class Harness implements TestHooks {
       ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
       clock,
       pipelines: malformed < 0 ? { ...pipelinesIn(own), ...pipelines } : layers[malformed],
+    };
+  }
+
+  /** A test's own definition stands as written, whatever the application's file or variables say. */
+  layers(found: Layers): Layers {
+    const replaced = new Set(Object.keys(pipelinesIn(this.given)).map(fold));
+    const filter = (layer: Layer | undefined, testsOwn: unknown): Layer | undefined =>
+      layer && testsOwn === undefined
+        ? { ...layer, patches: layer.patches.filter(({ name }) => !replaced.has(fold(name))) }
+        : layer;
+    return {
+      ...found,
+      file: filter(found.file, this.given.configFile),
+      environment: filter(found.environment, this.given.env),
     };
   }
 

@@ -9,6 +9,7 @@ import { providersOf } from '../nest/discovery.js';
 import { Binder } from '../nest/methods/binder.js';
 import { asRoot } from '../nest/providers.js';
 import { Runtime } from '../nest/runtime.js';
+import { setUp } from '../nest/setup.js';
 import { getPipelineToken, RUNTIME, TEST_HOOKS } from '../nest/tokens.js';
 import { Harness } from './harness.js';
 import { RecordedEvents } from './recorded-events.js';
@@ -26,10 +27,10 @@ function testingRoot(options: ResilienceTestingOptions): DynamicModule {
     return harness;
   };
   // Where the application has a root of its own, that one makes the runtime, and finds our hooks.
-  const runtimeFor = (modules: ModulesContainer): Runtime | Promise<Runtime> =>
+  const runtimeFor = async (modules: ModulesContainer): Promise<Runtime> =>
     providersOf(modules, RUNTIME).some(({ module }) => !module.providers.has(TEST_HOOKS))
       ? hooksFor(modules).runtime
-      : new Runtime({}, Binder.of(modules), modules);
+      : new Runtime(await setUp({ env: false }, modules), Binder.of(modules), modules);
 
   // The id keeps Nest 10, which tells dynamic modules apart by their content, from merging two.
   const providers = [{ provide: TEST_HOOKS, useValue: { id: randomUUID(), hooksFor } }];

@@ -8,16 +8,22 @@ import ts from 'typescript';
  * Gives a way to run a program in a Node process of its own, with the core entry point in scope:
  * for what Jest's sandbox hides, such as exiting, unhandled rejections and Node's own timers.
  */
-export function usePrograms() {
+export function usePrograms({ withNest = false } = {}) {
   let folder;
 
   beforeAll(() => {
     fs.mkdirSync('.cache', { recursive: true });
     folder = fs.mkdtempSync(path.resolve('.cache', 'core-'));
     fs.writeFileSync(path.join(folder, 'package.json'), '{ "type": "module" }');
-    const compilerOptions = { target: 'es2022', module: 'esnext', useDefineForClassFields: false };
+    const compilerOptions = {
+      target: 'es2022',
+      module: 'esnext',
+      useDefineForClassFields: false,
+      experimentalDecorators: true,
+      emitDecoratorMetadata: withNest,
+    };
     for (const file of fs.readdirSync('lib', { recursive: true })) {
-      if (!file.endsWith('.ts') || file.startsWith('nest')) continue;
+      if (!file.endsWith('.ts') || (file.startsWith('nest') && !withNest)) continue;
       const source = fs.readFileSync(path.join('lib', file), 'utf8');
       const target = path.join(folder, file.replace(/ts$/, 'js'));
       fs.mkdirSync(path.dirname(target), { recursive: true });

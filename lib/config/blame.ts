@@ -1,0 +1,24 @@
+import { isPlainObject } from '../core/values.js';
+
+/**
+ * Finds which of a definition's layers, lowest first, answers for the option at `path`: the last
+ * that sets it or, for an option that is missing, the first that opened its section.
+ */
+export function blame(layers: readonly unknown[], path: string): number {
+  const keys = path.split(/[.[]/);
+  const depths = layers.map((layer) => depthIn(layer, keys));
+  const deepest = Math.max(...depths);
+  return deepest === Infinity ? depths.lastIndexOf(deepest) : depths.indexOf(deepest);
+}
+
+/** How many of the keys a layer has; `Infinity` if it decides the value at their end. */
+function depthIn(layer: unknown, keys: readonly string[]): number {
+  let value = layer;
+  for (const [depth, key] of keys.entries()) {
+    // `true` keeps what is below it. A shorthand or a list stands for all that it holds.
+    if (!isPlainObject(value)) return value === true || depth === 0 ? depth : Infinity;
+    if (!Object.hasOwn(value, key) || value[key] === undefined) return depth;
+    value = value[key];
+  }
+  return Infinity;
+}

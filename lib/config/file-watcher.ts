@@ -1,0 +1,100 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { detached } from '../core/detached.js';
+import { MAX_FILE_BYTES, parseConfigFile } from './config-file.js';
+import type { Layer } from './layer.js';
+
+/** A change is taken once it has stood for one whole interval, so within two. */
+const INTERVAL = 400;
+
+/**
+ * Follows a configuration file by its path. It polls, because `fs.watch` follows the inode, and so
+ * loses a file that is renamed over, swapped behind a symlink, or deleted and put back.
+ */
+export class FileWatcher {
+  private readonly path: string;
+  private taken: string | undefined;
+  private seen: string | undefined;
+  private unreadable: string | undefined;
+  private wasBlank = false;
+  private timer: NodeJS.Timeout | undefined;
+  private stopped = false;
+
+  /** @param file As the user wrote it, which is how errors name it. */
+  constructor(private readonly file: string) {
+    this.path = resolve(file);
+  }
+
+  async read(): Promise<Layer> {
+    this.taken = this.seen = await this.version();
+    const { layer, blank } = await this.load();
+    this.wasBlank = blank;
+    return layer;
+  }
+
+  watch(onChange: (layer: Layer) => void): void {
+    if (this.stopped) return;
+    const poll = (): void => void this.poll(onChange).finally(() => this.watch(onChange));
+    this.timer = detached(() => setTimeout(poll, INTERVAL).unref());
+  }
+
+  stop(): void {
+    this.stopped = true;
+    clearTimeout(this.timer);
+  }
+
+  private async poll(onChange: (layer: Layer) => void): Promise<void> {
+    const version = await this.version();
+    const steady = version === this.seen;
+    this.seen = version;
+    if (version === this.taken || !steady) return;
+
+    const { layer, blank, failed } = await this.load();
+    if ((await this.version()) !== version || this.stopped) return;
+    if (failed) {
+      // Reading can fail for a passing reason, such as too many open files. Report once, and try on.
+      if (this.unreadable !== version) onChange(layer);
+      this.unreadable = version;
+      this.taken = undefined;
+      return;
+    }
+    this.taken = version;
+    this.unreadable = undefined;
+    // Writing a file begins by emptying it, and the writer may have stalled or run out of space.
+    const truncated = blank && !this.wasBlank;
+    if (!truncated) this.wasBlank = blank;
+    onChange(
+      truncated ? this.refusal("is empty; to remove its settings, write 'pipelines: {}'") : layer,
+    );
+  }
+
+  private async version(): Promise<string> {
+    try {
+      const { dev, ino, size, mtimeNs, ctimeNs } = await stat(this.path, { bigint: true });
+      return [dev, ino, size, mtimeNs, ctimeNs].join();
+    } catch (error) {
+      return String((error as NodeJS.ErrnoException).code);
+    }
+  }
+
+  private async load(): Promise<{ layer: Layer; blank: boolean; failed?: true }> {
+    try {
+      const chunks: Buffer[] = [];
+      // One byte past the limit shows that the file is too long, without reading the rest.
+      for await (const chunk of createReadStream(this.path, { end: MAX_FILE_BYTES }))
+        chunks.push(chunk as Buffer);
+      const bytes = Buffer.concat(chunks);
+      return { layer: await parseConfigFile(bytes, this.file), blank: bytes.length === 0 };
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      const cause = code === 'ENOENT' ? `there is no file at ${this.path}` : message;
+      return { layer: this.refusal(`cannot be read: ${cause}`), blank: false, failed: true };
+    }
+  }
+
+  private refusal(message: string): Layer {
+    return { patches: [], problems: [{ source: this.file, path: '', message }] };
+  }
+}

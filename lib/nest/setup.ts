@@ -1,0 +1,54 @@
+import type { ModulesContainer } from '@nestjs/core';
+import { readEnvironment } from '../config/environment.js';
+import { FileWatcher } from '../config/file-watcher.js';
+import type { Layers } from '../config/layering.js';
+import { normalise } from '../config/normalise.js';
+import type { ConfigProblem } from '../core/errors.js';
+import { check } from '../core/schema/check.js';
+import { isPlainObject } from '../core/values.js';
+import { withLooseValues } from './definitions.js';
+import { providersOf } from './discovery.js';
+import { moduleSchema, type ModuleSettings } from './module-options.js';
+import type { TestHooks, TestHooksSource } from './test-hooks.js';
+import { OPTIONS, RUNTIME, TEST_HOOKS } from './tokens.js';
+
+/** The root module's options, checked, and what they point to, read. */
+export interface Setup {
+  readonly options: unknown;
+  readonly settings: ModuleSettings;
+  readonly problems: readonly ConfigProblem[];
+  readonly layers: Layers;
+  readonly watcher: FileWatcher | undefined;
+  readonly testHooks: TestHooks | undefined;
+}
+
+export async function setUp(given: unknown, modules: ModulesContainer): Promise<Setup> {
+  const problems: ConfigProblem[] = [];
+  const testRoots = providersOf(modules, TEST_HOOKS);
+  const testHooks = (testRoots[0]?.wrapper.instance as TestHooksSource | undefined)?.hooksFor(
+    modules,
+  );
+  if (providersOf(modules, RUNTIME).length - testRoots.length > 1) {
+    const message = 'is imported more than once; keep one, and use forFeature elsewhere';
+    problems.push({ path: 'ResilienceModule.forRoot', message });
+  }
+
+  const fromFactory = providersOf(modules, OPTIONS).some(({ wrapper }) => wrapper.inject);
+  const root = fromFactory && isPlainObject(given) ? loosely(given, problems) : given;
+  const options = testHooks ? testHooks.options(root, problems) : root;
+  const settings = check(moduleSchema, options ?? {}, '', problems) ?? {};
+
+  const { configFile, env = true } = settings;
+  const watcher = configFile === undefined ? undefined : new FileWatcher(configFile);
+  const layers = {
+    file: await watcher?.read(),
+    environment: env === false ? undefined : readEnvironment(env === true ? process.env : env),
+    updates: new Map(),
+    chaos: new Map(),
+  };
+  return { options, settings, problems, layers, watcher, testHooks };
+}
+
+function loosely(options: Record<string, unknown>, problems: ConfigProblem[]): unknown {
+  return withLooseValues(normalise(moduleSchema, options, '', problems), problems);
+}
