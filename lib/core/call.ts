@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Context } from './context.js';
-import { type Outcome, promiseOf } from './outcome.js';
+import { type Outcome, promiseOf, rejection } from './outcome.js';
 import { release } from './release.js';
+import type { StrategyInstance } from './strategy.js';
 
 /** What a caller may say about one call. */
 export interface ExecuteOptions {
@@ -25,6 +26,12 @@ export interface MethodCall {
   readonly identity: string | undefined;
   /** The arguments without those that our parameter decorators fill. */
   readonly ownArgs: readonly unknown[];
+}
+
+/** A layer that chooses where each attempt goes. */
+export interface Router extends StrategyInstance {
+  /** What it chose for the attempt, as a partition key. */
+  destinationOf(context: Context): string;
 }
 
 /** One call through a pipeline: the work, and what all of its attempts share. */
@@ -55,6 +62,35 @@ export class Call {
   /** True when the work goes on after its first value, as an Observable does. */
   get streams(): boolean {
     return false;
+  }
+
+  /** True when the call itself decides whose state it uses: by a partition, or by a router. */
+  get keyed(): boolean {
+    return this.options.partition !== undefined;
+  }
+
+  get router(): Router | undefined {
+    return undefined;
+  }
+
+  /** Whether a retry is safe after `outcome`, or, without one, whatever the attempts so far do. */
+  mayRepeat(_outcome?: Outcome): boolean {
+    return true;
+  }
+
+  /** As `mayRepeat`, for a hedge. */
+  mayHedge(outcome?: Outcome): boolean {
+    return this.mayRepeat(outcome);
+  }
+
+  /** Whether an error is a failure by default, if this kind of call knows better than the rule. */
+  isFailure(_error: unknown): boolean | undefined {
+    return undefined;
+  }
+
+  /** Ends an attempt with a fault from chaos, in the form that a real one would have. */
+  imitate(fault: unknown): Promise<unknown> {
+    return rejection(fault);
   }
 
   attempt(context: Context): Promise<unknown> {

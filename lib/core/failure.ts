@@ -1,7 +1,7 @@
-import type { ResilienceContext } from './context.js';
+import type { Context, ResilienceContext } from './context.js';
 import { ResilienceConfigError, ResilienceError, TimeoutRejectedError } from './errors.js';
 import type { Outcome } from './outcome.js';
-import { isResponse } from './release.js';
+import { isAnyResponse } from './release.js';
 import { type Awaitable, type Callback, isObject } from './values.js';
 
 export interface ShouldHandleArguments<T = unknown> {
@@ -57,12 +57,12 @@ export class FailureTest {
 
   /** A quick check for the usual case: true when the result is certainly no failure. */
   passes(result: unknown): boolean {
-    return typeof this.shouldHandle !== 'function' && !isResponse(result);
+    return typeof this.shouldHandle !== 'function' && !isAnyResponse(result);
   }
 
   handles(
     outcome: Outcome,
-    context: ResilienceContext,
+    context: Context,
     attemptNumber = context.attemptNumber,
   ): Awaitable<boolean> {
     const { shouldHandle } = this;
@@ -71,17 +71,19 @@ export class FailureTest {
     if (!outcome.ok) {
       return shouldHandle
         ? this.isListed(outcome.error, shouldHandle)
-        : this.byDefault(outcome.error);
+        : this.byDefault(outcome.error, context);
     }
-    if (!isResponse(outcome.result)) return false;
+    if (!isAnyResponse(outcome.result)) return false;
     const { status } = outcome.result;
     return shouldHandle ? shouldHandle.includes(status) : isTransientStatus(status);
   }
 
-  private byDefault(error: unknown): boolean {
+  private byDefault(error: unknown, { call }: Context): boolean {
     if (isRefusal(error)) return this.refusals === 'handle';
     // Trying again cannot mend it, and a fallback would hide it.
     if (error instanceof ResilienceConfigError) return false;
+    const known = call.isFailure(error);
+    if (known !== undefined) return known;
     const status = statusOf(error);
     return status === undefined || status < 400 || isTransientStatus(status);
   }

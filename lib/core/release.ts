@@ -18,6 +18,32 @@ export function isResponse(value: unknown): value is Response {
   );
 }
 
+const CLIENT_RESPONSE = Symbol.for('nestjs-resilience-pipelines.response');
+
+interface ResponseMark {
+  /** Frees the body, if that is a stream. */
+  readonly free: (() => void) | undefined;
+}
+
+/** Has another client's response judged by its status, and released, as a fetch `Response` is. */
+export function markResponse(response: object, mark: ResponseMark): void {
+  Object.defineProperty(response, CLIENT_RESPONSE, { value: mark, configurable: true });
+}
+
+export function responseMarkOf(value: unknown): ResponseMark | undefined {
+  if (!isObject(value) || typeof value.status !== 'number') return undefined;
+  return value[CLIENT_RESPONSE] as ResponseMark | undefined;
+}
+
+/** True for a fetch `Response`, and for a marked one. */
+export function isAnyResponse(value: unknown): value is { readonly status: number } {
+  return (
+    isObject(value) &&
+    typeof value.status === 'number' &&
+    (value[Symbol.toStringTag] === 'Response' || CLIENT_RESPONSE in value)
+  );
+}
+
 export function isNodeStream(value: unknown): value is { destroy(): void } & NodeJS.EventEmitter {
   return isObject(value) && typeof value.pipe === 'function' && typeof value.destroy === 'function';
 }
@@ -32,7 +58,8 @@ export function isWebStream(value: unknown): value is ReadableStream {
 function releaserOf(value: unknown): (() => unknown) | undefined {
   if (!isObject(value)) return undefined;
   try {
-    if (isResponse(value)) return releaserOf(value.body);
+    if (isAnyResponse(value))
+      return isResponse(value) ? releaserOf(value.body) : responseMarkOf(value)?.free;
     if (isNodeStream(value)) return destroyer(value);
     if (isWebStream(value)) return value.cancel.bind(value);
     const dispose = value[ASYNC_DISPOSE] ?? value[DISPOSE];
@@ -51,6 +78,10 @@ function destroyer(stream: { destroy(): void } & NodeJS.EventEmitter): () => voi
 export function retain<T>(value: T): T {
   if (isObject(value)) retained.add(value);
   return value;
+}
+
+export function isRetained(value: object): boolean {
+  return retained.has(value);
 }
 
 export function isReleasable(value: unknown): value is object {

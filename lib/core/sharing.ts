@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Context, ResilienceContext } from './context.js';
 import { configError } from './errors.js';
 import type { Host } from './host.js';
-import { isNodeStream, isResponse, isWebStream, release } from './release.js';
+import { isNodeStream, isResponse, isWebStream, release, responseMarkOf } from './release.js';
 import { joinPath } from './schema/check.js';
 import { Inexact, valueKey } from './value-key.js';
 import { type Awaitable, isObject, isThenable } from './values.js';
@@ -88,6 +88,7 @@ export class Sharing {
 function readOnce(result: unknown): string | undefined {
   if (!isObject(result)) return undefined;
   if (isResponse(result)) return 'a Response';
+  if (responseMarkOf(result)?.free) return 'a streamed response';
   if (isNodeStream(result) || isWebStream(result) || Symbol.asyncIterator in result)
     return 'a stream';
   const isObservable = typeof result.subscribe === 'function' && typeof result.pipe === 'function';

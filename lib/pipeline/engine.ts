@@ -6,7 +6,8 @@ import type { Environment } from '../core/environment.js';
 import { Host } from '../core/host.js';
 import { outcomeOf, rejection, unwrap } from '../core/outcome.js';
 import { show } from '../core/show.js';
-import type { Next, StrategyInstance } from '../core/strategy.js';
+import type { Next } from '../core/strategy.js';
+import { layersOf, routedLayersOf } from './layers.js';
 import { type Partitioning, Partitions } from './partitions.js';
 import { chain, Stage, type Step } from './stage.js';
 
@@ -103,9 +104,11 @@ export class Engine {
     this.linkedAt = revision;
     const awaited = this.unconfigured();
     if (!awaited) {
-      const [usual, keyed] = [chain(this.layers(false)), chain(this.layers(true))];
+      const usual = chain(layersOf(this, this.stages, 'usual'));
+      const keyed = chain(layersOf(this, this.stages, 'keyed'));
+      const routed = chain(routedLayersOf(this));
       this.entry = (context) =>
-        context.call.options.partition === undefined ? usual(context) : keyed(context);
+        (context.call.keyed ? (context.call.router ? routed : keyed) : usual)(context);
       return;
     }
     this.entry = async (context) => {
@@ -113,25 +116,6 @@ export class Engine {
       this.link();
       return this.entry(context);
     };
-  }
-
-  /** @param keyed Whether the caller gave a partition, which then holds for every pipeline inside. */
-  private layers(keyed: boolean): StrategyInstance[] {
-    const entered = new Set<Engine>();
-    const layers: StrategyInstance[] = [];
-    const enter = (engine: Engine): boolean => {
-      const { partitions } = engine;
-      if (!keyed && !partitions.partitionBy) return false;
-      if (!entered.has(engine)) layers.push(partitions);
-      entered.add(engine);
-      return true;
-    };
-    enter(this);
-    for (const stage of this.stages) {
-      const apart = enter(stage.owner) && stage.strategy.partitioned;
-      layers.push(apart ? stage.owner.partitions.layerFor(stage) : stage.instance);
-    }
-    return layers;
   }
 
   private unconfigured(): Engine | undefined {

@@ -49,6 +49,14 @@ export class Partitions implements StrategyInstance {
     }
   }
 
+  /** This layer for a routed attempt. Without `partitionBy`, each destination has its own state. */
+  readonly routed: StrategyInstance = {
+    execute: (next, context) =>
+      this.partitionBy
+        ? this.execute(next, context)
+        : this.enter(context.call.router?.destinationOf(context), next, context),
+  };
+
   /** A layer that runs the stage with the state of the call's partition. */
   layerFor({ id, instance }: Stage): StrategyInstance {
     return {

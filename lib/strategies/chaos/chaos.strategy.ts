@@ -1,6 +1,5 @@
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
-import { unwrap } from '../../core/outcome.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { valueOf } from '../../core/values.js';
@@ -37,7 +36,7 @@ class Chaos implements StrategyInstance {
       context.throwIfAborted();
       if (!gate.open || !(args.random() < rate)) continue;
       const outcome = await injection.inject(args);
-      if (outcome) return unwrap(outcome);
+      if (outcome) return outcome.ok ? outcome.result : context.call.imitate(outcome.error);
     }
     return next(context);
   }

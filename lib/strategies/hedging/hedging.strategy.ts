@@ -53,18 +53,20 @@ class Hedging implements StrategyInstance {
 
   /** The first attempt with an answer wins. When all have failed, the primary's failure stands. */
   private async decide(race: Race, next: Next<Context>): Promise<Finished> {
+    const { call } = race.context;
     let last: Launch = 'started';
     while (race.isOpen) {
       const mayHedge = race.runners.length <= this.settings.maxHedgedAttempts;
-      const delay = mayHedge ? await this.delayOf(race) : Infinity;
+      const delay = mayHedge && call.mayHedge() ? await this.delayOf(race) : Infinity;
       // Asking again at once would spin, and polling a spent budget would flood the log in an outage.
       const onFailureOnly = last === 'over-budget' || (last === 'declined' && delay === 0);
       const finished = await race.nextFinished(onFailureOnly ? Infinity : delay);
       race.context.throwIfAborted();
       if (finished && !(await this.failed(finished))) return finished;
-      if (mayHedge) last = await this.hedge(race, next);
+      if (mayHedge && call.mayHedge(finished?.outcome)) last = await this.hedge(race, next);
     }
-    return race.runners[0] as Finished;
+    // Of a call that is unsafe to repeat, only the last attempt can have had an effect.
+    return race.runners.at(call.mayRepeat() ? 0 : -1) as Finished;
   }
 
   private async failed(attempt: Finished): Promise<boolean> {

@@ -59,7 +59,8 @@ class Retry implements StrategyInstance {
         context.throwIfAborted();
         const handled = await this.failures.handles(outcome, context, attemptNumber);
         context.throwIfAborted();
-        const isLast = attemptNumber >= settings.maxRetryAttempts;
+        const isLast =
+          attemptNumber >= settings.maxRetryAttempts || !context.call.mayRepeat(outcome);
         const duration = startedAt === undefined ? undefined : host.clock.now() - startedAt;
         const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
         host.emit('ExecutionAttempt', severity, context, {

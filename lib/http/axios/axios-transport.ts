@@ -1,0 +1,146 @@
+import { STATUS_CODES } from 'node:http';
+import { Readable } from 'node:stream';
+import { listen, unlisten } from '../../core/caller-signal.js';
+import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
+import { isAnyResponse, isReleasable, markResponse, release } from '../../core/release.js';
+import { isObject } from '../../core/values.js';
+import type { HttpRequestInfo } from '../http.options.js';
+import { originOf, urlOf } from '../request-info.js';
+import type { Sending, Transport } from '../transport.js';
+import type { AxiosHeaders, AxiosResponse, Config, Instance } from './axios.types.js';
+import { encodeFresh, snapshotData } from './data.js';
+import { isAxiosError } from './delivery.js';
+
+const attemptSignals = new WeakSet<AbortSignal>();
+
+export function isAttempt({ signal }: Config): boolean {
+  return signal !== undefined && attemptSignals.has(signal);
+}
+
+/** Runs the adapter, and nothing else. */
+export function sendOnce(bare: Instance, config: Config): Promise<AxiosResponse> {
+  return bare.request({ ...config, transformRequest: [], transformResponse: [] });
+}
+
+export class AxiosTransport implements Transport<AxiosResponse> {
+  readonly request: HttpRequestInfo;
+  readonly signal: AbortSignal | undefined;
+  readonly body: unknown;
+  private readonly headers: AxiosHeaders;
+  /** Joins a cancel token and a signal. */
+  private readonly joint: AbortController | undefined;
+  private readonly cancel = (reason: unknown): void => this.joint?.abort(reason);
+
+  constructor(
+    private readonly bare: Instance,
+    private readonly adapter: unknown,
+    private readonly config: Config,
+  ) {
+    const { method = 'get', data, signal, cancelToken } = config;
+    this.request = { method: method.toUpperCase(), url: urlOf(bare.getUri(config) ?? '') };
+    this.headers = config.headers.concat();
+    this.body = snapshotData(data, this.headers);
+    this.joint = cancelToken && new AbortController();
+    this.signal = this.joint?.signal ?? signal ?? undefined;
+    cancelToken?.subscribe(this.cancel);
+    if (this.joint && signal) listen(signal, this.joint);
+  }
+
+  close(): void {
+    const { signal, cancelToken } = this.config;
+    cancelToken?.unsubscribe(this.cancel);
+    if (this.joint && signal) unlisten(signal, this.joint);
+  }
+
+  header(name: string): string | undefined {
+    if (name === 'authorization' && this.config.auth) return 'Basic';
+    const value = this.headers.get(name);
+    return typeof value === 'string' || typeof value === 'number' ? String(value) : undefined;
+  }
+
+  async send(sending: Sending): Promise<AxiosResponse> {
+    const { config, adapter } = this;
+    const { url, body, signal } = sending;
+    const headers = this.headers.concat();
+    for (const [name, value] of Object.entries(sending.headers)) headers.set(name, value, true);
+    const data = typeof this.body === 'function' ? encodeFresh(body, config, headers) : body;
+    const target = url && { url: url.href, baseURL: undefined, params: undefined };
+    attemptSignals.add(signal);
+    const own = { ...target, ...this.watchRedirects(sending), adapter, headers, data, signal };
+    const outcome = await outcomeOf(sendOnce(this.bare, { ...config, ...own }));
+
+    // The attempt's config has our signal and the token; an interceptor that resends needs neither.
+    if (!outcome.ok && isAxiosError(outcome.error)) outcome.error.config = config;
+    const response = outcome.ok ? outcome.result : this.responseOf(outcome);
+    if (response) this.adopt(response);
+    return unwrap(outcome);
+  }
+
+  async imitate(status: number, text: string): Promise<AxiosResponse> {
+    const { config } = this;
+    const headers = { 'content-type': 'text/plain; charset=utf-8' };
+    const data = dataOf(text, config.responseType);
+    const response = { status, statusText: STATUS_CODES[status] ?? '', headers, data, config };
+    this.adopt(response);
+    if (config.validateStatus?.(status) ?? true) return response;
+    const AxiosError = await errorClassOf(this.bare);
+    const code = status >= 400 && status < 500 ? 'ERR_BAD_REQUEST' : 'ERR_BAD_RESPONSE';
+    const message = `Request failed with status code ${status}`;
+    throw new AxiosError(message, code, config, undefined, response);
+  }
+
+  responseOf(outcome: Outcome): AxiosResponse | undefined {
+    if (!outcome.ok) return isAxiosError(outcome.error) ? outcome.error.response : undefined;
+    return isAnyResponse(outcome.result) ? (outcome.result as AxiosResponse) : undefined;
+  }
+
+  bodyOf(response: AxiosResponse): unknown {
+    return response.data;
+  }
+
+  private adopt(response: AxiosResponse): void {
+    const { data, request } = response;
+    response.config = this.config;
+    const free = (): void => {
+      release(data);
+      // Under `maxContentLength` the stream is a wrapper, and destroying it leaves the socket open.
+      request?.destroy?.();
+    };
+    markResponse(response, { free: isReleasable(data) ? free : undefined });
+  }
+
+  /** Axios alone would pass `Authorization` on to a subdomain, and any other header to anyone. */
+  private watchRedirects(sending: Sending): Partial<Config> {
+    const { secret, unsafe, url = this.request.url } = sending;
+    if (secret === undefined && !unsafe) return {};
+    const { beforeRedirect, sensitiveHeaders = [] } = this.config;
+    return {
+      ...(secret && { sensitiveHeaders: [...sensitiveHeaders, secret] }),
+      beforeRedirect(options, ...rest) {
+        beforeRedirect?.(options, ...rest);
+        sending.redirectedTo = options.href;
+        if (originOf(options.href) === url.origin) return;
+        for (const name of Object.keys(options.headers))
+          if (name.toLowerCase() === secret) delete options.headers[name];
+      },
+    };
+  }
+}
+
+function dataOf(text: string, responseType: string | undefined): unknown {
+  if (responseType === 'stream') return Readable.from([Buffer.from(text)], { objectMode: false });
+  return responseType === 'arraybuffer' ? Buffer.from(text) : text;
+}
+
+type ErrorClass = new (...args: unknown[]) => Error;
+
+/**
+ * The `AxiosError` of the instance's own copy of axios, which an import might not find. A request
+ * that is aborted beforehand sends nothing, and fails with a subclass of it.
+ */
+async function errorClassOf(bare: Instance): Promise<ErrorClass> {
+  const outcome = await outcomeOf(bare.request({ signal: AbortSignal.abort() }));
+  const canceled = !outcome.ok && isObject(outcome.error) ? outcome.error : {};
+  return (Object.getPrototypeOf(Object.getPrototypeOf(canceled)) as object)
+    .constructor as ErrorClass;
+}

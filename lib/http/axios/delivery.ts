@@ -1,0 +1,34 @@
+import type { Outcome } from '../../core/outcome.js';
+import { isObject } from '../../core/values.js';
+import type { AxiosError, AxiosResponse, Config } from './axios.types.js';
+
+/** The untransformed response of each error that a caller has been given. */
+const delivered = new WeakMap<object, AxiosResponse>();
+
+export function isAxiosError(error: unknown): error is AxiosError {
+  return isObject(error) && error.isAxiosError === true;
+}
+
+/**
+ * Ends the request as an adapter does. Axios transforms a response in place, so each caller gets a
+ * copy: a cache, a dedupe or a fallback gives the same one to many.
+ */
+export function deliver(outcome: Outcome, config: Config): AxiosResponse {
+  if (outcome.ok) return toResponse(outcome.result, config);
+  const { error } = outcome;
+  if (!isAxiosError(error) || !error.response) throw error;
+  const earlier = delivered.get(error);
+  if (!earlier) delivered.set(error, error.response);
+  const response = { ...(earlier ?? error.response) };
+  if (!earlier) throw Object.assign(error, { response });
+  const descriptors = Object.getOwnPropertyDescriptors(error);
+  const copy = Object.create(Object.getPrototypeOf(error) as object, descriptors) as AxiosError;
+  throw Object.assign(copy, { config, response: { ...response, config } });
+}
+
+/** A value that is not shaped like a response, such as a fallback's, becomes the data of a 200. */
+function toResponse(value: unknown, config: Config): AxiosResponse {
+  const isShaped = isObject(value) && typeof value.status === 'number' && 'data' in value;
+  const given = isShaped ? value : { data: value, statusText: 'OK' };
+  return { status: 200, statusText: '', headers: {}, data: undefined, ...given, config };
+}

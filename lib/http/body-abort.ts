@@ -1,0 +1,27 @@
+import { finished } from 'node:stream';
+import { listen, unlisten } from '../core/caller-signal.js';
+import { isNodeStream, isWebStream } from '../core/release.js';
+
+const unread = new FinalizationRegistry<() => void>((stop) => stop());
+
+/** Lets the caller's abort reach a delivered body, until that has ended or has been collected. */
+export function abortWhileReading(
+  body: unknown,
+  signal: AbortSignal,
+  controller: AbortController,
+): void {
+  if (!isNodeStream(body) && !isWebStream(body)) return;
+  const stop = link(signal, controller);
+  try {
+    finished(body as unknown as NodeJS.ReadableStream, stop);
+  } catch {
+    // Node cannot watch a stream from a polyfill, which leaves it to the collector.
+  }
+  unread.register(body, stop);
+}
+
+/** A function of its own, so that what it gives does not hold the body. */
+function link(signal: AbortSignal, controller: AbortController): () => void {
+  listen(signal, controller);
+  return () => unlisten(signal, controller);
+}

@@ -1,0 +1,117 @@
+import { STATUS_CODES } from 'node:http';
+import type { Outcome } from '../../core/outcome.js';
+import { isAnyResponse, isResponse, markResponse, release } from '../../core/release.js';
+import { isObject } from '../../core/values.js';
+import { isStream, snapshot } from '../body.js';
+import type { HttpRequestInfo, ResilientRequestInit } from '../http.options.js';
+import { urlOf } from '../request-info.js';
+import type { Sending, Transport } from '../transport.js';
+import { followRedirects } from './redirects.js';
+
+/** A Request's signal follows the one it was given only while the Request lives. */
+const owners = new WeakMap<AbortSignal, Request>();
+
+export class FetchTransport implements Transport<Response> {
+  readonly request: HttpRequestInfo;
+  readonly signal: AbortSignal | undefined;
+  body: unknown;
+  private readonly input: string | Request;
+  private readonly init: RequestInit;
+  private readonly headers: Headers;
+  private readonly produced = new WeakSet<object>();
+
+  /** Copies what it needs at once, as `fetch` does. */
+  constructor(
+    private readonly fetch: typeof globalThis.fetch,
+    input: string | URL | Request,
+    { body, ...init }: ResilientRequestInit,
+  ) {
+    const given = isRequest(input) ? input : undefined;
+    this.input = given ?? String(input as string | URL);
+    const stated = Object.entries(init).filter(([, value]) => value !== undefined);
+    this.init = { ...(given && optionsOf(given)), ...Object.fromEntries(stated) };
+    this.headers = new Headers(this.init.headers);
+    this.signal = this.init.signal ?? undefined;
+    if (given) owners.set(given.signal, given);
+    this.body = snapshot(body);
+    const method = (this.init.method ?? 'GET').toUpperCase();
+    this.request = { method, url: urlOf(given?.url ?? (this.input as string)) };
+  }
+
+  /** Takes the body out of a `Request`: as bytes, unless it was made from a stream. */
+  async readRequestBody(): Promise<void> {
+    const { input } = this;
+    if (typeof input === 'string' || !input.body || (this.body ?? null) !== null) return;
+    if (input.bodyUsed) throw new TypeError('The body of this Request has been used already');
+    let copy: Request;
+    try {
+      // The one public way to tell: the standard refuses this mode for a body made from a stream.
+      const probe = { method: 'POST', mode: 'no-cors', cache: 'default', signal: null } as const;
+      copy = new (input.constructor as typeof Request)(input, probe);
+    } catch {
+      this.body = input.body;
+      return;
+    }
+    this.body = await copy.blob().then((blob) => blob.slice());
+  }
+
+  header(name: string): string | undefined {
+    return this.headers.get(name) ?? undefined;
+  }
+
+  async send(sending: Sending): Promise<Response> {
+    const { url, body, signal, secret } = sending;
+    const headers = new Headers(this.headers);
+    for (const [name, value] of Object.entries(sending.headers)) headers.set(name, value);
+    const init = { ...this.init, headers, signal, body } as RequestInit & { headers: Headers };
+    if (isStream(body)) init.duplex = 'half';
+
+    const input = url?.href ?? this.input;
+    // Fetch keeps only `Authorization` from other origins, and hides a redirect that then fails.
+    const mustWatch = sending.unsafe || (secret !== undefined && secret !== 'authorization');
+    const response = await (mustWatch && (init.redirect ?? 'follow') === 'follow'
+      ? followRedirects(this.fetch, input, init, sending)
+      : this.fetch(input, init));
+    if (response.redirected) sending.redirectedTo = response.url;
+    // A stand-in for fetch may have a Response class of its own.
+    if (!isAnyResponse(response))
+      markResponse(response, { free: () => release(this.bodyOf(response)) });
+    this.produced.add(response);
+    return response;
+  }
+
+  imitate(status: number, text: string): Promise<Response> {
+    const body = this.request.method === 'HEAD' || [204, 205, 304].includes(status) ? null : text;
+    const response = new Response(body, { status, statusText: STATUS_CODES[status] });
+    return Promise.resolve(
+      Object.defineProperty(response, 'url', { value: this.request.url.href }),
+    );
+  }
+
+  hasProduced(value: unknown): value is Response {
+    return isObject(value) && this.produced.has(value);
+  }
+
+  responseOf(outcome: Outcome): Response | undefined {
+    if (!outcome.ok) return undefined;
+    return isResponse(outcome.result) || this.hasProduced(outcome.result)
+      ? outcome.result
+      : undefined;
+  }
+
+  bodyOf(response: Response): unknown {
+    return response.body;
+  }
+}
+
+function isRequest(input: unknown): input is Request {
+  return isObject(input) && typeof input.url === 'string' && typeof input.method === 'string';
+}
+
+/** What must carry over when an attempt goes to another URL. */
+function optionsOf(request: Request): RequestInit {
+  const { method, headers, signal, redirect, integrity, keepalive, credentials, mode } = request;
+  const { cache, referrer, referrerPolicy } = request;
+  const fetching = { method, headers, signal, redirect, integrity, keepalive, credentials, mode };
+  return { ...fetching, cache, referrer, referrerPolicy } as RequestInit;
+}

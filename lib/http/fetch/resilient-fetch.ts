@@ -1,0 +1,33 @@
+import { unwrap } from '../../core/outcome.js';
+import { isResponse, isRetained } from '../../core/release.js';
+import { perform } from '../http-call.js';
+import type { HttpPipeline, HttpResilienceOptions, ResilientFetch } from '../http.options.js';
+import { settingsOf } from '../settings.js';
+import { FetchTransport } from './fetch-transport.js';
+
+/**
+ * Gives a `fetch` that sends each request through the pipeline.
+ * @throws ResilienceConfigError with every mistake in the definition or the options.
+ */
+export function resilientFetch(
+  pipeline: HttpPipeline,
+  options: HttpResilienceOptions = {},
+): ResilientFetch {
+  const client = settingsOf(pipeline, options);
+  // Looked up late, so that instrumentation and mocks installed afterwards are used.
+  const send: typeof fetch = options.fetch ?? ((input, init) => fetch(input, init));
+  return async (input, init) => {
+    const transport = new FetchTransport(send, input, init ?? {});
+    await transport.readRequestBody();
+    const result = unwrap(await perform(transport, client));
+    return transport.hasProduced(result) ? result : toResponse(result);
+  };
+}
+
+/** For what a fallback or chaos gave in place of a response. */
+function toResponse(value: unknown): Response {
+  // A configured one serves many callers, and each must be able to read it.
+  if (isResponse(value)) return isRetained(value) ? value.clone() : value;
+  if (value === undefined) return new Response(null, { status: 204 });
+  return typeof value === 'string' ? new Response(value) : Response.json(value);
+}

@@ -1,0 +1,33 @@
+import type { Outcome } from '../core/outcome.js';
+import type { HttpRequestInfo } from './http.options.js';
+
+/** One sending of a request. */
+export interface Sending {
+  /** Where it goes, if not where the caller said. */
+  readonly url: URL | undefined;
+  readonly body: unknown;
+  readonly signal: AbortSignal;
+  /** To be set over the request's own. Names are in lower case. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** The one of `headers` that must not follow a redirect to another origin. */
+  readonly secret: string | undefined;
+  /** Whether it matters to know of a redirect. */
+  readonly unsafe: boolean;
+  /** The transport sets it to where the latest redirect pointed. */
+  redirectedTo: string | undefined;
+}
+
+/** One request, as a particular client sends it. */
+export interface Transport<R extends { readonly status: number } = { readonly status: number }> {
+  readonly request: HttpRequestInfo;
+  readonly signal: AbortSignal | undefined;
+  /** What every attempt sends, or a function that gives each its own. */
+  readonly body: unknown;
+  header(name: string): string | undefined;
+  send(sending: Sending): Promise<R>;
+  /** Settles as `send` would if the server answered so. */
+  imitate(status: number, text: string): Promise<R>;
+  /** The response in an outcome of `send`, also where the client made an error of it. */
+  responseOf(outcome: Outcome): R | undefined;
+  bodyOf(response: R): unknown;
+}
