@@ -83,7 +83,9 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     this.environment.lifetime.close();
   }
 
-  addFeature(feature: Feature, options: unknown): void {
+  /** @param need A pipeline that the feature cannot do without, and the path to blame for it. */
+  addFeature(feature: Feature, options: unknown, need?: { name: string; path: string }): void {
+    if (need && !this.planner.needed.has(need.name)) this.planner.needed.set(need.name, need.path);
     if (this.planner.definitions.add(feature, options)) this.takeIn();
   }
 

@@ -1,0 +1,39 @@
+import { followRedirects } from '../fetch/redirects.js';
+import type { ResilientRequestInit } from '../http.options.js';
+import { originOf } from '../request-info.js';
+import type { Sending } from '../transport.js';
+
+/** The headers that a client adds to every request. Any of them may be a key. */
+export class DefaultHeaders {
+  private readonly entries: [string, string][];
+
+  constructor(
+    headers: Readonly<Record<string, string>>,
+    private readonly origins: ReadonlySet<string>,
+  ) {
+    this.entries = Object.entries(headers);
+  }
+
+  addTo(init: ResilientRequestInit | undefined): ResilientRequestInit | undefined {
+    if (this.entries.length === 0) return init;
+    const headers = new Headers(init?.headers);
+    for (const [name, value] of this.entries) if (!headers.has(name)) headers.set(name, value);
+    return { ...init, headers };
+  }
+
+  /** Keeps them from following a redirect to another origin, as `fetch` would let most do. */
+  guard(send: typeof fetch): typeof fetch {
+    if (this.entries.length === 0) return send;
+    const hop: typeof fetch = (url, init) => {
+      // In place, so that they stay off if a later hop leads back.
+      if (!this.origins.has(originOf(url) ?? ''))
+        for (const [name] of this.entries) (init?.headers as Headers).delete(name);
+      return send(url, init);
+    };
+    // `resilientFetch` sends a URL as text, with a `Headers` of the attempt's own.
+    return (url, init) =>
+      (init?.redirect ?? 'follow') === 'follow'
+        ? followRedirects(hop, url as string, init as { headers: Headers }, {} as Sending)
+        : hop(url, init);
+  }
+}

@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import { type DynamicModule, Module, type OnModuleInit } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { configError } from '../../core/errors.js';
+import type { Feature } from '../../nest/definitions.js';
+import { isSingleton, providersOf } from '../../nest/discovery.js';
+import type { Runtime } from '../../nest/runtime.js';
+import { FEATURE, RUNTIME } from '../../nest/tokens.js';
+import {
+  checkAsyncOptions,
+  checkName,
+  type HttpClientAsyncOptions,
+  type HttpClientOptions,
+  pathOf,
+} from './client-options.js';
+import type { HttpClient } from './http-client.js';
+import { registerClient } from './register-client.js';
+import { getHttpClientToken } from './tokens.js';
+
+/** Registers named HTTP clients. Each is visible to the module that imports its registration. */
+@Module({})
+export class ResilienceHttpModule {
+  /** Registers one client, for `@InjectHttpClient(name)`. */
+  static register(options: HttpClientOptions): DynamicModule {
+    checkName(options);
+    return clientModule({ name: options.name, useFactory: () => options });
+  }
+
+  /** As `register`, with options that come from other providers. */
+  static registerAsync(options: HttpClientAsyncOptions): DynamicModule {
+    checkAsyncOptions(options);
+    return clientModule(options);
+  }
+}
+
+function clientModule(options: HttpClientAsyncOptions): DynamicModule {
+  const { name, imports = [], inject = [], useFactory } = options;
+  // As a feature, it holds back the start-up checks until its pipeline is known.
+  const feature: Feature = { id: randomUUID() };
+  // Apart from the client's token, so that a test which overrides the client keeps its pipeline.
+  const registration = `ResilienceHttpClient:${name}`;
+
+  const register = async (runtime?: Runtime, ...dependencies: unknown[]): Promise<HttpClient> => {
+    if (!runtime) {
+      throw configError(
+        pathOf(name),
+        'needs a global ResilienceModule.forRoot() in the application',
+      );
+    }
+    try {
+      return registerClient(runtime, feature, name, await useFactory(...(dependencies as never[])));
+    } catch (error) {
+      runtime.turnAway();
+      throw error;
+    }
+  };
+  // Nest would put such a factory off until a request, and the start-up checks with it.
+  const scopeCheck = (modules: ModulesContainer): OnModuleInit => ({
+    onModuleInit() {
+      const found = providersOf(modules, registration);
+      if (found.every(({ wrapper }) => isSingleton(wrapper, true))) return;
+      throw configError(pathOf(name), 'injects a request-scoped provider; inject only singletons');
+    },
+  });
+
+  return {
+    module: ResilienceHttpModule,
+    imports,
+    providers: [
+      { provide: FEATURE, useValue: feature },
+      {
+        provide: registration,
+        useFactory: register,
+        inject: [{ token: RUNTIME, optional: true }, ...inject],
+      },
+      { provide: 'ResilienceHttpScopeCheck', useFactory: scopeCheck, inject: [ModulesContainer] },
+      {
+        provide: getHttpClientToken(name),
+        useFactory: (client: HttpClient) => client,
+        inject: [registration],
+      },
+    ],
+    exports: [getHttpClientToken(name)],
+  };
+}
