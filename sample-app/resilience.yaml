@@ -26,3 +26,9 @@ pipelines:
   messages:
     retry: { maxRetryAttempts: 2, delay: 50ms }
     timeout: 500ms
+
+  # A named HTTP client. These values are laid over those of standardHttp().
+  mail:
+    totalTimeout: 2s
+    retry: { maxRetryAttempts: 2, delay: 50ms }
+    timeout: 500ms

@@ -16,6 +16,12 @@ Checkout is a saga. It does without email; without the broker it voids the payme
   curl ${url}/checkout -d productId=mug
   curl -w '\\n' '${url}/payments/[2-3]' ${url}/orders
 
+Receipts go through a named HTTP client, whose retries hide a flaky mail service:
+  curl -X PUT ${url}/upstreams/broker/healthy
+  curl -X PUT ${url}/upstreams/mail/flaky
+  curl -w '\\n' '${url}/checkout?try=[1-3]' -d productId=mug
+  curl ${url}/upstreams
+
 Make every third catalogue call fail. Retries hide it; the unprotected route does not:
   curl -X PUT ${url}/upstreams/catalogue/flaky
   curl -w '\\n' '${url}/products/kettle?try=[1-6]'

@@ -1,7 +1,6 @@
 import { jest } from '@jest/globals';
 import { Logger } from '@nestjs/common';
 import { ClientProxy } from '@nestjs/microservices';
-import { MailClient } from '../../sample-app/src/checkout/mail.client.js';
 import { Orders } from '../../sample-app/src/checkout/orders.js';
 import { PaymentsClient } from '../../sample-app/src/payments/payments.client.js';
 import { startShop } from '../../sample-app/src/shop.js';
@@ -25,12 +24,23 @@ const CALLS = {
   authorize: [PaymentsClient, 'authorize'],
   order: [Orders, 'save'],
   event: [ClientProxy, 'dispatchEvent'],
-  email: [MailClient, 'sendReceipt'],
   capture: [PaymentsClient, 'capture'],
   void: [PaymentsClient, 'void'],
 };
 
+/** At the service, because the pipeline of a named HTTP client lies below its caller. */
+function breakMail(when, times) {
+  const mail = shop.get(FakeMail);
+  const real = mail.answer.bind(mail);
+  jest.spyOn(mail, 'answer').mockImplementation((call) => {
+    if (times-- <= 0) return real(call);
+    if (when === 'after') real(call);
+    return { status: 503, body: {} };
+  });
+}
+
 function breakCall(name, when, times = Infinity) {
+  if (name === 'email') return breakMail(when, times);
   const [token, method] = CALLS[name];
   const target = shop.get(token);
   const real = target[method].bind(target);

@@ -2,6 +2,7 @@ import { ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { TEST_USER } from '../../sample-app/src/resilience/test-user.chaos.js';
 import { startShop } from '../../sample-app/src/shop.js';
 import { FakeCatalogue } from '../../sample-app/src/upstreams/fake-catalogue.js';
+import { FakeMail } from '../../sample-app/src/upstreams/fake-inboxes.js';
 import { FakePayments } from '../../sample-app/src/upstreams/fake-payments.js';
 
 let shop;
@@ -98,6 +99,21 @@ describe('checkout', () => {
     expect(await statuses(3, () => checkout('mug'))).toEqual([201, 201, 201]);
     expect(payments.calls).toBe(8);
     expect(payments.ledger.size).toBe(3);
+  });
+
+  it('sends one receipt when the answer of the mail service is lost', async () => {
+    await put('/upstreams/mail/flaky');
+
+    expect(await statuses(3, () => checkout('mug'))).toEqual([201, 201, 201]);
+    expect(shop.get(FakeMail).calls).toBe(4);
+    expect(shop.get(FakeMail).messages.size).toBe(3);
+  });
+
+  it("tries a dead mail service as often as the file says, in the client's pipeline alone", async () => {
+    await put('/upstreams/mail/dead');
+
+    expect(await checkout('mug')).toMatchObject({ status: 201 });
+    expect(shop.get(FakeMail).calls).toBe(3);
   });
 
   it('is refused once look-ups have opened the breaker that they share with it', async () => {

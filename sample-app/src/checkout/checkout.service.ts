@@ -75,8 +75,8 @@ export class CheckoutService {
     });
 
     // Ignore. An email cannot be taken back, so it comes after all that can fail the checkout.
+    // Its HTTP client retries already, and a pipeline here would multiply the attempts.
     await saga.step('email', {
-      pipeline: messages,
       run: (context) => this.mail.sendReceipt(order, context),
       onFailure: 'ignore',
     });

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
-import type { OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
+import type { OnApplicationShutdown } from '@nestjs/common';
 
 export const MODES = ['healthy', 'slow', 'flaky', 'dead'] as const;
 export type Mode = (typeof MODES)[number];
@@ -29,7 +29,7 @@ export const failure = (status: number, message: string): Reply => ({
 const SLOW_MS = 2000;
 
 /** Somebody else's service: a real HTTP server on loopback that misbehaves on demand. */
-export abstract class FakeService implements OnModuleInit, OnApplicationShutdown {
+export abstract class FakeService implements OnApplicationShutdown {
   mode: Mode = 'healthy';
   /** Requests that have arrived, answered or not. */
   calls = 0;
@@ -44,8 +44,9 @@ export abstract class FakeService implements OnModuleInit, OnApplicationShutdown
     return `http://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
   }
 
-  async onModuleInit(): Promise<void> {
+  async listen(): Promise<this> {
     await once(this.server.listen(0, '127.0.0.1'), 'listening');
+    return this;
   }
 
   async onApplicationShutdown(): Promise<void> {
