@@ -95,7 +95,7 @@ class HttpCall extends Call {
       return unwrap((await this.send(context, url)).outcome);
 
     const mayResend = !this.hasRefreshed;
-    const credential = await this.ask(() => tokens.current());
+    const credential = await this.ask(context, () => tokens.current());
     const { outcome, origin } = await this.send(context, url, credential);
     if (!mayResend || origin !== url.origin || transport.responseOf(outcome)?.status !== 401)
       return unwrap(outcome);
@@ -103,9 +103,9 @@ class HttpCall extends Call {
     const canResend = !isStream(transport.body);
     if (canResend) this.discard(outcome);
     try {
-      const fresh = await context.untilAborted(() => this.ask(() => tokens.replace(credential)));
+      const fresh = await this.ask(context, () => tokens.replace(credential, context));
       this.hasRefreshed = true;
-      if (canResend) return unwrap((await this.send(context, url, fresh as Credential)).outcome);
+      if (canResend) return unwrap((await this.send(context, url, fresh)).outcome);
     } catch (error) {
       if (!canResend) this.discard(outcome);
       throw error;
@@ -125,8 +125,8 @@ class HttpCall extends Call {
     const { transport } = this;
     const response = transport.responseOf(outcome);
     const source = response && this.sources.get(response);
-    if (source && transport.signal)
-      abortWhileReading(transport.bodyOf(response), transport.signal, source.controller);
+    if (source && transport.bodySignal)
+      abortWhileReading(transport.bodyOf(response), transport.bodySignal, source.controller);
   }
 
   /** @returns How it ended, and the origin that had the last word. */
@@ -141,7 +141,7 @@ class HttpCall extends Call {
     const sending: Sending = {
       url: this.route && url,
       body,
-      signal: controller.signal,
+      controller,
       ...this.headersFor(credential),
       unsafe: !this.isSafe,
       redirectedTo: undefined,
@@ -172,7 +172,8 @@ class HttpCall extends Call {
 
   private async nextBody(context: Context): Promise<unknown> {
     const source = this.transport.body;
-    const body = typeof source === 'function' ? await this.ask(source as () => unknown) : source;
+    const body =
+      typeof source === 'function' ? await this.ask(context, source as () => unknown) : source;
     if (context.aborted) this.releaseUpload(body);
     context.throwIfAborted();
     if (!isStream(body)) return body;
@@ -190,11 +191,11 @@ class HttpCall extends Call {
     if (body !== this.transport.body) release(body);
   }
 
-  private async ask<T>(callback: () => Awaitable<T>): Promise<T> {
+  private async ask<T>(context: Context, callback: () => Awaitable<T>): Promise<T> {
     try {
       return await callback();
     } catch (error) {
-      this.callbackErrors.add(error);
+      if (!context.aborted) this.callbackErrors.add(error);
       throw error;
     }
   }

@@ -12,4 +12,12 @@ export type {
   ResilientFetch,
   ResilientRequestInit,
 } from './http.options.js';
+export {
+  getHttpClientToken,
+  HttpClient,
+  type HttpClientAsyncOptions,
+  type HttpClientOptions,
+  InjectHttpClient,
+  ResilienceHttpModule,
+} from './nest/index.js';
 export { standardHedging, standardHttp } from './standard.js';

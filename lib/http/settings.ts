@@ -41,6 +41,8 @@ export function settingsOf(
   baseUrl?: string,
 ): ClientSettings {
   const reader = new Reader();
+  if (typeof pipeline !== 'function' && !isPipeline(pipeline) && !isPlainObject(pipeline))
+    reader.expected('pipeline', 'a Pipeline, an object definition or a function', pipeline);
   if (!reader.fields(options, OPTIONS, 'options')) throw new ResilienceConfigError(reader.problems);
   const endpoints = options.endpoints && reader.endpoints(options.endpoints);
   const origins = (endpoints?.groups ?? []).flatMap((group) =>
@@ -169,7 +171,7 @@ class Reader {
     return value;
   }
 
-  private expected(path: string, what: string, found: unknown): false {
+  expected(path: string, what: string, found: unknown): false {
     this.problems.push({ path, message: `expected ${what}, found ${show(found)}` });
     return false;
   }

@@ -1,7 +1,10 @@
-import { configError } from '../core/errors.js';
+import type { Context } from '../core/context.js';
+import { configError, TimeoutRejectedError } from '../core/errors.js';
+import { promiseOf } from '../core/outcome.js';
+import { ignore } from '../core/values.js';
 import type { HttpAuthOptions } from './http.options.js';
 
-/** A token, and how many refreshes had succeeded when it was read. */
+/** A token, and the number of the latest refresh that had succeeded when it was read. */
 export interface Credential {
   readonly token: string | undefined;
   readonly generation: number;
@@ -9,7 +12,13 @@ export interface Credential {
   readonly given: string | undefined;
 }
 
-/** A refresh that hangs must not hold up every later one. */
+interface Flight {
+  readonly result: Promise<Credential>;
+  readonly startedAt: number;
+  waiters: number;
+}
+
+/** A refresh that hangs must not hold up every later one, also where nothing times out. */
 const LONGEST_REFRESH = 60_000;
 
 /** One client's token, and the refresh that its requests share. */
@@ -19,7 +28,8 @@ export class Tokens {
   private readonly scheme: string;
   /** It stands for as long as `token()` still gives what it gave before the refresh. */
   private refreshed: Credential | undefined = undefined;
-  private flight: { result: Promise<Credential>; startedAt: number } | undefined = undefined;
+  private flight: Flight | undefined = undefined;
+  private started = 0;
 
   constructor(
     private readonly auth: HttpAuthOptions,
@@ -42,16 +52,15 @@ export class Tokens {
   }
 
   /** Gives what to send in place of a credential that got a 401. */
-  async replace(rejected: Credential): Promise<Credential> {
-    const joined = this.joinable();
-    if (joined) return joined;
+  async replace(rejected: Credential, context: Context): Promise<Credential> {
+    if (this.joinable()) return this.wait(rejected, context);
     const current = await this.current();
-    const isReplaced = current.token !== rejected.token || this.generation !== rejected.generation;
-    // Asked again, since a refresh may have begun or ended while `token()` was awaited.
-    const begun = this.joinable();
-    if (begun) return begun;
+    // A refresh may have begun, or even ended, while `token()` was awaited.
+    if (this.joinable()) return this.wait(current, context);
     if (current.generation !== this.generation) return this.current();
-    return isReplaced && current.token !== undefined ? current : this.refresh(current);
+    const isReplaced =
+      current.token !== rejected.token || current.generation !== rejected.generation;
+    return isReplaced && current.token !== undefined ? current : this.wait(current, context);
   }
 
   headerValue({ token }: Credential): string | undefined {
@@ -62,25 +71,40 @@ export class Tokens {
     return this.refreshed?.generation ?? 0;
   }
 
-  private joinable(): Promise<Credential> | undefined {
+  private joinable(): Flight | undefined {
     const { flight } = this;
-    const isLive = flight && performance.now() - flight.startedAt < LONGEST_REFRESH;
-    return isLive ? flight.result : undefined;
+    return flight && performance.now() - flight.startedAt < LONGEST_REFRESH ? flight : undefined;
   }
 
-  /** Belongs to no request: it gets no signal, and goes on when its waiters leave. */
-  private refresh({ given }: Credential): Promise<Credential> {
-    const result: Promise<Credential> = new Promise((resolve) => resolve(this.auth.refresh()))
+  private async wait(stale: Credential, context: Context): Promise<Credential> {
+    context.throwIfAborted();
+    const flight = this.joinable() ?? this.refresh(stale);
+    flight.waiters++;
+    try {
+      return (await context.untilAborted(() => flight.result)) as Credential;
+    } finally {
+      const isOverdue = --flight.waiters === 0 && context.reason instanceof TimeoutRejectedError;
+      if (isOverdue) this.drop(flight);
+    }
+  }
+
+  /** Belongs to no request: it gets no signal, and its token is kept though its waiters have left. */
+  private refresh({ given }: Credential): Flight {
+    const generation = ++this.started;
+    const result = promiseOf(() => this.auth.refresh(), undefined)
       .then((token) => {
-        const fresh = { token: checked(token, 'refresh'), generation: this.generation + 1, given };
-        if (this.flight?.result === result) this.refreshed = fresh;
-        return fresh;
+        const fresh = { token: checked(token, 'refresh'), generation, given };
+        if (generation > this.generation) this.refreshed = fresh;
+        return this.refreshed ?? fresh;
       })
-      .finally(() => {
-        if (this.flight?.result === result) this.flight = undefined;
-      });
-    this.flight = { result, startedAt: performance.now() };
-    return result;
+      .finally(() => this.drop(flight));
+    result.catch(ignore);
+    const flight: Flight = { result, startedAt: performance.now(), waiters: 0 };
+    return (this.flight = flight);
+  }
+
+  private drop(flight: Flight): void {
+    if (this.flight === flight) this.flight = undefined;
   }
 }
 

@@ -6,7 +6,7 @@ export interface Sending {
   /** Where it goes, if not where the caller said. */
   readonly url: URL | undefined;
   readonly body: unknown;
-  readonly signal: AbortSignal;
+  readonly controller: AbortController;
   /** To be set over the request's own. Names are in lower case. */
   readonly headers: Readonly<Record<string, string>>;
   /** The one of `headers` that must not follow a redirect to another origin. */
@@ -20,7 +20,10 @@ export interface Sending {
 /** One request, as a particular client sends it. */
 export interface Transport<R extends { readonly status: number } = { readonly status: number }> {
   readonly request: HttpRequestInfo;
+  /** Aborts the call. */
   readonly signal: AbortSignal | undefined;
+  /** Aborts the reading of a delivered body. */
+  readonly bodySignal: AbortSignal | undefined;
   /** What every attempt sends, or a function that gives each its own. */
   readonly body: unknown;
   header(name: string): string | undefined;

@@ -2,7 +2,13 @@ import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import { listen, unlisten } from '../../core/caller-signal.js';
 import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
-import { isAnyResponse, isReleasable, markResponse, release } from '../../core/release.js';
+import {
+  isAnyResponse,
+  isReleasable,
+  isWebStream,
+  markResponse,
+  release,
+} from '../../core/release.js';
 import { isObject } from '../../core/values.js';
 import type { HttpRequestInfo } from '../http.options.js';
 import { originOf, urlOf } from '../request-info.js';
@@ -25,6 +31,8 @@ export function sendOnce(bare: Instance, config: Config): Promise<AxiosResponse>
 export class AxiosTransport implements Transport<AxiosResponse> {
   readonly request: HttpRequestInfo;
   readonly signal: AbortSignal | undefined;
+  /** A cancel token reaches the body through the adapter, which is given it too. */
+  readonly bodySignal: AbortSignal | undefined;
   readonly body: unknown;
   private readonly headers: AxiosHeaders;
   /** Joins a cancel token and a signal. */
@@ -41,7 +49,8 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     this.headers = config.headers.concat();
     this.body = snapshotData(data, this.headers);
     this.joint = cancelToken && new AbortController();
-    this.signal = this.joint?.signal ?? signal ?? undefined;
+    this.bodySignal = signal ?? undefined;
+    this.signal = this.joint?.signal ?? this.bodySignal;
     cancelToken?.subscribe(this.cancel);
     if (this.joint && signal) listen(signal, this.joint);
   }
@@ -60,7 +69,8 @@ export class AxiosTransport implements Transport<AxiosResponse> {
 
   async send(sending: Sending): Promise<AxiosResponse> {
     const { config, adapter } = this;
-    const { url, body, signal } = sending;
+    const { url, body, controller } = sending;
+    const { signal } = controller;
     const headers = this.headers.concat();
     for (const [name, value] of Object.entries(sending.headers)) headers.set(name, value, true);
     const data = typeof this.body === 'function' ? encodeFresh(body, config, headers) : body;
@@ -72,7 +82,7 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     // The attempt's config has our signal and the token; an interceptor that resends needs neither.
     if (!outcome.ok && isAxiosError(outcome.error)) outcome.error.config = config;
     const response = outcome.ok ? outcome.result : this.responseOf(outcome);
-    if (response) this.adopt(response);
+    if (response) this.adopt(response, controller);
     return unwrap(outcome);
   }
 
@@ -98,10 +108,12 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     return response.data;
   }
 
-  private adopt(response: AxiosResponse): void {
+  private adopt(response: AxiosResponse, controller?: AbortController): void {
     const { data, request } = response;
     response.config = this.config;
     const free = (): void => {
+      // The fetch adapter's stream takes a cancel only after the server's next chunk.
+      if (isWebStream(data)) controller?.abort();
       release(data);
       // Under `maxContentLength` the stream is a wrapper, and destroying it leaves the socket open.
       request?.destroy?.();

@@ -14,6 +14,7 @@ const owners = new WeakMap<AbortSignal, Request>();
 export class FetchTransport implements Transport<Response> {
   readonly request: HttpRequestInfo;
   readonly signal: AbortSignal | undefined;
+  readonly bodySignal: AbortSignal | undefined;
   body: unknown;
   private readonly input: string | Request;
   private readonly init: RequestInit;
@@ -31,7 +32,7 @@ export class FetchTransport implements Transport<Response> {
     const stated = Object.entries(init).filter(([, value]) => value !== undefined);
     this.init = { ...(given && optionsOf(given)), ...Object.fromEntries(stated) };
     this.headers = new Headers(this.init.headers);
-    this.signal = this.init.signal ?? undefined;
+    this.signal = this.bodySignal = this.init.signal ?? undefined;
     if (given) owners.set(given.signal, given);
     this.body = snapshot(body);
     const method = (this.init.method ?? 'GET').toUpperCase();
@@ -60,7 +61,8 @@ export class FetchTransport implements Transport<Response> {
   }
 
   async send(sending: Sending): Promise<Response> {
-    const { url, body, signal, secret } = sending;
+    const { url, body, secret } = sending;
+    const { signal } = sending.controller;
     const headers = new Headers(this.headers);
     for (const [name, value] of Object.entries(sending.headers)) headers.set(name, value);
     const init = { ...this.init, headers, signal, body } as RequestInit & { headers: Headers };
