@@ -109,7 +109,7 @@ class Reader {
 
   auth(auth: NonNullable<HttpResilienceOptions['auth']>, known: string[]): Tokens | undefined {
     const path = 'options.auth';
-    if (!isObject(auth as unknown) || !this.fields(auth, AUTH, path)) return undefined;
+    if (!isObject(auth) || !this.fields(auth, AUTH, path)) return undefined;
     if (auth.refresh === undefined) this.expected(`${path}.refresh`, 'a function', undefined);
     if (typeof auth.header === 'string' && !HEADER_NAME.test(auth.header))
       this.expected(`${path}.header`, 'the name of a header', auth.header);

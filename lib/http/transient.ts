@@ -40,9 +40,14 @@ export function isTransientError(error: unknown): boolean {
     const status = statusOf(link) ?? 0;
     if (status >= 400) return isTransientStatus(status);
     if (link instanceof TimeoutRejectedError || link instanceof ChaosError) return true;
-    if (NETWORK.has(link.code) || isCutShort(link)) return true;
+    if (hasNetworkCode(link) || isCutShort(link)) return true;
+    if (Array.isArray(link.errors) && link.errors.some(hasNetworkCode)) return true;
   }
   return false;
+}
+
+function hasNetworkCode(error: unknown): boolean {
+  return isObject(error) && NETWORK.has(error.code);
 }
 
 /** Axios has no code of its own for a connection lost in mid-body, but leaves `data` unset. */

@@ -16,6 +16,7 @@ import type { Sending, Transport } from '../transport.js';
 import type { AxiosHeaders, AxiosResponse, Config, Instance } from './axios.types.js';
 import { encodeFresh, snapshotData } from './data.js';
 import { isAxiosError } from './delivery.js';
+import { watchFetchAdapter } from './fetch-adapter.js';
 
 const attemptSignals = new WeakSet<AbortSignal>();
 
@@ -76,7 +77,11 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     const data = typeof this.body === 'function' ? encodeFresh(body, config, headers) : body;
     const target = url && { url: url.href, baseURL: undefined, params: undefined };
     attemptSignals.add(signal);
-    const own = { ...target, ...this.watchRedirects(sending), adapter, headers, data, signal };
+    const watching = {
+      ...this.watchRedirects(sending),
+      ...watchFetchAdapter(config, sending, data),
+    };
+    const own = { ...target, ...watching, adapter, headers, data, signal };
     const outcome = await outcomeOf(sendOnce(this.bare, { ...config, ...own }));
 
     // The attempt's config has our signal and the token; an interceptor that resends needs neither.

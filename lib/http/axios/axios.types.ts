@@ -51,6 +51,8 @@ export interface Config {
   signal?: AbortSignal;
   cancelToken?: CancelToken;
   responseType?: string;
+  env?: { fetch?: typeof fetch };
+  fetchOptions?: object;
   sensitiveHeaders?: string[];
   transformRequest?: Transform | Transform[];
   transformResponse?: Transform | Transform[];

@@ -28,7 +28,7 @@ export class FetchTransport implements Transport<Response> {
     { body, ...init }: ResilientRequestInit,
   ) {
     const given = isRequest(input) ? input : undefined;
-    this.input = given ?? String(input as string | URL);
+    this.input = given ?? (input as string | URL).toString();
     const stated = Object.entries(init).filter(([, value]) => value !== undefined);
     this.init = { ...(given && optionsOf(given)), ...Object.fromEntries(stated) };
     this.headers = new Headers(this.init.headers);

@@ -4,6 +4,7 @@ import { perform } from '../http-call.js';
 import type { HttpPipeline, HttpResilienceOptions, ResilientFetch } from '../http.options.js';
 import { settingsOf } from '../settings.js';
 import { FetchTransport } from './fetch-transport.js';
+import { GlobalFetch } from './global-fetch.js';
 
 /**
  * Gives a `fetch` that sends each request through the pipeline.
@@ -14,9 +15,10 @@ export function resilientFetch(
   options: HttpResilienceOptions = {},
 ): ResilientFetch {
   const client = settingsOf(pipeline, options);
-  // Looked up late, so that instrumentation and mocks installed afterwards are used.
-  const send: typeof fetch = options.fetch ?? ((input, init) => fetch(input, init));
+  const global = new GlobalFetch();
+  const send = options.fetch ?? global.send;
   return async (input, init) => {
+    if (global.hasLedBack(init?.signal)) return global.original(input, init as RequestInit);
     const transport = new FetchTransport(send, input, init ?? {});
     await transport.readRequestBody();
     const result = unwrap(await perform(transport, client));

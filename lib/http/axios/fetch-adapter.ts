@@ -1,0 +1,49 @@
+import { listen } from '../../core/caller-signal.js';
+import { followRedirects } from '../fetch/redirects.js';
+import type { Sending } from '../transport.js';
+import type { Config } from './axios.types.js';
+
+type Send = (request: Request, options: RequestInit) => Promise<Response>;
+
+/** One for all requests, since axios keeps an adapter for ever for each `fetch` that it sees. */
+function relay(
+  request: Request,
+  { resilienceSend, ...options }: RequestInit & { resilienceSend: Send },
+): Promise<Response> {
+  return resilienceSend(request, options);
+}
+
+/**
+ * Steps in between axios's `fetch` adapter and fetch; other adapters ignore these settings. On its
+ * own that adapter hides redirects, takes any header but `Authorization` along to other origins,
+ * and lets go of the signal when it rejects a streamed response.
+ */
+export function watchFetchAdapter(
+  config: Config,
+  sending: Sending,
+  data: unknown,
+): Partial<Config> {
+  const { env, fetchOptions, responseType } = config;
+  const mustWatch = sending.unsafe || sending.secret !== undefined;
+  if (!mustWatch && responseType !== 'stream') return {};
+
+  const resilienceSend: Send = (request, options) => {
+    const send = env?.fetch ?? fetch;
+    const { controller } = sending;
+    // Axios's own timeout comes through the request's signal.
+    listen(request.signal, controller);
+    const init = { ...options, signal: controller.signal };
+    if (!mustWatch || request.redirect !== 'follow') return send(request, init);
+
+    const { method, headers } = request;
+    const body = (request.body && data) as RequestInit['body'];
+    // The first hop has its body in the request, where axios may be counting its bytes.
+    const hop: typeof fetch = (input, next) =>
+      send(input, input === request ? { ...next, body: undefined } : next);
+    return followRedirects(hop, request, { ...init, method, headers, body }, sending);
+  };
+  return {
+    env: { ...env, fetch: relay as typeof fetch },
+    fetchOptions: { ...fetchOptions, resilienceSend },
+  };
+}
