@@ -26,10 +26,11 @@ export class Tokens {
   /** In lower case. */
   readonly header: string;
   private readonly scheme: string;
-  /** It stands for as long as `token()` still gives what it gave before the refresh. */
+  /** It stands until `token()` gives something other than it gave before the refresh. */
   private refreshed: Credential | undefined = undefined;
   private flight: Flight | undefined = undefined;
   private started = 0;
+  private generation = 0;
 
   constructor(
     private readonly auth: HttpAuthOptions,
@@ -44,6 +45,8 @@ export class Tokens {
     const given = (await this.auth.token?.()) ?? undefined;
     const { refreshed } = this;
     if (refreshed && refreshed.given === given) return refreshed;
+    // The application has moved on. If it goes back to no token, that is a sign-out.
+    if (generation === this.generation) this.refreshed = undefined;
     return {
       token: given === undefined || given === '' ? undefined : checked(given, 'token'),
       generation,
@@ -67,10 +70,6 @@ export class Tokens {
     return token !== undefined && this.scheme ? `${this.scheme} ${token}` : token;
   }
 
-  private get generation(): number {
-    return this.refreshed?.generation ?? 0;
-  }
-
   private joinable(): Flight | undefined {
     const { flight } = this;
     return flight && performance.now() - flight.startedAt < LONGEST_REFRESH ? flight : undefined;
@@ -81,7 +80,10 @@ export class Tokens {
     const flight = this.joinable() ?? this.refresh(stale);
     flight.waiters++;
     try {
-      return (await context.untilAborted(() => flight.result)) as Credential;
+      const fresh = (await context.untilAborted(() => flight.result)) as Credential;
+      // Lets go of our copy at once if the application has kept the token itself.
+      await this.current();
+      return fresh;
     } finally {
       const isOverdue = --flight.waiters === 0 && context.reason instanceof TimeoutRejectedError;
       if (isOverdue) this.drop(flight);
@@ -94,7 +96,7 @@ export class Tokens {
     const result = promiseOf(() => this.auth.refresh(), undefined)
       .then((token) => {
         const fresh = { token: checked(token, 'refresh'), generation, given };
-        if (generation > this.generation) this.refreshed = fresh;
+        if (generation > this.generation) [this.refreshed, this.generation] = [fresh, generation];
         return this.refreshed ?? fresh;
       })
       .finally(() => this.drop(flight));
