@@ -29,9 +29,10 @@ export function watchFetchAdapter(
 
   const resilienceSend: Send = (request, options) => {
     const send = env?.fetch ?? fetch;
-    const { controller } = sending;
-    // Axios's own timeout comes through the request's signal.
+    // Axios's own timeout comes through the request's signal, and must not look like our abort.
+    const controller = new AbortController();
     listen(request.signal, controller);
+    listen(sending.controller.signal, controller);
     const init = { ...options, signal: controller.signal };
     if (!mustWatch || request.redirect !== 'follow') return send(request, init);
 
