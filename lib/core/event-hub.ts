@@ -1,3 +1,5 @@
+import type { ResilienceContext } from './context.js';
+import type { ResilienceErrorCode } from './errors.js';
 import type { ResilienceEvent, ResilienceListener } from './events.js';
 import { show } from './show.js';
 import { isThenable } from './values.js';
@@ -7,12 +9,22 @@ interface Subscription {
   readonly tracing: boolean;
 }
 
+/** A call that a strategy turned away, whether or not its caller came to hear of it. */
+export interface Refusal {
+  readonly pipeline: string | undefined;
+  readonly strategy: string | undefined;
+  readonly code: ResilienceErrorCode;
+  readonly context: ResilienceContext;
+}
+
 /** Delivers the events of one application, or of one pipeline built by hand. */
 export class EventHub {
   /** Somebody wants events. Until then none is built. */
   listening = false;
   /** Somebody wants the events of healthy calls too. Until then no call is timed. */
   tracing = false;
+  /** Those who count refusals. They are not events, as an open circuit raises none for each call. */
+  readonly refusalCounters = new Set<(refusal: Refusal) => void>();
   private subscriptions: readonly Subscription[] = [];
 
   /** @param report Told of a failure in user code that has no caller to go to. */

@@ -1,7 +1,9 @@
 import type { Clock } from './clock.js';
 import type { Context, ResilienceContext } from './context.js';
 import type { Environment } from './environment.js';
+import type { ResilienceError } from './errors.js';
 import type { ResilienceEvent, ResilienceEventData, Severity } from './events.js';
+import { rejection } from './outcome.js';
 import type { StrategyHost } from './strategy.js';
 
 /** Ties one strategy instance to its pipeline and application. */
@@ -47,6 +49,15 @@ export class Host implements StrategyHost {
       context,
     };
     events.publish(Object.assign(event, data) as unknown as ResilienceEvent);
+  }
+
+  /** Turns a call away, and has that counted. */
+  refuse(error: ResilienceError, context: ResilienceContext): Promise<never> {
+    const { pipeline, strategy } = this;
+    for (const count of this.environment.events.refusalCounters) {
+      count({ pipeline, strategy, code: error.code, context });
+    }
+    return rejection(error);
   }
 
   async notify<Args>(observer: ((args: Args) => unknown) | undefined, args: Args): Promise<void> {

@@ -1,7 +1,6 @@
 import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { rejection } from '../../core/outcome.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
@@ -50,7 +49,7 @@ class Bulkhead implements StrategyInstance {
   private refuse(context: Context): Promise<never> {
     this.host.emit('OnBulkheadRejected', 'Error', context, {});
     void this.host.notify(this.settings.onRejected, { context });
-    return rejection(new BulkheadRejectedError({ pipeline: this.host.pipeline }));
+    return this.host.refuse(new BulkheadRejectedError({ pipeline: this.host.pipeline }), context);
   }
 }
 

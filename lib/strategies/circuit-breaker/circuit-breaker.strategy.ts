@@ -2,7 +2,7 @@ import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import { FailureTest, isRefusal } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
-import { failure, type Outcome, rejection, success, unwrap } from '../../core/outcome.js';
+import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Circuit, type Ticket } from './circuit.js';
@@ -28,7 +28,7 @@ class CircuitBreaker implements StrategyInstance {
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
     const ticket = this.circuit.admit(context);
-    if (!ticket) return rejection(this.circuit.refusal());
+    if (!ticket) return this.host.refuse(this.circuit.refusal(), context);
 
     const { slowCallDuration } = this.settings;
     const slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;

@@ -1,7 +1,6 @@
 import type { Context } from '../../core/context.js';
 import { RateLimiterRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { rejection } from '../../core/outcome.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Permits } from './permits.js';
@@ -41,7 +40,10 @@ class RateLimiter implements StrategyInstance {
     const retryAfter = wait === Infinity ? undefined : Math.ceil(wait);
     this.host.emit('OnRateLimiterRejected', 'Error', context, { retryAfter });
     void this.host.notify(this.settings.onRejected, { context, retryAfter });
-    return rejection(new RateLimiterRejectedError({ pipeline: this.host.pipeline, retryAfter }));
+    return this.host.refuse(
+      new RateLimiterRejectedError({ pipeline: this.host.pipeline, retryAfter }),
+      context,
+    );
   }
 }
 
