@@ -1,0 +1,52 @@
+import type { Attributes } from '@opentelemetry/api';
+import type { Environment } from '../core/environment.js';
+import type { ResilienceEvent } from '../core/events.js';
+import { ignore, isThenable } from '../core/values.js';
+import type { MeteringEnricher } from './otel.options.js';
+
+/** A broken enricher fails on every call, so its reports are spaced out. */
+const REPORT_EVERY = 60_000;
+
+export type Enrich = (tags: Attributes, event: ResilienceEvent) => Attributes;
+
+/** Lets the enricher edit a copy, so that one which fails halfway has changed nothing. */
+export function guarded(
+  enricher: (args: Parameters<MeteringEnricher>[0]) => unknown,
+  index: number,
+  { clock, events }: Environment,
+): Enrich {
+  let reportedAt = -Infinity;
+  return (before, event) => {
+    try {
+      const tags = { ...before };
+      const result = enricher({ tags, event });
+      if (isThenable(result)) {
+        result.then(undefined, ignore);
+        throw new TypeError('an enricher must be synchronous, but it returned a promise');
+      }
+      return checked(tags);
+    } catch (error) {
+      if (clock.now() - reportedAt >= REPORT_EVERY) {
+        reportedAt = clock.now();
+        events.report(`The metrics enricher at enrichers[${index}] failed`, error);
+      }
+      return before;
+    }
+  };
+}
+
+const isScalar = (value: unknown): boolean =>
+  typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';
+
+/** The SDK serialises tags unchecked, and would lose the measurement to a value such as a BigInt. */
+function checked(tags: Attributes): Attributes {
+  for (const key in tags) {
+    const value: unknown = tags[key];
+    if (isScalar(value) || (Array.isArray(value) && value.every(isScalar))) continue;
+    if (value !== undefined && value !== null) {
+      throw new TypeError(`the tag '${key}' must be a string, a number or a boolean`);
+    }
+    delete tags[key];
+  }
+  return tags;
+}

@@ -1,0 +1,46 @@
+import type { Attributes, MeterProvider } from '@opentelemetry/api';
+import { z } from 'zod';
+import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
+import type { ResilienceEvent } from '../core/events.js';
+import { check } from '../core/schema/check.js';
+import * as field from '../core/schema/fields.js';
+import { section } from '../core/schema/section.js';
+import { isObject } from '../core/values.js';
+
+/** Adds, changes or deletes the `tags` of one measurement, synchronously. */
+export type MeteringEnricher = (args: {
+  readonly tags: Attributes;
+  readonly event: ResilienceEvent;
+}) => void;
+
+export interface ResilienceOtelOptions {
+  /** Where the metrics go. @default the global provider, whenever it is registered */
+  meterProvider?: MeterProvider;
+  /** Edit the tags of Polly's three instruments, in this order. @default [] */
+  enrichers?: readonly MeteringEnricher[];
+  /** Tags with the partition key as `pipeline.instance`. Every key adds series. @default false */
+  tagPartitions?: boolean;
+  /** Adds resilience events to the active span. @default true */
+  spanEvents?: boolean;
+}
+
+export const OTEL_PATH = 'ResilienceOtelModule';
+
+const schema = section({
+  meterProvider: z
+    .custom<MeterProvider>(
+      (value) => isObject(value) && typeof value.getMeter === 'function',
+      'an OpenTelemetry MeterProvider',
+    )
+    .optional(),
+  enrichers: z.array(field.callback<MeteringEnricher>(), 'a list of functions').optional(),
+  tagPartitions: field.flag.optional(),
+  spanEvents: field.flag.optional(),
+});
+
+export function checkOptions(options: unknown): ResilienceOtelOptions {
+  const problems: ConfigProblem[] = [];
+  const checked = check(schema, options, OTEL_PATH, problems);
+  if (problems.length > 0) throw new ResilienceConfigError(problems);
+  return checked ?? {};
+}

@@ -1,0 +1,61 @@
+import {
+  type ConfigurableModuleAsyncOptions,
+  ConfigurableModuleBuilder,
+  type DynamicModule,
+  Module,
+} from '@nestjs/common';
+import { configError } from '../core/errors.js';
+import type { Runtime } from '../nest/runtime.js';
+import { RUNTIME } from '../nest/tokens.js';
+import { checkOptions, OTEL_PATH, type ResilienceOtelOptions } from './otel.options.js';
+import { Recorder } from './recorder.js';
+
+/** A `useClass` or `useExisting` provider gives the options from `createResilienceOtelOptions()`. */
+export type ResilienceOtelAsyncOptions = ConfigurableModuleAsyncOptions<
+  ResilienceOtelOptions,
+  'createResilienceOtelOptions'
+>;
+
+const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
+  new ConfigurableModuleBuilder<ResilienceOtelOptions>()
+    .setClassMethodName('forRoot')
+    .setFactoryMethodName('createResilienceOtelOptions')
+    .build();
+
+const recorded = new WeakSet<Runtime>();
+
+function createRecorder(options: unknown, runtime?: Runtime): Recorder {
+  if (!runtime) {
+    throw configError(OTEL_PATH, 'needs a global ResilienceModule.forRoot() in the application');
+  }
+  if (recorded.has(runtime)) {
+    throw configError(OTEL_PATH, 'is registered twice, which would count every call twice');
+  }
+  recorded.add(runtime);
+  return new Recorder(runtime, checkOptions(options));
+}
+
+/** Reports what the application's pipelines do as OpenTelemetry metrics and span events. */
+@Module({
+  providers: [
+    {
+      provide: Recorder,
+      useFactory: createRecorder,
+      inject: [
+        { token: MODULE_OPTIONS_TOKEN, optional: true },
+        { token: RUNTIME, optional: true },
+      ],
+    },
+  ],
+})
+export class ResilienceOtelModule extends ConfigurableModuleClass {
+  /** Import it once, beside `ResilienceModule.forRoot()`. */
+  static override forRoot(options: ResilienceOtelOptions = {}): DynamicModule {
+    return super.forRoot(options);
+  }
+
+  /** As `forRoot`, with options that come from other providers. */
+  static override forRootAsync(options: ResilienceOtelAsyncOptions): DynamicModule {
+    return super.forRootAsync(options);
+  }
+}

@@ -1,0 +1,47 @@
+import type { Attributes } from '@opentelemetry/api';
+import type { ResilienceEvent } from '../core/events.js';
+import { isObject } from '../core/values.js';
+
+/** Adds the tags that say where something happened. What is absent gets no tag. */
+export function withSource(
+  tags: Attributes,
+  pipeline: string | undefined,
+  partition: string | undefined,
+  strategy?: string,
+  operationKey?: string,
+): Attributes {
+  if (pipeline !== undefined) tags['pipeline.name'] = pipeline;
+  if (partition !== undefined) tags['pipeline.instance'] = partition;
+  if (strategy !== undefined) tags['strategy.name'] = strategy;
+  if (operationKey !== undefined) tags['operation.key'] = operationKey;
+  return tags;
+}
+
+/** The tags that Polly gives to every event. */
+export function eventTags(
+  event: ResilienceEvent,
+  severity: string,
+  tagPartitions: boolean,
+): Attributes {
+  const tags = withSource(
+    { 'event.name': event.name, 'event.severity': severity },
+    event.pipeline,
+    tagPartitions ? event.partition : undefined,
+    event.strategy,
+    event.operationKey,
+  );
+  if ('error' in event) tags['exception.type'] = typeOf(event.error);
+  else if ('outcome' in event && event.outcome?.ok === false) {
+    tags['exception.type'] = typeOf(event.outcome.error);
+  }
+  return tags;
+}
+
+/** Never the thrown value itself, which may be private and has no bound on its variety. */
+function typeOf(error: unknown): string {
+  if (!isObject(error)) return error === null ? 'null' : typeof error;
+  const { name } = error;
+  // A subclass that sets no name of its own inherits 'Error'. On other objects, `name` is data.
+  if (typeof name === 'string' && name !== '' && name !== 'Error' && 'stack' in error) return name;
+  return (error.constructor as { name?: string } | undefined)?.name || 'Object';
+}

@@ -1,0 +1,13 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Controller, Get, Req, Res } from '@nestjs/common';
+import { Prometheus } from './prometheus.js';
+
+@Controller('metrics')
+export class MetricsController {
+  constructor(private readonly prometheus: Prometheus) {}
+
+  @Get()
+  scrape(@Req() request: IncomingMessage, @Res() response: ServerResponse): void {
+    this.prometheus.exporter.getMetricsRequestHandler(request, response);
+  }
+}
