@@ -29,4 +29,9 @@ export {
   ResilienceModule,
   type ResilienceModuleAsyncOptions,
 } from './nest/resilience.module.js';
+export type {
+  ResultFormatterArguments,
+  SeverityProviderArguments,
+  TelemetryOptions,
+} from './nest/telemetry/telemetry.options.js';
 export { getPipelineToken } from './nest/tokens.js';

@@ -1,12 +1,17 @@
+import { channel } from 'node:diagnostics_channel';
 import type { ResilienceContext } from './context.js';
 import type { ResilienceErrorCode } from './errors.js';
 import type { ResilienceEvent, ResilienceListener } from './events.js';
 import { show } from './show.js';
 import { isThenable } from './values.js';
 
+/** Carries the events of every pipeline in the process. Held here, or Node would collect it. */
+const diagnostics = channel('nestjs-resilience-pipelines:event');
+
 interface Subscription {
   readonly listener: ResilienceListener;
   readonly tracing: boolean;
+  readonly reportsFailures: boolean;
 }
 
 /** A call that a strategy turned away, whether or not its caller came to hear of it. */
@@ -19,19 +24,31 @@ export interface Refusal {
 
 /** Delivers the events of one application, or of one pipeline built by hand. */
 export class EventHub {
-  /** Somebody wants events. Until then none is built. */
-  listening = false;
-  /** Somebody wants the events of healthy calls too. Until then no call is timed. */
-  tracing = false;
+  /** A subscriber answers for `ObserverFailed` and `ReloadFailed`. Otherwise they are reported too. */
+  failuresAreHeard = false;
   /** Those who count refusals. They are not events, as an open circuit raises none for each call. */
   readonly refusalCounters = new Set<(refusal: Refusal) => void>();
   private subscriptions: readonly Subscription[] = [];
+  private traced = false;
 
   /** @param report Told of a failure in user code that has no caller to go to. */
   constructor(readonly report: (what: string, error: unknown) => void = warn) {}
 
-  subscribe(listener: ResilienceListener, { tracing = true } = {}): () => void {
-    const subscription = { listener, tracing };
+  /** Somebody wants events. Until then none is built. */
+  get listening(): boolean {
+    return this.subscriptions.length > 0 || diagnostics.hasSubscribers;
+  }
+
+  /** Somebody wants the events of healthy calls too. Until then no call is timed. */
+  get tracing(): boolean {
+    return this.traced || diagnostics.hasSubscribers;
+  }
+
+  subscribe(
+    listener: ResilienceListener,
+    { tracing = true, reportsFailures = false } = {},
+  ): () => void {
+    const subscription = { listener, tracing, reportsFailures };
     this.replace([...this.subscriptions, subscription]);
     return () => this.replace(this.subscriptions.filter((other) => other !== subscription));
   }
@@ -45,6 +62,7 @@ export class EventHub {
         this.listenerFailed(error);
       }
     }
+    if (diagnostics.hasSubscribers) diagnostics.publish(event);
   }
 
   readonly listenerFailed = (error: unknown): void => {
@@ -53,8 +71,8 @@ export class EventHub {
 
   private replace(subscriptions: readonly Subscription[]): void {
     this.subscriptions = subscriptions;
-    this.listening = subscriptions.length > 0;
-    this.tracing = subscriptions.some(({ tracing }) => tracing);
+    this.failuresAreHeard = subscriptions.some(({ reportsFailures }) => reportsFailures);
+    this.traced = subscriptions.some(({ tracing }) => tracing);
   }
 }
 

@@ -67,8 +67,9 @@ export class Host implements StrategyHost {
     } catch (error) {
       const { events } = this.environment;
       const { context } = (args ?? {}) as { context?: ResilienceContext };
-      if (events.listening) this.emit('ObserverFailed', 'Error', context, { error });
-      else events.report(`A callback of ${this.strategy ?? 'a pipeline'} failed`, error);
+      this.emit('ObserverFailed', 'Error', context, { error });
+      if (events.failuresAreHeard) return;
+      events.report(`A callback of ${this.strategy ?? 'a pipeline'} failed`, error);
     }
   }
 

@@ -6,6 +6,7 @@ import { section, type SettingsOf } from '../core/schema/section.js';
 import { isObject, isPlainObject } from '../core/values.js';
 import type { PipelineDefinition } from '../pipeline/definition.js';
 import { clockField } from '../pipeline/standalone.js';
+import { type TelemetryOptions, telemetrySchema } from './telemetry/telemetry.options.js';
 
 /** The gate that all chaos in the application must pass. */
 export interface ChaosGateOptions {
@@ -33,6 +34,8 @@ export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
   env?: boolean | Readonly<Record<string, string | undefined>>;
   /** Nothing is injected unless this opens the gate. @default closed */
   chaos?: ChaosGateOptions;
+  /** How events are logged. `false` logs none but `ObserverFailed` and `ReloadFailed`. @default true */
+  telemetry?: boolean | TelemetryOptions;
   /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
   mapErrors?: boolean;
   /** The source of time. @default the system's */
@@ -66,6 +69,7 @@ export const moduleSchema = section({
     manager: token.optional(),
     seed: z.union([z.number('a number'), field.text]).optional(),
   }),
+  telemetry: telemetrySchema,
   mapErrors: field.flag.optional(),
   clock: clockField.optional(),
   random: field.callback<() => number>().optional(),

@@ -9,6 +9,7 @@ import { show } from '../core/show.js';
 import { isPlainObject } from '../core/values.js';
 import { definitionSchema } from '../pipeline/definition.js';
 import type { Runtime } from './runtime.js';
+import { quote } from './telemetry/text.js';
 
 const chaosTermsSchema = section({ duration: field.duration.optional() });
 
@@ -49,7 +50,8 @@ export class Overrides {
     runtime.reload({ chaos: new Map(runtime.layers.chaos).set(name, patch.chaos) });
     this.endChaosAfter(name, duration);
     if (runtime.chaos.stopped)
-      runtime.logger.warn(
+      runtime.log.write(
+        'Warning',
         `Chaos for ${show(name)} is set, but all chaos is stopped until resumeChaos()`,
       );
   }
@@ -81,6 +83,7 @@ export class Overrides {
     if (ms === Infinity) return;
     const end = (): void => {
       this.chaosEnds.delete(name);
+      runtime.log.write('Information', `The time for chaos is over: pipeline=${quote(name)}`);
       runtime.tryReload({ chaos: without(runtime.layers.chaos, name) });
     };
     this.chaosEnds.set(name, {

@@ -1,11 +1,18 @@
-import { type BeforeApplicationShutdown, Logger, type OnModuleInit } from '@nestjs/common';
+import {
+  type BeforeApplicationShutdown,
+  Logger,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+} from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { Layers } from '../config/layering.js';
+import { systemClock } from '../core/clock.js';
 import { createEnvironment, type Environment } from '../core/environment.js';
 import { configError, describeProblem, ResilienceConfigError } from '../core/errors.js';
 import { EventHub } from '../core/event-hub.js';
+import type { ResilienceEvent, Severity } from '../core/events.js';
 import { Host } from '../core/host.js';
-import { show } from '../core/show.js';
+import { isObject } from '../core/values.js';
 import { unknownPipeline } from '../pipeline/inheritance.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { Registry } from '../pipeline/registry.js';
@@ -17,11 +24,14 @@ import type { ModuleSettings } from './module-options.js';
 import { Overrides } from './overrides.js';
 import { Planner, type Proposal } from './planner.js';
 import type { Setup } from './setup.js';
+import { reloadFailedLine } from './telemetry/event-line.js';
+import { EventLog } from './telemetry/event-log.js';
 import { RUNTIME } from './tokens.js';
 
 /** Keeps one application's registry in step with its configuration and decorated classes. */
-export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
+export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown {
   readonly logger = new Logger('Resilience');
+  readonly log: EventLog;
   readonly settings: ModuleSettings;
   readonly environment: Environment;
   readonly registry: Registry;
@@ -41,7 +51,11 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
   ) {
     const { settings, testHooks } = setup;
     const { clock, random } = (this.settings = settings);
-    const events = new EventHub((what, error) => this.logger.error(`${what}: ${show(error)}`));
+    this.log = new EventLog(this.logger, settings.telemetry ?? {}, clock ?? systemClock);
+    const events = new EventHub(this.log.report);
+    // The checked settings do not tell `false` from absent.
+    const silent = isObject(setup.options) && setup.options.telemetry === false;
+    if (!silent) this.log.listenTo(events);
     this.layers = setup.layers;
     this.chaos = new ModuleChaosGate(settings.chaos ?? {}, modules);
     this.environment = createEnvironment({ clock, random, events, chaos: this.chaos });
@@ -81,6 +95,15 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
   beforeApplicationShutdown(): void {
     this.setup.watcher?.stop();
     this.environment.lifetime.close();
+  }
+
+  onApplicationShutdown(): void {
+    this.log.flush();
+  }
+
+  /** The event's severity by the module's `severityProvider`. Never throws. */
+  severityOf(event: ResilienceEvent): Severity | 'None' {
+    return this.log.severityOf(event);
   }
 
   /** @param need A pipeline that the feature cannot do without, and the path to blame for it. */
@@ -140,7 +163,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     try {
       this.reload(change, source);
     } catch (error) {
-      this.logger.error(`The last good settings stay in force. ${(error as Error).message}`);
+      if (!this.environment.events.failuresAreHeard)
+        this.log.write('Error', reloadFailedLine(error));
       new Host(this.environment, undefined).emit('ReloadFailed', 'Error', undefined, { error });
     }
   }
@@ -194,7 +218,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown {
     this.wasSound = true;
     for (const arrivals of planner.arrivals) arrivals.accept();
     const lines = new Set(warnings.map(describeProblem));
-    for (const line of lines) if (!this.warned.has(line)) this.logger.warn(line);
+    for (const line of lines) if (!this.warned.has(line)) this.log.write('Warning', line);
     this.warned = lines;
     return changed;
   }

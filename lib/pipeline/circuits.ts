@@ -17,6 +17,19 @@ export function circuitStateOf(engine: Engine, partition?: string): CircuitState
   return WORST_FIRST.find((state) => states.has(state));
 }
 
+/**
+ * True when one of the pipeline's breakers refuses calls at large: its shared circuit does, or that
+ * of every partition. A half-open circuit does not count, since it needs calls in order to close.
+ */
+export function isCutOff(engine: Engine): boolean {
+  const refuses = (circuit: CircuitHandle | undefined): boolean =>
+    circuit?.state === 'open' || circuit?.state === 'isolated';
+  return breakersOf(engine).some((stage) => {
+    const partitions = partitionCircuits(stage);
+    return refuses(stage.instance.circuit) || (partitions.length > 0 && partitions.every(refuses));
+  });
+}
+
 /** Holds the pipeline's circuits open, in every partition, with one event for each breaker. */
 export function isolateCircuits(engine: Engine): void {
   for (const stage of controlledBreakers(engine)) {

@@ -42,7 +42,7 @@ export function assemble(blueprint: Blueprint, options: StandaloneOptions): Pipe
   const problems: ConfigProblem[] = [];
   const { name, onEvent, ...given } = check(optionsSchema, options, 'options', problems) ?? {};
   const engine = new Engine(name, createEnvironment(given));
-  if (onEvent) engine.environment.events.subscribe(onEvent);
+  if (onEvent) engine.environment.events.subscribe(onEvent, { reportsFailures: true });
 
   const links = blueprint.parts.flatMap((part): Step | Engine | [] => {
     if ('strategy' in part) return { ...part, owner: engine };

@@ -1,0 +1,58 @@
+import type { ResilienceEvent } from '../../core/events.js';
+import type { Outcome } from '../../core/outcome.js';
+import { isObject } from '../../core/values.js';
+import { clip, describeError, quote } from './text.js';
+
+const SOURCE = ['pipeline', 'strategy', 'operationKey', 'partition'];
+const NOT_DETAILS = new Set([
+  'name',
+  'severity',
+  'context',
+  'outcome',
+  'error',
+  'fault',
+  ...SOURCE,
+]);
+const DURATIONS = new Set([
+  'age',
+  'breakDuration',
+  'duration',
+  'latency',
+  'retryAfter',
+  'retryDelay',
+  'timeout',
+]);
+
+/** The event's name, then its fields as `key=value`. Any event will do, also one added later. */
+export function eventLine(
+  event: ResilienceEvent,
+  formatResult: (result: unknown) => string | undefined,
+): string {
+  if (event.name === 'ReloadFailed') return reloadFailedLine(event.error);
+  const fields: Record<string, unknown> = { ...event };
+  const parts: string[] = [event.name];
+  const add = (key: string, value: unknown): void => {
+    if (typeof value === 'string') parts.push(`${key}=${quote(value)}`);
+    if (typeof value === 'boolean') parts.push(`${key}=${value}`);
+    if (typeof value !== 'number') return;
+    const unit = DURATIONS.has(key) && Number.isFinite(value) ? 'ms' : '';
+    parts.push(`${key}=${Number(value.toFixed(1))}${unit}`);
+  };
+
+  const details = Object.keys(fields).filter((key) => !NOT_DETAILS.has(key));
+  for (const key of [...SOURCE, ...details]) add(key, fields[key]);
+  for (const key of ['error', 'fault']) if (key in fields) add(key, describeError(fields[key]));
+
+  // What closes a circuit is no failure, though it may be a client's error.
+  const outcome = event.name === 'OnCircuitClosed' ? undefined : (fields.outcome as Outcome);
+  if (outcome?.ok) add('result', formatResult(outcome.result));
+  else if (outcome) add('error', describeError(outcome.error));
+  return parts.join(' ');
+}
+
+/** Has room for a list of mistakes, each with its path and fix. */
+export function reloadFailedLine(error: unknown): string {
+  const message = isObject(error) && typeof error.message === 'string' ? error.message : error;
+  const mistakes = clip(String(message).replaceAll('\n  ', ' | '), 4000);
+  return `ReloadFailed: The last good settings stay in force. ${mistakes}`;
+}

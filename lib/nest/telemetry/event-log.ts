@@ -1,0 +1,131 @@
+import type { Logger } from '@nestjs/common';
+import type { Clock } from '../../core/clock.js';
+import type { EventHub } from '../../core/event-hub.js';
+import type { ResilienceEvent, Severity } from '../../core/events.js';
+import { isAnyResponse } from '../../core/release.js';
+import { show } from '../../core/show.js';
+import { ignore, isThenable } from '../../core/values.js';
+import { eventLine } from './event-line.js';
+import { Storms } from './storms.js';
+import type { TelemetrySettings } from './telemetry.options.js';
+import { clip, describeError, oneLine } from './text.js';
+
+const METHODS = {
+  Debug: 'debug',
+  Information: 'log',
+  Warning: 'warn',
+  Error: 'error',
+  Critical: 'fatal',
+} as const;
+
+/** Writes one application's events to Nest's logger. */
+export class EventLog {
+  private readonly storms: Storms;
+  /** The log and the metrics both ask, and must get the same answer. */
+  private readonly provided = new WeakMap<ResilienceEvent, Severity | 'None'>();
+
+  constructor(
+    private readonly logger: Logger,
+    private readonly settings: TelemetrySettings,
+    clock: Clock,
+  ) {
+    const { collapseWindow = 10_000 } = settings;
+    this.storms = new Storms(clock, collapseWindow, (severity, line) => this.write(severity, line));
+  }
+
+  listenTo(events: EventHub): void {
+    const tracing = this.settings.logEveryCall ?? false;
+    events.subscribe((event) => this.log(event), { tracing, reportsFailures: true });
+  }
+
+  /** Never throws. */
+  severityOf(event: ResilienceEvent): Severity | 'None' {
+    if (!this.settings.severityProvider) return event.severity;
+    let severity = this.provided.get(event);
+    if (!severity) this.provided.set(event, (severity = this.askForSeverity(event)));
+    return severity;
+  }
+
+  /** Logs a failure in user code that has no caller to go to. */
+  readonly report = (what: string, error: unknown): void => {
+    this.storms.add(what, 'Error', () => `${what}: ${clip(describeError(error))}`);
+  };
+
+  /** Never throws: a broken logger must not fail a call, nor crash the process from a timer. */
+  write(severity: Severity, line: string): void {
+    const { logger } = this;
+    try {
+      // `fatal` is optional in a custom logger, and Nest drops the line if it is missing.
+      const lacksFatal = severity === 'Critical' && !logger.localInstance.fatal;
+      logger[lacksFatal ? 'error' : METHODS[severity]](oneLine(line));
+    } catch {
+      // There is nowhere left to say so.
+    }
+  }
+
+  flush(): void {
+    this.storms.flush();
+  }
+
+  private log(event: ResilienceEvent): void {
+    const routine = isRoutine(event);
+    if (routine && !this.settings.logEveryCall) return;
+    let severity = this.severityOf(event);
+    if (severity === 'None') {
+      // Nobody else is told of these two.
+      if (event.name !== 'ObserverFailed' && event.name !== 'ReloadFailed') return;
+      severity = event.severity;
+    }
+
+    const line = (): string => eventLine(event, (result) => this.format(result, event));
+    if (routine || isChangeOfState(event)) return this.write(severity, line());
+    const kind = `${event.name}\n${severity}\n${event.pipeline}\n${event.strategy}`;
+    this.storms.add(kind, severity, line);
+  }
+
+  private askForSeverity(event: ResilienceEvent): Severity | 'None' {
+    try {
+      const given = atOnce(this.settings.severityProvider?.({ event, context: event.context }));
+      if (given === undefined) return event.severity;
+      if (given === 'None' || Object.hasOwn(METHODS, given)) return given;
+      const expected = [...Object.keys(METHODS), 'None'].join(', ');
+      throw new TypeError(`expected one of ${expected}, found ${show(given)}`);
+    } catch (error) {
+      this.report('telemetry.severityProvider failed', error);
+      return event.severity;
+    }
+  }
+
+  private format(result: unknown, { context }: ResilienceEvent): string | undefined {
+    const { resultFormatter } = this.settings;
+    if (!resultFormatter) return isAnyResponse(result) ? String(result.status) : undefined;
+    try {
+      const given = atOnce(resultFormatter({ result, context }));
+      return given === undefined || typeof given === 'string' ? given : show(given);
+    } catch (error) {
+      this.report('telemetry.resultFormatter failed', error);
+      return undefined;
+    }
+  }
+}
+
+/** A failed attempt that is not the last is told by the `OnRetry` or `OnHedging` after it. */
+function isRoutine({ name, severity }: ResilienceEvent): boolean {
+  if (name === 'ExecutionAttempt') return severity !== 'Error';
+  return name === 'PipelineExecuting' || name === 'PipelineExecuted';
+}
+
+/**
+ * Holding one of these back would leave the wrong state as the log's last word. They come at the
+ * pace of breaks and reloads, except from partitions, which may change by the thousand.
+ */
+function isChangeOfState({ name, partition }: ResilienceEvent): boolean {
+  if (name.startsWith('OnCircuit')) return partition === undefined;
+  return name === 'OnReload' || name === 'ReloadFailed';
+}
+
+function atOnce<T>(answer: T): T {
+  if (!isThenable(answer)) return answer;
+  answer.then(undefined, ignore);
+  throw new TypeError('it must be synchronous, but returned a promise');
+}

@@ -1,0 +1,5 @@
+export {
+  ResilienceHealthIndicator,
+  type ResilienceHealthOptions,
+  type ResilienceHealthStatus,
+} from './resilience.health.js';
