@@ -1,0 +1,68 @@
+import { z } from 'zod';
+import { show } from '../core/show.js';
+import type { ResilienceControl } from '../nest/resilience-control.js';
+import { RequestError } from './exchange.js';
+import { type Action, MAX_CHAOS_DURATION } from './protocol.js';
+
+const pipeline = z.string();
+const duration = z.number().positive().max(MAX_CHAOS_DURATION);
+
+const actionSchema = z.discriminatedUnion('action', [
+  z.strictObject({ action: z.enum(['isolate', 'close']), pipeline }),
+  z.strictObject({ action: z.enum(['stopChaos', 'resumeChaos']) }),
+  z
+    .strictObject({
+      action: z.literal('startChaos'),
+      pipeline,
+      kind: z.enum(['fault', 'latency']),
+      rate: z.number().positive().max(1),
+      duration,
+      latency: duration.optional(),
+    })
+    .refine(({ kind, latency }) => kind !== 'latency' || latency !== undefined, {
+      path: ['latency'],
+      message: 'is required for the kind latency',
+    }),
+]);
+
+export function parseAction(body: unknown): Action {
+  const result = actionSchema.safeParse(body);
+  if (result.success) return result.data;
+  const problems = result.error.issues.map(
+    ({ path, message }) => `${path.join('.') || 'body'}: ${message}`,
+  );
+  throw new RequestError(400, problems.join('; '));
+}
+
+/** Resolves to what was done, in words for the log. */
+export async function perform(action: Action, control: ResilienceControl): Promise<string> {
+  switch (action.action) {
+    case 'isolate':
+      await control.isolate(action.pipeline);
+      return `Isolated the circuit of ${show(action.pipeline)}`;
+    case 'close':
+      await control.close(action.pipeline);
+      return `Closed the circuit of ${show(action.pipeline)}`;
+    case 'stopChaos':
+      await control.stopChaos();
+      return 'Stopped all chaos';
+    case 'resumeChaos':
+      await control.resumeChaos();
+      return 'Resumed chaos';
+    case 'startChaos': {
+      const { pipeline, kind, rate, duration, latency } = action;
+      // Every kind is spelled out, so that configured chaos adds nothing to what was asked for.
+      const trigger = { enabled: true, injectionRate: rate };
+      const chaos = {
+        ...trigger,
+        fault: kind === 'fault' && trigger,
+        latency: kind === 'latency' && { ...trigger, delay: latency },
+        outcome: false,
+        behavior: false,
+      } as const;
+      await control.setChaos(pipeline, chaos, { duration });
+      const what = kind === 'fault' ? 'faults' : `${latency} ms of latency`;
+      return `Started chaos in ${show(pipeline)}: ${what} at rate ${rate} for ${duration / 1000} s`;
+    }
+  }
+}

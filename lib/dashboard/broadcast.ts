@@ -1,0 +1,104 @@
+import type { ServerResponse } from 'node:http';
+import { scheduleInBackground } from '../core/clock.js';
+import type { Runtime } from '../nest/runtime.js';
+import type { Frame, PipelineStatus } from './protocol.js';
+import type { Recorder } from './recorder.js';
+import { statusOf } from './status.js';
+
+/** Every pipeline's status at one moment, with its JSON to compare by. */
+type Statuses = ReadonlyMap<string, { status: PipelineStatus; json: string }>;
+
+/** Nothing is queued for a viewer. It only has a note of how far it has got. */
+interface Viewer {
+  readonly response: ServerResponse;
+  blocked: boolean;
+  seen?: { statuses: Statuses; second: number; revision: number };
+}
+
+/** Sends each viewer what is new to it, every second for as long as there are any. */
+export class Broadcast {
+  private readonly viewers = new Set<Viewer>();
+  private cancelTick: (() => void) | undefined;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly recorder: Recorder,
+  ) {
+    runtime.environment.lifetime.subscribe(() => this.endAll());
+  }
+
+  add(response: ServerResponse): void {
+    const viewer: Viewer = { response, blocked: false };
+    response.on('drain', () => (viewer.blocked = false));
+    response.on('close', () => this.remove(viewer));
+    this.viewers.add(viewer);
+    this.send([viewer]);
+    if (!this.cancelTick) this.scheduleTick();
+  }
+
+  send(viewers: Iterable<Viewer> = this.viewers): void {
+    let statuses: Statuses | undefined;
+    for (const viewer of viewers) {
+      if (viewer.blocked || viewer.response.writableEnded) continue;
+      statuses ??= this.statuses();
+      const frame = this.frameFor(viewer, statuses);
+      viewer.seen = { statuses, second: frame.second, revision: this.recorder.events.revision };
+      viewer.blocked = !viewer.response.write(`data: ${JSON.stringify(frame)}\n\n`);
+    }
+  }
+
+  private frameFor({ seen }: Viewer, statuses: Statuses): Frame {
+    const { recorder } = this;
+    const { allowed, stopped } = this.runtime.chaos;
+    const second = recorder.second - 1;
+    return {
+      reset: !seen,
+      second,
+      time: Date.now(),
+      chaos: !allowed ? 'off' : stopped ? 'stopped' : 'on',
+      pipelines: [...statuses]
+        .filter(([name, { json }]) => seen?.statuses.get(name)?.json !== json)
+        .map(([, { status }]) => status),
+      removed: [...(seen?.statuses.keys() ?? [])].filter((name) => !statuses.has(name)),
+      series: recorder.seriesBetween(seen?.second ?? -Infinity, second),
+      events: recorder.events.since(seen?.revision ?? 0),
+    };
+  }
+
+  private statuses(): Statuses {
+    return new Map(
+      this.runtime.registry.listed.map((planned) => {
+        const status = statusOf(planned, this.runtime);
+        return [status.name, { status, json: JSON.stringify(status) }];
+      }),
+    );
+  }
+
+  private scheduleTick(): void {
+    const { clock } = this.runtime.environment;
+    const { second } = this.recorder;
+    const tick = (): void => {
+      this.scheduleTick();
+      // A timer may fire a little early.
+      if (this.recorder.second > second) this.send();
+    };
+    this.cancelTick = scheduleInBackground(clock, tick, (second + 1) * 1000 - clock.now());
+  }
+
+  private remove(viewer: Viewer): void {
+    this.viewers.delete(viewer);
+    if (this.viewers.size > 0) return;
+    this.cancelTick?.();
+    this.cancelTick = undefined;
+  }
+
+  private endAll(): void {
+    for (const viewer of this.viewers) {
+      const { response } = viewer;
+      this.remove(viewer);
+      // Ending waits for what is buffered, which a stalled viewer never reads.
+      if (response.writableLength > 0) response.destroy();
+      else response.end();
+    }
+  }
+}

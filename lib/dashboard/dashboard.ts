@@ -1,0 +1,121 @@
+import { randomBytes } from 'node:crypto';
+import { setImmediate } from 'node:timers';
+import { ResilienceConfigError } from '../core/errors.js';
+import { show } from '../core/show.js';
+import type { ResilienceControl } from '../nest/resilience-control.js';
+import type { Runtime } from '../nest/runtime.js';
+import type { Planned } from '../pipeline/plan.js';
+import { parseAction, perform } from './actions.js';
+import { Broadcast } from './broadcast.js';
+import { methodsOf, strategiesOf } from './describe.js';
+import { type Exchange, RequestError } from './exchange.js';
+import { renderPage } from './page/index.js';
+import type { ErrorBody, PipelineDetail } from './protocol.js';
+import { Recorder } from './recorder.js';
+import { requireSameOrigin } from './same-origin.js';
+
+type Route = 'page' | 'stream' | 'detail' | 'actions';
+
+/** Answers the requests that the guard has let through. */
+export class Dashboard {
+  private readonly recorder: Recorder;
+  private readonly broadcast: Broadcast;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly control: ResilienceControl,
+    private readonly readOnly: boolean,
+  ) {
+    this.recorder = new Recorder(runtime);
+    this.broadcast = new Broadcast(runtime, this.recorder);
+  }
+
+  /** Answers on the next turn, as an interceptor that sets a header afterwards would otherwise throw. */
+  serve(route: Route, exchange: Exchange): void {
+    const answer = async (): Promise<void> => this[route](exchange);
+    setImmediate(() => {
+      if (!exchange.over) answer().catch((error: unknown) => this.fail(exchange, error));
+    });
+  }
+
+  private page(exchange: Exchange): void {
+    const nonce = randomBytes(18).toString('base64');
+    const policy = [
+      "default-src 'none'",
+      `script-src 'nonce-${nonce}'`,
+      `style-src 'nonce-${nonce}'`,
+      "connect-src 'self'",
+      'img-src data:',
+      "base-uri 'none'",
+      "form-action 'none'",
+      "frame-ancestors 'none'",
+    ].join('; ');
+    exchange.send(
+      200,
+      { 'content-type': 'text/html; charset=utf-8', 'content-security-policy': policy },
+      renderPage({ readOnly: this.readOnly, nonce }),
+    );
+  }
+
+  private stream(exchange: Exchange): void {
+    if (this.runtime.environment.lifetime.closed) {
+      throw new RequestError(503, 'The application is shutting down');
+    }
+    exchange.begin(200, {
+      'content-type': 'text/event-stream; charset=utf-8',
+      'x-accel-buffering': 'no',
+      // Or the server would wait for this connection to time out before it closes.
+      connection: exchange.request.httpVersionMajor === 1 ? 'close' : undefined,
+    });
+    if (exchange.request.method === 'HEAD') exchange.response.end();
+    else this.broadcast.add(exchange.response);
+  }
+
+  private detail(exchange: Exchange): void {
+    const name = exchange.query('pipeline');
+    if (name === undefined) throw new RequestError(400, 'Expected the query ?pipeline=NAME');
+    const { engine } = this.find(name);
+    exchange.sendJson(200, {
+      name,
+      strategies: strategiesOf(engine),
+      methods: methodsOf(name, this.runtime),
+      ...this.recorder.historyOf(name),
+    } satisfies PipelineDetail);
+  }
+
+  private async actions(exchange: Exchange): Promise<void> {
+    const { headers, socket } = exchange.request;
+    const address = socket.remoteAddress ?? 'an unknown address';
+    requireSameOrigin(headers);
+    const action = parseAction(await exchange.json());
+    const pipeline = 'pipeline' in action ? this.find(action.pipeline).entry.name : undefined;
+    const { chaos, logger } = this.runtime;
+    // It would lie in wait, and begin when somebody resumes.
+    if (action.action === 'startChaos' && chaos.allowed && chaos.stopped) {
+      throw new RequestError(409, 'All chaos is stopped; resume it first');
+    }
+
+    const done = await perform(action, this.control);
+    logger.warn(`Dashboard: ${done} (from ${address})`);
+    this.recorder.noteAction(pipeline, done);
+    this.broadcast.send();
+    exchange.send(204);
+  }
+
+  private find(name: string): Planned {
+    const planned = this.runtime.registry.find(name);
+    if (planned && !planned.entry.hidden) return planned;
+    throw new RequestError(404, `There is no pipeline ${show(name)}`);
+  }
+
+  private fail(exchange: Exchange, error: unknown): void {
+    const reply = (statusCode: number, message: string): void =>
+      exchange.sendJson(statusCode, { statusCode, message } satisfies ErrorBody);
+    if (error instanceof RequestError) return reply(error.statusCode, error.message);
+    if (error instanceof ResilienceConfigError) return reply(409, error.message);
+    if (exchange.request.socket.destroyed) return;
+    this.runtime.logger.error(`The dashboard could not answer a request: ${show(error)}`);
+    if (exchange.response.headersSent) exchange.response.destroy();
+    else reply(500, 'Internal server error');
+  }
+}

@@ -1,0 +1,59 @@
+import { isPlainObject } from '../core/values.js';
+import type { Runtime } from '../nest/runtime.js';
+import type { Engine } from '../pipeline/engine.js';
+import type { Planned } from '../pipeline/plan.js';
+import type { PipelineDetail } from './protocol.js';
+import { truncate } from './truncate.js';
+
+/** Options that hold the application's own data, such as a fallback's value. */
+const PRIVATE = new Set(['value', 'result', 'error', 'choices']);
+
+export function strategiesOf({ stages }: Engine): PipelineDetail['strategies'] {
+  return stages.map(({ strategy: { kind, name, options } }) => ({
+    kind,
+    name,
+    options: rowsOf(options).filter(([key]) => key !== 'name'),
+  }));
+}
+
+/** The names of the pipelines that a call of this one uses: itself, and those that lend to it. */
+export function pipelinesUsedBy({ entry, steps }: Planned): string[] {
+  const names = [
+    entry.hidden ? undefined : entry.name,
+    entry.base,
+    ...(entry.borrowed?.values() ?? []),
+    ...steps.map(({ owner }) => owner.name),
+  ];
+  return [...new Set(names)].filter((name) => name !== undefined);
+}
+
+export function methodsOf(name: string, { binder, registry }: Runtime): PipelineDetail['methods'] {
+  const methods = [...binder.classes].flatMap((bound) => [...bound.methods.values()]);
+  return methods.flatMap((method) => {
+    const planned = registry.find(method.name);
+    if (!planned || !pipelinesUsedBy(planned).includes(name)) return [];
+    const { base, borrowed = [] } = planned.entry;
+    const borrows = [...borrowed].filter(([, lender]) => lender === name).map(([kind]) => kind);
+    return { name: method.name, borrows: base !== name && borrows[0] ? borrows : undefined };
+  });
+}
+
+function rowsOf(options: object, prefix = ''): [string, string][] {
+  return Object.entries(options).flatMap(([key, value]: [string, unknown]): [string, string][] => {
+    if (value === undefined) return [];
+    if (PRIVATE.has(key)) return [[prefix + key, '(hidden)']];
+    if (isPlainObject(value) && prefix === '' && Object.keys(value).length > 0) {
+      return rowsOf(value, `${key}.`);
+    }
+    const text = Array.isArray(value) ? value.map(summarise).join(', ') : summarise(value);
+    return [[prefix + key, truncate(text)]];
+  });
+}
+
+function summarise(value: unknown): string {
+  if (typeof value === 'function') {
+    return value === Error || value.prototype instanceof Error ? value.name : '(function)';
+  }
+  const plain = typeof value === 'string' || typeof value === 'number';
+  return plain || typeof value === 'boolean' ? String(value) : '(set)';
+}

@@ -1,0 +1,42 @@
+import type { ResilienceEvent } from '../core/events.js';
+import type { Outcome } from '../core/outcome.js';
+import { isAnyResponse } from '../core/release.js';
+import { isObject } from '../core/values.js';
+import { truncate } from './truncate.js';
+
+const DURATIONS = {
+  duration: 'took',
+  retryDelay: 'waits',
+  timeout: 'after',
+  breakDuration: 'for',
+  retryAfter: 'retry after',
+  latency: 'adds',
+  age: 'aged',
+};
+
+/** An event's figures and error, found by field, so that it serves events that are added later. */
+export function messageOf(event: ResilienceEvent): string {
+  const data = event as unknown as Record<string, unknown>;
+  const parts: string[] = [];
+  if (data.isManual === true) parts.push('manual');
+  if (event.partition !== undefined) parts.push(`partition ${event.partition.slice(0, 60)}`);
+  if (typeof data.attemptNumber === 'number') parts.push(`attempt ${data.attemptNumber}`);
+  for (const [field, label] of Object.entries(DURATIONS)) {
+    const ms = data[field];
+    if (typeof ms === 'number' && Number.isFinite(ms)) parts.push(`${label} ${Math.round(ms)} ms`);
+  }
+
+  const outcome = data.outcome as Outcome | undefined;
+  const error = outcome?.ok === false ? outcome.error : (data.error ?? data.fault);
+  if (error !== undefined) parts.push(describeError(error));
+  if (outcome?.ok && isAnyResponse(outcome.result)) parts.push(`HTTP ${outcome.result.status}`);
+  return truncate(parts.join(', '));
+}
+
+/** Never an object's other fields, which may hold the request that failed. */
+function describeError(error: unknown): string {
+  if (typeof error === 'string') return truncate(error);
+  if (!isObject(error) || typeof error.message !== 'string') return 'a value that is not an Error';
+  const message = truncate(error.message);
+  return typeof error.name === 'string' ? `${error.name}: ${message}` : message;
+}

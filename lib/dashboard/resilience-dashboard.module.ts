@@ -1,0 +1,45 @@
+import { type DynamicModule, Inject, Module, type NestModule, type Type } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { ResilienceControl } from '../nest/resilience-control.js';
+import type { Runtime } from '../nest/runtime.js';
+import { RUNTIME } from '../nest/tokens.js';
+import { controllerFor, routePage } from './controller.js';
+import { Dashboard } from './dashboard.js';
+import { checkOptions, type ResilienceDashboardOptions } from './dashboard.options.js';
+
+const CONTROLLER = Symbol('controller');
+
+/** Serves a live page of the application's pipelines. It needs `ResilienceModule`. */
+@Module({})
+export class ResilienceDashboardModule implements NestModule {
+  /** @throws ResilienceConfigError without a `guard` or a `path`. */
+  static forRoot(options: ResilienceDashboardOptions): DynamicModule {
+    checkOptions(options);
+    const controller = controllerFor(options);
+    return {
+      module: ResilienceDashboardModule,
+      imports: options.imports ?? [],
+      controllers: [controller],
+      providers: [
+        { provide: CONTROLLER, useValue: controller },
+        {
+          provide: Dashboard,
+          useFactory: (runtime: Runtime, control: ResilienceControl) =>
+            new Dashboard(runtime, control, options.readOnly ?? false),
+          inject: [RUNTIME, ResilienceControl],
+        },
+      ],
+    };
+  }
+
+  /** @internal */
+  constructor(
+    @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
+    @Inject(CONTROLLER) private readonly controller: Type,
+  ) {}
+
+  /** Nest calls this once the HTTP adapter is known, and before it reads the routes. */
+  configure(): void {
+    routePage(this.controller, this.host.httpAdapter.getType());
+  }
+}
