@@ -1,0 +1,78 @@
+/** @import { PipelineDetail } from '../../protocol.js' */
+import { drawCharts } from './charts.js';
+import { byId, html, setAttribute, setText, showItems } from './dom.js';
+import { showEvents } from './events.js';
+import { WINDOW_SECONDS } from './health.js';
+import { merge, model } from './model.js';
+import { selected } from './selection.js';
+import { fetchDetail } from './server.js';
+
+const MEANINGS = {
+  closed: '',
+  open: 'Calls are refused without reaching the dependency until the break ends. ',
+  'half-open': 'The break is over, and a trial call decides whether the circuit closes. ',
+  isolated: 'Calls are refused until somebody closes the circuit. ',
+};
+
+/** @type {PipelineDetail | undefined} */
+let detail;
+/** @type {Set<string>} */
+const loading = new Set();
+
+export function showDetail() {
+  const name = selected();
+  const pipeline = name === undefined ? undefined : model.pipelines.get(name);
+  byId('detail').hidden = !pipeline;
+  document.body.classList.toggle('selected', Boolean(pipeline));
+  if (!pipeline) return;
+
+  const { status, health } = pipeline;
+  const state = status.circuit?.state;
+  setText(byId('name'), status.name);
+  setText(byId('state'), health.label);
+  setAttribute(byId('state'), 'data-level', health.level);
+  setText(byId('circuit'), state ? 'Circuit closed' : 'No circuit of its own');
+  byId('circuit').hidden = state !== undefined && state !== 'closed';
+  setText(byId('story'), `${MEANINGS[state ?? 'closed']}Last ${WINDOW_SECONDS} s: ${health.facts}`);
+  drawCharts(pipeline.samples);
+
+  const known = detail?.name === name ? detail : undefined;
+  showItems(byId('strategies'), known?.strategies ?? [], drawStrategy);
+  showItems(byId('methods'), known?.methods ?? [], drawMethod);
+  showEvents(byId('events'), known?.events ?? [], 'operationKey');
+  setAttribute(byId('detail'), 'aria-busy', String(!known));
+}
+
+export async function loadDetail() {
+  const name = selected();
+  if (name === undefined || !model.pipelines.has(name) || loading.has(name)) return;
+  loading.add(name);
+  try {
+    const answer = await fetchDetail(name);
+    const pipeline = model.pipelines.get(name);
+    if (name !== selected() || !pipeline) return;
+    detail = answer;
+    const complete = answer.samples.filter(([second]) => second <= model.second);
+    pipeline.samples = merge(pipeline.samples, complete);
+    setText(byId('detail-error'), '');
+    showDetail();
+  } catch (error) {
+    const { message } = /** @type {Error} */ (error);
+    if (name === selected()) setText(byId('detail-error'), `Details are out of date. ${message}`);
+  } finally {
+    loading.delete(name);
+  }
+}
+
+/** @param {PipelineDetail['strategies'][number]} strategy */
+function drawStrategy({ kind, name, options }) {
+  const pairs = options.flatMap(([key, value]) => [html('dt', {}, key), html('dd', {}, value)]);
+  const alias = name.toLowerCase() === kind.toLowerCase() ? '' : html('small', {}, ` ${name}`);
+  return html('li', {}, html('b', {}, kind), alias, html('dl', {}, ...pairs));
+}
+
+/** @param {PipelineDetail['methods'][number]} method */
+function drawMethod({ name, borrows }) {
+  const part = borrows ? html('small', {}, ` borrows ${borrows.join(', ')}`) : '';
+  return html('li', {}, html('code', {}, name), part);
+}

@@ -1,0 +1,48 @@
+/** @import { Pipeline } from './model.js' */
+import { html, setAttribute, setText } from './dom.js';
+import { CALLS, FAILURES } from './model.js';
+import { createPlot } from './plot.js';
+
+const SPARK_SECONDS = 60;
+
+/** @typedef {ReturnType<typeof createRow>} Row */
+
+/** @param {string} name */
+export function createRow(name) {
+  const badge = html('span', { class: 'badge' });
+  const facts = html('span', { class: 'facts' });
+  const kinds = html('span', { class: 'kinds' });
+  const spark = createPlot(
+    [
+      [CALLS, 'calls'],
+      [FAILURES, 'failures'],
+    ],
+    SPARK_SECONDS,
+  );
+  const title = html('span', { class: 'name', title: name }, name);
+  const button = html(
+    'button',
+    { type: 'button', class: 'row', tabindex: '-1' },
+    title,
+    badge,
+    facts,
+    kinds,
+    spark.element,
+  );
+  const element = html('li', { 'data-name': name }, button);
+
+  return {
+    element,
+    button,
+    onScreen: false,
+    /** @param {Pipeline} pipeline */
+    update({ status, health, samples }) {
+      setAttribute(button, 'data-level', health.level);
+      setAttribute(badge, 'data-level', health.level);
+      setText(badge, health.label);
+      setText(facts, health.facts);
+      setText(kinds, status.kinds.join(' › ') || 'no strategies');
+      if (this.onScreen) spark.draw(samples);
+    },
+  };
+}
