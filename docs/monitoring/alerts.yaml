@@ -1,0 +1,81 @@
+# Prometheus alert rules for nestjs-resilience-pipelines/otel. The thresholds are starting points.
+# Some exporters add `_milliseconds` to a histogram's name, so those are matched either way.
+groups:
+  - name: resilience
+    rules:
+      # A circuit that keeps failing its probes goes between open and half-open, hence the window.
+      # Half-open alone is no alarm: a circuit without traffic stays so.
+      - alert: ResilienceCircuitOpen
+        expr: |
+          max by (job, pipeline_name) (max_over_time(resilience_circuit_state{circuit_state="open"}[1m])) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: A circuit of {{ $labels.pipeline_name }} is open.
+
+      - alert: ResilienceCircuitIsolated
+        expr: |
+          max by (job, pipeline_name) (resilience_circuit_state{circuit_state="isolated"}) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: The circuit of {{ $labels.pipeline_name }} is still held open by hand.
+
+      - alert: ResilienceCallsFailing
+        expr: |
+          sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_pipeline_duration(_milliseconds)?_count", exception_type!=""}[5m]))
+            / sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_pipeline_duration(_milliseconds)?_count"}[5m]))
+            > 0.05
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the calls of {{ $labels.pipeline_name }} fail.'
+
+      # Retries may be hiding it from callers, for now.
+      - alert: ResilienceAttemptsFailing
+        expr: |
+          sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_strategy_attempt_duration(_milliseconds)?_count", attempt_handled="true"}[5m]))
+            / sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_strategy_attempt_duration(_milliseconds)?_count"}[5m]))
+            > 0.2
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the attempts of {{ $labels.pipeline_name }} fail.'
+
+      - alert: ResilienceSheddingLoad
+        expr: |
+          sum by (job, pipeline_name, refusal_reason) (rate(resilience_refusals_total{refusal_reason=~"RATE_LIMITED|BULKHEAD_FULL"}[2m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.pipeline_name }} refuses calls with {{ $labels.refusal_reason }}.'
+
+      - alert: ResilienceQueueNotDraining
+        expr: |
+          max by (job, pipeline_name) (resilience_queue_length) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Calls of {{ $labels.pipeline_name }} keep having to wait for a permit.
+
+      # A series begins with its first event, which increase() cannot see. The second half does.
+      - alert: ResilienceReloadFailed
+        expr: |
+          sum by (job) (
+            increase(resilience_polly_strategy_events_total{event_name="ReloadFailed"}[15m]) > 0
+            or (
+              resilience_polly_strategy_events_total{event_name="ReloadFailed"}
+                unless last_over_time(resilience_polly_strategy_events_total{event_name="ReloadFailed"}[1h] offset 15m)
+            )
+          )
+        labels: { severity: warning }
+        annotations:
+          summary: A change of configuration was refused, and the last good settings are in force.
+
+      - alert: ResilienceChaosLeftOn
+        expr: |
+          sum by (job, pipeline_name) (rate(resilience_polly_strategy_events_total{event_name=~"Chaos.+"}[10m])) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: Chaos has been injected into {{ $labels.pipeline_name }} for over an hour.
