@@ -1,5 +1,6 @@
 import { CONFIG_FILE, startShop } from './shop.js';
 import { thingsToTry } from './things-to-try.js';
+import { sendVisitors } from './visitors.js';
 
 const port = process.env.PORT || '3000';
 if (!/^\d+$/.test(port) || Number(port) > 65_535) {
@@ -9,4 +10,6 @@ if (!/^\d+$/.test(port) || Number(port) > 65_535) {
 
 const shop = await startShop({ port: Number(port) });
 shop.enableShutdownHooks();
-console.log(thingsToTry(await shop.getUrl(), CONFIG_FILE));
+const url = await shop.getUrl();
+if (process.env.TRAFFIC !== 'off') sendVisitors(url);
+console.log(thingsToTry(url, CONFIG_FILE));

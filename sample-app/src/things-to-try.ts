@@ -3,6 +3,7 @@ import { TEST_USER } from './resilience/test-user.chaos.js';
 export function thingsToTry(url: string, configFile: string): string {
   return `
 The shop is open at ${url}
+A few visitors browse it all the time (TRAFFIC=off keeps them away).
 
 Browse and buy:
   curl ${url}/products
@@ -42,5 +43,9 @@ Edit ${configFile} while the shop runs.
 Set the catalogue's timeout to 3s and save, and a slow catalogue answers in time:
   curl -X PUT ${url}/upstreams/catalogue/slow
   curl ${url}/products/kettle
+
+Watch it all happen:
+  Dashboard  ${url}/resilience
+  Metrics    ${url}/metrics
 `;
 }

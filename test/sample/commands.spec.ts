@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { copyCheckout, env, run, temporaryFolder } from '../package/workspace.js';
 
@@ -28,7 +29,7 @@ describe('npm start', () => {
       npm.stderr.on('data', (chunk) => (output += chunk));
       npm.stdout.on('data', (chunk) => {
         output += chunk;
-        const suggestion = /curl (\S+\/products)\n/.exec(output);
+        const suggestion = /curl (\S+\/products)\n[^]*Metrics/.exec(output);
         if (suggestion) resolve(suggestion[1]);
       });
       closed.then(() => reject(new Error(`npm start ended early:\n${output}`)), reject);
@@ -40,6 +41,13 @@ describe('npm start', () => {
       expect(output).toMatch(/Edit \S+resilience\.yaml while/);
       const products = await (await fetch(url)).json();
       expect(products).toContainEqual(expect.objectContaining({ id: 'kettle' }));
+
+      const dashboard = await fetch(/Dashboard +(\S+)/.exec(output)![1]);
+      expect(await dashboard.text()).toContain('<title>Resilience</title>');
+      // This test looks up no payment, so these are the visitors'.
+      const upstreams = async () => (await fetch(new URL('/upstreams', url))).json();
+      for (let tries = 0; tries < 100 && !(await upstreams())[1].calls; tries++) await sleep(100);
+      expect((await upstreams())[1].calls).toBeGreaterThan(0);
     } finally {
       process.kill(-npm.pid!, 'SIGINT');
       await closed;

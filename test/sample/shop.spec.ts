@@ -1,3 +1,4 @@
+import { get } from 'node:http';
 import { ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { TEST_USER } from '../../sample-app/src/resilience/test-user.chaos.js';
 import { startShop } from '../../sample-app/src/shop.js';
@@ -153,6 +154,20 @@ describe('chaos', () => {
 
     expect(await checkout('mug', TEST_USER)).toMatchObject({ status: 201 });
     expect(events).toContain('Chaos.OnLatency');
+  });
+});
+
+describe('the dashboard', () => {
+  it.each([
+    ['localhost:3000', 200],
+    ['shop.example', 403],
+  ])('answers a request for the host %s with %i', async (host, status) => {
+    const response = await new Promise<any>((resolve, reject) =>
+      get(`${url}/resilience`, { headers: { host } }, resolve).on('error', reject),
+    );
+    response.resume();
+
+    expect(response.statusCode).toBe(status);
   });
 });
 

@@ -7,6 +7,9 @@ interface Entry {
   status: 'authorized' | 'captured' | 'voided';
 }
 
+/** From before the shop opened, so that there is always a payment to look up. */
+const EARLIER: Entry = { id: '0', cents: 2400, status: 'captured' };
+
 @Injectable()
 export class FakePayments extends FakeService {
   /** Payments, by the idempotency key that authorised them. */
@@ -54,7 +57,7 @@ export class FakePayments extends FakeService {
   }
 
   private find(id: string | null): Reply {
-    const payment = [...this.ledger.values()].find((entry) => entry.id === id);
+    const payment = [EARLIER, ...this.ledger.values()].find((entry) => entry.id === id);
     return payment ? ok(payment) : failure(404, 'No such payment');
   }
 }
