@@ -65,7 +65,7 @@ export class ResilienceHealthIndicator {
     const down = failing.length > 0;
     const status = down ? { status: 'down', circuits, failing } : { status: 'up', circuits };
     const result = { [key]: status } as Record<Key, ResilienceHealthStatus>;
-    if (down) throwForTerminus10(result);
+    if (down) throwIfExpected(result);
     return result;
   }
 
@@ -79,12 +79,10 @@ export class ResilienceHealthIndicator {
   }
 }
 
-/** Terminus 10 takes any returned result as up. Later versions read its status. */
-function throwForTerminus10(result: unknown): void {
-  const { HealthIndicatorService, HealthCheckError } = terminus as {
-    HealthIndicatorService?: unknown;
+/** Terminus 10 takes any returned result as up. 11 understands both ways, and 12 has no such error. */
+function throwIfExpected(result: unknown): void {
+  const { HealthCheckError } = terminus as {
     HealthCheckError?: new (message: string, causes: unknown) => Error;
   };
-  if (HealthIndicatorService || !HealthCheckError) return;
-  throw new HealthCheckError('A critical circuit is open', result);
+  if (HealthCheckError) throw new HealthCheckError('A critical circuit is open', result);
 }

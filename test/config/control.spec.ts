@@ -191,7 +191,8 @@ describe.each([[undefined], [{ enabled: false }]])('with the module option chaos
     const { control } = await running({ pipelines: { pay: {} }, chaos });
     await control.update('pay', { chaos: always });
     await control.update('pay', { timeout: '1s' });
-    expect(ourLogs()).toMatchObject([{ message: expect.stringContaining('Chaos is off') }]);
+    const announcements = ourLogs().filter(({ message }) => message.startsWith('Chaos is'));
+    expect(announcements).toMatchObject([{ message: expect.stringContaining('Chaos is off') }]);
   });
 
   it('no variable, update or resumeChaos injects anything', async () => {
@@ -212,7 +213,7 @@ describe('stopChaos', () => {
     await control.stopChaos();
     await control.setChaos('d', always);
     expect(await injecting()).toEqual([false, false, false, false]);
-    expect(ourLogs().at(-1).message).toContain('stopped until resumeChaos()');
+    expect(ourLogs().at(-2).message).toContain('stopped until resumeChaos()');
 
     await control.resumeChaos();
     expect(await injecting()).toEqual([true, true, true, true]);

@@ -34,7 +34,10 @@ describe('chaos in a module', () => {
   it('is on when enabled, and one line says so', async () => {
     const app = await start({ chaos: { enabled: true } }, [Service]);
     await expect(app.get(Service).call()).rejects.toBeInstanceOf(ChaosError);
-    expect(ourLogs()).toMatchObject([{ message: expect.stringMatching(/is on.*enabled: false/) }]);
+    expect(ourLogs()).toMatchObject([
+      { message: expect.stringMatching(/is on.*enabled: false/) },
+      { message: expect.stringMatching(/^Chaos.OnFault/) },
+    ]);
   });
 
   it('is off on an instance that belongs to no application', async () => {

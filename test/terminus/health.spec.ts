@@ -1,0 +1,104 @@
+import 'reflect-metadata';
+import { Controller, Get, Inject } from '@nestjs/common';
+import { HealthCheck, HealthCheckService, TerminusModule } from '@nestjs/terminus';
+import { PipelineProvider, ResilienceControl, ResilienceModule } from 'nestjs-resilience-pipelines';
+import { ResilienceHealthIndicator } from 'nestjs-resilience-pipelines/terminus';
+import { fail } from '../support/calls.js';
+import { FakeClock } from '../support/clock.js';
+import { compileModule, serve, tripAtOnce } from '../support/nest.js';
+
+@Controller('health')
+class HealthController {
+  constructor(
+    @Inject(HealthCheckService) private readonly health,
+    @Inject(ResilienceHealthIndicator) private readonly resilience,
+  ) {}
+
+  @Get()
+  @HealthCheck()
+  check() {
+    return this.health.check([
+      () => this.resilience.isHealthy('circuits', { critical: ['payments'] }),
+    ]);
+  }
+}
+
+async function setUp() {
+  const clock = new FakeClock();
+  const breaker = { circuitBreaker: tripAtOnce };
+  const pipelines = { payments: breaker, reviews: breaker, plain: { retry: true } };
+  const { app, request } = await serve({
+    imports: [
+      ResilienceModule.forRoot({ clock, pipelines }),
+      TerminusModule.forRoot({ logger: false }),
+    ],
+    controllers: [HealthController],
+    providers: [ResilienceHealthIndicator],
+  });
+  const run = (name, work, partition?) =>
+    app.get(PipelineProvider).get(name).executeOutcome(work, { partition });
+  const health = async () => {
+    const response = await request('/health');
+    return { code: response.status, ...(await response.json()).details.circuits };
+  };
+  return { app, clock, run, health, indicator: app.get(ResilienceHealthIndicator) };
+}
+
+describe('ResilienceHealthIndicator', () => {
+  it('reports every circuit, and stays up while only others are open', async () => {
+    const { run, health } = await setUp();
+    await run('reviews', fail);
+    expect(await health()).toEqual({
+      code: 200,
+      status: 'up',
+      circuits: { payments: 'closed', reviews: 'open' },
+    });
+  });
+
+  it('is down while a critical circuit is open, and up once it wants a probe', async () => {
+    const { run, health, clock } = await setUp();
+    await run('payments', fail);
+    expect(await health()).toMatchObject({ code: 503, status: 'down', failing: ['payments'] });
+    await clock.advance('30s');
+    expect(await health()).toMatchObject({ code: 200, circuits: { payments: 'half-open' } });
+  });
+
+  it('is down while a critical circuit is isolated', async () => {
+    const { app, health } = await setUp();
+    await app.get(ResilienceControl).isolate('payments');
+    expect(await health()).toMatchObject({ code: 503, circuits: { payments: 'isolated' } });
+  });
+
+  it('is down for partitions only when all are open, and never names them', async () => {
+    const { run, health } = await setUp();
+    await run('payments', () => 'ok', 'globex');
+    await run('payments', fail, 'acme');
+    expect(await health()).toMatchObject({ code: 200, circuits: { payments: 'open' } });
+    await run('payments', fail, 'globex');
+    const report = await health();
+    expect(report.code).toBe(503);
+    expect(JSON.stringify(report)).not.toMatch(/acme|globex/);
+  });
+
+  it('is never down when no pipeline is named', async () => {
+    const { run, indicator } = await setUp();
+    await run('payments', fail);
+    expect(indicator.isHealthy().resilience.status).toBe('up');
+  });
+
+  it.each([
+    [{ critical: ['paymnts'] }, /paymnts.*payments/],
+    [{ critical: ['plain'] }, /'plain' has no circuitBreaker/],
+    [{ critical: 'payments' }, /critical: expected a list/],
+    [{ critcal: [] }, /did you mean critical/],
+  ])('refuses %j, which could never be down', async (options, message) => {
+    const { indicator } = await setUp();
+    expect(() => indicator.isHealthy('circuits', options)).toThrow(message);
+  });
+
+  it('says so when the module is missing', async () => {
+    await expect(compileModule({ providers: [ResilienceHealthIndicator] })).rejects.toThrow(
+      'needs ResilienceModule.forRoot()',
+    );
+  });
+});
