@@ -2,17 +2,21 @@ import { isPlainObject } from '../core/values.js';
 import type { Runtime } from '../nest/runtime.js';
 import type { Engine } from '../pipeline/engine.js';
 import type { Planned } from '../pipeline/plan.js';
+import { STANDARD_ORDER } from '../pipeline/strategy-types.js';
 import type { PipelineDetail } from './protocol.js';
 import { truncate } from './truncate.js';
 
 /** Options that hold the application's own data, such as a fallback's value. */
 const PRIVATE = new Set(['value', 'result', 'error', 'choices']);
+const BUILT_IN = new Set<string>(STANDARD_ORDER);
 
 export function strategiesOf({ stages }: Engine): PipelineDetail['strategies'] {
   return stages.map(({ strategy: { kind, name, options } }) => ({
     kind,
     name,
-    options: rowsOf(options).filter(([key]) => key !== 'name'),
+    options: (BUILT_IN.has(kind) ? rowsOf : customRowsOf)(options).filter(
+      ([key]) => key !== 'name',
+    ),
   }));
 }
 
@@ -48,6 +52,14 @@ function rowsOf(options: object, prefix = ''): [string, string][] {
     const text = Array.isArray(value) ? value.map(summarise).join(', ') : summarise(value);
     return [[prefix + key, truncate(text)]];
   });
+}
+
+/** Only numbers and flags, as text in a user's own strategy may be a secret. */
+function customRowsOf(options: object): [string, string][] {
+  return Object.entries(options).map(([key, value]) => [
+    key,
+    typeof value === 'number' || typeof value === 'boolean' ? String(value) : '(hidden)',
+  ]);
 }
 
 function summarise(value: unknown): string {
