@@ -10,9 +10,15 @@ import {
   UseGuards,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
 import { Dashboard } from './dashboard.js';
 import type { ResilienceDashboardOptions } from './dashboard.options.js';
 import { Exchange } from './exchange.js';
+
+interface FastifyConfig {
+  ignoreTrailingSlash?: boolean;
+  routerOptions?: FastifyConfig;
+}
 
 /** What `@ApiExcludeController()` sets, without loading `@nestjs/swagger`. */
 const hiddenFromSwagger = SetMetadata('swagger/apiExcludeController', [true]);
@@ -51,12 +57,16 @@ export function controllerFor({ path, guard, readOnly }: ResilienceDashboardOpti
   return ResilienceDashboardController;
 }
 
-/**
- * Serves the page with and without a trailing slash. Fastify tells the two apart, and Nest drops the
- * slash from a route, so there it takes a parameter that matches nothing, which Express would reject.
- */
-export function routePage(controller: Type, platform: string): void {
-  route(controller, 'page', Get(platform === 'fastify' ? ['/', ':slash(^$)'] : '/'));
+/** Serves the page with and without a trailing slash. Nest drops one slash from the end of a route. */
+export function routePage(controller: Type, adapter: AbstractHttpAdapter): void {
+  route(controller, 'page', Get(mindsTrailingSlash(adapter) ? ['/', '//'] : '/'));
+}
+
+/** Fastify does, unless told not to, and then it refuses the second route as a duplicate. */
+function mindsTrailingSlash(adapter: AbstractHttpAdapter): boolean {
+  if (adapter.getType() !== 'fastify') return false;
+  const { initialConfig } = adapter.getInstance<{ initialConfig: FastifyConfig }>();
+  return !initialConfig.ignoreTrailingSlash && !initialConfig.routerOptions?.ignoreTrailingSlash;
 }
 
 function route(controller: Type, method: string, decorator: MethodDecorator): void {

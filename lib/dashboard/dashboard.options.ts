@@ -19,7 +19,7 @@ export interface ResilienceDashboardOptions {
 }
 
 const ROOT = 'ResilienceDashboardModule';
-const PLAIN_PATH = /^[\w.~/-]+$/;
+const PLAIN_PATH = /^\/?[\w.~-]+(\/[\w.~-]+)*\/?$/;
 
 const schema = section({
   path: field.anything.optional(),

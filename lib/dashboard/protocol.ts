@@ -58,7 +58,8 @@ export interface Frame {
 
 /**
  * One second of one pipeline. Calls count when they end, and failures are the calls that ended in an
- * error. Refusals include those that a fallback hid. Percentiles are 0 without calls.
+ * error. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
+ * without calls.
  */
 export type Sample = [
   second: number,
@@ -116,7 +117,7 @@ export interface RecentEvent {
   /** Of the last repeat, on the scale of `Frame.time`. */
   time: number;
   count: number;
-  /** Such as `OnRetry`. Any name may turn up. */
+  /** Such as `OnRetry`, `PipelineExecuted` for a failed call, or `DashboardAction`. Any may turn up. */
   name: string;
   severity: 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
   pipeline?: string;

@@ -40,6 +40,6 @@ export class ResilienceDashboardModule implements NestModule {
 
   /** Nest calls this once the HTTP adapter is known, and before it reads the routes. */
   configure(): void {
-    routePage(this.controller, this.host.httpAdapter.getType());
+    routePage(this.controller, this.host.httpAdapter);
   }
 }
