@@ -1,12 +1,15 @@
+import { TEST_USER } from './resilience/test-user.chaos.js';
+
 /** Reads only, so that the orders, payments and receipts that you see are your own. */
-const PATHS = [
-  '/products',
-  '/products/kettle',
-  '/payments/0',
-  '/products/teapot',
-  '/products/mug',
-  '/products/mug/related',
-  '/payments/0',
+const VISITS = [
+  { path: '/products', user: 'visitor' },
+  // The test user, so that chaos started in the catalogue has somebody to reach.
+  { path: '/products/kettle', user: TEST_USER },
+  { path: '/payments/0', user: 'visitor' },
+  { path: '/products/teapot', user: TEST_USER },
+  { path: '/products/mug', user: 'visitor' },
+  { path: '/products/mug/related', user: 'visitor' },
+  { path: '/payments/0', user: 'visitor' },
 ];
 const MEAN_PAUSE_MS = 120;
 
@@ -15,7 +18,8 @@ export function sendVisitors(url: string): () => void {
   let visits = 0;
   let timer: NodeJS.Timeout;
   const visit = () => {
-    fetch(url + PATHS[visits++ % PATHS.length])
+    const { path, user } = VISITS[visits++ % VISITS.length]!;
+    fetch(url + path, { headers: { 'x-user': user } })
       .then((response) => response.arrayBuffer())
       // A visitor who finds the shop closing just leaves.
       .catch(() => {});

@@ -36,7 +36,8 @@ const PROPOSALS = {
   'start-chaos': (pipeline) => ({
     verb: 'Start chaos',
     question: `Start chaos in ${pipeline}?`,
-    consequence: 'Real calls will fail or be delayed. It ends by itself.',
+    consequence:
+      'Real calls will fail or be delayed. If the application has a chaos manager, only those that it picks.',
     action: () => ({
       action: 'startChaos',
       pipeline,

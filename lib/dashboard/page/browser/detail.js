@@ -8,10 +8,10 @@ import { selected } from './selection.js';
 import { fetchDetail } from './server.js';
 
 const MEANINGS = {
-  closed: '',
-  open: 'Calls are refused without reaching the dependency until the break ends. ',
-  'half-open': 'The break is over, and a trial call decides whether the circuit closes. ',
-  isolated: 'Calls are refused until somebody closes the circuit. ',
+  closed: 'Calls reach the dependency.',
+  open: 'Calls are refused without reaching the dependency until the break ends.',
+  'half-open': 'The break is over, and a trial call decides whether the circuit closes.',
+  isolated: 'Calls are refused until somebody closes the circuit.',
 };
 
 /** @type {PipelineDetail | undefined} */
@@ -33,7 +33,8 @@ export function showDetail() {
   setAttribute(byId('state'), 'data-level', health.level);
   setText(byId('circuit'), state ? 'Circuit closed' : 'No circuit of its own');
   byId('circuit').hidden = state !== undefined && state !== 'closed';
-  setText(byId('story'), `${MEANINGS[state ?? 'closed']}Last ${WINDOW_SECONDS} s: ${health.facts}`);
+  setText(byId('story'), `Last ${WINDOW_SECONDS} s: ${health.facts}`);
+  setText(byId('meaning'), state ? MEANINGS[state] : '');
   drawCharts(pipeline.samples);
 
   const known = detail?.name === name ? detail : undefined;

@@ -24,19 +24,28 @@ const ORDER = Object.keys(LEVELS);
 /** @typedef {ReturnType<typeof assess>} Health */
 
 /**
+ * When a pipeline last did what its figures do not show.
+ * @typedef {{ covered?: number, injected?: number }} Signs
+ */
+
+/**
  * Names a pipeline's state, and says what it has been doing about it.
  * @param {PipelineStatus} status
  * @param {Sample[]} samples
  * @param {Frame} frame
+ * @param {Signs} [signs]
  */
-export function assess({ circuit, chaos }, samples, frame, coveredAt = -Infinity) {
+export function assess({ circuit, chaos }, samples, frame, signs = {}) {
   const recent = samples
     .slice(-WINDOW_SECONDS)
     .filter(([at]) => at > frame.second - WINDOW_SECONDS);
   /** @param {1 | 2 | 3 | 4} column */
   const sum = (column) => recent.reduce((total, sample) => total + sample[column], 0);
   const [calls, failures, retries, refusals] = [sum(1), sum(2), sum(3), sum(4)];
-  const covering = frame.time - coveredAt < WINDOW_SECONDS * 1000;
+  const lately = (time = -Infinity) => frame.time - time < WINDOW_SECONDS * 1000;
+  const covering = lately(signs.covered);
+  // Standing chaos that a manager keeps for test users is no news until it strikes.
+  const chaotic = chaos?.active && (chaos.endsAt !== undefined || lately(signs.injected));
 
   /** @returns {keyof typeof LEVELS} */
   function name() {
@@ -48,7 +57,7 @@ export function assess({ circuit, chaos }, samples, frame, coveredAt = -Infinity
     if (covering) return 'Falling back';
     if (failures > 0) return 'Some errors';
     if (retries > 0) return 'Retrying';
-    if (chaos?.active) return 'Chaos';
+    if (chaotic) return 'Chaos';
     return calls > 0 ? 'Healthy' : 'Idle';
   }
 
@@ -61,7 +70,7 @@ export function assess({ circuit, chaos }, samples, frame, coveredAt = -Infinity
     retries && counted(retries, 'retry', 'retries'),
     covering && 'serving substitutes',
     calls ? counted(calls, 'call') : !retries && !refusals && 'no calls',
-    chaos?.active && describeChaos(chaos, frame.time),
+    chaotic && describeChaos(chaos, frame.time),
   ];
   const level = LEVELS[label];
   return {

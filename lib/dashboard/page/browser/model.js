@@ -1,5 +1,5 @@
 /** @import { Frame, PipelineStatus, RecentEvent, Sample } from '../../protocol.js' */
-/** @import { Health } from './health.js' */
+/** @import { Health, Signs } from './health.js' */
 import { HISTORY_SECONDS, RECENT_EVENTS } from '../../protocol.js';
 import { assess } from './health.js';
 
@@ -30,21 +30,21 @@ export const model = {
   events: [],
 };
 
-/** When each pipeline last covered a failure, which its figures do not show. */
-const coveredAt = new Map();
+/** @type {Map<string, Signs>} */
+const signs = new Map();
 
 /** @param {Frame} frame */
 export function apply(frame) {
   const { pipelines } = model;
   if (frame.reset) {
     pipelines.clear();
-    coveredAt.clear();
+    signs.clear();
     model.events = [];
   }
   Object.assign(model, { second: frame.second, time: frame.time, chaos: frame.chaos });
   for (const name of frame.removed) {
     pipelines.delete(name);
-    coveredAt.delete(name);
+    signs.delete(name);
   }
   addEvents(frame.events);
 
@@ -53,7 +53,7 @@ export function apply(frame) {
   const series = new Map(frame.series);
   for (const [name, status] of statuses) {
     const samples = merge(pipelines.get(name)?.samples ?? [], series.get(name) ?? []);
-    const health = assess(status, samples, frame, coveredAt.get(name));
+    const health = assess(status, samples, frame, signs.get(name));
     pipelines.set(name, { status, samples, health });
   }
 }
@@ -79,7 +79,12 @@ function addEvents(events) {
     -RECENT_EVENTS,
   );
   for (const { name, pipeline, time } of events) {
-    if (name === 'OnFallback' || name === 'OnStaleResult') coveredAt.set(pipeline, time);
+    if (pipeline === undefined) continue;
+    if (name === 'OnFallback' || name === 'OnStaleResult') {
+      signs.set(pipeline, { ...signs.get(pipeline), covered: time });
+    } else if (name.startsWith('Chaos.')) {
+      signs.set(pipeline, { ...signs.get(pipeline), injected: time });
+    }
   }
 }
 
