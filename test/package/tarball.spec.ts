@@ -18,6 +18,9 @@ const companions = [
   ...Object.keys(manifest.peerDependencies).filter(
     (name) => !manifest.peerDependenciesMeta?.[name]?.optional,
   ),
+  // Those that an entry point cannot load without.
+  '@opentelemetry/api',
+  '@nestjs/terminus',
   '@types/node',
 ].map((name) => `${name}@${readJson(ROOT, 'node_modules', name, 'package.json').version}`);
 
@@ -61,9 +64,16 @@ beforeAll(async () => {
 afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
 
 describe('the packed tarball, installed in a new project', () => {
-  it('holds the two builds, the JSON Schema, the licence and the README, and nothing else', () => {
+  it('holds the two builds, the JSON Schema, the monitoring files, the licence and the README, and nothing else', () => {
     const others = packed.filter((file) => !/^dist\/(esm|cjs)\//.test(file));
-    expect(others.sort()).toEqual(['LICENSE', 'README.md', 'dist/schema.json', 'package.json']);
+    expect(others.sort()).toEqual([
+      'LICENSE',
+      'README.md',
+      'dist/schema.json',
+      'docs/monitoring/alerts.yaml',
+      'docs/monitoring/grafana-dashboard.json',
+      'package.json',
+    ]);
   });
 
   it('exports the JSON Schema of the configuration file', async () => {
