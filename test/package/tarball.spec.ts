@@ -21,6 +21,7 @@ const companions = [
   // Those that an entry point cannot load without.
   '@opentelemetry/api',
   '@nestjs/terminus',
+  'ioredis',
   '@types/node',
 ].map((name) => `${name}@${readJson(ROOT, 'node_modules', name, 'package.json').version}`);
 
