@@ -1,6 +1,7 @@
 import { type Clock, systemClock } from './clock.js';
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './event-hub.js';
+import type { ResilienceStore, StoreSession } from './store/store.js';
 import type { Awaitable } from './values.js';
 
 /** Decides, call by call, who gets chaos: by environment, tenant or user. */
@@ -45,14 +46,22 @@ export interface Environment {
   readonly events: EventHub;
   readonly chaos: ChaosGate;
   readonly lifetime: Lifetime;
+  /** Present wherever a strategy is `shared`: planning refuses one otherwise. */
+  readonly store: StoreSession | undefined;
 }
 
-export function createEnvironment(given: Partial<Environment>): Environment {
-  return {
+export function createEnvironment(
+  given: Partial<Omit<Environment, 'store'>>,
+  store?: ResilienceStore,
+): Environment {
+  const environment = {
     clock: given.clock ?? systemClock,
     random: given.random ?? (() => Math.random()),
     events: given.events ?? new EventHub(),
     chaos: given.chaos ?? { open: true },
     lifetime: given.lifetime ?? new Lifetime(),
+    store: undefined as StoreSession | undefined,
   };
+  environment.store = store?.open(environment);
+  return environment;
 }

@@ -33,6 +33,10 @@ export interface ResilienceEventData {
   'Chaos.OnBehavior': object;
   OnReload: object;
   ReloadFailed: { error: unknown };
+  /** The store stopped answering. Shared strategies follow its `onFailure` until it recovers. */
+  OnStoreLost: { error: unknown };
+  /** The store answers again, after an outage of this `duration`. */
+  OnStoreRecovered: { duration: number };
   /** A callback such as `onRetry` threw or rejected. The call went on as if it had not. */
   ObserverFailed: { error: unknown };
 }

@@ -4,6 +4,7 @@ import type { Environment } from './environment.js';
 import type { ResilienceError } from './errors.js';
 import type { ResilienceEvent, ResilienceEventData, Severity } from './events.js';
 import { rejection } from './outcome.js';
+import type { StateKey } from './store/store.js';
 import type { StrategyHost } from './strategy.js';
 
 /** Ties one strategy instance to its pipeline and application. */
@@ -16,6 +17,7 @@ export class Host implements StrategyHost {
     readonly pipeline: string | undefined,
     readonly strategy?: string,
     readonly partition?: string,
+    readonly stateName?: string,
   ) {
     this.clock = environment.clock;
     this.random = environment.random;
@@ -26,9 +28,15 @@ export class Host implements StrategyHost {
     return this.environment.events.tracing;
   }
 
-  /** The same host under another strategy name. */
-  named(strategy: string): Host {
-    return new Host(this.environment, this.pipeline, strategy, this.partition);
+  /** Where a shared strategy's state is in the store. */
+  get stateKey(): StateKey {
+    const { pipeline = '', stateName = '', partition } = this;
+    return { pipeline, strategy: stateName, partition };
+  }
+
+  /** The same host for one of the pipeline's strategies. */
+  named(strategy: string, stateName?: string): Host {
+    return new Host(this.environment, this.pipeline, strategy, this.partition, stateName);
   }
 
   emit<Name extends keyof ResilienceEventData>(

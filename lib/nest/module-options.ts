@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Clock } from '../core/clock.js';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';
+import type { ResilienceStore } from '../core/store/store.js';
 import { isObject, isPlainObject } from '../core/values.js';
 import type { PipelineDefinition } from '../pipeline/definition.js';
 import { clockField } from '../pipeline/standalone.js';
@@ -38,6 +39,8 @@ export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
   telemetry?: boolean | TelemetryOptions;
   /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
   mapErrors?: boolean;
+  /** Holds the state of `shared` strategies, and carries controls to every replica. @default none */
+  store?: ResilienceStore;
   /** The source of time. @default the system's */
   clock?: Clock;
   /** The source of jitter and chaos, from 0 up to 1. @default Math.random */
@@ -51,6 +54,11 @@ const pipelines = z
 const token = z.custom<InjectionToken>(
   (value) => ['function', 'string', 'symbol'].includes(typeof value),
   "a provider's class or token",
+);
+
+const store = z.custom<ResilienceStore>(
+  (value) => isObject(value) && typeof value.open === 'function',
+  'a store: new RedisStore(client) or new MemoryStore()',
 );
 
 export const featureSchema = section({ pipelines });
@@ -71,6 +79,7 @@ export const moduleSchema = section({
   }),
   telemetry: telemetrySchema,
   mapErrors: field.flag.optional(),
+  store: store.optional(),
   clock: clockField.optional(),
   random: field.callback<() => number>().optional(),
 });

@@ -50,7 +50,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     modules: ModulesContainer,
   ) {
     const { settings, testHooks } = setup;
-    const { clock, random } = (this.settings = settings);
+    const { clock, random, store } = (this.settings = settings);
     this.log = new EventLog(this.logger, settings.telemetry ?? {}, clock ?? systemClock);
     const events = new EventHub(this.log.report);
     // The checked settings do not tell `false` from absent.
@@ -58,7 +58,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     if (!silent) this.log.listenTo(events);
     this.layers = setup.layers;
     this.chaos = new ModuleChaosGate(settings.chaos ?? {}, modules);
-    this.environment = createEnvironment({ clock, random, events, chaos: this.chaos });
+    this.environment = createEnvironment({ clock, random, events, chaos: this.chaos }, store);
     this.overrides = new Overrides(this);
     this.registry = new Registry(
       this.environment,
@@ -75,7 +75,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     testHooks?.attach(this);
   }
 
-  onModuleInit(): void {
+  async onModuleInit(): Promise<void> {
     // Nest calls this once for each module that provides the runtime.
     if (this.settled) return;
     this.settled = true;
@@ -85,8 +85,10 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
       this.refresh();
     } catch (error) {
       this.setup.watcher?.stop();
+      await this.environment.store?.close();
       throw error;
     }
+    await this.environment.store?.start();
     this.chaos.announce(this.logger, this.registry);
   }
 
@@ -97,7 +99,9 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     this.environment.lifetime.close();
   }
 
-  onApplicationShutdown(): void {
+  // By now the server has seen its requests out, and they have given back their leases.
+  async onApplicationShutdown(): Promise<void> {
+    await this.environment.store?.close();
     this.log.flush();
   }
 

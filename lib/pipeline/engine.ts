@@ -60,8 +60,13 @@ export class Engine {
       if (link instanceof Engine || link.owner !== this) continue;
       const { id, strategy } = link;
       const previous = before.get(id);
+      const earlier = [...after.values()].filter((it) => it.strategy.kind === strategy.kind).length;
+      const stateName = earlier === 0 ? strategy.kind : `${strategy.kind}.${earlier + 1}`;
       const unchanged = previous?.strategy === strategy;
-      after.set(id, unchanged ? previous : new Stage(this, id, strategy, host, previous));
+      after.set(
+        id,
+        unchanged ? previous : new Stage(this, id, strategy, stateName, host, previous),
+      );
     }
     for (const [id, stage] of before) if (!after.has(id)) stage.instance.dispose?.();
 

@@ -100,7 +100,9 @@ export class Partitions implements StrategyInstance {
     for (const stage of this.stages) {
       const { id, strategy } = stage;
       const previous = before.get(id);
-      const host = new Host(environment, pipeline, strategy.name, partition.key);
+      // The overflow partition has no key, yet its state is not that of unkeyed calls.
+      const stateName = stage.stateName + (partition.key === undefined ? '.overflow' : '');
+      const host = new Host(environment, pipeline, strategy.name, partition.key, stateName);
       const instance =
         previous && unchanged.includes(stage) ? previous : strategy.create(host, previous);
       if (stage.instance.circuit?.state === 'isolated') instance.circuit?.isolate({ silent: true });

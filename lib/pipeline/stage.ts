@@ -25,10 +25,12 @@ export class Stage implements Step {
     readonly owner: Engine,
     readonly id: string,
     readonly strategy: BuiltInStrategy,
+    /** Its name in a store, which a release that adds other kinds of strategy leaves as it is. */
+    readonly stateName: string,
     host: Host,
     previous: Stage | undefined,
   ) {
-    this.instance = strategy.create(host.named(strategy.name), previous?.instance);
+    this.instance = strategy.create(host.named(strategy.name, stateName), previous?.instance);
   }
 }
 

@@ -70,7 +70,7 @@ export class NoWaiting {
       ...strategy,
       create: ({ environment, pipeline, strategy: name, partition }, previous) =>
         strategy.create(
-          new HostType({ ...environment, clock }, pipeline, name, partition),
+          new HostType({ ...environment, clock }, pipeline, name, partition, stateName),
           previous,
         ),
     };

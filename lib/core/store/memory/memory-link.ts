@@ -1,0 +1,28 @@
+import type { Environment } from '../../environment.js';
+import { StoreLink } from '../link.js';
+
+/** One application's way into a `MemoryStore`, which is never away. */
+export class MemoryLink extends StoreLink {
+  constructor(
+    environment: Environment,
+    private readonly tables: Map<string, unknown>,
+  ) {
+    super(environment, 'local');
+  }
+
+  /** The value under this name that all applications on the store have in common. */
+  shared<T>(name: string, create: () => T): T {
+    if (!this.tables.has(name)) this.tables.set(name, create());
+    return this.tables.get(name) as T;
+  }
+
+  start(): Promise<void> {
+    return this.runHooks('start');
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    await this.runHooks('close');
+    this.closed = true;
+  }
+}

@@ -1,0 +1,29 @@
+import type { Environment } from '../../environment.js';
+import type { ResilienceStore, StoreSession } from '../store.js';
+import { MemoryBudgets } from './budgets.js';
+import { MemoryCircuits } from './circuits.js';
+import { MemoryControls } from './controls.js';
+import { MemoryLeases } from './leases.js';
+import { MemoryLink } from './memory-link.js';
+import { MemoryRates } from './rates.js';
+
+/**
+ * Keeps shared state in this process, for development and tests. Applications that are given the
+ * same instance behave as replicas of one another.
+ */
+export class MemoryStore implements ResilienceStore {
+  readonly kind = 'memory';
+  private readonly tables = new Map<string, unknown>();
+
+  /** @internal */
+  open(environment: Environment): StoreSession {
+    const link = new MemoryLink(environment, this.tables);
+    return Object.assign(link, {
+      circuits: new MemoryCircuits(link),
+      rates: new MemoryRates(link),
+      leases: new MemoryLeases(link),
+      budgets: new MemoryBudgets(link),
+      controls: new MemoryControls(link),
+    });
+  }
+}

@@ -1,0 +1,5 @@
+import type { Connection } from './connection.js';
+
+export class RedisBudgets {
+  constructor(readonly connection: Connection) {}
+}

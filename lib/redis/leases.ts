@@ -1,0 +1,5 @@
+import type { Connection } from './connection.js';
+
+export class RedisLeases {
+  constructor(readonly connection: Connection) {}
+}
