@@ -18,7 +18,7 @@ export const queueFields = {
   queueTimeout: field.duration.optional(),
 };
 
-interface QueueSettings {
+export interface QueueSettings {
   readonly queueLimit: number;
   readonly queueTimeout?: number | undefined;
 }
@@ -30,6 +30,7 @@ class Waiter implements Linked<Waiter>, AbortListener {
 
   constructor(
     private readonly queue: WaitQueue,
+    readonly ticket: number,
     readonly cancellation: Cancellation | undefined,
     readonly resolve: (admitted: boolean) => void,
     private readonly reject: (reason: unknown) => void,
@@ -47,6 +48,8 @@ class Waiter implements Linked<Waiter>, AbortListener {
  * through its own promise, and so in its own async context, not in that of the call that made room.
  */
 export class WaitQueue {
+  /** How many calls have ever joined. Each takes this count as its ticket. */
+  joined = 0;
   private readonly waiters = new LinkedList<Waiter>();
   /** Calls that have their permit, and start in a microtask that has yet to run. */
   private starting = 0;
@@ -79,7 +82,7 @@ export class WaitQueue {
     const { clock, lifetime } = this.host.environment;
     return new Promise((resolve, reject) => {
       if (this.size >= queueLimit || lifetime.closed) return resolve(false);
-      const waiter = new Waiter(this, cancellation, resolve, reject);
+      const waiter = new Waiter(this, ++this.joined, cancellation, resolve, reject);
       this.waiters.push(waiter);
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
         waiter.cancelTimer = clock.schedule(() => this.answer(waiter, false), queueTimeout);
@@ -96,6 +99,16 @@ export class WaitQueue {
     if (!this.waiters.first) return;
     this.answer(this.waiters.first, true);
     void this.nextTurn();
+  }
+
+  /** Of the calls with tickets up to `lastTicket`, keeps the first `limit` and refuses the rest. */
+  refuseBeyond(limit: number, lastTicket = this.joined): void {
+    let waiter = this.waiters.last;
+    for (let place = this.size; waiter && place > limit; place--) {
+      const { previous } = waiter;
+      if (waiter.ticket <= lastTicket) this.answer(waiter, false);
+      waiter = previous;
+    }
   }
 
   remove(waiter: Waiter): void {

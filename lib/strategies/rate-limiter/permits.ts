@@ -1,7 +1,7 @@
 import { detached } from '../../core/detached.js';
 import type { Host } from '../../core/host.js';
+import { type Algorithm, ALGORITHMS } from '../../core/rate-algorithms.js';
 import { WaitQueue } from '../../core/wait-queue.js';
-import { type Algorithm, ALGORITHMS } from './algorithms.js';
 import type { RateLimiterSettings } from './rate-limiter.options.js';
 
 /** The spent permits, and the calls that wait for one. It outlives a reload. */
@@ -45,6 +45,13 @@ export class Permits {
     // The timer may be late, and those who wait come first.
     if (this.queue.size > 0 && this.wait <= 0) this.admitWaiting();
     return this.queue.size === 0 && this.take();
+  }
+
+  /** Counts a permit that the store has given. */
+  record(): void {
+    const now = this.host.clock.now();
+    this.algorithm.spentAt(now, this.limits);
+    this.algorithm.spend(now);
   }
 
   private take(): boolean {

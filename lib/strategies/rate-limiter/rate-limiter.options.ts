@@ -20,6 +20,8 @@ export interface RateLimiterOptions extends StrategyOptions, QueueOptions {
   window?: Duration;
   /** The size of the token bucket: attempts allowed at once after a pause. @default permitLimit */
   burst?: number;
+  /** Counts the permits of all replicas together, in the module's `store`. @default false */
+  shared?: boolean;
   /** Runs when a call is refused. @default none */
   onRejected?: (args: OnRateLimitedArguments) => unknown;
 }
@@ -32,6 +34,7 @@ export const rateLimiterSchema = section({
   permitLimit: field.integerFrom(1),
   window: field.duration,
   burst: field.integerFrom(1).optional(),
+  shared: field.flag.optional(),
   ...queueFields,
   onRejected: field.callback<RateLimiterOptions['onRejected']>().optional(),
 });

@@ -5,12 +5,13 @@ import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Permits } from './permits.js';
 import { rateLimiterSchema, type RateLimiterSettings } from './rate-limiter.options.js';
+import { SharedPermits } from './shared-permits.js';
 
 class RateLimiter implements StrategyInstance {
-  private readonly permits: Permits;
+  protected readonly permits: Permits;
 
   constructor(
-    private readonly settings: RateLimiterSettings,
+    protected readonly settings: RateLimiterSettings,
     private readonly host: Host,
     previous: RateLimiter | undefined,
   ) {
@@ -35,8 +36,7 @@ class RateLimiter implements StrategyInstance {
     return this.permits.spent > 0 ? 'recent' : 'idle';
   }
 
-  private refuse(context: Context): Promise<never> {
-    const { wait } = this.permits;
+  protected refuse(context: Context, wait = this.permits.wait): Promise<never> {
     const retryAfter = wait === Infinity ? undefined : Math.ceil(wait);
     this.host.emit('OnRateLimiterRejected', 'Error', context, { retryAfter });
     void this.host.notify(this.settings.onRejected, { context, retryAfter });
@@ -47,11 +47,33 @@ class RateLimiter implements StrategyInstance {
   }
 }
 
+class SharedRateLimiter extends RateLimiter {
+  private readonly shared: SharedPermits;
+
+  constructor(settings: RateLimiterSettings, host: Host, previous: RateLimiter | undefined) {
+    super(settings, host, previous);
+    this.shared =
+      previous instanceof SharedRateLimiter
+        ? previous.shared.reconfigure(settings)
+        : new SharedPermits(settings, host, this.permits);
+  }
+
+  override get queued(): number {
+    return super.queued + this.shared.queue.size;
+  }
+
+  override execute(next: Next<Context>, context: Context): Promise<unknown> {
+    return this.shared
+      .take(context)
+      .then((admitted) => (admitted ? next(context) : this.refuse(context, this.shared.wait)));
+  }
+}
+
 export const rateLimiter = strategyType({
   kind: 'rateLimiter',
   name: 'RateLimiter',
   schema: rateLimiterSchema,
   partitioned: () => true,
   create: (settings, host, previous: RateLimiter | undefined) =>
-    new RateLimiter(settings, host, previous),
+    new (settings.shared ? SharedRateLimiter : RateLimiter)(settings, host, previous),
 });

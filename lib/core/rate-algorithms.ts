@@ -1,12 +1,17 @@
-import type { RateLimiterSettings } from './rate-limiter.options.js';
+export interface RateLimits {
+  readonly algorithm: 'sliding-window' | 'fixed-window' | 'token-bucket';
+  readonly permitLimit: number;
+  readonly window: number;
+  readonly burst?: number | undefined;
+}
 
 /** Keeps account of spent permits. It is given the limits on each use, so a reload can change them. */
 export interface Algorithm {
   /** Milliseconds until there is a permit; 0 if there is one now. */
-  waitAt(now: number, limits: RateLimiterSettings): number;
+  waitAt(now: number, limits: RateLimits): number;
   spend(now: number): void;
   /** The permits that still count against the limit. */
-  spentAt(now: number, limits: RateLimiterSettings): number;
+  spentAt(now: number, limits: RateLimits): number;
 }
 
 /** Remembers when each permit was spent, so that no window, wherever it starts, holds too many. */
@@ -14,7 +19,7 @@ class SlidingWindow implements Algorithm {
   private times: number[] = [];
   private oldest = 0;
 
-  waitAt(now: number, limits: RateLimiterSettings): number {
+  waitAt(now: number, limits: RateLimits): number {
     if (this.spentAt(now, limits) < limits.permitLimit) return 0;
     return limits.window - (now - (this.times.at(-limits.permitLimit) ?? now));
   }
@@ -23,7 +28,7 @@ class SlidingWindow implements Algorithm {
     this.times.push(now);
   }
 
-  spentAt(now: number, { window }: RateLimiterSettings): number {
+  spentAt(now: number, { window }: RateLimits): number {
     while (now - (this.times[this.oldest] ?? Infinity) >= window) this.oldest++;
     // Dropping the expired only once they are the greater part keeps the average cost constant.
     if (this.oldest * 2 > this.times.length) {
@@ -39,7 +44,7 @@ class FixedWindow implements Algorithm {
   private startedAt = 0;
   private spent = 0;
 
-  waitAt(now: number, limits: RateLimiterSettings): number {
+  waitAt(now: number, limits: RateLimits): number {
     return this.spentAt(now, limits) < limits.permitLimit
       ? 0
       : limits.window - (now - this.startedAt);
@@ -49,7 +54,7 @@ class FixedWindow implements Algorithm {
     if (this.spent++ === 0) this.startedAt = now;
   }
 
-  spentAt(now: number, { window }: RateLimiterSettings): number {
+  spentAt(now: number, { window }: RateLimits): number {
     if (now - this.startedAt >= window) this.spent = 0;
     return this.spent;
   }
@@ -60,7 +65,7 @@ class TokenBucket implements Algorithm {
   private missing = 0;
   private countedAt = 0;
 
-  waitAt(now: number, limits: RateLimiterSettings): number {
+  waitAt(now: number, limits: RateLimits): number {
     const { permitLimit, window, burst = permitLimit } = limits;
     const short = this.spentAt(now, limits) + 1 - burst;
     // Fractions of a token do not add up exactly, and must not cost a caller another wait.
@@ -72,14 +77,14 @@ class TokenBucket implements Algorithm {
     this.countedAt = now;
   }
 
-  spentAt(now: number, { permitLimit, window }: RateLimiterSettings): number {
+  spentAt(now: number, { permitLimit, window }: RateLimits): number {
     this.missing = Math.max(0, this.missing - ((now - this.countedAt) * permitLimit) / window);
     this.countedAt = now;
     return this.missing;
   }
 }
 
-export const ALGORITHMS: Record<RateLimiterSettings['algorithm'], new () => Algorithm> = {
+export const ALGORITHMS: Record<RateLimits['algorithm'], new () => Algorithm> = {
   'sliding-window': SlidingWindow,
   'fixed-window': FixedWindow,
   'token-bucket': TokenBucket,

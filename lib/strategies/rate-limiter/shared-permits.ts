@@ -1,0 +1,161 @@
+import type { Context } from '../../core/context.js';
+import { detached } from '../../core/detached.js';
+import type { Host } from '../../core/host.js';
+import type { RateLimits } from '../../core/rate-algorithms.js';
+import { Errand } from '../../core/store/errand.js';
+import type { Booking, PermitGrant } from '../../core/store/rates.js';
+import type { StateKey, StoreSession } from '../../core/store/store.js';
+import { storeOf, StoreQueue } from '../../core/store/store-queue.js';
+import type { Permits } from './permits.js';
+import type { RateLimiterSettings } from './rate-limiter.options.js';
+
+/** How long the store's word that there is no permit is trusted: one may have been given back. */
+const LONGEST_MEMORY = 1000;
+/** Keeps one request from holding up the store's other users. */
+const LARGEST_BATCH = 1000;
+
+/** Gets permits from the store, for all waiting calls in one request. It outlives a reload. */
+export class SharedPermits {
+  readonly queue: StoreQueue;
+  private readonly store: StoreSession;
+  private readonly key: StateKey;
+  private readonly errand = new Errand(() => this.serve());
+  // The store measured its wait at some moment of the round trip, hence an early and a late bound.
+  private noneBefore = -Infinity;
+  private nextAt = -Infinity;
+  private booking: Booking | undefined = undefined;
+  /** The limits that the store last answered for. */
+  private answered: RateLimits | undefined = undefined;
+  private spentBeforeSharing: boolean;
+  private cancelTimer: (() => void) | undefined = undefined;
+
+  /** @param own What this replica has spent, which is all it knows while the store is away. */
+  constructor(
+    private settings: RateLimiterSettings,
+    private readonly host: Host,
+    private readonly own: Permits,
+  ) {
+    this.store = storeOf(host);
+    this.key = host.stateKey;
+    this.spentBeforeSharing = own.spent > 0;
+    this.queue = new StoreQueue(host, (busy) => {
+      if (!busy) this.stopWaiting();
+    });
+  }
+
+  /** Milliseconds until the next permit; `Infinity` if that is not known. */
+  get wait(): number {
+    if (!this.away) return Math.max(1, this.nextAt - this.host.clock.now());
+    return this.store.onFailure === 'local' ? this.own.wait : Infinity;
+  }
+
+  private get away(): boolean {
+    return !this.store.available || this.host.environment.lifetime.closed;
+  }
+
+  reconfigure(settings: RateLimiterSettings): this {
+    this.settings = settings;
+    this.noneBefore = this.nextAt = -Infinity;
+    this.stopWaiting();
+    if (this.queue.size > 0) this.errand.request();
+    return this;
+  }
+
+  /** Gives true with a permit, or false if refused. Rejects on an abort. */
+  take(context: Context): Promise<boolean> {
+    const { queue, settings, away } = this;
+    if (away && queue.size === 0 && this.takeAlone()) return queue.nextTurn().then(() => true);
+    if (!away && this.host.clock.now() < this.noneBefore) {
+      if (queue.size >= settings.queueLimit) return Promise.resolve(false);
+      if (this.cancelTimer) return queue.enter(context, settings);
+    }
+    this.errand.request();
+    return queue.enter(context, settings);
+  }
+
+  private async serve(): Promise<void> {
+    const { queue, settings } = this;
+    const { clock } = this.host;
+    if (this.booking) {
+      if (clock.now() < this.nextAt) return this.waitFor(this.nextAt - clock.now());
+      this.booking = undefined;
+      this.admit(1);
+    }
+    if (queue.size === 0) return;
+    if (this.away) return this.serveAlone();
+    // Those who may queue ask all the same, in order to book.
+    if (clock.now() < this.noneBefore) queue.refuseBeyond(settings.queueLimit);
+    if (queue.size === 0) return;
+
+    const count = Math.min(queue.size, LARGEST_BATCH);
+    const lastTicket = queue.joined;
+    const askedAt = clock.now();
+    let grant: PermitGrant;
+    try {
+      grant = await this.ask(count);
+    } catch {
+      return this.serveAlone();
+    }
+    this.answered = settings;
+    this.spentBeforeSharing = false;
+    this.admit(grant.granted);
+    this.booking = grant.booking;
+    if (settings !== this.settings) return this.stopWaiting();
+
+    this.noneBefore = askedAt + Math.min(grant.wait, LONGEST_MEMORY);
+    this.nextAt = clock.now() + grant.wait;
+    if (queue.size === 0) return this.stopWaiting();
+    if (grant.granted === count) return this.errand.request();
+    this.waitFor(grant.wait, lastTicket);
+  }
+
+  private ask(count: number): Promise<PermitGrant> {
+    const { settings: limits, answered } = this;
+    return this.store.rates.take(this.key, {
+      limits,
+      count,
+      patience: limits.queueLimit > 0 ? (limits.queueTimeout ?? Infinity) : 0,
+      spent: this.spentBeforeSharing ? this.own.spent : 0,
+      previous: answered?.algorithm === limits.algorithm ? undefined : answered,
+    });
+  }
+
+  private admit(count: number): void {
+    for (let index = 0; index < count && this.queue.size > 0; index++) {
+      this.own.record();
+      this.queue.admitFirst();
+    }
+  }
+
+  private takeAlone(): boolean {
+    const { onFailure } = this.store;
+    return onFailure === 'local' ? this.own.tryTake() : onFailure === 'allow';
+  }
+
+  private serveAlone(): void {
+    while (this.queue.size > 0 && this.takeAlone()) this.queue.admitFirst();
+    if (this.store.onFailure === 'deny') this.queue.refuseBeyond(0);
+    else this.waitFor(this.own.wait);
+  }
+
+  /** Refuses the calls that the queue has no room for, and comes back for the others. */
+  private waitFor(wait: number, lastTicket?: number): void {
+    this.queue.refuseBeyond(this.settings.queueLimit, lastTicket);
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    if (this.queue.size === 0) return;
+    const wake = (): void => {
+      this.cancelTimer = undefined;
+      this.errand.request();
+    };
+    // A wait too small to move a clock that counts in floating point would never end.
+    this.cancelTimer = detached(() => this.host.clock.schedule(wake, Math.max(wait, 0.001)));
+  }
+
+  private stopWaiting(): void {
+    const { booking } = this;
+    this.cancelTimer?.();
+    this.cancelTimer = this.booking = undefined;
+    if (booking) void detached(() => booking.cancel());
+  }
+}
