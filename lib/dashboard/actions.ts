@@ -34,21 +34,16 @@ export function parseAction(body: unknown): Action {
   throw new RequestError(400, problems.join('; '));
 }
 
-/** Resolves to what was done, in words for the log. */
-export async function perform(action: Action, control: ResilienceControl): Promise<string> {
+export function perform(action: Action, control: ResilienceControl): Promise<void> {
   switch (action.action) {
     case 'isolate':
-      await control.isolate(action.pipeline);
-      return `Isolated the circuit of ${show(action.pipeline)}`;
+      return control.isolate(action.pipeline);
     case 'close':
-      await control.close(action.pipeline);
-      return `Closed the circuit of ${show(action.pipeline)}`;
+      return control.close(action.pipeline);
     case 'stopChaos':
-      await control.stopChaos();
-      return 'Stopped all chaos';
+      return control.stopChaos();
     case 'resumeChaos':
-      await control.resumeChaos();
-      return 'Resumed chaos';
+      return control.resumeChaos();
     case 'startChaos': {
       const { pipeline, kind, rate, duration, latency } = action;
       // Every kind is spelled out, so that configured chaos adds nothing to what was asked for.
@@ -60,7 +55,24 @@ export async function perform(action: Action, control: ResilienceControl): Promi
         outcome: false,
         behavior: false,
       } as const;
-      await control.setChaos(pipeline, chaos, { duration });
+      return control.setChaos(pipeline, chaos, { duration });
+    }
+  }
+}
+
+/** What was done, in words for the log. */
+export function describeAction(action: Action): string {
+  switch (action.action) {
+    case 'isolate':
+      return `Isolated the circuit of ${show(action.pipeline)}`;
+    case 'close':
+      return `Closed the circuit of ${show(action.pipeline)}`;
+    case 'stopChaos':
+      return 'Stopped all chaos';
+    case 'resumeChaos':
+      return 'Resumed chaos';
+    case 'startChaos': {
+      const { pipeline, kind, rate, duration, latency } = action;
       const what = kind === 'fault' ? 'faults' : `${latency} ms of latency`;
       return `Started chaos in ${show(pipeline)}: ${what} at rate ${rate} for ${duration / 1000} s`;
     }

@@ -2,10 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { setImmediate } from 'node:timers';
 import { ResilienceConfigError } from '../core/errors.js';
 import { show } from '../core/show.js';
+import { FleetNotReachedError } from '../nest/fleet/fleet-not-reached.error.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
 import type { Runtime } from '../nest/runtime.js';
 import type { Planned } from '../pipeline/plan.js';
-import { parseAction, perform } from './actions.js';
+import { describeAction, parseAction, perform } from './actions.js';
 import { Broadcast } from './broadcast.js';
 import { methodsOf, strategiesOf } from './describe.js';
 import { type Exchange, RequestError } from './exchange.js';
@@ -95,10 +96,19 @@ export class Dashboard {
       throw new RequestError(409, 'All chaos is stopped; resume it first');
     }
 
-    const done = await perform(action, this.control);
-    logger.warn(`Dashboard: ${done} (from ${address})`);
-    this.recorder.noteAction(pipeline, done);
-    this.broadcast.send();
+    const note = (done: string): void => {
+      logger.warn(`Dashboard: ${done} (from ${address})`);
+      this.recorder.noteAction(pipeline, done);
+      this.broadcast.send();
+    };
+    try {
+      await perform(action, this.control);
+    } catch (error) {
+      if (!(error instanceof FleetNotReachedError)) throw error;
+      if (error.appliedLocally) note(`${describeAction(action)} on this replica only`);
+      throw new RequestError(503, error.message);
+    }
+    note(describeAction(action));
     exchange.send(204);
   }
 

@@ -7,6 +7,7 @@ import { merge } from '../core/schema/merge.js';
 import { section } from '../core/schema/section.js';
 import { show } from '../core/show.js';
 import { isPlainObject } from '../core/values.js';
+import { closeCircuits, isolateCircuits } from '../pipeline/circuits.js';
 import { definitionSchema } from '../pipeline/definition.js';
 import type { Runtime } from './runtime.js';
 import { quote } from './telemetry/text.js';
@@ -22,6 +23,18 @@ export class Overrides {
     runtime.environment.lifetime.subscribe(() => this.chaosEnds.forEach((end) => end.cancel()));
   }
 
+  isolate(name: string): void {
+    isolateCircuits(this.runtime.get(name).engine);
+  }
+
+  close(name: string): void {
+    closeCircuits(this.runtime.get(name).engine);
+  }
+
+  setChaosStopped(stopped: boolean): void {
+    this.runtime.chaos.setStopped(stopped);
+  }
+
   update(name: string, patch: unknown): void {
     const { runtime } = this;
     const { updates } = runtime.layers;
@@ -29,9 +42,16 @@ export class Overrides {
     runtime.reload({ updates: new Map(updates).set(name, merged) });
   }
 
-  setChaos(name: string, chaos: unknown, terms: unknown): void {
+  setChaos(name: string, given: unknown, terms: unknown): void {
     const { runtime } = this;
-    if (!runtime.chaos.allowed && chaos !== false) {
+    const { chaos, duration } = this.readChaos(name, given, terms);
+    runtime.reload({ chaos: new Map(runtime.layers.chaos).set(name, chaos) });
+    this.endChaosAfter(name, duration);
+    this.warnIfStopped(name);
+  }
+
+  readChaos(name: string, chaos: unknown, terms: unknown): { chaos: unknown; duration: number } {
+    if (!this.runtime.chaos.allowed && chaos !== false) {
       throw configError(
         'setChaos',
         'chaos is off in this application; give ResilienceModule chaos: { enabled: true }',
@@ -45,10 +65,11 @@ export class Overrides {
       problems.push({ path: 'setChaos', message });
     }
     if (problems.length > 0) throw new ResilienceConfigError(problems);
+    return { chaos: this.read(name, { chaos }).chaos, duration };
+  }
 
-    const patch = this.read(name, { chaos });
-    runtime.reload({ chaos: new Map(runtime.layers.chaos).set(name, patch.chaos) });
-    this.endChaosAfter(name, duration);
+  warnIfStopped(name: string): void {
+    const { runtime } = this;
     if (runtime.chaos.stopped)
       runtime.log.write(
         'Warning',
@@ -63,7 +84,7 @@ export class Overrides {
     this.endChaosAfter(name, Infinity);
   }
 
-  private read(name: string, patch: unknown): Record<string, unknown> {
+  read(name: string, patch: unknown): Record<string, unknown> {
     const path = `pipelines.${name}`;
     this.runtime.get(name);
     const problems: ConfigProblem[] = [];
@@ -75,7 +96,7 @@ export class Overrides {
     throw configError(path, `expected an object of options to change, found ${show(patch)}`);
   }
 
-  private endChaosAfter(name: string, ms: number): void {
+  endChaosAfter(name: string, ms: number): void {
     const { runtime } = this;
     const { clock } = runtime.environment;
     this.chaosEnds.get(name)?.cancel();
@@ -93,6 +114,6 @@ export class Overrides {
   }
 }
 
-function without<T>(map: ReadonlyMap<string, T>, name: string): Map<string, T> {
+export function without<T>(map: ReadonlyMap<string, T>, name: string): Map<string, T> {
   return new Map([...map].filter(([key]) => key !== name));
 }

@@ -1,11 +1,15 @@
 import type { Duration } from '../core/duration.js';
-import { promiseOf } from '../core/outcome.js';
-import { closeCircuits, isolateCircuits } from '../pipeline/circuits.js';
+import type { Awaitable } from '../core/values.js';
 import type { PipelineOptions } from '../pipeline/definition.js';
 import type { ChaosOptions } from '../strategies/chaos/chaos.options.js';
+import type { Fleet } from './fleet/fleet.js';
+import { FleetNotReachedError } from './fleet/fleet-not-reached.error.js';
+import type { Overrides } from './overrides.js';
 import type { PipelineName } from './pipeline-names.js';
 import type { Runtime } from './runtime.js';
 import { describePatch, quote } from './telemetry/text.js';
+
+type Target = Fleet | Overrides;
 
 export interface SetChaosOptions {
   /** The chaos ends by itself after this long. @default none: it lasts until `reset` */
@@ -13,8 +17,9 @@ export interface SetChaosOptions {
 }
 
 /**
- * Steers the application's pipelines while it runs. A method that rejects, with a
- * `ResilienceConfigError`, has changed nothing.
+ * Steers the application's pipelines while it runs: with a `store`, those of every replica. A method
+ * that rejects with a `ResilienceConfigError` has changed nothing. One that cannot reach the store
+ * rejects with a `FleetNotReachedError`.
  */
 export class ResilienceControl {
   /** @internal */
@@ -22,17 +27,17 @@ export class ResilienceControl {
 
   /** Holds the pipeline's circuit open until `close`. */
   isolate(name: PipelineName): Promise<void> {
-    return this.act('isolate', name, (runtime) => isolateCircuits(runtime.get(name).engine));
+    return this.act('isolate', name, (target) => target.isolate(name));
   }
 
   /** Closes the pipeline's circuit, open or isolated, and forgets its failures. */
   close(name: PipelineName): Promise<void> {
-    return this.act('close', name, (runtime) => closeCircuits(runtime.get(name).engine));
+    return this.act('close', name, (target) => target.close(name));
   }
 
   /** Lays options over all that code, file, environment and earlier updates say of the pipeline. */
   update<T = unknown>(name: PipelineName, patch: PipelineOptions<T>): Promise<void> {
-    return this.act('update', name, ({ overrides }) => overrides.update(name, patch), patch);
+    return this.act('update', name, (target) => target.update(name, patch), patch);
   }
 
   /**
@@ -44,37 +49,44 @@ export class ResilienceControl {
     chaos: ChaosOptions<T> | false,
     options: SetChaosOptions = {},
   ): Promise<void> {
-    const set = ({ overrides }: Runtime): void => overrides.setChaos(name, chaos, options);
+    const set = (target: Target): Awaitable<void> => target.setChaos(name, chaos, options);
     return this.act('setChaos', name, set, { chaos, ...options });
   }
 
   /** Takes back every `update` and `setChaos` of the pipeline. */
   reset(name: PipelineName): Promise<void> {
-    return this.act('reset', name, ({ overrides }) => overrides.reset(name));
+    return this.act('reset', name, (target) => target.reset(name));
   }
 
   /** Stops all chaos in all pipelines, configured chaos too, until `resumeChaos`. */
   stopChaos(): Promise<void> {
-    return this.act('stopChaos', undefined, ({ chaos }) => chaos.setStopped(true));
+    return this.act('stopChaos', undefined, (target) => target.setChaosStopped(true));
   }
 
   /** Undoes `stopChaos`. It allows no chaos that the module does not. */
   resumeChaos(): Promise<void> {
-    return this.act('resumeChaos', undefined, ({ chaos }) => chaos.setStopped(false));
+    return this.act('resumeChaos', undefined, (target) => target.setChaosStopped(false));
   }
 
   /** Logs the action once it has worked. */
-  private act(
+  private async act(
     method: string,
     name: string | undefined,
-    action: (runtime: Runtime) => void,
+    action: (target: Target) => Awaitable<void>,
     patch: unknown = {},
   ): Promise<void> {
-    return promiseOf((runtime) => {
-      action(runtime);
+    const { fleet, overrides, log } = this.runtime;
+    const line = (): string => {
       const target = name === undefined ? [] : [`pipeline=${quote(name)}`];
-      const parts = [`ResilienceControl.${method}`, ...target, ...describePatch(patch)];
-      runtime.log.write('Information', parts.join(' '));
-    }, this.runtime);
+      return [`ResilienceControl.${method}`, ...target, ...describePatch(patch)].join(' ');
+    };
+    try {
+      const sharing = action(fleet ?? overrides);
+      if (sharing) await sharing;
+    } catch (error) {
+      if (error instanceof FleetNotReachedError) log.write('Error', `${line()}: ${error.message}`);
+      throw error;
+    }
+    log.write('Information', line());
   }
 }

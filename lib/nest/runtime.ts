@@ -19,6 +19,7 @@ import { Registry } from '../pipeline/registry.js';
 import { ModuleChaosGate } from './chaos-gate.js';
 import type { Feature } from './definitions.js';
 import { providersOf } from './discovery.js';
+import { Fleet } from './fleet/fleet.js';
 import type { Binder } from './methods/binder.js';
 import type { ModuleSettings } from './module-options.js';
 import { Overrides } from './overrides.js';
@@ -37,6 +38,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   readonly registry: Registry;
   readonly chaos: ModuleChaosGate;
   readonly overrides: Overrides;
+  /** Takes the place of `overrides` when there is a store. */
+  readonly fleet: Fleet | undefined;
   layers: Layers;
   private readonly planner: Planner;
   private warned = new Set<string>();
@@ -60,6 +63,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     this.chaos = new ModuleChaosGate(settings.chaos ?? {}, modules);
     this.environment = createEnvironment({ clock, random, events, chaos: this.chaos }, store);
     this.overrides = new Overrides(this);
+    this.fleet = this.environment.store && new Fleet(this, this.environment.store);
     this.registry = new Registry(
       this.environment,
       (name) =>
@@ -143,6 +147,16 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
    * @throws ResilienceConfigError with every mistake that they would bring.
    */
   reload(change: Partial<Layers>, source?: string): void {
+    const proposal = this.check(change, source);
+    this.layers = { ...this.layers, ...change };
+    for (const name of this.commit(proposal)) {
+      new Host(this.environment, name).emit('OnReload', 'Information', undefined, {});
+    }
+    if (this.settled) this.chaos.announce(this.logger, this.registry);
+  }
+
+  /** Throws as `reload` would, and changes nothing. */
+  check(change: Partial<Layers>, source?: string): Proposal {
     const layers = { ...this.layers, ...change };
     // Chaos that was set at run time must be able to end, so the rest has to stand without it.
     const lasting =
@@ -155,11 +169,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
         source ? all.map((it) => ({ ...it, source: it.source ?? source })) : all,
       );
     }
-    this.layers = layers;
-    for (const name of this.commit(proposal)) {
-      new Host(this.environment, name).emit('OnReload', 'Information', undefined, {});
-    }
-    if (this.settled) this.chaos.announce(this.logger, this.registry);
+    return proposal;
   }
 
   /** As `reload`, for a change that has no caller to refuse. */
@@ -167,10 +177,13 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     try {
       this.reload(change, source);
     } catch (error) {
-      if (!this.environment.events.failuresAreHeard)
-        this.log.write('Error', reloadFailedLine(error));
-      new Host(this.environment, undefined).emit('ReloadFailed', 'Error', undefined, { error });
+      this.reportFailedReload(error);
     }
+  }
+
+  reportFailedReload(error: unknown): void {
+    if (!this.environment.events.failuresAreHeard) this.log.write('Error', reloadFailedLine(error));
+    new Host(this.environment, undefined).emit('ReloadFailed', 'Error', undefined, { error });
   }
 
   /** Goes back to what was last found sound, after a module has failed to load. */
@@ -224,6 +237,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     const lines = new Set(warnings.map(describeProblem));
     for (const line of lines) if (!this.warned.has(line)) this.log.write('Warning', line);
     this.warned = lines;
+    this.fleet?.pipelinesChanged();
     return changed;
   }
 }

@@ -38,6 +38,10 @@ export function isolateCircuits(engine: Engine): void {
   }
 }
 
+export function isIsolated(engine: Engine): boolean {
+  return controlledBreakers(engine).every(({ instance }) => instance.circuit?.state === 'isolated');
+}
+
 export function closeCircuits(engine: Engine): void {
   for (const stage of controlledBreakers(engine)) {
     for (const circuit of partitionCircuits(stage))
@@ -47,7 +51,7 @@ export function closeCircuits(engine: Engine): void {
 }
 
 /** Borrowed breakers count only when the pipeline has none of its own, since they serve others too. */
-function controlledBreakers(engine: Engine): Stage[] {
+export function controlledBreakers(engine: Engine): Stage[] {
   const breakers = breakersOf(engine);
   if (breakers.length === 0) {
     throw configError(`pipelines.${engine.name}`, 'has no circuitBreaker to isolate or close');

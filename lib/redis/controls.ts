@@ -1,5 +1,120 @@
+/*
+ * prefix:v1:{controls}  A hash, with a field for each control: `isolate:<pipeline>`,
+ *   `update:<pipeline>`, `chaos:<pipeline>` and `stop:`. Each holds `id at ends drop value`: the
+ *   write's id; when it was written, when the control ends and when the field is dropped, in
+ *   milliseconds on Redis's clock, with 0 for never; and `on`, a patch as JSON, or nothing for a
+ *   control that was taken back. A field is dropped a day after its control ends. Chaos without an
+ *   end is dropped within a day of the last read. The key expires with its last field.
+ * Channel `controls`  Carries a write's id, and means "read again".
+ *
+ * Traffic: each replica reads once every 2 s and once for each write. A call makes none.
+ */
+import { scheduleInBackground, systemClock } from '../core/clock.js';
+import {
+  CONTROL_AFTERLIFE,
+  type ControlChange,
+  type ControlEntry,
+  type ControlSnapshot,
+  type ControlStore,
+} from '../core/store/controls.js';
 import type { Connection } from './connection.js';
+import { script } from './script.js';
 
-export class RedisControls {
-  constructor(readonly connection: Connection) {}
+const READ_EVERY = 2000;
+/** A century: far longer would overflow Redis's expiry. */
+const LONGEST = 36_500 * CONTROL_AFTERLIFE;
+
+// ARGV is empty for a read. For a write: channel, id, then field, expected, lasts, value for each change.
+const CONTROLS = script(`
+local key, afterlife = KEYS[1], ${CONTROL_AFTERLIFE}
+local function put(field, id, at, ends, drop, value)
+  redis.call('HSET', key, field, string.format('%s %.0f %.0f %.0f ', id, at, ends, drop) .. value)
+end
+
+local changed = #ARGV > 0
+for i = 3, #ARGV, 4 do
+  local id = string.match(redis.call('HGET', key, ARGV[i]) or '', '^(%S+) %d+ %d+ %d+ ') or ''
+  if ARGV[i + 1] ~= '*' and ARGV[i + 1] ~= id then changed = false end
+end
+if changed then
+  for i = 3, #ARGV, 4 do
+    local lasts, ends, drop = ARGV[i + 2], 0, 0
+    if lasts == 'while read' then
+      drop = now + afterlife
+    elseif lasts ~= 'for ever' then
+      ends = now + lasts
+      drop = ends + afterlife
+    end
+    put(ARGV[i], ARGV[2], now, ends, drop, ARGV[i + 3])
+  end
+  redis.call('PUBLISH', ARGV[1], ARGV[2])
+end
+
+local stored, entries, last = redis.call('HGETALL', key), {}, 0
+for i = 1, #stored, 2 do
+  local id, at, ends, drop, value = string.match(stored[i + 1], '^(%S+) (%d+) (%d+) (%d+) (.*)$')
+  at, ends, drop = tonumber(at), tonumber(ends), tonumber(drop)
+  if id and drop > 0 and drop <= now then
+    redis.call('HDEL', key, stored[i])
+  elseif id then
+    if ends == 0 and drop > 0 and drop < now + afterlife / 2 then
+      drop, changed = now + afterlife, true
+      put(stored[i], id, at, ends, drop, value)
+    end
+    last = math.max(last, drop == 0 and math.huge or drop)
+    entries[#entries + 1] = { stored[i], id, at, ends, value }
+  end
+end
+if changed and last == math.huge then
+  redis.call('PERSIST', key)
+elseif changed then
+  redis.call('PEXPIREAT', key, string.format('%.0f', last))
+end
+return { now, entries }
+`);
+
+type Row = [field: string, id: string, at: number, ends: number, value: string];
+
+export class RedisControls implements ControlStore {
+  constructor(private readonly connection: Connection) {}
+
+  read(): Promise<ControlSnapshot> {
+    return this.run([]);
+  }
+
+  write(id: string, changes: readonly ControlChange[]): Promise<ControlSnapshot> {
+    const args = changes.flatMap(({ field, expected = '*', lasts, value }) => [
+      field,
+      expected,
+      typeof lasts === 'number' ? Math.ceil(Math.min(lasts, LONGEST)) : lasts,
+      value,
+    ]);
+    return this.run([this.connection.keys.channel('controls'), id, ...args]);
+  }
+
+  watch(listener: () => void): () => void {
+    const unsubscribe = this.connection.subscribe('controls', listener);
+    // Redis does not send again a message that a replica has missed.
+    const tick = (): void => {
+      cancel = scheduleInBackground(systemClock, tick, READ_EVERY);
+      listener();
+    };
+    let cancel = scheduleInBackground(systemClock, tick, READ_EVERY);
+    return () => {
+      cancel();
+      unsubscribe();
+    };
+  }
+
+  private async run(args: (string | number)[]): Promise<ControlSnapshot> {
+    const { connection } = this;
+    const keys = [connection.keys.global('controls')];
+    const [now, rows] = await connection.run<[number, Row[]]>(CONTROLS, keys, args);
+    const entries = new Map<string, ControlEntry>();
+    // Numbers come as text from a client that has `stringNumbers`.
+    for (const [field, id, at, ends, value] of rows) {
+      entries.set(field, { id, value, at: Number(at), ends: Number(ends) || undefined });
+    }
+    return { now: Number(now), entries };
+  }
 }

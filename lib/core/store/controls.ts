@@ -1,1 +1,37 @@
-export type ControlStore = object;
+/**
+ * How long an entry stays after its control has ended, so that a replica which was cut off still
+ * learns of the end.
+ */
+export const CONTROL_AFTERLIFE = 24 * 60 * 60 * 1000;
+
+/** The latest word on one control. Times are on the store's clock. */
+export interface ControlEntry {
+  /** Of the write that made it. */
+  readonly id: string;
+  readonly value: string;
+  readonly at: number;
+  readonly ends?: number | undefined;
+}
+
+export interface ControlSnapshot {
+  readonly now: number;
+  readonly entries: ReadonlyMap<string, ControlEntry>;
+}
+
+export interface ControlChange {
+  readonly field: string;
+  readonly value: string;
+  /** Milliseconds, or no end; `'while read'` is forgotten once no replica has read it for a day. */
+  readonly lasts: number | 'for ever' | 'while read';
+  /** The id that the field's entry must have, or `''` for no entry. @default any */
+  readonly expected?: string;
+}
+
+/** What `ResilienceControl` has asked of the whole fleet. */
+export interface ControlStore {
+  read(): Promise<ControlSnapshot>;
+  /** Makes all the changes or, if an `expected` fails, none. Gives the state afterwards. */
+  write(id: string, changes: readonly ControlChange[]): Promise<ControlSnapshot>;
+  /** Calls the listener whenever there may be something new to read. Returns how to stop. */
+  watch(listener: () => void): () => void;
+}

@@ -1,5 +1,59 @@
+import type { Clock } from '../../clock.js';
+import {
+  CONTROL_AFTERLIFE,
+  type ControlChange,
+  type ControlEntry,
+  type ControlSnapshot,
+  type ControlStore,
+} from '../controls.js';
 import type { MemoryLink } from './memory-link.js';
 
-export class MemoryControls {
-  constructor(readonly link: MemoryLink) {}
+interface Table {
+  /** That of the first application, since all must go by one. */
+  readonly clock: Clock;
+  readonly entries: Map<string, ControlEntry>;
+  readonly listeners: Set<() => void>;
+}
+
+export class MemoryControls implements ControlStore {
+  constructor(private readonly link: MemoryLink) {}
+
+  read(): Promise<ControlSnapshot> {
+    const { clock, entries } = this.table;
+    const now = clock.now();
+    for (const [field, { ends = Infinity }] of entries) {
+      if (ends + CONTROL_AFTERLIFE <= now) entries.delete(field);
+    }
+    return Promise.resolve({ now, entries: new Map(entries) });
+  }
+
+  write(id: string, changes: readonly ControlChange[]): Promise<ControlSnapshot> {
+    const { clock, entries, listeners } = this.table;
+    const isExpected = ({ field, expected }: ControlChange): boolean =>
+      expected === undefined || expected === (entries.get(field)?.id ?? '');
+    if (changes.every(isExpected)) {
+      const at = clock.now();
+      for (const { field, value, lasts } of changes) {
+        const ends = typeof lasts === 'number' ? at + lasts : undefined;
+        entries.set(field, { id, value, at, ends });
+      }
+      for (const listener of listeners) listener();
+    }
+    return this.read();
+  }
+
+  watch(listener: () => void): () => void {
+    const { listeners } = this.table;
+    listeners.add(listener);
+    return () => void listeners.delete(listener);
+  }
+
+  private get table(): Table {
+    const { clock } = this.link.environment;
+    return this.link.shared('controls', () => ({
+      clock,
+      entries: new Map(),
+      listeners: new Set(),
+    }));
+  }
 }

@@ -1,0 +1,16 @@
+const KINDS = ['stop', 'update', 'chaos', 'isolate'] as const;
+
+export type Kind = (typeof KINDS)[number];
+
+/** The value of a standing isolation or stop. */
+export const ON = 'on';
+/** The value of any control that has been taken back. */
+export const OFF = '';
+
+export const fieldOf = (kind: Kind, pipeline = ''): string => `${kind}:${pipeline}`;
+
+/** Gives nothing for a kind that only a later release knows. */
+export function parseField(field: string): { kind: Kind; name: string } | undefined {
+  const kind = KINDS.find((it) => field.startsWith(`${it}:`));
+  return kind && { kind, name: field.slice(kind.length + 1) };
+}
