@@ -216,6 +216,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     if (problems.length > 0 && this.planner.definitions.complete) {
       const error = new ResilienceConfigError(problems);
       if (!this.settled) this.binder.startup.failed(error);
+      // Nest runs no shutdown hook for an application that it could not build.
+      if (!this.wasSound) void this.environment.store?.close();
       throw error;
     }
     this.commit(proposal);

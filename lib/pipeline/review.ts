@@ -12,6 +12,10 @@ export interface Findings {
   readonly warnings: ConfigProblem[];
 }
 
+const NEEDS_STORE =
+  'needs a store, or each replica would keep state of its own; define the pipeline in a ' +
+  'ResilienceModule with store: new RedisStore(client), or new MemoryStore() in development';
+
 export type SettingsOfKind<Kind extends StrategyKind> = SettingsOf<
   (typeof STRATEGY_TYPES)[Kind]['schema']
 >;
@@ -48,6 +52,8 @@ export function review(engine: Engine, steps: readonly Step[], path: string): Fi
     const [limiter] = settingsOf(own, 'rateLimiter');
     const [bulkhead] = settingsOf(own, 'bulkhead');
 
+    const sharedAt = outer.owner === engine ? sharedOption(outer) : undefined;
+    if (sharedAt && !engine.environment.store) note('problems', sharedAt, NEEDS_STORE);
     if (chaos && !(chaos.latency ?? chaos.fault ?? chaos.outcome ?? chaos.behavior)) {
       note('warnings', 'chaos', 'injects nothing; give it a latency, fault, outcome or behavior');
     }
@@ -98,6 +104,13 @@ export function missingKeys(steps: readonly Step[], path: string): ConfigProblem
   return (['cache', 'dedupe'] as const)
     .filter((kind) => settingsOf(steps, kind).some(({ key }) => !key))
     .map((kind) => ({ path: joinPath(path, [kind, 'key']), message: NEEDS_KEY }));
+}
+
+/** The path of the option by which the step asks for shared state, if it does. */
+function sharedOption({ strategy: { kind, options } }: Step): string | undefined {
+  const { shared, budget } = options as { shared?: unknown; budget?: { shared?: unknown } };
+  if (/^(circuitBreaker|rateLimiter|bulkhead)$/.test(kind) && shared) return `${kind}.shared`;
+  return /^(retry|hedging)$/.test(kind) && budget?.shared ? `${kind}.budget.shared` : undefined;
 }
 
 function finite(value: unknown): number[] {

@@ -1,15 +1,214 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Cluster, Redis } from 'ioredis';
+import { detached } from '../core/detached.js';
+import type { Environment } from '../core/environment.js';
+import { Host } from '../core/host.js';
+import { rejection } from '../core/outcome.js';
 import { StoreLink } from '../core/store/link.js';
+import { type StoreFailureMode, StoreUnavailable } from '../core/store/store.js';
+import { Deadlines } from './deadlines.js';
 import type { Keys } from './keys.js';
+import { CLOCK, PROBE, probeKeyBeside } from './probe.js';
+import { type Argument, Requests } from './requests.js';
 import type { Script } from './script.js';
+import { Sockets } from './sockets.js';
 
-export declare class Connection extends StoreLink {
-  readonly keys: Keys;
-  /** The deadline of a request, in milliseconds. */
-  readonly timeout: number;
+/** How long start-up waits for the connection, and then for the current state. */
+const START_WAIT = 1000;
+/** How long closing waits for calls that hold a lease. After that, their leases expire. */
+const CLOSE_WAIT = 2000;
+/** How long a connection may stay silent before it is replaced. */
+const PATIENCE = 3000;
+const HEARTBEAT = 5000;
+const FIRST_RETRY = 100;
+const LONGEST_RETRY = 1000;
+
+/** One application's way to Redis. Finds out when Redis goes away, and when it is back. */
+export class Connection extends StoreLink {
+  private sockets: Sockets | undefined = undefined;
+  private readonly requests: Requests;
+  private readonly listeners = new Map<string, Set<(message: string) => void>>();
+  /** Until the first connection is made or given up on. */
+  private opening: Promise<void> | undefined;
+  private closing: Promise<void> | undefined = undefined;
+  private outage: StoreUnavailable | undefined = undefined;
+  private lostAt = 0;
+  /** In a Cluster, recovery must be shown by the node that failed. */
+  private probeKey: string;
+  private retryDelay = FIRST_RETRY;
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private checking = false;
+  private lastRefusalAt = -Infinity;
+
+  /** @param timeout The deadline of a request, in milliseconds. */
+  constructor(
+    environment: Environment,
+    onFailure: StoreFailureMode,
+    private readonly client: Redis | Cluster,
+    readonly keys: Keys,
+    readonly timeout: number,
+  ) {
+    super(environment, onFailure);
+    this.probeKey = keys.global('store', 'probe');
+    this.requests = new Requests(timeout, {
+      outage: (error, key) => this.lose(error, key),
+      refusal: (error) => this.reportRefusal(error),
+    });
+    this.opening = new Deadlines(Math.max(START_WAIT, timeout), true)
+      .race(detached(() => this.check()))
+      .catch((error: unknown) => this.lose(error))
+      .then(() => (this.opening = undefined));
+  }
+
   /** Rejects with `StoreUnavailable` at the deadline, or at once while Redis is known to be away. */
-  run<Reply = unknown>(script: Script, keys: readonly string[], args: readonly (string | number)[]): Promise<Reply>;
+  run<Reply = unknown>(
+    script: Script,
+    keys: readonly string[],
+    args: readonly Argument[],
+  ): Promise<Reply> {
+    if (this.outage) return rejection(this.outage);
+    if (this.opening) return this.opening.then(() => this.run(script, keys, args));
+    return this.requests.run(this.sockets as Sockets, script, keys, args);
+  }
+
   /** Hears what scripts publish on `keys.channel(topic)`, this replica's own messages included. */
-  subscribe(topic: string, listener: (message: string) => void): () => void;
-  start(): Promise<void>;
-  close(): Promise<void>;
+  subscribe(topic: string, listener: (message: string) => void): () => void {
+    const channel = this.keys.channel(topic);
+    const listeners = this.listeners.get(channel) ?? new Set();
+    if (!this.listeners.has(channel)) {
+      this.listeners.set(channel, listeners);
+      // If this fails, the next check subscribes.
+      this.sockets?.listen([channel]).catch(() => {});
+    }
+    listeners.add(listener);
+    return () => void listeners.delete(listener);
+  }
+
+  async start(): Promise<void> {
+    await this.opening;
+    await new Deadlines(Math.max(START_WAIT, this.timeout), true)
+      .race(this.runHooks('start'))
+      .catch(() => {});
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.shutDown());
+  }
+
+  private async shutDown(): Promise<void> {
+    const { deadlines } = this.requests;
+    const waitWhile = async (busy: () => boolean): Promise<void> => {
+      const end = performance.now() + CLOSE_WAIT;
+      while (this.available && busy() && performance.now() < end) await sleep(5);
+    };
+    await waitWhile(() => this.holds > 0);
+    await new Deadlines(CLOSE_WAIT, true).race(this.runHooks('close')).catch(() => {});
+    await waitWhile(() => deadlines.size > 0);
+    this.closed = true;
+    this.available = false;
+    this.outage = new StoreUnavailable('The application has closed');
+    deadlines.failAll(this.outage);
+    clearTimeout(this.timer);
+    this.sockets?.close();
+  }
+
+  /** The first connection, a heartbeat, or an attempt at recovery. It schedules the next. */
+  private async check(): Promise<void> {
+    this.checking = true;
+    try {
+      const during = this.outage;
+      const answered = this.examine();
+      await new Deadlines(Math.max(PATIENCE, this.timeout), false).race(answered);
+      if (during) await this.confirm();
+    } catch (error) {
+      this.sockets?.close();
+      this.lose(error);
+    }
+    this.checking = false;
+    this.schedule();
+  }
+
+  private async examine(): Promise<void> {
+    const healthy = this.sockets !== undefined && !this.outage;
+    if (!this.sockets || this.sockets.broken) {
+      this.sockets = new Sockets(this.client, {
+        message: (channel, message) => this.deliver(channel, message),
+        broken: (error) => this.lose(error),
+      });
+    }
+    const { sockets } = this;
+    await sockets.connected;
+    await this.ask(sockets, healthy ? CLOCK : PROBE);
+    await sockets.listen([...this.listeners.keys()]);
+  }
+
+  /** Redis is back once it keeps the deadline, not when a late answer arrives. */
+  private async confirm(): Promise<void> {
+    const sockets = this.sockets as Sockets;
+    try {
+      await new Deadlines(this.timeout, false).race(this.ask(sockets, PROBE));
+    } catch {
+      return;
+    }
+    if (this.closed || sockets.broken) return;
+    this.outage = undefined;
+    this.available = true;
+    this.retryDelay = FIRST_RETRY;
+    void this.runHooks('recovery');
+    const duration = performance.now() - this.lostAt;
+    this.host.emit('OnStoreRecovered', 'Information', undefined, { duration });
+  }
+
+  private async ask({ commands }: Sockets, { source }: Script): Promise<void> {
+    const args = [this.probeKey, this.keys.channel('probe'), Number.MAX_SAFE_INTEGER];
+    this.requests.setClock(Number(await commands.eval(source, 1, ...args)));
+  }
+
+  private schedule(): void {
+    clearTimeout(this.timer);
+    if (this.closed || this.checking) return;
+    let delay = HEARTBEAT;
+    if (this.outage) {
+      // Jittered, so that a fleet does not come back in step.
+      delay = this.retryDelay * (0.5 + Math.random() / 2);
+      this.retryDelay = Math.min(this.retryDelay * 2, LONGEST_RETRY);
+    }
+    this.timer = detached(() => setTimeout(() => void this.check(), delay).unref());
+  }
+
+  private lose(error: unknown, key?: string): void {
+    if (this.outage) return;
+    const reason = error instanceof Error ? error.message : String(error);
+    this.outage = new StoreUnavailable(`Redis is unavailable: ${reason}`, { cause: error });
+    this.available = false;
+    this.lostAt = performance.now();
+    if (key !== undefined) this.probeKey = probeKeyBeside(key);
+    this.requests.deadlines.failAll(this.outage);
+    this.schedule();
+    void this.runHooks('loss');
+    this.host.emit('OnStoreLost', 'Error', undefined, { error });
+  }
+
+  private deliver(channel: string, message: string): void {
+    for (const listener of this.listeners.get(channel) ?? []) {
+      try {
+        listener(message);
+      } catch (error) {
+        this.reportRefusal(error);
+      }
+    }
+  }
+
+  /** At most one line a minute, since every call on a spoilt key would bring one. */
+  private reportRefusal(error: unknown): void {
+    if (performance.now() - this.lastRefusalAt < 60_000) return;
+    this.lastRefusalAt = performance.now();
+    this.environment.events.report('Shared state in Redis could not be used', error);
+  }
+
+  private get host(): Host {
+    return new Host(this.environment, undefined);
+  }
 }

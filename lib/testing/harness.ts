@@ -4,6 +4,7 @@ import { fold, type Layers } from '../config/layering.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
+import { MemoryStore } from '../core/store/memory/memory-store.js';
 import { isPlainObject } from '../core/values.js';
 import { pipelinesIn } from '../nest/definitions.js';
 import { providersOf } from '../nest/discovery.js';
@@ -46,6 +47,8 @@ export class Harness implements TestHooks {
     const malformed = layers.findIndex((layer) => !isPlainObject(layer));
     return {
       ...own,
+      // A test neither needs the application's Redis nor leaves an isolation in it.
+      store: new MemoryStore(),
       ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
       clock,
       pipelines: malformed < 0 ? { ...pipelinesIn(own), ...pipelines } : layers[malformed],

@@ -68,7 +68,7 @@ export class NoWaiting {
     const [HostType, clock] = waits ? [SkippingHost, this.skipping] : [Host, realTime];
     const adapted = this.adapted.get(strategy) ?? {
       ...strategy,
-      create: ({ environment, pipeline, strategy: name, partition }, previous) =>
+      create: ({ environment, pipeline, strategy: name, partition, stateName }, previous) =>
         strategy.create(
           new HostType({ ...environment, clock }, pipeline, name, partition, stateName),
           previous,

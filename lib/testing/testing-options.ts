@@ -1,10 +1,13 @@
 import type { Clock } from '../core/clock.js';
+import type { ResilienceStore } from '../core/store/store.js';
 import type { ResilienceModuleOptions } from '../nest/module-options.js';
 
 /** Each option given here replaces the application's; `pipelines` does so name by name. */
 export interface ResilienceTestingOptions extends ResilienceModuleOptions {
   /** A clock for the test to advance, usually a `FakeClock`. @default none: waits are skipped */
   clock?: Clock;
+  /** Where `shared` strategies keep their state. @default a `MemoryStore` of the test's own */
+  store?: ResilienceStore;
   /** Runs each call once, through no strategy. Definitions are still checked. @default false */
   bypass?: boolean;
 }

@@ -1,0 +1,99 @@
+// Imported, so that an application's fake timers leave the network's deadlines alone.
+import { performance } from 'node:perf_hooks';
+import { clearInterval, setInterval } from 'node:timers';
+import { detached } from '../core/detached.js';
+import { type Linked, LinkedList } from '../core/linked-list.js';
+import { StoreUnavailable } from '../core/store/store.js';
+
+export interface Waiter extends Linked<Waiter> {
+  /** When it expires, in listening time. Absent once it has left the queue. */
+  due: number | undefined;
+  readonly fail: (error: Error) => void;
+  /** The Redis key that it waits for. */
+  readonly key: string | undefined;
+}
+
+/**
+ * Deadlines of one length, on one timer. They count the time during which this process could have
+ * heard an answer: a blocked event loop is our fault, and must not pass for an outage of Redis.
+ */
+export class Deadlines {
+  private readonly waiting = new LinkedList<Waiter>();
+  private readonly step: number;
+  private listened = 0;
+  private tickedAt = 0;
+  private timer: NodeJS.Timeout | undefined = undefined;
+
+  /** @param onExpiry Runs before the first waiter that is late fails. */
+  constructor(
+    private readonly length: number,
+    private readonly holdsProcess: boolean,
+    private readonly onExpiry?: (error: Error, waiter: Waiter) => void,
+  ) {
+    this.step = Math.min(10, length / 10);
+  }
+
+  get size(): number {
+    return this.waiting.size;
+  }
+
+  add(fail: (error: Error) => void, key?: string): Waiter {
+    // The next tick also counts time from before this moment; the extra step makes up for that.
+    const due = this.listened + this.length + this.step;
+    const waiter: Waiter = { previous: undefined, next: undefined, due, fail, key };
+    this.waiting.push(waiter);
+    if (!this.timer) {
+      this.tickedAt = performance.now();
+      this.timer = detached(() => setInterval(() => this.tick(), this.step));
+      if (!this.holdsProcess) this.timer.unref();
+    }
+    return waiter;
+  }
+
+  /** False if the waiter had failed already. */
+  remove(waiter: Waiter): boolean {
+    if (waiter.due === undefined) return false;
+    waiter.due = undefined;
+    this.waiting.remove(waiter);
+    return true;
+  }
+
+  /** The least time that the waiter has left. */
+  left({ due = 0 }: Waiter): number {
+    return due - this.listened - this.step;
+  }
+
+  failAll(error: Error): void {
+    this.failUpTo(Infinity, error);
+  }
+
+  /** The promise, with a deadline. */
+  race<T>(promise: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const waiter = this.add(reject);
+      void promise.then(resolve, reject).then(() => this.remove(waiter));
+    });
+  }
+
+  private tick(): void {
+    const now = performance.now();
+    this.listened += Math.min(now - this.tickedAt, this.length / 4);
+    this.tickedAt = now;
+    const { first } = this.waiting;
+    if (!first) {
+      clearInterval(this.timer);
+      this.timer = undefined;
+    } else if (first.due !== undefined && first.due <= this.listened) {
+      const error = new StoreUnavailable(`Redis did not answer within ${this.length} ms`);
+      this.onExpiry?.(error, first);
+      this.failUpTo(this.listened, error);
+    }
+  }
+
+  private failUpTo(time: number, error: Error): void {
+    for (let it = this.waiting.first; it && (it.due ?? 0) <= time; it = this.waiting.first) {
+      this.remove(it);
+      it.fail(error);
+    }
+  }
+}

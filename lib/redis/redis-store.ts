@@ -1,0 +1,89 @@
+import type { Cluster, Redis } from 'ioredis';
+import { z } from 'zod';
+import type { Duration } from '../core/duration.js';
+import type { Environment } from '../core/environment.js';
+import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
+import { check } from '../core/schema/check.js';
+import * as field from '../core/schema/fields.js';
+import { section } from '../core/schema/section.js';
+import type { ResilienceStore, StoreSession } from '../core/store/store.js';
+import { isObject } from '../core/values.js';
+import { RedisBudgets } from './budgets.js';
+import { RedisCircuits } from './circuits.js';
+import { Connection } from './connection.js';
+import { RedisControls } from './controls.js';
+import { Keys } from './keys.js';
+import { RedisLeases } from './leases.js';
+import { RedisRates } from './rates.js';
+
+export interface RedisStoreOptions {
+  /** Begins every key and channel. Applications with the same one share state. @default 'resilience' */
+  prefix?: string;
+  /** How long a request to Redis may take before Redis counts as away. @default '100ms' */
+  timeout?: Duration;
+  /**
+   * What shared strategies do while Redis is away: keep their state in this process, let every call
+   * through, or refuse every call.
+   * @default 'local'
+   */
+  onFailure?: 'local' | 'allow' | 'deny';
+}
+
+const optionsSchema = section({
+  prefix: z
+    .custom<string>(
+      (value) => typeof value === 'string' && /^[^{}]+$/.test(value),
+      'a text without braces, which would choose the Cluster slot',
+    )
+    .optional(),
+  timeout: field.duration
+    .refine((ms) => ms !== Infinity, 'a finite duration')
+    .optional(),
+  onFailure: z.enum(['local', 'allow', 'deny']).optional(),
+});
+
+/**
+ * Shares state between replicas through Redis. The client only lends its settings: each application
+ * opens connections of its own and closes them when it closes.
+ */
+export class RedisStore implements ResilienceStore {
+  readonly kind = 'redis';
+  // Not properties, so that printing the module's options does not print the client's password.
+  readonly #client: Redis | Cluster;
+  readonly #keys: Keys;
+  readonly #timeout: number;
+  readonly #onFailure: 'local' | 'allow' | 'deny';
+
+  /** @throws ResilienceConfigError for a wrong client or option. */
+  constructor(client: Redis | Cluster, options: RedisStoreOptions = {}) {
+    const problems: ConfigProblem[] = [];
+    if (!isClient(client)) {
+      const message = 'expected a client of the ioredis package: new Redis(url) or new Cluster(nodes)';
+      problems.push({ path: 'RedisStore.client', message });
+    }
+    const settings = check(optionsSchema, options, 'RedisStore', problems);
+    if (problems.length > 0) throw new ResilienceConfigError(problems);
+    const { prefix = 'resilience', timeout = 100, onFailure = 'local' } = settings ?? {};
+    const { keyPrefix = '', db = 0 } = client.options as { keyPrefix?: string; db?: number };
+    this.#client = client;
+    this.#keys = new Keys(keyPrefix + prefix, db);
+    this.#timeout = timeout;
+    this.#onFailure = onFailure;
+  }
+
+  /** @internal */
+  open(environment: Environment): StoreSession {
+    const link = new Connection(environment, this.#onFailure, this.#client, this.#keys, this.#timeout);
+    return Object.assign(link, {
+      circuits: new RedisCircuits(link),
+      rates: new RedisRates(link),
+      leases: new RedisLeases(link),
+      budgets: new RedisBudgets(link),
+      controls: new RedisControls(link),
+    });
+  }
+}
+
+function isClient(value: unknown): boolean {
+  return isObject(value) && typeof value.duplicate === 'function' && 'isCluster' in value;
+}
