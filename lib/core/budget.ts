@@ -2,7 +2,7 @@ import type { Context } from './context.js';
 import type { Duration } from './duration.js';
 import type { Host } from './host.js';
 import { RollingWindow } from './rolling-window.js';
-import { duration, numberFrom } from './schema/fields.js';
+import { duration, flag, numberFrom } from './schema/fields.js';
 import { section, type SettingsOf } from './schema/section.js';
 import type { Retention } from './strategy.js';
 
@@ -14,22 +14,25 @@ export interface BudgetOptions {
   minPerSecond?: number;
   /** How far back attempts are counted. @default '10s' */
   window?: Duration;
+  /** Counts the attempts of all replicas together, in the module's `store`. @default false */
+  shared?: boolean;
 }
 
 export const budgetSchema = section({
   ratio: numberFrom(0).default(0.2),
   minPerSecond: numberFrom(0).default(10),
   window: duration.default(10_000),
+  shared: flag.optional(),
 });
 
-type BudgetSettings = SettingsOf<typeof budgetSchema>;
+export type BudgetSettings = SettingsOf<typeof budgetSchema>;
 
 export class Budget {
   /** Marked events are the extra attempts. */
   private readonly attempts: RollingWindow;
 
   constructor(
-    private readonly settings: BudgetSettings,
+    protected readonly settings: BudgetSettings,
     private readonly host: Host,
     previous: Budget | undefined,
   ) {
@@ -43,12 +46,8 @@ export class Budget {
 
   /** Takes one extra attempt from the budget, or reports that there is none. */
   trySpend(context: Context, attemptNumber: number): boolean {
-    const { ratio, minPerSecond, window } = this.settings;
     const now = this.host.clock.now();
-    const { total, marked: extra } = this.attempts.expire(now);
-    const reserve = minPerSecond === 0 ? 0 : (minPerSecond * window) / 1000;
-    // The margin keeps 0.29 × 100, which is 28.999…, from allowing only 28.
-    if (extra + 1 > ratio * (total - extra) + reserve + 1e-9) {
+    if (!this.hasRoom(now)) {
       this.host.emit('OnBudgetExhausted', 'Warning', context, { attemptNumber });
       return false;
     }
@@ -58,5 +57,17 @@ export class Budget {
 
   retention(): Retention {
     return this.attempts.expire(this.host.clock.now()).total > 0 ? 'recent' : 'idle';
+  }
+
+  protected hasRoom(now: number): boolean {
+    const { total, marked: extra } = this.attempts.expire(now);
+    return this.allowsAnother(total - extra, extra);
+  }
+
+  protected allowsAnother(first: number, extra: number): boolean {
+    const { ratio, minPerSecond, window } = this.settings;
+    const reserve = minPerSecond === 0 ? 0 : (minPerSecond * window) / 1000;
+    // The margin keeps 0.29 × 100, which is 28.999…, from allowing only 28.
+    return extra + 1 <= ratio * first + reserve + 1e-9;
   }
 }

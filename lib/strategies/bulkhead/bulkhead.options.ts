@@ -7,6 +7,8 @@ import { queueFields, type QueueOptions } from '../../core/wait-queue.js';
 export interface BulkheadOptions extends StrategyOptions, QueueOptions {
   /** Attempts that may run at once. @default 1000 */
   permitLimit?: number;
+  /** Counts the attempts of all replicas together, in the module's `store`. @default false */
+  shared?: boolean;
   /** Runs when a call is refused. @default none */
   onRejected?: (args: { readonly context: ResilienceContext }) => unknown;
 }
@@ -14,6 +16,7 @@ export interface BulkheadOptions extends StrategyOptions, QueueOptions {
 export const bulkheadSchema = section({
   name: field.text.optional(),
   permitLimit: field.integerFrom(1).default(1000),
+  shared: field.flag.optional(),
   ...queueFields,
   onRejected: field.callback<BulkheadOptions['onRejected']>().optional(),
 });

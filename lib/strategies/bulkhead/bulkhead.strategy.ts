@@ -4,13 +4,14 @@ import type { Host } from '../../core/host.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
+import { SharedSlots } from './shared-slots.js';
 import { Slots } from './slots.js';
 
 class Bulkhead implements StrategyInstance {
-  private readonly slots: Slots;
+  protected readonly slots: Slots;
 
   constructor(
-    private readonly settings: BulkheadSettings,
+    protected readonly settings: BulkheadSettings,
     private readonly host: Host,
     previous: Bulkhead | undefined,
   ) {
@@ -39,17 +40,39 @@ class Bulkhead implements StrategyInstance {
   }
 
   /** An abort does not free the slot: work that ignores its signal still loads the dependency. */
-  private run(next: Next<Context>, context: Context): Promise<unknown> {
-    const { free } = this.slots;
+  protected run(next: Next<Context>, context: Context, free = this.slots.free): Promise<unknown> {
     const work = next(context);
     work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
     return work;
   }
 
-  private refuse(context: Context): Promise<never> {
+  protected refuse(context: Context): Promise<never> {
     this.host.emit('OnBulkheadRejected', 'Error', context, {});
     void this.host.notify(this.settings.onRejected, { context });
     return this.host.refuse(new BulkheadRejectedError({ pipeline: this.host.pipeline }), context);
+  }
+}
+
+class SharedBulkhead extends Bulkhead {
+  readonly shared: SharedSlots;
+
+  constructor(settings: BulkheadSettings, host: Host, previous: Bulkhead | undefined) {
+    super(settings, host, previous);
+    this.shared =
+      previous instanceof SharedBulkhead
+        ? previous.shared.reconfigure(settings)
+        : new SharedSlots(settings, host, this.slots);
+  }
+
+  override get queued(): number {
+    return super.queued + this.shared.queue.size;
+  }
+
+  override execute(next: Next<Context>, context: Context): Promise<unknown> {
+    const { shared } = this;
+    return shared
+      .take(context)
+      .then((admitted) => (admitted ? this.run(next, context, shared.free) : this.refuse(context)));
   }
 }
 
@@ -58,6 +81,9 @@ export const bulkhead = strategyType({
   name: 'Bulkhead',
   schema: bulkheadSchema,
   partitioned: () => true,
-  create: (settings, host, previous: Bulkhead | undefined) =>
-    new Bulkhead(settings, host, previous),
+  create: (settings, host, previous: Bulkhead | undefined) => {
+    if (settings.shared) return new SharedBulkhead(settings, host, previous);
+    if (previous instanceof SharedBulkhead) previous.shared.retire();
+    return new Bulkhead(settings, host, previous);
+  },
 });

@@ -1,9 +1,10 @@
-import { Budget } from '../../core/budget.js';
+import type { Budget } from '../../core/budget.js';
 import type { Context } from '../../core/context.js';
 import { toMilliseconds } from '../../core/duration.js';
 import { FailureTest } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
 import { rejection, unwrap } from '../../core/outcome.js';
+import { createBudget } from '../../core/shared-budget.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import {
@@ -29,7 +30,7 @@ class Hedging implements StrategyInstance {
     previous: Hedging | undefined,
   ) {
     this.failures = new FailureTest(settings.shouldHandle, 'handle');
-    this.budget = settings.budget && new Budget(settings.budget, host, previous?.budget);
+    this.budget = settings.budget && createBudget(settings.budget, host, previous?.budget);
     this.latencies = previous?.latencies ?? new Latencies();
   }
 

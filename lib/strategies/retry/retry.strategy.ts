@@ -1,10 +1,11 @@
 import { setImmediate } from 'node:timers';
-import { Budget } from '../../core/budget.js';
+import type { Budget } from '../../core/budget.js';
 import type { Context } from '../../core/context.js';
 import { toMilliseconds } from '../../core/duration.js';
 import { FailureTest } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
+import { createBudget } from '../../core/shared-budget.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Backoff } from './backoff.js';
@@ -24,7 +25,7 @@ class Retry implements StrategyInstance {
     previous: Retry | undefined,
   ) {
     this.failures = new FailureTest(settings.shouldHandle, 'ignore');
-    this.budget = settings.budget && new Budget(settings.budget, host, previous?.budget);
+    this.budget = settings.budget && createBudget(settings.budget, host, previous?.budget);
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {

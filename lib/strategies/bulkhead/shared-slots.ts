@@ -1,0 +1,163 @@
+import { scheduleInBackground } from '../../core/clock.js';
+import type { Context } from '../../core/context.js';
+import { detached } from '../../core/detached.js';
+import type { Host } from '../../core/host.js';
+import { Errand } from '../../core/store/errand.js';
+import { RENEWAL, type SlotHolder } from '../../core/store/leases.js';
+import type { StoreSession } from '../../core/store/store.js';
+import { storeOf, StoreQueue } from '../../core/store/store-queue.js';
+import type { BulkheadSettings } from './bulkhead.options.js';
+import type { Slots } from './slots.js';
+
+/**
+ * Keeps telling the store how many slots this replica holds and wants. That one request takes, frees
+ * and renews slots, returns a grant that came too late, and refills a store that restarted empty.
+ */
+export class SharedSlots {
+  readonly queue: StoreQueue;
+  private readonly store: StoreSession;
+  private readonly holder: SlotHolder;
+  private readonly errand = new Errand(() => this.serve().then(() => this.keepUp()));
+  /** The slots that the store may have down for this replica. */
+  private recorded = 0;
+  private inLine = false;
+  /** Calls let in from here. After a reload, `own` may count others too. */
+  private running = 0;
+  private retired = false;
+  private holdsStore = false;
+  private stopListening: (() => void) | undefined = undefined;
+  private renewal: { readonly waiting: boolean; readonly cancel: () => void } | undefined;
+
+  /** @param own This replica's slots, which are all it knows while the store is away. */
+  constructor(
+    private settings: BulkheadSettings,
+    private readonly host: Host,
+    private readonly own: Slots,
+  ) {
+    this.store = storeOf(host);
+    this.holder = this.store.leases.holder(host.stateKey, this.errand.request);
+    this.queue = new StoreQueue(host, (busy) => {
+      if (!busy && (this.inLine || !this.errand.running)) this.errand.request();
+    });
+    if (own.taken > 0) this.errand.request();
+  }
+
+  private get held(): number {
+    return this.retired ? this.running : this.own.taken;
+  }
+
+  reconfigure(settings: BulkheadSettings): this {
+    this.settings = settings;
+    if (this.queue.size > 0) this.errand.request();
+    return this;
+  }
+
+  /** The bulkhead is no longer shared: only the calls that came through here are still reported. */
+  retire(): void {
+    this.retired = true;
+  }
+
+  /** Gives true with a slot, or false if refused. Rejects on an abort. */
+  take(context: Context): Promise<boolean> {
+    const { queue, settings } = this;
+    if (this.inLine && !this.errand.running) {
+      return queue.size < settings.queueLimit
+        ? queue.enter(context, settings)
+        : Promise.resolve(false);
+    }
+    this.errand.request();
+    // A closing application queues nobody, but still lets a call have a free slot.
+    if (this.host.environment.lifetime.closed) return Promise.resolve(this.takeAlone());
+    return queue.enter(context, settings);
+  }
+
+  readonly free = (): void => {
+    this.running--;
+    this.own.free();
+    this.errand.request();
+  };
+
+  private async serve(): Promise<void> {
+    const { queue, settings, held } = this;
+    const wanted = queue.size;
+    if (held + wanted + this.recorded === 0 && !this.inLine) return;
+    if (!this.store.available) return this.serveAlone();
+
+    const lastTicket = queue.joined;
+    const waits = settings.queueLimit > 0;
+    this.holdStore(true);
+    this.recorded = Math.max(this.recorded, held + wanted);
+    let granted: number;
+    try {
+      granted = await this.holder.claim({ limit: settings.permitLimit, held, wanted, waits });
+    } catch {
+      return this.serveAlone();
+    }
+    this.recorded = held + granted;
+    this.inLine = waits && granted < wanted;
+    for (let index = 0; index < granted && queue.size > 0; index++) {
+      this.occupy();
+      queue.admitFirst();
+    }
+    if (granted < wanted) queue.refuseBeyond(settings.queueLimit, lastTicket);
+    if (this.recorded !== this.held || (this.inLine && queue.size === 0)) this.errand.request();
+  }
+
+  private serveAlone(): void {
+    // A place in line that the store still has is given up, like a slot, when it is back.
+    if (this.inLine) this.recorded ||= 1;
+    this.inLine = false;
+    while (this.queue.size > 0 && this.takeAlone()) this.queue.admitFirst();
+    this.queue.refuseBeyond(this.store.onFailure === 'deny' ? 0 : this.settings.queueLimit);
+  }
+
+  private takeAlone(): boolean {
+    const { onFailure } = this.store;
+    const fits =
+      onFailure === 'local' ? this.own.taken < this.settings.permitLimit : onFailure === 'allow';
+    if (fits) this.occupy();
+    return fits;
+  }
+
+  private occupy(): void {
+    this.own.taken++;
+    this.running++;
+  }
+
+  /** Keeps the renewal timer and the hooks for just as long as there is a use for them. */
+  private keepUp(): void {
+    const { store, errand } = this;
+    const waiting = this.queue.size > 0;
+    const active = (waiting || this.held > 0) && !store.closed;
+    this.holdStore(active && store.available);
+
+    if (active || this.recorded > 0) this.stopListening ??= store.onRecovery(errand.request);
+    else {
+      this.stopListening?.();
+      this.stopListening = undefined;
+    }
+
+    if (active && this.renewal?.waiting === waiting) return;
+    this.renewal?.cancel();
+    this.renewal = active ? { waiting, cancel: this.scheduleRenewal(waiting) } : undefined;
+  }
+
+  /** Only a waiting call holds the process open. */
+  private scheduleRenewal(waiting: boolean): () => void {
+    const { clock } = this.host;
+    const renew = (): void => {
+      this.renewal = undefined;
+      this.errand.request();
+    };
+    return waiting
+      ? detached(() => clock.schedule(renew, RENEWAL))
+      : scheduleInBackground(clock, renew, RENEWAL);
+  }
+
+  private holdStore(holds: boolean): void {
+    if (holds === this.holdsStore) return;
+    this.holdsStore = holds;
+    if (holds) this.store.hold();
+    else this.store.unhold();
+  }
+}
