@@ -1,0 +1,60 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+
+/** Ends the child with this process, however this one ends. Returns how to end it sooner. */
+export function own(child) {
+  const kill = () => child.kill('SIGKILL');
+  process.once('exit', kill);
+  return async () => {
+    process.off('exit', kill);
+    if (kill()) await once(child, 'exit');
+  };
+}
+
+process.setMaxListeners(50);
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+
+/**
+ * Runs a module that calls `serve` in a process of its own, so that contenders share no heap and no
+ * compiled code. One `call` at a time.
+ */
+export async function startWorker(module, options) {
+  const child = fork(module, [JSON.stringify(options)]);
+  const stop = own(child);
+  const answer = () =>
+    new Promise((resolve, reject) => {
+      const died = (code) => reject(new Error(`${module} ended with code ${code}`));
+      child.once('exit', died).once('message', ({ result }) => {
+        child.off('exit', died);
+        resolve(result);
+      });
+    });
+  await answer();
+  return {
+    stop,
+    call(method, argument) {
+      child.send({ method, argument });
+      return answer();
+    },
+  };
+}
+
+/** Gives `use` a worker for each of the options, and ends them afterwards. */
+export async function withWorkers(module, options, use) {
+  const workers = await Promise.all(options.map((each) => startWorker(module, each)));
+  try {
+    return await use(workers);
+  } finally {
+    await Promise.all(workers.map((worker) => worker.stop()));
+  }
+}
+
+/** The worker's side. A method that throws ends the worker, and with it the benchmark. */
+export async function serve(setUp) {
+  process.once('disconnect', () => process.exit());
+  const methods = await setUp(JSON.parse(process.argv[2]));
+  process.on('message', async ({ method, argument }) =>
+    process.send({ result: await methods[method](argument) }),
+  );
+  process.send({});
+}
