@@ -49,14 +49,16 @@ export interface CircuitBreakerOptions<T = unknown> extends StrategyOptions {
   halfOpenProbes?: number;
   /** A probe that takes longer gives way to another. @default the larger of the break and '10s' */
   probeTimeout?: Duration;
+  /** Pools counts, state and probes with the other replicas, through the module's `store`. @default false */
+  shared?: boolean;
   /** Isolates and closes the circuit by hand, outside a Nest module. @default none */
   manualControl?: CircuitBreakerManualControl;
   /** What counts as a failure. @default all but client errors and our own refusals */
   shouldHandle?: ShouldHandle<T>;
   /** Runs when the circuit opens or is isolated. @default none */
   onOpened?: Callback<OnCircuitOpenedArguments<T>>;
-  /** Runs when the first probe after a break is let through. @default none */
-  onHalfOpened?: (args: { readonly context: ResilienceContext }) => unknown;
+  /** Runs when the first probe after a break is let through; with no context if on another replica. @default none */
+  onHalfOpened?: (args: { readonly context: ResilienceContext | undefined }) => unknown;
   /** Runs when the circuit closes. @default none */
   onClosed?: Callback<OnCircuitClosedArguments<T>>;
 }
@@ -76,6 +78,7 @@ export const circuitBreakerSchema = section(
       .default(DEFAULT_BREAK),
     halfOpenProbes: field.integerFrom(1).default(1),
     probeTimeout: field.duration.optional(),
+    shared: field.flag.optional(),
     manualControl: z
       .instanceof(CircuitBreakerManualControl, { error: 'a CircuitBreakerManualControl' })
       .optional(),

@@ -2,17 +2,21 @@ import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import { FailureTest, isRefusal } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
-import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
+import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
+import { stateId } from '../../core/store/store.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Circuit, type Ticket } from './circuit.js';
 import { circuitBreakerSchema, type CircuitBreakerSettings } from './circuit-breaker.options.js';
+import { SharedCircuit } from './shared/shared-circuit.js';
 
 type Verdict = 'success' | 'failure' | 'neither';
 
 /** Lets calls through the circuit, and tells it how they went. */
 class CircuitBreaker implements StrategyInstance {
-  readonly circuit: Circuit;
+  readonly circuit: Circuit | SharedCircuit;
+  private readonly local: Circuit;
+  private readonly shared: SharedCircuit | undefined;
   private readonly failures: FailureTest;
 
   constructor(
@@ -21,14 +25,16 @@ class CircuitBreaker implements StrategyInstance {
     previous: CircuitBreaker | undefined,
   ) {
     this.failures = new FailureTest(settings.shouldHandle, 'ignore');
-    this.circuit = previous?.circuit.reconfigure(settings, host) ?? new Circuit(settings, host);
-    previous?.settings.manualControl?.detach(this.circuit);
+    this.local = previous?.local.reconfigure(settings, host) ?? new Circuit(settings, host);
+    this.shared = previous?.handOver(settings, host);
+    if (settings.shared) this.shared ??= new SharedCircuit(this.local, settings, host);
+    this.circuit = this.shared ?? this.local;
     settings.manualControl?.attach(this.circuit);
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
     const ticket = this.circuit.admit(context);
-    if (!ticket) return this.host.refuse(this.circuit.refusal(), context);
+    if (!ticket) return this.withoutTicket(next, context);
 
     const { slowCallDuration } = this.settings;
     const slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
@@ -38,7 +44,7 @@ class CircuitBreaker implements StrategyInstance {
         const outcome = success(result);
         if (slowAt || !this.failures.passes(result))
           return this.record(ticket, outcome, context, slowAt);
-        this.circuit.succeeded(ticket, outcome, context);
+        void this.circuit.succeeded(ticket, outcome, context);
         return result;
       },
       (error: unknown) => this.record(ticket, failure(error), context, slowAt),
@@ -46,11 +52,49 @@ class CircuitBreaker implements StrategyInstance {
   }
 
   retention(): Retention {
-    return this.circuit.retention();
+    return this.local.retention();
   }
 
   dispose(): void {
     this.settings.manualControl?.detach(this.circuit);
+    this.shared?.dispose();
+  }
+
+  /** Gives the shared circuit to the breaker that a reload puts in this one's place, if it fits. */
+  private handOver(settings: CircuitBreakerSettings, host: Host): SharedCircuit | undefined {
+    const { shared } = this;
+    this.settings.manualControl?.detach(this.circuit);
+    if (shared && settings.shared && stateId(host.stateKey) === stateId(this.host.stateKey)) {
+      shared.settings = settings;
+      return shared;
+    }
+    shared?.dispose();
+    return undefined;
+  }
+
+  private withoutTicket(next: Next<Context>, context: Context): Promise<unknown> {
+    const claim = this.shared?.claim(context);
+    return claim ? this.probe(claim, next, context) : this.refuse(context);
+  }
+
+  private refuse(context: Context): Promise<never> {
+    return this.host.refuse(this.circuit.refusal(), context);
+  }
+
+  private async probe(
+    claim: Promise<Ticket | undefined>,
+    next: Next<Context>,
+    context: Context,
+  ): Promise<unknown> {
+    const ticket = await claim;
+    // The dependency was never called, so not even a timeout counts against it.
+    if (ticket && context.aborted) this.circuit.release(ticket);
+    context.throwIfAborted();
+    if (!ticket) return this.refuse(context);
+
+    const { slowCallDuration } = this.settings;
+    const slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
+    return this.record(ticket, await outcomeOf(context.untilAborted(next)), context, slowAt);
   }
 
   private async record(
@@ -65,8 +109,11 @@ class CircuitBreaker implements StrategyInstance {
       const verdict =
         !outcome.ok && context.aborted ? judgeAbort(context) : await this.judge(outcome, context);
       if (verdict === 'neither') this.circuit.release(ticket);
-      else if (verdict === 'success' && !slow) this.circuit.succeeded(ticket, outcome, context);
-      else await this.circuit.failed(ticket, outcome, context);
+      else if (verdict === 'failure' || slow) await this.circuit.failed(ticket, outcome, context);
+      else {
+        const settling = this.circuit.succeeded(ticket, outcome, context);
+        if (settling) await settling;
+      }
       context.throwIfAborted();
     } catch (error) {
       this.circuit.release(ticket);

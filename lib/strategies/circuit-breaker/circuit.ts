@@ -4,6 +4,7 @@ import { BrokenCircuitError, IsolatedCircuitError } from '../../core/errors.js';
 import { causeChain } from '../../core/failure.js';
 import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
+import type { NewBreak } from '../../core/store/circuits.js';
 import type { CircuitHandle, CircuitState, Retention } from '../../core/strategy.js';
 import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
 import { type Health, healthFor } from './health.js';
@@ -11,6 +12,8 @@ import { type Health, healthFor } from './health.js';
 interface Probe {
   readonly expiresAt: number;
 }
+
+type Counts = Pick<Health, 'total' | 'failures'>;
 
 interface Break {
   readonly cause: unknown;
@@ -33,8 +36,11 @@ const SHORTEST_PROBE_TIMEOUT = 10_000;
 
 /** The state machine. It holds no timer, and outlives a reload. */
 export class Circuit implements CircuitHandle {
-  private phase: Phase = { state: 'closed' };
+  /** A new object for each change of state. */
+  phase: Phase = { state: 'closed' };
   private health: Health;
+  /** What opened the circuit, where that was not its own `health`. */
+  private pooled: Counts | undefined = undefined;
   private halfOpenAttempts = 0;
 
   constructor(
@@ -68,12 +74,9 @@ export class Circuit implements CircuitHandle {
     if (phase.state !== 'open') return this.admitProbe();
     if (this.breakLeft() > 0) return undefined;
 
-    const { cause, duration } = phase;
-    this.phase = { state: 'half-open', cause, duration, probes: new Set(), passed: 0 };
-    this.halfOpenAttempts++;
+    this.halfOpen();
     const probe = this.admitProbe();
-    this.host.emit('OnCircuitHalfOpened', 'Warning', context, {});
-    void this.host.notify(this.settings.onHalfOpened, { context });
+    this.announceHalfOpened(context);
     return probe;
   }
 
@@ -107,7 +110,7 @@ export class Circuit implements CircuitHandle {
   isolate(options?: { silent: boolean }): void {
     if (this.phase.state === 'isolated') return;
     this.phase = { state: 'isolated' };
-    if (!options?.silent) this.announceOpened(Infinity);
+    if (!options?.silent) this.announceOpened(Infinity, true);
   }
 
   close(options?: { silent: boolean }): void {
@@ -120,13 +123,12 @@ export class Circuit implements CircuitHandle {
     this.phase = { state: 'closed' };
     this.health.reset();
     this.halfOpenAttempts = 0;
-    if (wasClosed) return;
-    const change = { outcome, isManual: !outcome };
-    this.host.emit('OnCircuitClosed', 'Information', context, change);
-    void this.host.notify(this.settings.onClosed, { ...change, context });
+    this.pooled = undefined;
+    if (!wasClosed) this.announceClosed(!outcome, outcome, context);
   }
 
-  private async open(outcome: Outcome, context: Context): Promise<void> {
+  async open(outcome: Outcome, context: Context, pooled = this.pooled): Promise<void> {
+    this.pooled = pooled;
     const { breakDuration } = this.settings;
     const phase: Phase = (this.phase = {
       state: 'open',
@@ -139,17 +141,73 @@ export class Circuit implements CircuitHandle {
       for (const error of causeChain(phase.cause)) void error.stack;
       if (typeof breakDuration !== 'function') return;
       const { halfOpenAttempts } = this;
-      const { total, failures: failureCount } = this.health;
+      const { total, failures: failureCount } = pooled ?? this.health;
       const failureRate = total === 0 ? 0 : failureCount / total;
       const args = { context, failureRate, failureCount, halfOpenAttempts };
       phase.duration = toMilliseconds(await breakDuration(args));
     } finally {
-      if (this.phase === phase) this.announceOpened(phase.duration, outcome, context);
+      if (this.phase === phase) this.announceOpened(phase.duration, false, outcome, context);
     }
   }
 
-  private announceOpened(breakDuration: number, outcome?: Outcome, context?: Context): void {
-    const change = { outcome, breakDuration, isManual: !outcome };
+  /** Ends the break, without an event. Returns false if there was none. */
+  halfOpen(): boolean {
+    if (this.phase.state !== 'open') return false;
+    const { cause, duration } = this.phase;
+    this.phase = { state: 'half-open', cause, duration, probes: new Set(), passed: 0 };
+    this.halfOpenAttempts++;
+    return true;
+  }
+
+  /** The break as another circuit needs it for `adopt`. */
+  currentBreak(): NewBreak | undefined {
+    if (!('duration' in this.phase)) return undefined;
+    const { state, duration } = this.phase;
+    const { total, failures } = this.pooled ?? this.health;
+    const attempts = this.halfOpenAttempts - (state === 'half-open' ? 1 : 0);
+    return { duration, wait: Math.max(0, this.breakLeft()), attempts, total, failures };
+  }
+
+  /** Takes over a break that was decided elsewhere, without an event. */
+  adopt({ duration, attempts, total, failures }: NewBreak, endsAt: number): void {
+    const cause = 'cause' in this.phase ? this.phase.cause : undefined;
+    const since = duration === Infinity ? this.host.clock.now() : endsAt - duration;
+    this.phase = { state: 'open', since, cause, duration };
+    this.halfOpenAttempts = attempts;
+    this.pooled = { total, failures };
+  }
+
+  probeTimeout(breakDuration: number): number {
+    return this.settings.probeTimeout ?? Math.max(breakDuration, SHORTEST_PROBE_TIMEOUT);
+  }
+
+  /** Starts a probe whether or not there is room for it. */
+  startProbe(): Probe | undefined {
+    const { phase } = this;
+    if (phase.state !== 'half-open') return undefined;
+    const probe = { expiresAt: this.host.clock.now() + this.probeTimeout(phase.duration) };
+    phase.probes.add(probe);
+    return probe;
+  }
+
+  announceClosed(isManual: boolean, outcome?: Outcome, context?: Context): void {
+    const change = { outcome, isManual };
+    this.host.emit('OnCircuitClosed', 'Information', context, change);
+    void this.host.notify(this.settings.onClosed, { ...change, context });
+  }
+
+  announceHalfOpened(context: Context | undefined): void {
+    this.host.emit('OnCircuitHalfOpened', 'Warning', context, {});
+    void this.host.notify(this.settings.onHalfOpened, { context });
+  }
+
+  announceOpened(
+    breakDuration: number,
+    isManual: boolean,
+    outcome?: Outcome,
+    context?: Context,
+  ): void {
+    const change = { outcome, breakDuration, isManual };
     this.host.emit('OnCircuitOpened', 'Error', context, change);
     void this.host.notify(this.settings.onOpened, { ...change, context });
   }
@@ -161,12 +219,8 @@ export class Circuit implements CircuitHandle {
     for (const probe of phase.probes) if (probe.expiresAt <= now) phase.probes.delete(probe);
     // With no probe running there is always room, even if a reload has lowered the number.
     const { size } = phase.probes;
-    if (size > 0 && size + phase.passed >= settings.halfOpenProbes) return undefined;
-
-    const lease = settings.probeTimeout ?? Math.max(phase.duration, SHORTEST_PROBE_TIMEOUT);
-    const probe = { expiresAt: now + lease };
-    phase.probes.add(probe);
-    return probe;
+    const full = size > 0 && size + phase.passed >= settings.halfOpenProbes;
+    return full ? undefined : this.startProbe();
   }
 
   private breakLeft(): number {

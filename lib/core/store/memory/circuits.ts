@@ -1,5 +1,169 @@
+import type { Clock } from '../../clock.js';
+import { detached } from '../../detached.js';
+import { RollingWindow } from '../../rolling-window.js';
+import {
+  type Batch,
+  type BreakRecord,
+  CIRCUIT_RETENTION,
+  type CircuitBoard,
+  type CircuitStore,
+  type CircuitUpdate,
+  type NewBreak,
+  type Pooled,
+  type ProbeRequest,
+} from '../circuits.js';
+import { stateId, type StateKey } from '../store.js';
 import type { MemoryLink } from './memory-link.js';
 
-export class MemoryCircuits {
-  constructor(readonly link: MemoryLink) {}
+type Listener = (update: CircuitUpdate) => void;
+
+interface Break extends NewBreak {
+  readonly endsAt: number;
+  /** When each lease expires. Absent until the first probe. */
+  leases?: Map<string, number>;
+  allowance: number;
+  passed: number;
+}
+
+interface Entry {
+  readonly epoch: number;
+  readonly break: Break | undefined;
+  readonly window: RollingWindow;
+  streak: number;
+  expiresAt: number;
+}
+
+/** What all applications know of one breaker. It follows the scripts of the Redis store. */
+class Breaker {
+  readonly listeners = new Set<Listener>();
+  version = 0;
+  /** The version of the last `clear`. */
+  private floor = 0;
+  /** Least recently written first. */
+  private readonly entries = new Map<string, Entry>();
+
+  constructor(private readonly clock: Clock) {}
+
+  circuits(): CircuitUpdate['circuits'] {
+    return [...this.entries.keys()].map((name) => [name, this.record(name)]);
+  }
+
+  count(seen: number, length: number, batch: Batch): Pooled | undefined {
+    const { name, total, failures, leading, trailing } = batch;
+    const entry = this.entries.get(name) ?? this.newEntry(this.floor, undefined);
+    if (entry.break || seen < entry.epoch) return undefined;
+    const now = this.clock.now();
+    const { window } = entry;
+    window.length = length;
+    for (let call = 0; call < total; call++) window.add(now, call < failures);
+    const streak = entry.streak + leading;
+    entry.streak = failures === total ? streak : trailing;
+    this.keep(name, entry, length);
+    return { total: window.expire(now).total, failures: window.marked, streak };
+  }
+
+  set(seen: number, name: string, state: NewBreak | undefined): CircuitUpdate {
+    if (seen < (this.entries.get(name)?.epoch ?? this.floor)) return this.unchanged(name);
+    const endsAt = this.clock.now() + (state?.wait ?? 0);
+    const opened = state && { ...state, endsAt, allowance: 1, passed: 0 };
+    this.keep(name, this.newEntry(this.version + 1, opened), state?.wait ?? 0);
+    return this.publish(name);
+  }
+
+  claim({ name, lease, allowance }: ProbeRequest, timeout: number): CircuitUpdate {
+    const current = this.entries.get(name)?.break;
+    if (!current) return this.unchanged(name);
+    const now = this.clock.now();
+    current.allowance = allowance;
+    if (waitOf(current, now) > 0) return this.unchanged(name);
+    const leases = (current.leases ??= new Map<string, number>());
+    for (const [id, expiresAt] of leases) if (expiresAt <= now) leases.delete(id);
+    leases.set(lease, now + timeout);
+    return this.publish(name);
+  }
+
+  settle({ name, lease, allowance }: ProbeRequest, passed: boolean): CircuitUpdate {
+    const current = this.entries.get(name)?.break;
+    if (!current?.leases?.delete(lease)) return this.unchanged(name);
+    const closes = passed && ++current.passed >= allowance;
+    return closes ? this.set(this.version, name, undefined) : this.publish(name);
+  }
+
+  clear(): CircuitUpdate {
+    this.entries.clear();
+    this.floor = this.version + 1;
+    return this.publish(undefined);
+  }
+
+  private newEntry(epoch: number, opened: Break | undefined): Entry {
+    return { epoch, break: opened, window: new RollingWindow(0), streak: 0, expiresAt: 0 };
+  }
+
+  private keep(name: string, entry: Entry, needed: number): void {
+    const now = this.clock.now();
+    entry.expiresAt = now + needed + CIRCUIT_RETENTION;
+    this.entries.delete(name);
+    this.entries.set(name, entry);
+    // Each write looks at the oldest entry, and forgets it or sends it to the back.
+    const [oldestName, oldest] = this.entries.entries().next().value as [string, Entry];
+    this.entries.delete(oldestName);
+    if (oldest.break || oldest.expiresAt > now) this.entries.set(oldestName, oldest);
+  }
+
+  private record(name: string): BreakRecord | undefined {
+    const entry = this.entries.get(name);
+    if (!entry?.break) return undefined;
+    const { duration, attempts, total, failures, leases } = entry.break;
+    const wait = waitOf(entry.break, this.clock.now());
+    const probing = { halfOpen: leases !== undefined, probes: [...(leases?.keys() ?? [])] };
+    return { epoch: entry.epoch, duration, wait, attempts, total, failures, ...probing };
+  }
+
+  private unchanged(name: string | undefined): CircuitUpdate {
+    const { version } = this;
+    const circuits = name === undefined ? [] : [[name, this.record(name)] as const];
+    return { previous: version, version, circuits, cleared: name === undefined };
+  }
+
+  private publish(name: string | undefined): CircuitUpdate {
+    const update = { ...this.unchanged(name), version: ++this.version };
+    for (const listener of this.listeners) {
+      detached(() => void Promise.resolve(update).then(listener));
+    }
+    return update;
+  }
+}
+
+function waitOf({ endsAt, leases, passed, allowance }: Break, now: number): number {
+  if (!leases) return Math.max(0, endsAt - now);
+  const live = [...leases.values()].filter((expiresAt) => expiresAt > now);
+  return live.length > 0 && live.length + passed >= allowance ? Math.min(...live) - now : 0;
+}
+
+export class MemoryCircuits implements CircuitStore {
+  constructor(private readonly link: MemoryLink) {}
+
+  board(key: StateKey, listener: Listener): CircuitBoard {
+    const { clock } = this.link.environment;
+    const breaker = this.link.shared(`circuits${stateId(key)}`, () => new Breaker(clock));
+    breaker.listeners.add(listener);
+    return {
+      rereadEvery: undefined,
+      nameOf: (partition) => (partition === undefined ? '' : `:${partition}`),
+      read: (seen) => {
+        const { version } = breaker;
+        const circuits = seen === version ? undefined : breaker.circuits();
+        return Promise.resolve({ version, born: 0, circuits });
+      },
+      count: (seen, window, batches) => {
+        const pooled = batches.map((batch) => breaker.count(seen, window, batch));
+        return Promise.resolve({ version: breaker.version, pooled });
+      },
+      set: (seen, name, state) => Promise.resolve(breaker.set(seen, name, state)),
+      claim: (probe, timeout) => Promise.resolve(breaker.claim(probe, timeout)),
+      settle: (probe, passed) => Promise.resolve(breaker.settle(probe, passed)),
+      clear: () => Promise.resolve(breaker.clear()),
+      unsubscribe: () => void breaker.listeners.delete(listener),
+    };
+  }
 }

@@ -1,0 +1,171 @@
+import { type Clock, scheduleInBackground } from '../../../core/clock.js';
+import { detached } from '../../../core/detached.js';
+import type { BreakRecord, CircuitBoard, CircuitUpdate } from '../../../core/store/circuits.js';
+import { stateId, type StateKey, type StoreSession } from '../../../core/store/store.js';
+import { Outbox } from './outbox.js';
+
+export interface FleetBreak extends BreakRecord {
+  /** When `wait` is over, on this replica's clock. */
+  readyAt: number;
+}
+
+/** A circuit of this replica, as the mirror sees it. */
+export interface Follower {
+  /** The fleet's state may differ from its own. */
+  notice(): void;
+  /** Somebody closed the breaker by hand. */
+  cleared(): void;
+  /** The store has forgotten the break that it held at the version `seen`. */
+  forgotten(seen: number): void;
+}
+
+const mirrors = new WeakMap<StoreSession, Map<string, Mirror>>();
+
+/** This replica's copy of one breaker's circuits, in all partitions, so that no call has to ask. */
+export class Mirror {
+  readonly board: CircuitBoard;
+  readonly outbox: Outbox;
+  readonly breaks = new Map<string, FleetBreak>();
+  /** Those with a change that the store has yet to hear of. */
+  readonly unpublished = new Set<Follower>();
+  version = 0;
+  loaded = false;
+  private readonly followers = new Map<string, Follower>();
+  private readonly clock: Clock;
+  private readonly stops: (() => void)[];
+  private cancelTimer: (() => void) | undefined = undefined;
+  private confirmed = false;
+  private reading: Promise<void> = Promise.resolve();
+  private nextRead: Promise<void> | undefined = undefined;
+  private clearing: Promise<void> | undefined = undefined;
+
+  static of(store: StoreSession, { pipeline, strategy }: StateKey): Mirror {
+    const all = mirrors.get(store) ?? new Map<string, Mirror>();
+    const id = stateId({ pipeline, strategy });
+    const mirror = all.get(id) ?? new Mirror(store, { pipeline, strategy }, () => all.delete(id));
+    mirrors.set(store, all.set(id, mirror));
+    return mirror;
+  }
+
+  private constructor(store: StoreSession, key: StateKey, unregister: () => void) {
+    const refresh = (): Promise<void> => this.read().catch(ignore);
+    this.clock = store.environment.clock;
+    this.board = store.circuits.board(key, (update) => void this.accept(update, 0).catch(ignore));
+    this.outbox = new Outbox(this.clock, async (window, batches) => {
+      const seen = this.version;
+      const { version, pooled } = await this.board.count(seen, window, batches);
+      if (this.isCurrent(version, seen)) this.confirmed = true;
+      else void refresh();
+      return pooled;
+    });
+    this.stops = [
+      unregister,
+      () => this.board.unsubscribe(),
+      () => this.cancelTimer?.(),
+      store.onStart(refresh),
+      store.onRecovery(refresh),
+      store.onClose(() => this.stop()),
+    ];
+    void refresh();
+    if (!store.closed) this.watch();
+  }
+
+  join(name: string, follower: Follower): void {
+    this.followers.set(name, follower);
+  }
+
+  leave(name: string, follower: Follower): void {
+    if (this.followers.get(name) === follower) this.followers.delete(name);
+    this.unpublished.delete(follower);
+    if (this.followers.size === 0) void this.stop();
+  }
+
+  /** Resolves once the copy shows what came of the request. */
+  async change(request: (board: CircuitBoard) => Promise<CircuitUpdate>): Promise<void> {
+    const seen = this.version;
+    await this.accept(await request(this.board), seen);
+  }
+
+  /** A manual close reaches every partition in one go, and they share one request. */
+  clear(window: number): Promise<void> {
+    return (this.clearing ??= Promise.resolve().then(() => {
+      this.clearing = undefined;
+      return this.change((board) => board.clear(window));
+    }));
+  }
+
+  private async accept(update: CircuitUpdate, seen: number): Promise<void> {
+    if (update.previous !== this.version) {
+      if (!this.isCurrent(update.version, seen)) await this.read();
+      return;
+    }
+    this.version = update.version;
+    if (update.cleared) {
+      this.breaks.clear();
+      for (const follower of [...this.followers.values()]) follower.cleared();
+    }
+    this.write(update.circuits);
+    for (const [name] of update.circuits) this.followers.get(name)?.notice();
+  }
+
+  /** A reply may be overtaken by messages, but is older than its request only if data was lost. */
+  private isCurrent(version: number, seen: number): boolean {
+    return seen <= version && version <= this.version;
+  }
+
+  /** Callers share a read, but never one that began before they asked. */
+  private read(): Promise<void> {
+    return (this.nextRead ??= detached(() =>
+      this.reading.catch(ignore).then(() => {
+        this.nextRead = undefined;
+        return (this.reading = this.load());
+      }),
+    ));
+  }
+
+  private async load(): Promise<void> {
+    const seen = this.version;
+    const { version, born, circuits } = await this.board.read(seen);
+    const changed = circuits !== undefined && !this.isCurrent(version, seen);
+    this.loaded = true;
+    if (changed) {
+      if (version < seen || born > this.version) {
+        for (const name of this.breaks.keys()) this.followers.get(name)?.forgotten(seen);
+      }
+      this.version = version;
+      this.breaks.clear();
+      this.write(circuits);
+    }
+    for (const follower of [...(changed ? this.followers.values() : this.unpublished)]) {
+      follower.notice();
+    }
+  }
+
+  private write(circuits: CircuitUpdate['circuits']): void {
+    const now = this.clock.now();
+    for (const [name, record] of circuits) {
+      if (record) this.breaks.set(name, { ...record, readyAt: now + record.wait });
+      else this.breaks.delete(name);
+    }
+  }
+
+  private watch(): void {
+    const { rereadEvery } = this.board;
+    if (rereadEvery === undefined) return;
+    const check = (): void => {
+      const needless = this.confirmed && this.loaded && this.unpublished.size === 0;
+      if (!needless) this.read().catch(ignore);
+      this.confirmed = false;
+      this.watch();
+    };
+    this.cancelTimer = scheduleInBackground(this.clock, check, rereadEvery);
+  }
+
+  private stop(): Promise<void> {
+    for (const stop of this.stops.splice(0)) stop();
+    return this.outbox.close();
+  }
+}
+
+/** The store reports its own outage, and the next read or recovery makes up for the request. */
+export function ignore(): void {}

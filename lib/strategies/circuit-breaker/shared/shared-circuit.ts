@@ -1,0 +1,179 @@
+import type { Context } from '../../../core/context.js';
+import { BrokenCircuitError } from '../../../core/errors.js';
+import type { Host } from '../../../core/host.js';
+import type { Outcome } from '../../../core/outcome.js';
+import type { Pooled, ProbeRequest } from '../../../core/store/circuits.js';
+import type { StoreSession } from '../../../core/store/store.js';
+import type { CircuitHandle, CircuitState } from '../../../core/strategy.js';
+import type { Circuit, Ticket } from '../circuit.js';
+import type { CircuitBreakerSettings } from '../circuit-breaker.options.js';
+import { CircuitFollower } from './follower.js';
+import { Mirror } from './mirror.js';
+import { type Failure, type Sender, Tally } from './outbox.js';
+
+/** For a call that `onFailure: 'allow'` lets through. Its outcome counts nowhere. */
+const UNCOUNTED: Ticket = {};
+
+let leasesMade = 0;
+
+/** A local circuit that pools its counts with the fleet, and asks the fleet's leave to probe. */
+export class SharedCircuit implements CircuitHandle, Sender {
+  readonly name: string;
+  private readonly store: StoreSession;
+  private readonly mirror: Mirror;
+  private readonly follower: CircuitFollower;
+  private readonly leases = new WeakMap<Ticket, ProbeRequest>();
+  private tally: Tally | undefined = undefined;
+  private claims = 0;
+  private disposed = false;
+
+  constructor(
+    private readonly local: Circuit,
+    public settings: CircuitBreakerSettings,
+    private readonly host: Host,
+  ) {
+    this.store = host.environment.store as StoreSession;
+    this.mirror = Mirror.of(this.store, host.stateKey);
+    this.name = this.mirror.board.nameOf(host.partition);
+    this.follower = new CircuitFollower(local, this.mirror, this.name);
+    this.follower.sync();
+  }
+
+  get state(): CircuitState {
+    return this.local.state;
+  }
+
+  /** Never waits. A call that gets no ticket may yet get one from `claim`. */
+  admit(context: Context): Ticket | undefined {
+    if (!this.store.available) return this.admitWithoutStore(context);
+    const { phase } = this.local;
+    if (phase.state === 'closed') return phase;
+    return this.follower.inStep ? undefined : this.local.admit(context);
+  }
+
+  /** Asks the store for a probe's lease, unless it is known here that none is free. */
+  claim(context: Context): Promise<Ticket | undefined> | undefined {
+    const fleet = this.mirror.breaks.get(this.name);
+    if (!fleet || !this.store.available || !this.follower.inStep) return undefined;
+    if (this.host.clock.now() < fleet.readyAt) return undefined;
+    if (this.claims >= this.settings.halfOpenProbes) return undefined;
+    return this.lease(context, this.local.probeTimeout(fleet.duration));
+  }
+
+  refusal(): BrokenCircuitError {
+    if (this.state !== 'closed') return this.local.refusal();
+    const { pipeline } = this.host;
+    const message = `The circuit of '${pipeline}' refuses calls while its store is unavailable`;
+    return new BrokenCircuitError({ pipeline, message });
+  }
+
+  /** Gives a promise for a probe, so that its caller's next call finds the circuit closed. */
+  succeeded(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> | void {
+    const { local } = this;
+    if (ticket === local.phase) this.tallyOf(ticket).succeeded();
+    else if (this.leases.has(ticket)) return this.passed(ticket, outcome, context);
+    local.succeeded(ticket, outcome, context);
+    if (!this.follower.inStep) this.follower.sync();
+  }
+
+  async failed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
+    const { local } = this;
+    const { phase } = local;
+    if (ticket === phase) this.tallyOf(ticket).failed(outcome, context);
+    else if (this.wasDisplaced(ticket)) return void local.release(ticket);
+    const opening = local.failed(ticket, outcome, context);
+    await (local.phase === phase ? opening : this.follower.opened(opening));
+  }
+
+  release(ticket: Ticket): void {
+    const probe = this.leases.get(ticket);
+    if (this.local.release(ticket) && probe) this.giveBack(probe);
+  }
+
+  sealed(tally: Tally): void {
+    if (this.tally === tally) this.tally = undefined;
+  }
+
+  isCurrent(tally: Tally): boolean {
+    return tally.phase === this.local.phase;
+  }
+
+  trip({ outcome, context, scope }: Failure, counts: Pooled): void {
+    // The call is over, so the failure of a `breakDuration` function can only be reported.
+    const open = (): Promise<void> =>
+      this.follower.opened(this.local.open(outcome, context, counts));
+    if (!this.disposed) scope.runInAsyncScope(() => void this.host.notify(open, { context }));
+  }
+
+  isolate(options?: { silent: boolean }): void {
+    this.local.isolate(options);
+  }
+
+  close(options?: { silent: boolean }): void {
+    this.local.close(options);
+    this.follower.closed(this.settings.samplingDuration);
+  }
+
+  /** From now on the circuit is a local one, for the calls still in flight. */
+  dispose(): void {
+    this.disposed = true;
+    this.follower.leave();
+  }
+
+  private tallyOf(phase: Ticket): Tally {
+    const { tally } = this;
+    if (tally?.phase === phase) return tally;
+    return (this.tally = this.mirror.outbox.add(new Tally(this, phase)));
+  }
+
+  private admitWithoutStore(context: Context): Ticket | undefined {
+    const { onFailure } = this.store;
+    if (onFailure !== 'local') {
+      return onFailure === 'allow' && this.local.phase.state !== 'isolated' ? UNCOUNTED : undefined;
+    }
+    return this.local.admit(context);
+  }
+
+  private async lease(context: Context, timeout: number): Promise<Ticket | undefined> {
+    const lease = `${this.store.replica}.${++leasesMade}`;
+    const probe = { name: this.name, lease, allowance: this.settings.halfOpenProbes };
+    this.claims++;
+    const request = this.mirror.change((board) => board.claim(probe, timeout));
+    const answered = await this.follower.after(request, { context });
+    this.claims--;
+    if (!answered) return this.admitWithoutStore(context);
+    if (!this.holds(probe)) return this.admit(context);
+
+    const ticket = this.local.startProbe();
+    if (ticket) this.leases.set(ticket, probe);
+    else this.giveBack(probe);
+    return ticket ?? this.admit(context);
+  }
+
+  private async passed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
+    const { local, follower } = this;
+    const probe = this.leases.get(ticket) as ProbeRequest;
+    const request = this.mirror.change((board) => board.settle(probe, true));
+    const answered = await follower.after(request, { outcome, context });
+    if (answered && !this.disposed) return void local.release(ticket);
+    local.succeeded(ticket, outcome, context);
+    follower.sync();
+  }
+
+  private giveBack(probe: ProbeRequest): void {
+    // The caller may be back at once, and its claim will reach the store after this.
+    const fleet = this.mirror.breaks.get(this.name);
+    if (fleet && this.holds(probe)) fleet.readyAt = -Infinity;
+    void this.follower.after(this.mirror.change((board) => board.settle(probe, false)));
+  }
+
+  private holds({ lease }: ProbeRequest): boolean {
+    return this.mirror.breaks.get(this.name)?.probes.includes(lease) ?? false;
+  }
+
+  /** True for a probe whose lease ran out and went to another. */
+  private wasDisplaced(ticket: Ticket): boolean {
+    const probe = this.leases.get(ticket);
+    return probe !== undefined && this.follower.inStep && !this.holds(probe);
+  }
+}
