@@ -1,6 +1,8 @@
 import { Module, type DynamicModule } from '@nestjs/common';
+import { Redis } from 'ioredis';
 import { ResilienceModule } from 'nestjs-resilience-pipelines';
 import { ResilienceDashboardModule } from 'nestjs-resilience-pipelines/dashboard';
+import { RedisStore } from 'nestjs-resilience-pipelines/redis';
 import { CatalogueModule } from './catalogue/catalogue.module.js';
 import { CheckoutModule } from './checkout/checkout.module.js';
 import { MetricsModule } from './metrics/metrics.module.js';
@@ -8,6 +10,7 @@ import { PaymentsModule } from './payments/payments.module.js';
 import { CircuitsController } from './resilience/circuits.controller.js';
 import { LoopbackGuard } from './resilience/loopback.guard.js';
 import { pipelines } from './resilience/pipelines.js';
+import { RedisModule } from './resilience/redis.module.js';
 import { TestUserChaos } from './resilience/test-user.chaos.js';
 import { UsersModule } from './users/users.module.js';
 
@@ -24,12 +27,22 @@ import { UsersModule } from './users/users.module.js';
   providers: [TestUserChaos],
 })
 export class AppModule {
-  static reading(configFile: string): DynamicModule {
-    return {
-      module: AppModule,
-      imports: [
-        ResilienceModule.forRoot({ pipelines, configFile, chaos: { manager: TestUserChaos } }),
-      ],
+  static reading(configFile: string, redisUrl?: string): DynamicModule {
+    const options = {
+      pipelines: pipelines({ shared: Boolean(redisUrl) }),
+      configFile,
+      chaos: { manager: TestUserChaos },
     };
+    const resilience = redisUrl
+      ? ResilienceModule.forRootAsync({
+          imports: [RedisModule.at(redisUrl)],
+          inject: [Redis],
+          useFactory: (client: Redis) => ({
+            ...options,
+            store: new RedisStore(client, { prefix: 'shop' }),
+          }),
+        })
+      : ResilienceModule.forRoot(options);
+    return { module: AppModule, imports: [resilience] };
   }
 }

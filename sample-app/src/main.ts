@@ -8,7 +8,7 @@ if (!/^\d+$/.test(port) || Number(port) > 65_535) {
   process.exit(1);
 }
 
-const shop = await startShop({ port: Number(port) });
+const shop = await startShop({ port: Number(port), redisUrl: process.env.REDIS_URL });
 shop.enableShutdownHooks();
 const url = await shop.getUrl();
 if (process.env.TRAFFIC !== 'off') sendVisitors(url);

@@ -12,6 +12,8 @@ export interface ShopOptions {
   logger?: LogLevel[];
   /** @default the sample's own resilience.yaml */
   configFile?: string;
+  /** Shops with the same Redis share their circuits and controls. @default none */
+  redisUrl?: string;
 }
 
 /** Starts the gateway and the services behind it. */
@@ -19,8 +21,9 @@ export async function startShop({
   port = 0,
   logger,
   configFile = CONFIG_FILE,
+  redisUrl,
 }: ShopOptions = {}): Promise<INestApplication> {
-  const app = await NestFactory.create(AppModule.reading(configFile), { logger });
+  const app = await NestFactory.create(AppModule.reading(configFile, redisUrl), { logger });
   // Loopback only: whoever reaches this application can switch its services off.
   await app.listen(port, '127.0.0.1');
   return app;

@@ -44,6 +44,8 @@ Set the catalogue's timeout to 3s and save, and a slow catalogue answers in time
   curl -X PUT ${url}/upstreams/catalogue/slow
   curl ${url}/products/kettle
 
+Start two shops with the same REDIS_URL and different PORTs, and they share circuits and controls.
+
 Watch it all happen:
   Dashboard  ${url}/resilience
   Metrics    ${url}/metrics
