@@ -56,7 +56,7 @@ export class WaitQueue {
 
   /** @param onBusy Told when the first call joins, and when the last leaves. */
   constructor(
-    private readonly host: Host,
+    protected readonly host: Host,
     private readonly onBusy?: (busy: boolean) => void,
   ) {}
 
@@ -81,14 +81,14 @@ export class WaitQueue {
   join({ cancellation }: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<boolean> {
     const { clock, lifetime } = this.host.environment;
     return new Promise((resolve, reject) => {
-      if (this.size >= queueLimit || lifetime.closed) return resolve(false);
+      if (this.size >= queueLimit || this.shut) return resolve(false);
       const waiter = new Waiter(this, ++this.joined, cancellation, resolve, reject);
       this.waiters.push(waiter);
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
         waiter.cancelTimer = clock.schedule(() => this.answer(waiter, false), queueTimeout);
       }
       if (this.size === 1) {
-        lifetime.subscribe(this.refuseAll);
+        lifetime.subscribe(this.closing);
         this.onBusy?.(true);
       }
       cancellation?.subscribe(waiter);
@@ -116,8 +116,16 @@ export class WaitQueue {
     waiter.cancelTimer?.();
     waiter.cancellation?.unsubscribe(waiter);
     if (this.size > 0) return;
-    this.host.environment.lifetime.unsubscribe(this.refuseAll);
+    this.host.environment.lifetime.unsubscribe(this.closing);
     this.onBusy?.(false);
+  }
+
+  protected get shut(): boolean {
+    return this.host.environment.lifetime.closed;
+  }
+
+  protected close(): void {
+    while (this.waiters.first) this.answer(this.waiters.first, false);
   }
 
   private answer(waiter: Waiter, admitted: boolean): void {
@@ -129,7 +137,5 @@ export class WaitQueue {
     this.starting--;
   };
 
-  private readonly refuseAll = (): void => {
-    while (this.waiters.first) this.answer(this.waiters.first, false);
-  };
+  private readonly closing = (): void => this.close();
 }

@@ -15,8 +15,32 @@ export function storeOf({ environment: { store }, pipeline }: Host): StoreSessio
  * is applied once the answer shows that permits are short.
  */
 export class StoreQueue extends WaitQueue {
+  /** @param isShort Whether the store has said that those in the queue must wait. */
+  constructor(
+    host: Host,
+    private readonly isShort: () => boolean,
+    onEmpty: () => void,
+  ) {
+    super(host, (busy) => {
+      if (!busy) onEmpty();
+    });
+  }
+
+  /** A closing application lets calls wait for the store's answer, but for nothing more. */
+  limitUnder({ queueLimit }: QueueSettings): number {
+    return this.host.environment.lifetime.closed ? 0 : queueLimit;
+  }
+
   enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<boolean> {
     const timed = queueLimit > 0 && queueTimeout !== undefined;
     return this.join(context, timed ? { queueLimit: Infinity, queueTimeout } : UNTIL_ANSWERED);
+  }
+
+  protected override get shut(): boolean {
+    return false;
+  }
+
+  protected override close(): void {
+    if (this.isShort() || !this.host.environment.store?.available) super.close();
   }
 }

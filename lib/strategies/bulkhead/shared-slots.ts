@@ -36,9 +36,14 @@ export class SharedSlots {
   ) {
     this.store = storeOf(host);
     this.holder = this.store.leases.holder(host.stateKey, this.errand.request);
-    this.queue = new StoreQueue(host, (busy) => {
-      if (!busy && (this.inLine || !this.errand.running)) this.errand.request();
-    });
+    this.queue = new StoreQueue(
+      host,
+      () => this.inLine,
+      () => {
+        // A request that is under way looks at the queue when it ends.
+        if (!this.errand.running) this.errand.request();
+      },
+    );
     if (own.taken > 0) this.errand.request();
   }
 
@@ -61,13 +66,11 @@ export class SharedSlots {
   take(context: Context): Promise<boolean> {
     const { queue, settings } = this;
     if (this.inLine && !this.errand.running) {
-      return queue.size < settings.queueLimit
+      return queue.size < queue.limitUnder(settings)
         ? queue.enter(context, settings)
         : Promise.resolve(false);
     }
     this.errand.request();
-    // A closing application queues nobody, but still lets a call have a free slot.
-    if (this.host.environment.lifetime.closed) return Promise.resolve(this.takeAlone());
     return queue.enter(context, settings);
   }
 
@@ -84,7 +87,7 @@ export class SharedSlots {
     if (!this.store.available) return this.serveAlone();
 
     const lastTicket = queue.joined;
-    const waits = settings.queueLimit > 0;
+    const waits = queue.limitUnder(settings) > 0;
     this.holdStore(true);
     this.recorded = Math.max(this.recorded, held + wanted);
     let granted: number;
@@ -99,8 +102,8 @@ export class SharedSlots {
       this.occupy();
       queue.admitFirst();
     }
-    if (granted < wanted) queue.refuseBeyond(settings.queueLimit, lastTicket);
-    if (this.recorded !== this.held || (this.inLine && queue.size === 0)) this.errand.request();
+    if (granted < wanted) queue.refuseBeyond(queue.limitUnder(settings), lastTicket);
+    if (this.recorded !== this.held) this.errand.request();
   }
 
   private serveAlone(): void {
@@ -108,7 +111,9 @@ export class SharedSlots {
     if (this.inLine) this.recorded ||= 1;
     this.inLine = false;
     while (this.queue.size > 0 && this.takeAlone()) this.queue.admitFirst();
-    this.queue.refuseBeyond(this.store.onFailure === 'deny' ? 0 : this.settings.queueLimit);
+    this.queue.refuseBeyond(
+      this.store.onFailure === 'deny' ? 0 : this.queue.limitUnder(this.settings),
+    );
   }
 
   private takeAlone(): boolean {
@@ -129,6 +134,7 @@ export class SharedSlots {
     const { store, errand } = this;
     const waiting = this.queue.size > 0;
     const active = (waiting || this.held > 0) && !store.closed;
+    if (this.inLine && !waiting) errand.request();
     this.holdStore(active && store.available);
 
     if (active || this.recorded > 0) this.stopListening ??= store.onRecovery(errand.request);

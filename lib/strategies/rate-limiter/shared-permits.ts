@@ -24,6 +24,7 @@ export class SharedPermits {
   private noneBefore = -Infinity;
   private nextAt = -Infinity;
   private booking: Booking | undefined = undefined;
+  private returning: Promise<void> | undefined = undefined;
   /** The limits that the store last answered for. */
   private answered: RateLimits | undefined = undefined;
   private spentBeforeSharing: boolean;
@@ -38,9 +39,11 @@ export class SharedPermits {
     this.store = storeOf(host);
     this.key = host.stateKey;
     this.spentBeforeSharing = own.spent > 0;
-    this.queue = new StoreQueue(host, (busy) => {
-      if (!busy) this.stopWaiting();
-    });
+    this.queue = new StoreQueue(
+      host,
+      () => this.cancelTimer !== undefined,
+      () => this.stopWaiting(),
+    );
   }
 
   /** Milliseconds until the next permit; `Infinity` if that is not known. */
@@ -50,7 +53,7 @@ export class SharedPermits {
   }
 
   private get away(): boolean {
-    return !this.store.available || this.host.environment.lifetime.closed;
+    return !this.store.available;
   }
 
   reconfigure(settings: RateLimiterSettings): this {
@@ -66,7 +69,7 @@ export class SharedPermits {
     const { queue, settings, away } = this;
     if (away && queue.size === 0 && this.takeAlone()) return queue.nextTurn().then(() => true);
     if (!away && this.host.clock.now() < this.noneBefore) {
-      if (queue.size >= settings.queueLimit) return Promise.resolve(false);
+      if (queue.size >= queue.limitUnder(settings)) return Promise.resolve(false);
       if (this.cancelTimer) return queue.enter(context, settings);
     }
     this.errand.request();
@@ -76,6 +79,12 @@ export class SharedPermits {
   private async serve(): Promise<void> {
     const { queue, settings } = this;
     const { clock } = this.host;
+    // A request that overtook the return of a booking would find that permit still spent.
+    while (this.returning) {
+      const { returning } = this;
+      this.returning = undefined;
+      await returning;
+    }
     if (this.booking) {
       if (clock.now() < this.nextAt) return this.waitFor(this.nextAt - clock.now());
       this.booking = undefined;
@@ -84,7 +93,7 @@ export class SharedPermits {
     if (queue.size === 0) return;
     if (this.away) return this.serveAlone();
     // Those who may queue ask all the same, in order to book.
-    if (clock.now() < this.noneBefore) queue.refuseBeyond(settings.queueLimit);
+    if (clock.now() < this.noneBefore) queue.refuseBeyond(queue.limitUnder(settings));
     if (queue.size === 0) return;
 
     const count = Math.min(queue.size, LARGEST_BATCH);
@@ -114,7 +123,7 @@ export class SharedPermits {
     return this.store.rates.take(this.key, {
       limits,
       count,
-      patience: limits.queueLimit > 0 ? (limits.queueTimeout ?? Infinity) : 0,
+      patience: this.queue.limitUnder(limits) > 0 ? (limits.queueTimeout ?? Infinity) : 0,
       spent: this.spentBeforeSharing ? this.own.spent : 0,
       previous: answered?.algorithm === limits.algorithm ? undefined : answered,
     });
@@ -140,7 +149,7 @@ export class SharedPermits {
 
   /** Refuses the calls that the queue has no room for, and comes back for the others. */
   private waitFor(wait: number, lastTicket?: number): void {
-    this.queue.refuseBeyond(this.settings.queueLimit, lastTicket);
+    this.queue.refuseBeyond(this.queue.limitUnder(this.settings), lastTicket);
     this.cancelTimer?.();
     this.cancelTimer = undefined;
     if (this.queue.size === 0) return;
@@ -156,6 +165,6 @@ export class SharedPermits {
     const { booking } = this;
     this.cancelTimer?.();
     this.cancelTimer = this.booking = undefined;
-    if (booking) void detached(() => booking.cancel());
+    if (booking) this.returning = detached(() => booking.cancel());
   }
 }
