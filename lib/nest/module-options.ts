@@ -1,6 +1,7 @@
 import type { InjectionToken } from '@nestjs/common';
 import { z } from 'zod';
 import type { Clock } from '../core/clock.js';
+import type { ConfigProblem } from '../core/errors.js';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';
 import type { ResilienceStore } from '../core/store/store.js';
@@ -56,11 +57,6 @@ const token = z.custom<InjectionToken>(
   "a provider's class or token",
 );
 
-const store = z.custom<ResilienceStore>(
-  (value) => isObject(value) && typeof value.open === 'function',
-  'a store: new RedisStore(client) or new MemoryStore()',
-);
-
 export const featureSchema = section({ pipelines });
 
 export const moduleSchema = section({
@@ -79,9 +75,22 @@ export const moduleSchema = section({
   }),
   telemetry: telemetrySchema,
   mapErrors: field.flag.optional(),
-  store: store.optional(),
+  // Checked by `storeIn`.
+  store: field.anything.optional(),
   clock: clockField.optional(),
   random: field.callback<() => number>().optional(),
 });
+
+/** Unlike the schema, does not show a wrong value: a client or a URL would bring its password. */
+export function storeIn(
+  { store }: ModuleSettings,
+  problems: ConfigProblem[],
+): ResilienceStore | undefined {
+  if (store === undefined) return undefined;
+  if (isObject(store) && typeof store.open === 'function')
+    return store as unknown as ResilienceStore;
+  problems.push({ path: 'store', message: 'expected new RedisStore(client) or new MemoryStore()' });
+  return undefined;
+}
 
 export type ModuleSettings = SettingsOf<typeof moduleSchema>;

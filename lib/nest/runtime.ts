@@ -52,8 +52,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     readonly binder: Binder,
     modules: ModulesContainer,
   ) {
-    const { settings, testHooks } = setup;
-    const { clock, random, store } = (this.settings = settings);
+    const { settings, store, testHooks } = setup;
+    const { clock, random } = (this.settings = settings);
     this.log = new EventLog(this.logger, settings.telemetry ?? {}, clock ?? systemClock);
     const events = new EventHub(this.log.report);
     // The checked settings do not tell `false` from absent.

@@ -5,10 +5,11 @@ import type { Layers } from '../config/layering.js';
 import { normalise } from '../config/normalise.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
+import type { ResilienceStore } from '../core/store/store.js';
 import { isPlainObject } from '../core/values.js';
 import { withLooseValues } from './definitions.js';
 import { providersOf } from './discovery.js';
-import { moduleSchema, type ModuleSettings } from './module-options.js';
+import { moduleSchema, type ModuleSettings, storeIn } from './module-options.js';
 import type { TestHooks, TestHooksSource } from './test-hooks.js';
 import { OPTIONS, RUNTIME, TEST_HOOKS } from './tokens.js';
 
@@ -18,6 +19,7 @@ export interface Setup {
   readonly settings: ModuleSettings;
   readonly problems: readonly ConfigProblem[];
   readonly layers: Layers;
+  readonly store: ResilienceStore | undefined;
   readonly watcher: FileWatcher | undefined;
   readonly testHooks: TestHooks | undefined;
 }
@@ -46,7 +48,8 @@ export async function setUp(given: unknown, modules: ModulesContainer): Promise<
     updates: new Map(),
     chaos: new Map(),
   };
-  return { options, settings, problems, layers, watcher, testHooks };
+  const store = storeIn(settings, problems);
+  return { options, settings, problems, layers, store, watcher, testHooks };
 }
 
 function loosely(options: Record<string, unknown>, problems: ConfigProblem[]): unknown {

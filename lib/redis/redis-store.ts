@@ -36,10 +36,8 @@ const optionsSchema = section({
       'a text without braces, which would choose the Cluster slot',
     )
     .optional(),
-  timeout: field.duration
-    .refine((ms) => ms !== Infinity, 'a finite duration')
-    .optional(),
-  onFailure: z.enum(['local', 'allow', 'deny']).optional(),
+  timeout: field.duration.refine((ms) => ms !== Infinity, 'a finite duration').optional(),
+  onFailure: field.oneOf('local', 'allow', 'deny').optional(),
 });
 
 /**
@@ -58,7 +56,8 @@ export class RedisStore implements ResilienceStore {
   constructor(client: Redis | Cluster, options: RedisStoreOptions = {}) {
     const problems: ConfigProblem[] = [];
     if (!isClient(client)) {
-      const message = 'expected a client of the ioredis package: new Redis(url) or new Cluster(nodes)';
+      const message =
+        'expected a client of the ioredis package: new Redis(url) or new Cluster(nodes)';
       problems.push({ path: 'RedisStore.client', message });
     }
     const settings = check(optionsSchema, options, 'RedisStore', problems);
@@ -73,7 +72,13 @@ export class RedisStore implements ResilienceStore {
 
   /** @internal */
   open(environment: Environment): StoreSession {
-    const link = new Connection(environment, this.#onFailure, this.#client, this.#keys, this.#timeout);
+    const link = new Connection(
+      environment,
+      this.#onFailure,
+      this.#client,
+      this.#keys,
+      this.#timeout,
+    );
     return Object.assign(link, {
       circuits: new RedisCircuits(link),
       rates: new RedisRates(link),

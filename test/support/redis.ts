@@ -73,7 +73,12 @@ export class RedisServer {
 
   /** A client as a user would make it. It is closed with the server. */
   client(options = {}) {
-    const client = new Redis({ host: this.host, port: this.port, disconnectTimeout: 0, ...options });
+    const client = new Redis({
+      host: this.host,
+      port: this.port,
+      disconnectTimeout: 0,
+      ...options,
+    });
     this.clients.push(client.on('error', () => {}));
     return client;
   }

@@ -45,10 +45,12 @@ const commands = {
 };
 
 process.on('message', async ({ id, command, args }) => {
+  const reply = { id };
   try {
-    process.send({ id, result: await commands[command](...args) });
+    reply.result = await commands[command](...args);
   } catch (error) {
-    process.send({ id, error: String(error) });
+    reply.error = String(error);
   }
+  if (process.connected) process.send(reply);
 });
 process.send({ id: 0 });

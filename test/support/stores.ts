@@ -6,8 +6,8 @@ import { describeWithRedis, type RedisServer, useRedis } from './redis.js';
 export { until } from './redis.js';
 
 /** A store whose deadline a busy test machine does not miss. */
-export const redisStore = (redis: RedisServer, options = {}) =>
-  new RedisStore(redis.client({ lazyConnect: true }), { timeout: '5s', ...options });
+export const redisStore = (redis: RedisServer, options = {}, client = {}) =>
+  new RedisStore(redis.client({ lazyConnect: true, ...client }), { timeout: '5s', ...options });
 
 interface Stores {
   kind: 'memory' | 'redis';
