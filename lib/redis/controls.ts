@@ -45,7 +45,9 @@ if changed then
       ends = now + lasts
       drop = ends + afterlife
     end
-    put(ARGV[i], ARGV[2], now, ends, drop, ARGV[i + 3])
+    -- Replicas pass over an entry that is older than the last, so a clock set back must not show.
+    local before = string.match(redis.call('HGET', key, ARGV[i]) or '', '^%S+ (%d+) ') or 0
+    put(ARGV[i], ARGV[2], math.max(now, before + 1), ends, drop, ARGV[i + 3])
   end
   redis.call('PUBLISH', ARGV[1], ARGV[2])
 end

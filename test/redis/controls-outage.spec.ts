@@ -151,6 +151,29 @@ describeWithRedis('controls in Redis', () => {
     await until(() => a.state() === 'closed');
   });
 
+  it('does not go back to an older copy of the store', async () => {
+    const a = await join();
+    await a.control.close('payments');
+    await a.control.setChaos('payments', always);
+    const copy = await redis.admin.hgetall(KEY);
+    await a.control.reset('payments');
+    await a.control.isolate('payments');
+    await redis.admin.hset(KEY, copy);
+    await a.recovered();
+    expect(a.state()).toBe('isolated');
+    expect(lines('The store has lost')).toHaveLength(2);
+    await a.control.close('payments');
+    expect(await a.call()).toBe('ok');
+  });
+
+  it("follows a change made after Redis's clock was set back", async () => {
+    await redis.admin.hset(KEY, 'isolate:payments', `a ${Date.now() + DAY} 0 0 on`);
+    const [a, b] = [await join(), await join()];
+    expect(b.state()).toBe('isolated');
+    await a.control.close('payments');
+    await until(() => b.state() === 'closed');
+  });
+
   it('starts while Redis is frozen, and takes the controls once it answers', async () => {
     await (await join()).control.isolate('payments');
     redis.freeze();

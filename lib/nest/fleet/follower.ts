@@ -11,6 +11,8 @@ const CLOSE_IS_NEWS_FOR = 10_000;
 interface Known extends Order {
   /** The stored entry that this comes from or, if it is held, that it outranks. */
   id?: string;
+  /** When that entry was written, by the store's clock. */
+  at?: number;
   /** When this replica switched it on by itself, by the system's clock. */
   heldAt?: number;
   lost?: boolean;
@@ -18,7 +20,7 @@ interface Known extends Order {
 
 /**
  * Keeps this replica in step with the stored controls. Only a newer entry ends a control: one that
- * is merely missing, as from a store that has restarted empty, stays in force.
+ * the store has lost, by restarting empty or from an older copy, stays in force.
  */
 export class Follower {
   private readonly known = new Map<string, Known>();
@@ -46,6 +48,10 @@ export class Follower {
       const isOwn = entry.id === ownId;
       if (!isOwn && known?.heldAt !== undefined && askedAt - (now - entry.at) < known.heldAt) {
         known.id = entry.id;
+        continue;
+      }
+      if (!isOwn && known?.at !== undefined && entry.at < known.at) {
+        this.reportLoss(known);
         continue;
       }
       const order = this.orderOf(field, entry, now);
@@ -91,7 +97,7 @@ export class Follower {
     const isPastClose =
       target.kind === 'isolate' && value === OFF && !isNews && !this.stands(this.known.get(field));
     const endsAt = this.runtime.environment.clock.now() + (ends - now);
-    return { ...target, id, value, endsAt, done: isPastClose };
+    return { ...target, id, at, value, endsAt, done: isPastClose };
   }
 
   private stands(order: Order | undefined): boolean {
@@ -104,13 +110,16 @@ export class Follower {
   }
 
   private miss(field: string, known: Known): void {
-    if (!this.stands(known)) {
-      if (known.done) this.known.delete(field);
-    } else if (!known.lost && known.heldAt === undefined) {
-      known.lost = true;
-      const line = `The store has lost the fleet's ${known.kind}. It stays in force here; repeat it for replicas that start later${where(known)}`;
-      this.runtime.log.write('Warning', line);
-    }
+    if (this.stands(known)) this.reportLoss(known);
+    else if (known.done) this.known.delete(field);
+  }
+
+  private reportLoss(known: Known): void {
+    if (known.lost || known.heldAt !== undefined) return;
+    known.lost = true;
+    const what = this.stands(known) ? "the fleet's" : "the end of the fleet's";
+    const line = `The store has lost ${what} ${known.kind}. Nothing changes here; repeat the call for replicas that start later${where(known)}`;
+    this.runtime.log.write('Warning', line);
   }
 }
 

@@ -8,7 +8,7 @@ const OURS = new URL('./ours.js', import.meta.url);
 const THEIRS = new URL('./rate-limiter-flexible.js', import.meta.url);
 const ALGORITHMS = ['fixed-window', 'sliding-window', 'token-bucket'];
 /** Out of reach, so that every permit is granted. */
-const permitLimit = 1_000_000;
+const permitLimit = 10_000_000;
 
 const server = await startServer();
 const { port } = server;
@@ -55,7 +55,7 @@ async function limiterThroughput() {
   const rows = [];
   for (const inFlight of [1, 100]) {
     const results = await alternate(workers, 7, (worker) =>
-      server.metered(() => worker.call('load', { ms: 250, inFlight })),
+      server.metered(() => worker.call('load', { ms: 200, inFlight })),
     );
     const rates = results.map(perSecond);
     names.forEach((name, index) => {
@@ -109,10 +109,10 @@ async function otherCosts() {
   noteCost('Bulkhead, 1 in flight: a call', calls, perCall);
 
   const breakers = shared('counts', { circuitBreaker: { shared: true } }, 50);
-  noteCost('Busy breaker: a second', await meter(breakers, 3, trickle(1000)), each(50));
+  noteCost('Busy breaker: a second', await meter(breakers, 2, trickle(1000)), each(50));
 
   const budgets = shared('budgets', { retry: { budget: { shared: true } } }, 50);
-  noteCost('Busy retry budget: a second', await meter(budgets, 3, trickle(1000)), each(50));
+  noteCost('Busy retry budget: a second', await meter(budgets, 2, trickle(1000)), each(50));
 
   const idle = shared('controls', { circuitBreaker: {} });
   const addReplicas = (worker) => worker.call('addIdleReplicas', 49);
