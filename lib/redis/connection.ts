@@ -79,8 +79,8 @@ export class Connection extends StoreLink {
     const listeners = this.listeners.get(channel) ?? new Set();
     if (!this.listeners.has(channel)) {
       this.listeners.set(channel, listeners);
-      // If this fails, the next check subscribes.
-      this.sockets?.listen([channel]).catch(() => {});
+      // Otherwise, or if this fails, the check that is under way or the next one subscribes.
+      if (this.sockets?.listening) this.sockets.listen([channel]).catch(() => {});
     }
     listeners.add(listener);
     return () => void listeners.delete(listener);
@@ -124,7 +124,7 @@ export class Connection extends StoreLink {
       if (during) await this.confirm();
     } catch (error) {
       this.sockets?.close();
-      this.lose(error);
+      this.lose(this.sockets?.cause ?? error);
     }
     this.checking = false;
     this.schedule();

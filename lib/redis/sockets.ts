@@ -50,8 +50,8 @@ export class Sockets {
   readonly connected: Promise<void>;
   broken = false;
   private subscriber: Redis | undefined = undefined;
-  /** ioredis tells the cause in an event, and rejects with no more than "Connection is closed". */
-  private cause: Error | undefined = undefined;
+  /** ioredis tells the cause in its first error event, and rejects with no more than "Connection is closed". */
+  cause: Error | undefined = undefined;
   private corked = false;
 
   constructor(
@@ -64,9 +64,11 @@ export class Sockets {
           redisOptions: { ...client.options.redisOptions, ...OWN_OPTIONS },
         })
       : client.duplicate(OWN_OPTIONS);
-    this.connected = this.connect().catch((error: unknown) => {
-      throw this.cause ?? error;
-    });
+    this.connected = this.connect();
+  }
+
+  get listening(): boolean {
+    return this.subscriber?.status === 'ready';
   }
 
   /** Subscribing again is harmless, and shows that the subscriber's connection is alive. */
@@ -98,9 +100,11 @@ export class Sockets {
     const { commands } = this;
     let nodes: Redis[];
     if (isCluster(commands)) {
-      const remember = (error: Error): void => void (this.cause = error);
+      const remember = (error: Error): void => void (this.cause ??= error);
       commands.on('error', remember).on('node error', remember).on('+node', inBackground);
       await commands.connect();
+      // A start-up node that did not answer is no cause of what may fail later.
+      this.cause = undefined;
       nodes = commands.nodes('master');
     } else {
       nodes = [inBackground(commands)];
@@ -116,7 +120,7 @@ export class Sockets {
   }
 
   private async open(node: Redis): Promise<void> {
-    node.on('error', (error: Error) => (this.cause = error));
+    node.on('error', (error: Error) => (this.cause ??= error));
     node.once('end', () => {
       if (this.broken) return;
       this.close();

@@ -1,7 +1,7 @@
 import { describeWithRedis, until, useRedisCluster } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
 
-const names = [...'abcdefgh'];
+const names = ['payments', 'orders', 'stock', 'search', 'mail', 'prices', 'users', 'tax'];
 const everything = {
   retry: { maxRetryAttempts: 0, budget: { shared: true } },
   circuitBreaker: { consecutiveFailures: 2, breakDuration: '1h', shared: true },
@@ -27,12 +27,12 @@ describeWithRedis('a RedisStore on a Cluster of three', () => {
     await Promise.all(servers.map(({ admin }) => admin.script('FLUSH')));
     for (const name of names) expect(await admitted(two, name, 6)).toBe(4);
 
-    await one.call('a', { times: 2, fail: true, partition: '{b}' });
+    await one.call('mail', { times: 2, fail: true, partition: '{b}' });
     await until(async () =>
-      expect(await two.call('a', { partition: '{b}' })).toEqual(['CIRCUIT_OPEN']),
+      expect(await two.call('mail', { partition: '{b}' })).toEqual(['CIRCUIT_OPEN']),
     );
-    await one.control('isolate', 'b');
-    await until(async () => (await two.state('b')) === 'isolated');
+    await one.control('isolate', 'tax');
+    await until(async () => (await two.state('tax')) === 'isolated');
 
     for (const { admin } of servers) {
       expect(await admin.keys('*rateLimiter*')).not.toEqual([]);
@@ -62,9 +62,9 @@ describeWithRedis('a RedisStore on a Cluster of three', () => {
   it('starts while a node is down, and recovers when it is back', async () => {
     await servers[1].kill();
     const replica = await spawn({ redis: nodes(), pipelines });
-    expect(await admitted(replica, 'a', 12)).toBe(10);
+    expect(await admitted(replica, 'mail', 12)).toBe(10);
     await servers[1].start();
     await until(async () => expect(await storeEvents(replica)).toEqual(['OnStoreRecovered']));
-    expect(await admitted(replica, 'a', 12)).toBe(10);
+    expect(await admitted(replica, 'mail', 12)).toBe(10);
   });
 });

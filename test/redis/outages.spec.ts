@@ -137,7 +137,10 @@ describeWithRedis('a RedisStore whose server goes away', () => {
     try {
       await until(async () => {
         await call('other');
-        return Number(/count=(\d+)/.exec(await redis.admin.info('errorstats'))?.[1]) > 4;
+        return (
+          Number(/(?:OOM|NOREPLICAS):count=(\d+)/.exec(await redis.admin.info('errorstats'))?.[1]) >
+          4
+        );
       });
       expect(events).toEqual(['OnStoreLost']);
     } finally {
