@@ -29,9 +29,11 @@ async function breakerCost() {
     { definition: { circuitBreaker: {} } },
     shared('cost', { circuitBreaker: { shared: true } }),
   ];
-  const results = await withWorkers(OURS, contenders, (workers) =>
-    alternate(workers, 9, (worker) => worker.call('load', { ms: 200, batch: 1000 })),
-  );
+  const results = await withWorkers(OURS, contenders, (workers) => {
+    if (!workers.every((worker) => worker.pinToFirstCore()))
+      console.log('The breakers could not be pinned to one core, so their ratio may be off.');
+    return alternate(workers, 25, (worker) => worker.call('load', { ms: 80, batch: 1000 }));
+  });
   const [local, pooled] = results.map((rounds) => perSecond(rounds).map((rate) => 1e9 / rate));
   printTable(
     'A call through a closed circuit (target: at most 1.5 times)',
@@ -52,6 +54,8 @@ async function limiterThroughput() {
       return startWorker(OURS, shared(algorithm, { rateLimiter }));
     }),
   ]);
+  // At one round trip a call, a single round is too few calls for the compiler to settle.
+  for (const worker of workers) await worker.call('load', { ms: 1000 });
   const rows = [];
   for (const inFlight of [1, 100]) {
     const results = await alternate(workers, 7, (worker) =>

@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 
 /** Ends the child with this process, however this one ends. Returns how to end it sooner. */
@@ -32,6 +32,8 @@ export async function startWorker(module, options) {
   await answer();
   return {
     stop,
+    /** Cores differ in speed, and a process tends to stay on one. False where there is no `taskset`. */
+    pinToFirstCore: () => spawnSync('taskset', ['-pc', '0', String(child.pid)]).status === 0,
     call(method, argument) {
       child.send({ method, argument });
       return answer();
