@@ -11,7 +11,7 @@ export interface Example {
 }
 
 /** Matches every fenced block, so that a fence quoted inside a longer one is passed over. */
-const FENCE = /^[ \t]*(`{3,})(\w*).*\n([\s\S]*?)^[ \t]*\1`*[ \t\r]*$/gm;
+export const FENCE = /^[ \t]*(`{3,})(\w*).*\n([\s\S]*?)^[ \t]*\1`*[ \t\r]*$/gm;
 
 export function findExamples(page: string, markdown: string): Example[] {
   return [...markdown.matchAll(FENCE)]
