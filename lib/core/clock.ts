@@ -1,3 +1,4 @@
+import { setTimeout as nodeSetTimeout } from 'node:timers';
 import { detached } from './detached.js';
 
 /** The source of time for every strategy. Replace it to test without waiting. */
@@ -49,7 +50,7 @@ class SystemClock implements Clock {
 }
 
 /** Jest, Vitest and Sinon all mark their `setTimeout` this way. */
-export function timersAreFake(): boolean {
+function timersAreFake(): boolean {
   return 'clock' in setTimeout;
 }
 
@@ -62,4 +63,9 @@ export function scheduleInBackground(clock: Clock, callback: () => void, ms: num
       ? clock.schedule(callback, ms, false)
       : clock.schedule(callback, ms),
   );
+}
+
+/** False under a custom clock or fake timers, where tests count and fire each timer themselves. */
+export function isRealTime(clock: Clock): boolean {
+  return clock === systemClock && setTimeout === nodeSetTimeout && !timersAreFake();
 }

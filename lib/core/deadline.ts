@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Cancellation } from './cancellation.js';
-import type { Clock } from './clock.js';
+import { type Clock, isRealTime } from './clock.js';
 import type { Context } from './context.js';
-import { type Timer, TimerQueue } from './timer-queue.js';
+import type { Timer, TimerQueue } from './timer-queue.js';
 
 /** What the deadlines of one timeout have in common. */
 export interface TimeLimit {
@@ -41,7 +41,7 @@ export class Deadline extends Cancellation implements Timer {
 
   protected override begin(): void {
     const { queue, clock } = this.limit;
-    if (queue && TimerQueue.serves(clock)) queue.add(this);
+    if (queue && isRealTime(clock)) queue.add(this);
     else this.startOwnTimer();
     super.begin();
   }

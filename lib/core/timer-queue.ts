@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { setTimeout as nodeSetTimeout } from 'node:timers';
-import { type Clock, LONGEST_TIMER, systemClock, timersAreFake } from './clock.js';
+import { setTimeout } from 'node:timers';
+import { LONGEST_TIMER } from './clock.js';
 import { detached } from './detached.js';
 import { type Linked, LinkedList } from './linked-list.js';
 
@@ -20,11 +20,6 @@ export class TimerQueue {
 
   constructor(private readonly ms: number) {}
 
-  /** Under any other clock each timer must be its own, so that tests can count and fire them. */
-  static serves(clock: Clock): boolean {
-    return clock === systemClock && setTimeout === nodeSetTimeout && !timersAreFake();
-  }
-
   add(timer: Timer): void {
     timer.dueAt = performance.now() + this.ms;
     this.timers.push(timer);
@@ -43,7 +38,7 @@ export class TimerQueue {
 
   private arm(ms: number): void {
     const wait = Math.min(Math.ceil(ms), LONGEST_TIMER);
-    this.handle = detached(() => nodeSetTimeout(() => this.fire(), wait));
+    this.handle = detached(() => setTimeout(() => this.fire(), wait));
   }
 
   private fire(): void {

@@ -1,5 +1,6 @@
 import type { Clock } from '../../core/clock.js';
 import { RollingWindow } from '../../core/rolling-window.js';
+import { roughTime } from '../../core/rough-time.js';
 import type { CircuitBreakerSettings } from './circuit-breaker.options.js';
 
 /** Counts the calls through a closed circuit, and says when they are bad enough to open it. */
@@ -43,7 +44,7 @@ class SampledHealth implements Health {
   }
 
   succeeded(): void {
-    this.window.add(this.clock.now(), false);
+    this.window.add(roughTime(this.clock), false);
   }
 
   failed(): boolean {
