@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { startWorker, withWorkers } from '../support/processes.js';
+import { pinAll, startWorker, withWorkers } from '../support/processes.js';
 import { describeMachine, printTable } from '../support/report.js';
 import { alternate, figure, median, ratios, withSpread } from '../support/statistics.js';
 import { startServer } from './server.js';
@@ -30,8 +30,7 @@ async function breakerCost() {
     shared('cost', { circuitBreaker: { shared: true } }),
   ];
   const results = await withWorkers(OURS, contenders, (workers) => {
-    if (!workers.every((worker) => worker.pinToFirstCore()))
-      console.log('The breakers could not be pinned to one core, so their ratio may be off.');
+    pinAll(workers);
     return alternate(workers, 25, (worker) => worker.call('load', { ms: 80, batch: 1000 }));
   });
   const [local, pooled] = results.map((rounds) => perSecond(rounds).map((rate) => 1e9 / rate));

@@ -19,7 +19,11 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.e
  * compiled code. One `call` at a time.
  */
 export async function startWorker(module, options) {
-  const child = fork(module, [JSON.stringify(options)]);
+  const child = fork(module, [JSON.stringify(options)], {
+    execArgv: [...process.execArgv, '--expose-gc'],
+    // Applications keep Nest's default logger, and its lines stay out of the tables.
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+  });
   const stop = own(child);
   const answer = () =>
     new Promise((resolve, reject) => {
@@ -33,7 +37,7 @@ export async function startWorker(module, options) {
   return {
     stop,
     /** Cores differ in speed, and a process tends to stay on one. False where there is no `taskset`. */
-    pinToFirstCore: () => spawnSync('taskset', ['-pc', '0', String(child.pid)]).status === 0,
+    pin: (core = 0) => spawnSync('taskset', ['-pc', String(core), String(child.pid)]).status === 0,
     call(method, argument) {
       child.send({ method, argument });
       return answer();
@@ -49,6 +53,15 @@ export async function withWorkers(module, options, use) {
   } finally {
     await Promise.all(workers.map((worker) => worker.stop()));
   }
+}
+
+let warned = false;
+
+/** Pins the workers' main threads to one core, or says once that it cannot. */
+export function pinAll(workers, core = 0) {
+  if (workers.every((worker) => worker.pin(core)) || warned) return;
+  warned = true;
+  console.log('\nProcesses could not be pinned to a core, so ratios may be off.');
 }
 
 /** The worker's side. A method that throws ends the worker, and with it the benchmark. */

@@ -1,4 +1,5 @@
 import os from 'node:os';
+import { figure, median } from './statistics.js';
 
 export function describeMachine() {
   const memory = Math.round(os.totalmem() / 2 ** 30);
@@ -15,4 +16,12 @@ export function printTable(title, head, rows) {
     `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;
   const rule = widths.map((width) => '-'.repeat(width));
   console.log(['', title, '', ...[head, rule, ...rows].map(line)].join('\n'));
+}
+
+/** The cells "Target" and "Result", judged on the median. Empty where there is no target. */
+export function verdict(values, { atMost, atLeast } = {}) {
+  if (atMost === undefined && atLeast === undefined) return ['', ''];
+  const met = atMost === undefined ? median(values) >= atLeast : median(values) <= atMost;
+  const target = atMost === undefined ? `≥ ${figure(atLeast)}` : `≤ ${figure(atMost)}`;
+  return [target, met ? 'met' : 'missed'];
 }

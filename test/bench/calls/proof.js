@@ -1,0 +1,40 @@
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Fails calls until one is refused. */
+export async function openCircuit({ call, refusal }) {
+  for (let id = 0; id < 100; id++) if (await call(id).then(() => false, refusal)) return;
+  assert.fail('the circuit did not open');
+}
+
+const hang = () => async () => new Promise(() => {});
+
+async function breaker(create) {
+  await openCircuit(await create(async () => assert.fail('down')));
+}
+
+const PROOFS = {
+  breaker,
+  consecutiveBreaker: breaker,
+  async retry(create) {
+    let runs = 0;
+    const { call } = await create(async () => (++runs < 3 ? assert.fail('down') : runs));
+    assert.equal(await call(1), 3, 'a failure was not retried');
+  },
+  async timeout(create) {
+    const { call } = await create(hang(), { timeout: 5, retries: 0 });
+    const giveUp = sleep(5000, undefined, { ref: false });
+    await assert.rejects(Promise.race([call(1), giveUp]), /timed out|timeout/i);
+  },
+  async bulkhead(create) {
+    const { call } = await create(hang(), { permits: 1, queued: 0, retries: 0 });
+    call(1).catch(() => {});
+    await assert.rejects(call(2), /bulkhead/i);
+  },
+};
+
+/** Shows, on fresh instances, that the contender has the strategies for which it was timed. */
+export async function prove(strategies, create) {
+  // The attempt's own timeout fires first, so the outer one cannot be seen.
+  for (const name of strategies) if (name !== 'totalTimeout') await PROOFS[name](create);
+}
