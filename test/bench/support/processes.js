@@ -21,15 +21,17 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.e
 export async function startWorker(module, options) {
   const child = fork(module, [JSON.stringify(options)], {
     execArgv: [...process.execArgv, '--expose-gc'],
-    // Applications keep Nest's default logger, and its lines stay out of the tables.
-    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
   });
+  // Applications keep Nest's default logger. What it says is shown only if the worker dies.
+  let errors = '';
+  child.stderr.on('data', (text) => (errors = (errors + text).slice(-8000)));
   const stop = own(child);
   const answer = () =>
     new Promise((resolve, reject) => {
-      const died = (code) => reject(new Error(`${module} ended with code ${code}`));
-      child.once('exit', died).once('message', ({ result }) => {
-        child.off('exit', died);
+      const died = (code) => reject(new Error(`${module} ended with code ${code}\n${errors}`));
+      child.once('close', died).once('message', ({ result }) => {
+        child.off('close', died);
         resolve(result);
       });
     });
