@@ -6,6 +6,8 @@ export interface AbortListener {
 
 const OWNER = Symbol.for('nestjs-resilience-pipelines.cancellation');
 
+type OwnedSignal = AbortSignal & { [OWNER]?: Cancellation | undefined };
+
 /**
  * A stretch of work that can be aborted, along with everything inside it.
  *
@@ -28,14 +30,13 @@ export class Cancellation implements AbortListener {
 
   /** The cancellation behind a signal that one of our pipelines made, while its work lasts. */
   static of(signal: AbortSignal): Cancellation | undefined {
-    return (signal as { [OWNER]?: Cancellation })[OWNER];
+    return (signal as OwnedSignal)[OWNER];
   }
 
   get signal(): AbortSignal {
     if (!this.controller) {
       this.controller = new AbortController();
-      const value = this.ended ? undefined : this;
-      Object.defineProperty(this.controller.signal, OWNER, { value, writable: true });
+      if (!this.ended) (this.controller.signal as OwnedSignal)[OWNER] = this;
       if (this.aborted) this.controller.abort(this.reason);
     }
     return this.controller.signal;
@@ -116,7 +117,7 @@ export class Cancellation implements AbortListener {
     this.ended = true;
     this.parent?.unsubscribe(this);
     // A connection or a stream may keep the signal for long, and must not keep the call with it.
-    if (this.controller) Reflect.set(this.controller.signal, OWNER, undefined);
+    if (this.controller) (this.controller.signal as OwnedSignal)[OWNER] = undefined;
   }
 
   /** A result is claimed once on its way out, and released if it gets no further than here. */
