@@ -1,0 +1,109 @@
+// npm run mutate [-- batch...]   mutates a fresh snapshot of lib/; batches.js names the batches
+//   --resume      keeps the last snapshot of lib/ and its results, and takes today's tests
+//   --survivors   the same, and runs only the mutants that no test has noticed
+//   --report      prints the saved results, and runs nothing
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { parseArgs } from 'node:util';
+import { batches } from './batches.js';
+import { isUndetected, readResults, scores, survivors } from './results.js';
+
+const root = path.resolve(import.meta.dirname, '../..');
+const tools = path.join(root, '.cache/stryker');
+// Outside `tools`, whose packages would hide the project's own.
+const snapshot = path.join(root, '.cache/mutation');
+const PACKAGES = [
+  '@stryker-mutator/core@8.7.1',
+  '@stryker-mutator/mocha-runner@8.7.1',
+  'mocha@10.8.2',
+];
+
+function install() {
+  if (fs.existsSync(path.join(tools, 'node_modules/.package-lock.json'))) return;
+  fs.mkdirSync(tools, { recursive: true });
+  fs.writeFileSync(path.join(tools, 'package.json'), '{ "private": true }');
+  const args = ['install', '--ignore-scripts', '--no-audit', '--no-fund', ...PACKAGES];
+  execFileSync('npm', args, { cwd: tools, stdio: 'inherit' });
+}
+
+function copy(...names) {
+  for (const name of names) {
+    fs.rmSync(path.join(snapshot, name), { recursive: true, force: true });
+    fs.cpSync(path.join(root, name), path.join(snapshot, name), { recursive: true });
+  }
+}
+
+function filesOf(name) {
+  const { minimatch } = createRequire(path.join(tools, 'package.json'))('minimatch');
+  const batchOf = (file) =>
+    Object.keys(batches).find((key) => batches[key].files.some((glob) => minimatch(file, glob)));
+  return fs
+    .readdirSync(path.join(snapshot, 'lib'), { recursive: true })
+    .map((file) => `lib/${file}`)
+    .filter((file) => batchOf(file) === name);
+}
+
+/** Results count columns from 1, and Stryker's ranges from 0. */
+const rangeOf = ({ file, location: { start, end } }) =>
+  `${file}:${start.line}:${start.column - 1}-${end.line}:${end.column - 1}`;
+
+async function run(name, mutate) {
+  const entry = path.join(tools, 'node_modules/@stryker-mutator/core/dist/src/index.js');
+  const { Stryker } = await import(pathToFileURL(entry));
+  process.chdir(snapshot);
+  await new Stryker({
+    mutate,
+    testRunner: 'mocha',
+    plugins: ['@stryker-mutator/mocha-runner', path.join(import.meta.dirname, 'reporter.js')],
+    reporters: ['lines', 'progress-append-only'],
+    buildCommand: `node test/mutation/bundle.js ${name}`,
+    mochaOptions: { spec: ['specs.cjs'], 'no-config': true, 'no-package': true },
+    testRunnerNodeArgs: ['--expose-gc', '--max-old-space-size=512'],
+    coverageAnalysis: 'perTest',
+    // Code that runs only as a module loads would need a new process for each mutant.
+    ignoreStatic: true,
+    concurrency: batches[name].concurrency,
+    timeoutMS: 2000 + batches[name].patience,
+    symlinkNodeModules: false,
+    disableTypeChecks: false,
+    tsconfigFile: 'none',
+  }).runMutationTest();
+}
+
+const flag = { type: 'boolean' };
+const { values, positionals } = parseArgs({
+  options: { resume: flag, survivors: flag, report: flag },
+  allowPositionals: true,
+});
+const names = positionals.length > 0 ? positionals : Object.keys(batches);
+const unknown = names.find((name) => !Object.hasOwn(batches, name));
+if (unknown) throw new Error(`No batch "${unknown}". Use ${Object.keys(batches).join(', ')}.`);
+const continuing = values.resume || values.survivors || values.report;
+if (continuing && !fs.existsSync(snapshot))
+  throw new Error('No earlier run: use `npm run mutate`.');
+
+if (!values.report) {
+  install();
+  if (!continuing) {
+    fs.rmSync(snapshot, { recursive: true, force: true });
+    copy('lib', 'package.json', 'tsconfig.json');
+  }
+  for (const name of names) {
+    const folders = ['mutation', 'support', ...batches[name].specs.map((it) => it.split('/')[0])];
+    copy(...folders.map((folder) => `test/${folder}`));
+    const files = filesOf(name);
+    const left = readResults(snapshot).filter((it) => isUndetected(it) && files.includes(it.file));
+    const mutate = values.survivors ? [...new Set(left.map(rangeOf))] : files;
+    if (mutate.length > 0) await run(name, mutate);
+  }
+}
+
+const results = readResults(snapshot);
+const list = path.join(root, 'reports/surviving-mutants.txt');
+fs.mkdirSync(path.dirname(list), { recursive: true });
+fs.writeFileSync(list, survivors(snapshot, results));
+console.table(scores(results));
+console.log(`The survivors are listed in ${path.relative(root, list)}.`);
