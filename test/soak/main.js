@@ -1,0 +1,67 @@
+// Runs the soak in a child and watches it, since a process cannot vouch for its own exit.
+import { fork } from 'node:child_process';
+import { parseArgs } from 'node:util';
+
+const MIN_CALLS = 100_000;
+const SILENCE_MS = 60_000;
+const EXIT_MS = 10_000;
+
+function readOptions() {
+  const { values } = parseArgs({
+    options: {
+      calls: { type: 'string', default: '5000000' },
+      seed: { type: 'string', default: '1' },
+    },
+  });
+  const whole = (name, least) => {
+    const value = Number(values[name]);
+    if (Number.isSafeInteger(value) && value >= least) return value;
+    throw new Error(`--${name} must be a whole number, at least ${least}; got "${values[name]}"`);
+  };
+  // With fewer calls, the heap would be marked before it has warmed up.
+  return { calls: whole('calls', MIN_CALLS), seed: whole('seed', 0) };
+}
+
+function watch(options) {
+  const child = fork(new URL('run.js', import.meta.url), [JSON.stringify(options)], {
+    // Dropping the bytecode of start-up would shrink the heap, and hide a leak of that size.
+    execArgv: [
+      '--expose-gc',
+      '--no-flush-bytecode',
+      '--min-semi-space-size=32',
+      '--max-semi-space-size=32',
+    ],
+  });
+  let finished = false;
+  let problem;
+  let timer;
+  const expectWithin = (ms, otherwise) => {
+    clearTimeout(timer);
+    timer = setTimeout(() => {
+      problem = `${otherwise} within ${ms / 1000} s`;
+      child.kill('SIGKILL');
+    }, ms);
+  };
+  const expectProgress = () => expectWithin(SILENCE_MS, 'the run made no progress');
+
+  expectProgress();
+  child.on('message', (message) => {
+    finished = message === 'finished';
+    if (finished) expectWithin(EXIT_MS, 'the process did not exit by itself');
+    else expectProgress();
+  });
+  child.on('close', (code, signal) => {
+    clearTimeout(timer);
+    if (!finished) problem ??= `the process ended before the run did (${signal ?? code})`;
+    if (code !== 0) problem ??= 'see the lines above';
+    console.log(problem ? `FAILED: ${problem}` : 'PASSED, and the process exited by itself');
+    process.exitCode = problem ? 1 : 0;
+  });
+}
+
+try {
+  watch(readOptions());
+} catch (error) {
+  console.error(`${error.message}\nUsage: npm run soak -- [--calls N] [--seed S]`);
+  process.exitCode = 2;
+}
