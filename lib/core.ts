@@ -14,7 +14,12 @@ export {
   type ResilienceErrorCode,
   TimeoutRejectedError,
 } from './core/errors.js';
-export type { ResilienceEvent, ResilienceEventData, Severity } from './core/events.js';
+export type {
+  ResilienceEvent,
+  ResilienceEventBase,
+  ResilienceEventData,
+  Severity,
+} from './core/events.js';
 export type { ShouldHandle, ShouldHandleArguments } from './core/failure.js';
 export type { Outcome } from './core/outcome.js';
 export type {
@@ -28,7 +33,11 @@ export type {
 export type { BulkheadOptions } from './strategies/bulkhead/bulkhead.options.js';
 export type { CacheOptions } from './strategies/cache/cache.options.js';
 export { ChaosError } from './strategies/chaos/chaos-error.js';
-export type { ChaosArguments, ChaosOptions } from './strategies/chaos/chaos.options.js';
+export type {
+  ChaosArguments,
+  ChaosGenerator,
+  ChaosOptions,
+} from './strategies/chaos/chaos.options.js';
 export { weighted } from './strategies/chaos/weighted.js';
 export type {
   BreakDurationArguments,
@@ -58,7 +67,11 @@ export type { OnTimeoutArguments, TimeoutOptions } from './strategies/timeout/ti
 
 export { createPipeline } from './pipeline/create-pipeline.js';
 export type { PipelineDefinition, PipelineOptions } from './pipeline/definition.js';
-export { Pipeline, type PipelineDescription } from './pipeline/pipeline.js';
+export {
+  Pipeline,
+  type PipelineDescription,
+  type StrategyDescription,
+} from './pipeline/pipeline.js';
 export { PipelineBuilder } from './pipeline/pipeline-builder.js';
 export type { StandaloneOptions } from './pipeline/standalone.js';
 

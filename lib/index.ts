@@ -4,6 +4,7 @@ export type { ChaosManager } from './core/environment.js';
 export { MemoryStore } from './core/store/memory/memory-store.js';
 export type { ResilienceStore } from './core/store/store.js';
 export { FleetNotReachedError } from './nest/fleet/fleet-not-reached.error.js';
+export type { ResilienceDecorator } from './nest/decorators/decorator-type.js';
 export { Idempotent, Returns } from './nest/decorators/method.decorators.js';
 export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';
 export {
@@ -25,7 +26,7 @@ export { toHttpException } from './nest/errors/to-http-exception.js';
 export type { ResilienceFeatureOptions, ResilienceModuleOptions } from './nest/module-options.js';
 export type { PipelineName, PipelineNames } from './nest/pipeline-names.js';
 export { PipelineProvider } from './nest/pipeline-provider.js';
-export { ResilienceControl, type SetChaosOptions } from './nest/resilience-control.js';
+export { ResilienceControl } from './nest/resilience-control.js';
 export { ResilienceEvents } from './nest/resilience-events.js';
 export {
   type ResilienceFeatureAsyncOptions,

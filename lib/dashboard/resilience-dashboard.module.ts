@@ -1,4 +1,4 @@
-import { type DynamicModule, Inject, Module, type NestModule, type Type } from '@nestjs/common';
+import { type DynamicModule, Inject, Module, type Type } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { ResilienceControl } from '../nest/resilience-control.js';
 import type { Runtime } from '../nest/runtime.js';
@@ -11,7 +11,7 @@ const CONTROLLER = Symbol('controller');
 
 /** Serves a live page of the application's pipelines. It needs `ResilienceModule`. */
 @Module({})
-export class ResilienceDashboardModule implements NestModule {
+export class ResilienceDashboardModule {
   /** @throws ResilienceConfigError without a `guard` or a `path`. */
   static forRoot(options: ResilienceDashboardOptions): DynamicModule {
     checkOptions(options);
@@ -38,7 +38,7 @@ export class ResilienceDashboardModule implements NestModule {
     @Inject(CONTROLLER) private readonly controller: Type,
   ) {}
 
-  /** Nest calls this once the HTTP adapter is known, and before it reads the routes. */
+  /** @internal Nest calls this once the HTTP adapter is known, and before it reads the routes. */
   configure(): void {
     routePage(this.controller, this.host.httpAdapter);
   }

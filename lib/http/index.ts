@@ -1,12 +1,9 @@
 export { applyResilience } from './axios/apply-resilience.js';
-export type { AxiosInstanceLike } from './axios/axios.types.js';
 export { resilientFetch } from './fetch/resilient-fetch.js';
 export type {
   HttpAuthOptions,
-  HttpEndpoint,
   HttpEndpointGroup,
   HttpEndpointOptions,
-  HttpPipeline,
   HttpRequestInfo,
   HttpResilienceOptions,
   ResilientFetch,

@@ -35,6 +35,7 @@ const optionsSchema = section({
 export class ResilienceHealthIndicator {
   private readonly runtime: Runtime;
 
+  /** @internal */
   constructor(@Optional() @Inject(RUNTIME) runtime: unknown) {
     if (!runtime) {
       throw configError('ResilienceHealthIndicator', 'needs ResilienceModule.forRoot()');
