@@ -27,11 +27,14 @@ export function copyCheckout(to: string): string {
 }
 
 /** Runs a program to its end and returns what it printed; a failure carries all of its output. */
-export function run(cwd: string, program: string, ...args: string[]): Promise<string> {
-  return new Promise((resolve, reject) => {
-    execFile(program, args, { cwd, env, timeout: 150_000 }, (error, stdout) => {
-      if (error) reject(new Error(`${error.message}\n${stdout}`));
-      else resolve(stdout);
+export const runFor =
+  (timeout: number) =>
+  (cwd: string, program: string, ...args: string[]): Promise<string> =>
+    new Promise((resolve, reject) => {
+      execFile(program, args, { cwd, env, timeout }, (error, stdout) => {
+        if (error) reject(new Error(`${error.message}\n${stdout}`));
+        else resolve(stdout);
+      });
     });
-  });
-}
+
+export const run = runFor(150_000);

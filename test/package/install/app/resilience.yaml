@@ -1,0 +1,4 @@
+pipelines:
+  tuned:
+    retry:
+      maxRetryAttempts: 2

@@ -1,0 +1,129 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { node24 } from '../../../scripts/node24.js';
+import {
+  DECORATORS,
+  freshCheckout,
+  manifest,
+  nest10,
+  nest11,
+  nest12,
+  node,
+  project,
+  readJson,
+  run,
+  tool,
+  tsc,
+} from './projects.js';
+
+const APP = path.join(import.meta.dirname, 'app');
+const SOURCES = fs.readdirSync(APP).filter((file) => file.endsWith('.ts'));
+const PASSED = /^3 steps passed on Node/;
+
+// Nest 10's starter project resolves modules the old way, which knows nothing of `exports`.
+const NODE10 = ['--module', 'commonjs', '--moduleResolution', 'node10', '--esModuleInterop'];
+const NODENEXT = ['--module', 'nodenext'];
+
+async function compile(home: string, modules: string[]): Promise<void> {
+  fs.cpSync(APP, home, { recursive: true });
+  await tsc(home, ...modules, ...DECORATORS, '--skipLibCheck', '--outDir', 'out', ...SOURCES);
+}
+
+describe.each([
+  { major: 10, format: 'CommonJS', install: nest10, modules: NODE10 },
+  { major: 11, format: 'CommonJS', install: nest11, modules: NODENEXT },
+  { major: 12, format: 'ESM', install: nest12, modules: NODENEXT },
+])('an application on Nest $major as $format', ({ major, format, install, modules }) => {
+  let home: string;
+
+  beforeAll(async () => {
+    home = await install();
+    await compile(home, modules);
+  });
+
+  it('has that Nest, that format and no optional peer', async () => {
+    const peers = JSON.stringify(Object.keys(manifest.peerDependenciesMeta));
+    // Asks the resolver, which also looks in the folders above the project.
+    const found = await node(
+      home,
+      '--input-type=commonjs',
+      '--print',
+      `${peers}.filter((peer) =>
+         require.resolve.paths(peer).some((modules) => fs.existsSync(path.join(modules, peer))),
+       ).join()`,
+    );
+
+    expect(found.trim()).toBe('');
+    expect(parseInt(readJson(home, 'node_modules/@nestjs/core/package.json').version)).toBe(major);
+    expect(fs.readFileSync(path.join(home, 'out/main.js'), 'utf8')).toMatch(
+      format === 'ESM' ? /^import /m : /require\(/,
+    );
+  });
+
+  it('runs under plain Node, and exits by itself', async () => {
+    expect(await node(home, 'out/main.js')).toMatch(PASSED);
+  });
+
+  it('runs under Jest', async () => {
+    const config = { rootDir: home, roots: ['out'], testRegex: 'under-jest\\.js$', transform: {} };
+    const flags = format === 'ESM' ? ['--experimental-vm-modules'] : [];
+    const jest = [tool('jest/bin/jest.js'), '--json', '--config', JSON.stringify(config)];
+
+    const results = JSON.parse(await node(home, ...flags, ...jest));
+
+    expect(results).toMatchObject({ success: true, numPassedTests: 3 });
+  });
+
+  if (major === 11) {
+    it('runs when compiled by SWC', async () => {
+      const options = {
+        module: { type: 'commonjs' },
+        jsc: {
+          target: 'es2021',
+          parser: { syntax: 'typescript', decorators: true },
+          transform: { legacyDecorator: true, decoratorMetadata: true },
+          keepClassNames: true,
+        },
+      };
+      await node(
+        home,
+        '--eval',
+        `fs.mkdirSync('swc', { recursive: true });
+         for (const file of ${JSON.stringify(SOURCES)}) {
+           const { code } = require('@swc/core').transformFileSync(file, ${JSON.stringify(options)});
+           fs.writeFileSync('swc/' + file.replace(/ts$/, 'js'), code);
+         }`,
+      );
+
+      expect(await node(home, 'swc/main.js')).toMatch(PASSED);
+    });
+  }
+
+  if (major === 12) {
+    it('runs on Node 24', async () => {
+      expect(await run(home, await node24(), 'out/main.js')).toMatch(/^3 steps passed on Node 24/);
+    });
+  }
+});
+
+describe('an application that installs from a git URL', () => {
+  /** A repository of the files as they are now, committed or not. `dist/` is ignored. */
+  async function repository(): Promise<string> {
+    const checkout = freshCheckout('repository');
+    const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
+    fs.unlinkSync(path.join(checkout, 'node_modules'));
+    await run(checkout, 'git', 'init');
+    await run(checkout, 'git', 'add', '.');
+    await run(checkout, 'git', ...author, 'commit', '--no-gpg-sign', '--message', 'Test');
+    expect(await run(checkout, 'git', 'ls-files', 'dist')).toBe('');
+    return `git+${pathToFileURL(checkout)}`;
+  }
+
+  it('gets a package that was built on the way, and runs', async () => {
+    const home = await project('from-git', 12, [], repository)();
+    await compile(home, NODENEXT);
+
+    expect(await node(home, 'out/main.js')).toMatch(PASSED);
+  });
+});

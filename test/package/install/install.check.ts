@@ -1,0 +1,6 @@
+// `npm run test:install`. One file for Jest, so that the package is packed once for all the checks.
+import './tarball.js';
+import './applications.js';
+import { cleanUp } from './projects.js';
+
+afterAll(cleanUp);
