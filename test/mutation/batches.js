@@ -15,6 +15,7 @@ export const leftOut = [
   'process.spec.ts',
   'limits-at-scale.spec.ts',
   'errors.spec.ts',
+  'circuit-breaker-dense.spec.ts',
   'random-pipelines.spec.ts',
 ];
 export const slowTests = ['long after the arithmetic overflows', 'through 100,000 keys'];

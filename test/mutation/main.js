@@ -1,6 +1,7 @@
 // npm run mutate [-- batch...]   mutates a fresh snapshot of lib/; batches.js names the batches
 //   --resume      keeps the last snapshot of lib/ and its results, and takes today's tests
 //   --survivors   the same, and runs only the mutants that no test has noticed
+//   --with BATCH  uses the specs of another batch, to give survivors a second chance to be noticed
 //   --report      prints the saved results, and runs nothing
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
@@ -67,6 +68,9 @@ async function run(name, mutate) {
     ignoreStatic: true,
     concurrency: batches[name].concurrency,
     timeoutMS: 2000 + batches[name].patience,
+    // A folder for each process lets batches run side by side.
+    tempDirName: `.stryker-tmp/${process.pid}`,
+    ignorePatterns: ['.stryker-tmp'],
     symlinkNodeModules: false,
     disableTypeChecks: false,
     tsconfigFile: 'none',
@@ -75,11 +79,11 @@ async function run(name, mutate) {
 
 const flag = { type: 'boolean' };
 const { values, positionals } = parseArgs({
-  options: { resume: flag, survivors: flag, report: flag },
+  options: { resume: flag, survivors: flag, report: flag, with: { type: 'string' } },
   allowPositionals: true,
 });
 const names = positionals.length > 0 ? positionals : Object.keys(batches);
-const unknown = names.find((name) => !Object.hasOwn(batches, name));
+const unknown = [...names, values.with].find((name) => name && !Object.hasOwn(batches, name));
 if (unknown) throw new Error(`No batch "${unknown}". Use ${Object.keys(batches).join(', ')}.`);
 const continuing = values.resume || values.survivors || values.report;
 if (continuing && !fs.existsSync(snapshot))
@@ -92,12 +96,13 @@ if (!values.report) {
     copy('lib', 'package.json', 'tsconfig.json');
   }
   for (const name of names) {
-    const folders = ['mutation', 'support', ...batches[name].specs.map((it) => it.split('/')[0])];
+    const suite = values.with ?? name;
+    const folders = ['mutation', 'support', ...batches[suite].specs.map((it) => it.split('/')[0])];
     copy(...folders.map((folder) => `test/${folder}`));
     const files = filesOf(name);
     const left = readResults(snapshot).filter((it) => isUndetected(it) && files.includes(it.file));
     const mutate = values.survivors ? [...new Set(left.map(rangeOf))] : files;
-    if (mutate.length > 0) await run(name, mutate);
+    if (mutate.length > 0) await run(suite, mutate);
   }
 }
 

@@ -106,6 +106,32 @@ describe('a circuit breaker', () => {
     },
   );
 
+  it('can be isolated from the start, and does not announce it twice', async () => {
+    const manualControl = new CircuitBreakerManualControl({ isolated: true });
+    const { pipeline, events } = breaker({ manualControl });
+    expect(await errorOf(pipeline, fail)).toMatchObject({
+      code: 'CIRCUIT_ISOLATED',
+      pipeline: 'shop',
+    });
+    await manualControl.isolate();
+    expect(events('OnCircuitOpened')).toHaveLength(1);
+  });
+
+  it('counts a probe that has passed towards halfOpenProbes', async () => {
+    const { pipeline, clock } = breaker({ halfOpenProbes: 2 });
+    await errorOf(pipeline, fail);
+    await clock.advance(100);
+    await pipeline.execute(() => 1);
+    start(pipeline, hang);
+    expect((await errorOf(pipeline, () => 1)).code).toBe('CIRCUIT_OPEN');
+  });
+
+  it('breaks for five seconds when its breakDuration function throws', async () => {
+    const { pipeline } = breaker({ breakDuration: thrower(boom) });
+    await errorOf(pipeline, fail);
+    expect((await errorOf(pipeline, fail)).retryAfter).toBe(5000);
+  });
+
   it('starts as its manual control was last left', async () => {
     const manualControl = new CircuitBreakerManualControl();
     await manualControl.isolate();
@@ -130,6 +156,13 @@ describe('a timeout', () => {
     start(pipeline, hang);
     await clock.advance(10);
     expect(events('OnTimeout')).toMatchObject([{ strategy, severity: 'Error', timeout: 10 }]);
+  });
+
+  it('gives its function the context of the call', async () => {
+    const { pipeline, clock } = setUp({ timeout: ({ context }) => context.properties.get('ms') });
+    const call = start(pipeline, hang, { properties: { ms: 7 } });
+    await clock.advance(7);
+    expect(call.outcome.error.timeout).toBe(7);
   });
 
   it('starts no work for a caller who left while its length was being worked out', async () => {
