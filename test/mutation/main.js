@@ -1,6 +1,7 @@
 // npm run mutate [-- batch...]   mutates a fresh snapshot of lib/; batches.js names the batches
 //   --resume      keeps the last snapshot of lib/ and its results, and takes today's tests
-//   --survivors   the same, and runs only the mutants that no test has noticed
+//   --survivors   the same, and runs only the mutants that no test has failed on
+//   --only PATH   mutates only the files whose path starts so
 //   --with BATCH  uses the specs of another batch, to give survivors a second chance to be noticed
 //   --report      prints the saved results, and runs nothing
 import { execFileSync } from 'node:child_process';
@@ -67,7 +68,8 @@ async function run(name, mutate) {
     // Code that runs only as a module loads would need a new process for each mutant.
     ignoreStatic: true,
     concurrency: batches[name].concurrency,
-    timeoutMS: 2000 + batches[name].patience,
+    // After a timeout the runner loads the specs again, within the next mutant's time.
+    timeoutMS: 15_000,
     // A folder for each process lets batches run side by side.
     tempDirName: `.stryker-tmp/${process.pid}`,
     ignorePatterns: ['.stryker-tmp'],
@@ -79,7 +81,13 @@ async function run(name, mutate) {
 
 const flag = { type: 'boolean' };
 const { values, positionals } = parseArgs({
-  options: { resume: flag, survivors: flag, report: flag, with: { type: 'string' } },
+  options: {
+    resume: flag,
+    survivors: flag,
+    report: flag,
+    with: { type: 'string' },
+    only: { type: 'string', default: '' },
+  },
   allowPositionals: true,
 });
 const names = positionals.length > 0 ? positionals : Object.keys(batches);
@@ -99,8 +107,10 @@ if (!values.report) {
     const suite = values.with ?? name;
     const folders = ['mutation', 'support', ...batches[suite].specs.map((it) => it.split('/')[0])];
     copy(...folders.map((folder) => `test/${folder}`));
-    const files = filesOf(name);
-    const left = readResults(snapshot).filter((it) => isUndetected(it) && files.includes(it.file));
+    const files = filesOf(name).filter((file) => file.startsWith(values.only));
+    const left = readResults(snapshot).filter(
+      (it) => (isUndetected(it) || it.status === 'Timeout') && files.includes(it.file),
+    );
     const mutate = values.survivors ? [...new Set(left.map(rangeOf))] : files;
     if (mutate.length > 0) await run(suite, mutate);
   }
