@@ -1,7 +1,7 @@
 // npm run mutate [-- batch...]   mutates a fresh snapshot of lib/; batches.js names the batches
 //   --resume      keeps the last snapshot of lib/ and its results, and takes today's tests
 //   --survivors   the same, and runs only the mutants that no test has failed on
-//   --only PATH   mutates only the files whose path starts so
+//   --only PATH   mutates only the files whose path starts so; may be repeated
 //   --with BATCH  uses the specs of another batch, to give survivors a second chance to be noticed
 //   --report      prints the saved results, and runs nothing
 import { execFileSync } from 'node:child_process';
@@ -86,7 +86,7 @@ const { values, positionals } = parseArgs({
     survivors: flag,
     report: flag,
     with: { type: 'string' },
-    only: { type: 'string', default: '' },
+    only: { type: 'string', multiple: true, default: [''] },
   },
   allowPositionals: true,
 });
@@ -107,7 +107,9 @@ if (!values.report) {
     const suite = values.with ?? name;
     const folders = ['mutation', 'support', ...batches[suite].specs.map((it) => it.split('/')[0])];
     copy(...folders.map((folder) => `test/${folder}`));
-    const files = filesOf(name).filter((file) => file.startsWith(values.only));
+    const files = filesOf(name).filter((file) =>
+      values.only.some((start) => file.startsWith(start)),
+    );
     const left = readResults(snapshot).filter(
       (it) => (isUndetected(it) || it.status === 'Timeout') && files.includes(it.file),
     );

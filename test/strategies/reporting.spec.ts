@@ -96,8 +96,10 @@ describe('hedging', () => {
   it('learns a percentile from the calls that succeeded, not from quick failures', async () => {
     const { pipeline, clock, events, after } = setUp({ hedging: { delay: 'p50' } });
     await clock.advance(1000);
-    for (let call = 0; call < 10; call++) start(pipeline, after(20));
-    await clock.advance(20);
+    for (const ms of [50, 40, 5, 30, 70, 5, 5, 60, 5, 20]) {
+      start(pipeline, after(ms));
+      await clock.advance(ms);
+    }
     for (let call = 0; call < 20; call++) await pipeline.execute(script(boom, 'ok'));
     const before = events('OnHedging').length;
     start(pipeline, hang);
