@@ -59,7 +59,7 @@ export class TimeoutRejectedError extends ResilienceError {
   /** The limit, in milliseconds. */
   readonly timeout: number;
   /** True when the attempt was still waiting for a permit, and so never reached the dependency. */
-  queued = false;
+  readonly queued: boolean = false;
 
   constructor({ timeout, pipeline }: Origin & { timeout: number }) {
     super(`The timeout${of(pipeline)} passed after ${timeout} ms`, pipeline);

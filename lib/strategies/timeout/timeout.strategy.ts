@@ -39,7 +39,8 @@ class Timeout implements StrategyInstance {
       expired(deadline, context) {
         const error = new TimeoutRejectedError({ timeout, pipeline: host.pipeline });
         deadline.abort(error);
-        error.queued = deadline.queued;
+        // Only the abort finds out where the attempt was.
+        Object.assign(error, { queued: deadline.queued });
         host.emit('OnTimeout', 'Error', context, { timeout });
         void host.notify(settings.onTimeout, { context, timeout });
       },
