@@ -1,13 +1,16 @@
 // The soak itself. `main.js` starts it, and is told of its progress and its end.
 import { getEventListeners } from 'node:events';
+import { getHeapCodeStatistics } from 'node:v8';
 import { acts, start } from './application.js';
 import { open, sleep, TIMEOUT } from './dependency.js';
 import { expectCounts, fail } from './ledger.js';
 import { Load } from './load.js';
 
 const SETTLE_MS = 20_000;
-/** Room for code that is compiled late. It is the same for any number of calls. */
+/** Room for the rest of what V8 keeps about hot code. It is the same for any number of calls. */
 const HEAP_SLACK = 1_000_000;
+/** Counted apart, as V8 goes on compiling rare paths, such as a reload, for millions of calls. */
+const CODE_SLACK = 3_000_000;
 const WARM_UP_CALLS = 200_000;
 
 const { calls, seed } = JSON.parse(process.argv[2]);
@@ -58,7 +61,8 @@ async function drain() {
     globalThis.gc();
     await sleep(1);
   }
-  return process.memoryUsage().heapUsed;
+  const { code_and_metadata_size: code } = getHeapCodeStatistics();
+  return { code, data: process.memoryUsage().heapUsed - code };
 }
 
 console.log(`${figure(calls)} calls, seed ${seed}, Node ${process.version}`);
@@ -95,11 +99,16 @@ expectCounts('Conditions', [
 const { user, system } = process.cpuUsage();
 const cpu = ((user + system) / 1e6).toFixed(1);
 console.log(`\n${figure(load.settled)} calls settled in ${seconds()} s (${cpu} s of CPU)`);
-console.log(`Heap: ${megabytes(warm)} after ${figure(mark)} calls, ${megabytes(end)} at the end`);
 if (load.settled !== calls) fail('not every call settled once', `${load.settled} of ${calls}`);
-if (end - warm > HEAP_SLACK) {
-  const each = ((end - warm) / (calls - mark)).toFixed(1);
-  fail('the heap grew', `${megabytes(end - warm)}, or ${each} bytes a call`);
+for (const [part, title, slack] of [
+  ['data', 'the heap', HEAP_SLACK],
+  ['code', 'compiled code', CODE_SLACK],
+]) {
+  const [before, after] = [megabytes(warm[part]), megabytes(end[part])];
+  console.log(`Size of ${title}: ${before} after ${figure(mark)} calls, ${after} at the end`);
+  const growth = end[part] - warm[part];
+  const each = (growth / (calls - mark)).toFixed(1);
+  if (growth > slack) fail(`${title} grew`, `${megabytes(growth)}, or ${each} bytes a call`);
 }
 if (processListeners() !== listenersBefore)
   fail('listeners were left on the process', `${processListeners()}; was ${listenersBefore}`);
