@@ -31,7 +31,7 @@ export const batches = {
   },
   shared: {
     ...stores,
-    files: ['lib/core/store/**/*.ts', 'lib/core/shar*.ts', 'lib/strategies/**/shared{-*,/*}.ts'],
+    files: ['lib/core/store/**/*.ts', 'lib/core/shared-*.ts', 'lib/strategies/**/shared{-*,/*}.ts'],
   },
   strategies: { ...quick, files: ['lib/strategies/**/*.ts'] },
   core: { ...quick, files: ['lib/core/**/*.ts'] },
