@@ -1,8 +1,8 @@
-export type { BudgetOptions } from './core/budget.js';
+export type { BudgetOptions } from './core/limits/budget.js';
 export type { ExecuteOptions } from './core/call.js';
-export type { Clock } from './core/clock.js';
+export type { Clock } from './core/time/clock.js';
 export type { ResilienceContext, StrategyContext } from './core/context.js';
-export type { Duration } from './core/duration.js';
+export type { Duration } from './core/time/duration.js';
 export {
   BrokenCircuitError,
   BulkheadRejectedError,
@@ -19,8 +19,8 @@ export type {
   ResilienceEventBase,
   ResilienceEventData,
   Severity,
-} from './core/events.js';
-export type { ShouldHandle, ShouldHandleArguments } from './core/failure.js';
+} from './core/events/events.js';
+export type { ShouldHandle, ShouldHandleArguments } from './core/failure/failure.js';
 export type { Outcome } from './core/outcome.js';
 export type {
   CircuitState,
@@ -66,7 +66,7 @@ export type {
 export type { OnTimeoutArguments, TimeoutOptions } from './strategies/timeout/timeout.options.js';
 
 export { createPipeline } from './pipeline/create-pipeline.js';
-export type { PipelineDefinition, PipelineOptions } from './pipeline/definition.js';
+export type { PipelineDefinition, PipelineOptions } from './pipeline/define/definition.js';
 export {
   Pipeline,
   type PipelineDescription,

@@ -1,9 +1,9 @@
 export * from './core.js';
 
-export type { ChaosManager } from './core/environment.js';
+export type { ChaosManager } from './core/services.js';
 export { MemoryStore } from './core/store/memory/memory-store.js';
 export type { ResilienceStore } from './core/store/store.js';
-export { FleetNotReachedError } from './nest/fleet/fleet-not-reached.error.js';
+export { FleetNotReachedError } from './nest/errors/fleet-not-reached.error.js';
 export type { ResilienceDecorator } from './nest/decorators/decorator-type.js';
 export { Idempotent, Returns } from './nest/decorators/method.decorators.js';
 export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';

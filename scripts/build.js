@@ -39,7 +39,7 @@ async function writeSchema(outDir) {
   const built = (file) => import(pathToFileURL(path.resolve(outDir, 'esm', file)).href);
   // Loaded here, so that a build with nothing to do does not wait for TypeScript to load.
   const { jsonSchema } = await import('./json-schema.js');
-  const { definitionSchema } = await built('pipeline/definition.js');
+  const { definitionSchema } = await built('pipeline/define/definition.js');
   const { sectionOf } = await built('core/schema/section.js');
   const { quantities } = await built('core/schema/fields.js');
   const schema = jsonSchema({ definitionSchema, sectionOf, quantities });

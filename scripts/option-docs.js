@@ -2,7 +2,7 @@
 import path from 'node:path';
 import ts from 'typescript';
 
-const DEFINITION = path.resolve(import.meta.dirname, '../lib/pipeline/definition.ts');
+const DEFINITION = path.resolve(import.meta.dirname, '../lib/pipeline/define/definition.ts');
 
 /** The docs of `PipelineOptions`. `option(key)` and `item()` lead to those of what it holds. */
 export function pipelineDocs() {

@@ -1,19 +1,19 @@
-import { isPlainObject } from '../core/values.js';
+import { isPlainObject } from '../core/util/values.js';
 
 /**
  * Finds which of a definition's layers, lowest first, answers for the option at `path`: the last
  * that sets it or, for an option that is missing, the first that opened its section.
  */
-export function blame(layers: readonly unknown[], path: string): number {
+export function blame(sources: readonly unknown[], path: string): number {
   const keys = path.split(/[.[]/);
-  const depths = layers.map((layer) => depthIn(layer, keys));
+  const depths = sources.map((source) => depthIn(source, keys));
   const deepest = Math.max(...depths);
   return deepest === Infinity ? depths.lastIndexOf(deepest) : depths.indexOf(deepest);
 }
 
 /** How many of the keys a layer has; `Infinity` if it decides the value at their end. */
-function depthIn(layer: unknown, keys: readonly string[]): number {
-  let value = layer;
+function depthIn(source: unknown, keys: readonly string[]): number {
+  let value = source;
   for (const [depth, key] of keys.entries()) {
     // `true` keeps what is below it. A shorthand or a list stands for all that it holds.
     if (!isPlainObject(value)) return value === true || depth === 0 ? depth : Infinity;

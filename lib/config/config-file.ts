@@ -1,16 +1,16 @@
 import type { ConfigProblem } from '../core/errors.js';
 import { joinPath } from '../core/schema/check.js';
-import { show } from '../core/show.js';
-import { suggest } from '../core/suggest.js';
-import { isPlainObject } from '../core/values.js';
-import { definitionSchema } from '../pipeline/definition.js';
+import { show } from '../core/util/show.js';
+import { suggest } from '../core/util/suggest.js';
+import { isPlainObject } from '../core/util/values.js';
+import { definitionSchema } from '../pipeline/define/definition.js';
 import { decode } from './decode.js';
 import { fold } from './forms.js';
-import type { Layer, Patch } from './layer.js';
 import { normalise } from './normalise.js';
 import { parseJson } from './parse-json.js';
 import { parseYaml } from './parse-yaml.js';
 import { DOTTED_THOUSANDS } from './scalars.js';
+import type { ConfigSource, Patch } from './source.js';
 import { find, type Node, toValue, Unreadable } from './tree.js';
 
 export const MAX_FILE_BYTES = 1024 * 1024;
@@ -21,7 +21,7 @@ const IGNORED_KEY = /^(\$schema$|x[-_]|\.)/i;
 type Report = (line: number | undefined, path: string, message: string) => void;
 
 /** Reads a YAML or JSON file. Whatever is wrong with its content is among the layer's problems. */
-export async function parseConfigFile(bytes: Uint8Array, file: string): Promise<Layer> {
+export async function parseConfigFile(bytes: Uint8Array, file: string): Promise<ConfigSource> {
   const problems: ConfigProblem[] = [];
   const report: Report = (line, path, message) =>
     problems.push({ source: line ? `${file}:${line}` : file, path, message });

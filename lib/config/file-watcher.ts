@@ -2,9 +2,9 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { clearTimeout, setTimeout } from 'node:timers';
-import { detached } from '../core/detached.js';
+import { detached } from '../core/util/detached.js';
 import { MAX_FILE_BYTES, parseConfigFile } from './config-file.js';
-import type { Layer } from './layer.js';
+import type { ConfigSource } from './source.js';
 
 /** A change is taken once it has stood for one whole interval, so within two. */
 const INTERVAL = 400;
@@ -27,14 +27,14 @@ export class FileWatcher {
     this.path = resolve(file);
   }
 
-  async read(): Promise<Layer> {
+  async read(): Promise<ConfigSource> {
     this.taken = this.seen = await this.version();
-    const { layer, blank } = await this.load();
+    const { content, blank } = await this.load();
     this.wasBlank = blank;
-    return layer;
+    return content;
   }
 
-  watch(onChange: (layer: Layer) => void): void {
+  watch(onChange: (content: ConfigSource) => void): void {
     if (this.stopped) return;
     const poll = (): void => void this.poll(onChange).finally(() => this.watch(onChange));
     this.timer = detached(() => setTimeout(poll, INTERVAL).unref());
@@ -45,17 +45,17 @@ export class FileWatcher {
     clearTimeout(this.timer);
   }
 
-  private async poll(onChange: (layer: Layer) => void): Promise<void> {
+  private async poll(onChange: (content: ConfigSource) => void): Promise<void> {
     const version = await this.version();
     const steady = version === this.seen;
     this.seen = version;
     if (version === this.taken || !steady) return;
 
-    const { layer, blank, failed } = await this.load();
+    const { content, blank, failed } = await this.load();
     if ((await this.version()) !== version || this.stopped) return;
     if (failed) {
       // Reading can fail for a passing reason, such as too many open files. Report once, and try on.
-      if (this.unreadable !== version) onChange(layer);
+      if (this.unreadable !== version) onChange(content);
       this.unreadable = version;
       this.taken = undefined;
       return;
@@ -66,7 +66,7 @@ export class FileWatcher {
     const truncated = blank && !this.wasBlank;
     if (!truncated) this.wasBlank = blank;
     onChange(
-      truncated ? this.refusal("is empty; to remove its settings, write 'pipelines: {}'") : layer,
+      truncated ? this.refusal("is empty; to remove its settings, write 'pipelines: {}'") : content,
     );
   }
 
@@ -79,22 +79,22 @@ export class FileWatcher {
     }
   }
 
-  private async load(): Promise<{ layer: Layer; blank: boolean; failed?: true }> {
+  private async load(): Promise<{ content: ConfigSource; blank: boolean; failed?: true }> {
     try {
       const chunks: Buffer[] = [];
       // One byte past the limit shows that the file is too long, without reading the rest.
       for await (const chunk of createReadStream(this.path, { end: MAX_FILE_BYTES }))
         chunks.push(chunk as Buffer);
       const bytes = Buffer.concat(chunks);
-      return { layer: await parseConfigFile(bytes, this.file), blank: bytes.length === 0 };
+      return { content: await parseConfigFile(bytes, this.file), blank: bytes.length === 0 };
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       const cause = code === 'ENOENT' ? `there is no file at ${this.path}` : message;
-      return { layer: this.refusal(`cannot be read: ${cause}`), blank: false, failed: true };
+      return { content: this.refusal(`cannot be read: ${cause}`), blank: false, failed: true };
     }
   }
 
-  private refusal(message: string): Layer {
+  private refusal(message: string): ConfigSource {
     return { patches: [], problems: [{ source: this.file, path: '', message }] };
   }
 }

@@ -2,7 +2,7 @@ import type { z } from 'zod';
 import type { ConfigProblem } from '../core/errors.js';
 import { joinPath } from '../core/schema/check.js';
 import type { Section } from '../core/schema/section.js';
-import { isPlainObject } from '../core/values.js';
+import { isPlainObject } from '../core/util/values.js';
 import { type Forms, formsOf, spelledAs } from './forms.js';
 import { ambiguityIn, bare, isNumeric, readFlag, readNumber, readScalar } from './scalars.js';
 

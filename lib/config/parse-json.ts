@@ -1,5 +1,5 @@
 import { joinPath } from '../core/schema/check.js';
-import { show } from '../core/show.js';
+import { show } from '../core/util/show.js';
 import { addEntry, MAX_DEPTH, type Node, tooDeep, Unreadable } from './tree.js';
 
 /** Reads JSON that may have comments and trailing commas. */

@@ -1,4 +1,4 @@
-import { show } from '../core/show.js';
+import { show } from '../core/util/show.js';
 import { readDuration } from './durations.js';
 import { type Forms, spelledAs } from './forms.js';
 

@@ -1,4 +1,4 @@
-import { isObject } from '../core/values.js';
+import { isObject } from '../core/util/values.js';
 import { fold } from './forms.js';
 
 export const MAX_DEPTH = 32;

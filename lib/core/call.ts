@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Context } from './context.js';
 import { type Outcome, promiseOf, rejection } from './outcome.js';
-import { release } from './release.js';
+import { release } from './results/release.js';
 import type { StrategyInstance } from './strategy.js';
 
 /** What a caller may say about one call. */
@@ -89,7 +89,7 @@ export class Call {
   }
 
   /** Ends an attempt with a fault from chaos, in the form that a real one would have. */
-  imitate(fault: unknown): Promise<unknown> {
+  injectFault(fault: unknown): Promise<unknown> {
     return rejection(fault);
   }
 

@@ -1,5 +1,5 @@
 import type { Call } from './call.js';
-import { Cancellation } from './cancellation.js';
+import { Cancellation } from './cancellation/cancellation.js';
 import type { Outcome } from './outcome.js';
 import type { Next, StrategyInstance } from './strategy.js';
 

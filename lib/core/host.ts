@@ -1,11 +1,11 @@
-import type { Clock } from './clock.js';
 import type { Context, ResilienceContext } from './context.js';
-import type { Environment } from './environment.js';
 import type { ResilienceError } from './errors.js';
-import type { ResilienceEvent, ResilienceEventData, Severity } from './events.js';
+import type { ResilienceEvent, ResilienceEventData, Severity } from './events/events.js';
 import { rejection } from './outcome.js';
+import type { Services } from './services.js';
 import type { StateKey } from './store/store.js';
 import type { StrategyHost } from './strategy.js';
+import type { Clock } from './time/clock.js';
 
 /** Ties one strategy instance to its pipeline and application. */
 export class Host implements StrategyHost {
@@ -13,19 +13,19 @@ export class Host implements StrategyHost {
   readonly random: () => number;
 
   constructor(
-    readonly environment: Environment,
+    readonly services: Services,
     readonly pipeline: string | undefined,
     readonly strategy?: string,
     readonly partition?: string,
     readonly stateName?: string,
   ) {
-    this.clock = environment.clock;
-    this.random = environment.random;
+    this.clock = services.clock;
+    this.random = services.random;
   }
 
   /** True when somebody wants the events and timings of healthy calls. */
   get tracing(): boolean {
-    return this.environment.events.tracing;
+    return this.services.events.tracing;
   }
 
   /** Where a shared strategy's state is in the store. */
@@ -36,7 +36,7 @@ export class Host implements StrategyHost {
 
   /** The same host for one of the pipeline's strategies. */
   named(strategy: string, stateName?: string): Host {
-    return new Host(this.environment, this.pipeline, strategy, this.partition, stateName);
+    return new Host(this.services, this.pipeline, strategy, this.partition, stateName);
   }
 
   emit<Name extends keyof ResilienceEventData>(
@@ -45,7 +45,7 @@ export class Host implements StrategyHost {
     context: ResilienceContext | undefined,
     data: ResilienceEventData[Name],
   ): void {
-    const { events } = this.environment;
+    const { events } = this.services;
     if (!events.listening) return;
     const event = {
       name,
@@ -62,7 +62,7 @@ export class Host implements StrategyHost {
   /** Turns a call away, and has that counted. */
   refuse(error: ResilienceError, context: ResilienceContext): Promise<never> {
     const { pipeline, strategy } = this;
-    for (const count of this.environment.events.refusalCounters) {
+    for (const count of this.services.events.refusalCounters) {
       count({ pipeline, strategy, code: error.code, context });
     }
     return rejection(error);
@@ -73,7 +73,7 @@ export class Host implements StrategyHost {
     try {
       await observer(args);
     } catch (error) {
-      const { events } = this.environment;
+      const { events } = this.services;
       const { context } = (args ?? {}) as { context?: ResilienceContext };
       this.emit('ObserverFailed', 'Error', context, { error });
       if (events.failuresAreHeard) return;
@@ -82,7 +82,7 @@ export class Host implements StrategyHost {
   }
 
   wait(ms: number, { cancellation }: Context): Promise<boolean> {
-    const { lifetime } = this.environment;
+    const { lifetime } = this.services;
     return new Promise((resolve, reject) => {
       if (cancellation?.aborted) throw cancellation.reason;
       if (lifetime.closed) return resolve(false);

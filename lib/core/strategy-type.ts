@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Host } from './host.js';
-import type { BuiltInStrategy, StrategyInstance } from './strategy.js';
+import type { CheckedStrategy, StrategyInstance } from './strategy.js';
 
 /** Options that every strategy takes. */
 export interface StrategyOptions {
@@ -12,7 +12,7 @@ export interface StrategyOptions {
 export interface StrategyType<Settings extends StrategyOptions = StrategyOptions> {
   /** Turns options as users write them into settings: checked, complete, and in milliseconds. */
   readonly schema: z.ZodType<Settings | undefined>;
-  build(settings: Settings): BuiltInStrategy;
+  build(settings: Settings): CheckedStrategy;
 }
 
 export function strategyType<
@@ -27,7 +27,7 @@ export function strategyType<
 }): StrategyType<Settings> {
   return {
     schema: spec.schema,
-    build: (settings): BuiltInStrategy<Instance> => ({
+    build: (settings): CheckedStrategy<Instance> => ({
       kind: spec.kind,
       name: settings.name ?? spec.name,
       options: settings,

@@ -1,7 +1,7 @@
-import type { Clock } from './clock.js';
 import type { Context, ResilienceContext, StrategyContext } from './context.js';
-import type { ResilienceEventData, Severity } from './events.js';
+import type { ResilienceEventData, Severity } from './events/events.js';
 import type { Host } from './host.js';
+import type { Clock } from './time/clock.js';
 
 /** The rest of the pipeline. Each call of it is an attempt. It rejects, but never throws. */
 export type Next<C = StrategyContext> = (context: C) => Promise<unknown>;
@@ -72,7 +72,7 @@ export interface StrategyInstance {
 }
 
 /** The public contract, and a way to take over the state of the instance that a reload replaces. */
-export interface BuiltInStrategy<Instance extends StrategyInstance = StrategyInstance> {
+export interface CheckedStrategy<Instance extends StrategyInstance = StrategyInstance> {
   readonly kind: string;
   readonly name: string;
   readonly options: object;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { show } from '../core/show.js';
+import { show } from '../core/util/show.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
 import { RequestError } from './exchange.js';
 import { type Action, MAX_CHAOS_DURATION } from './protocol.js';

@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
-import { scheduleInBackground } from '../core/clock.js';
-import type { Runtime } from '../nest/runtime.js';
+import { scheduleInBackground } from '../core/time/clock.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
 import type { Frame, PipelineStatus } from './protocol.js';
-import type { Recorder } from './recorder.js';
+import type { Statistics } from './statistics.js';
 import { statusOf } from './status.js';
 
 /** Every pipeline's status at one moment, with its JSON to compare by. */
@@ -22,9 +22,9 @@ export class Broadcast {
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly recorder: Recorder,
+    private readonly statistics: Statistics,
   ) {
-    runtime.environment.lifetime.subscribe(() => this.endAll());
+    runtime.services.lifetime.subscribe(() => this.endAll());
   }
 
   add(response: ServerResponse): void {
@@ -42,15 +42,15 @@ export class Broadcast {
       if (viewer.blocked || viewer.response.writableEnded) continue;
       statuses ??= this.statuses();
       const frame = this.frameFor(viewer, statuses);
-      viewer.seen = { statuses, second: frame.second, revision: this.recorder.events.revision };
+      viewer.seen = { statuses, second: frame.second, revision: this.statistics.events.revision };
       viewer.blocked = !viewer.response.write(`data: ${JSON.stringify(frame)}\n\n`);
     }
   }
 
   private frameFor({ seen }: Viewer, statuses: Statuses): Frame {
-    const { recorder } = this;
+    const { statistics } = this;
     const { allowed, stopped } = this.runtime.chaos;
-    const second = recorder.second - 1;
+    const second = statistics.second - 1;
     return {
       reset: !seen,
       second,
@@ -60,8 +60,8 @@ export class Broadcast {
         .filter(([name, { json }]) => seen?.statuses.get(name)?.json !== json)
         .map(([, { status }]) => status),
       removed: [...(seen?.statuses.keys() ?? [])].filter((name) => !statuses.has(name)),
-      series: recorder.seriesBetween(seen?.second ?? -Infinity, second),
-      events: recorder.events.since(seen?.revision ?? 0),
+      series: statistics.seriesBetween(seen?.second ?? -Infinity, second),
+      events: statistics.events.since(seen?.revision ?? 0),
     };
   }
 
@@ -75,12 +75,12 @@ export class Broadcast {
   }
 
   private scheduleTick(): void {
-    const { clock } = this.runtime.environment;
-    const { second } = this.recorder;
+    const { clock } = this.runtime.services;
+    const { second } = this.statistics;
     const tick = (): void => {
       this.scheduleTick();
       // A timer may fire a little early.
-      if (this.recorder.second > second) this.send();
+      if (this.statistics.second > second) this.send();
     };
     this.cancelTick = scheduleInBackground(clock, tick, (second + 1) * 1000 - clock.now());
   }

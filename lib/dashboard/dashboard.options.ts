@@ -4,8 +4,8 @@ import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
-import { show } from '../core/show.js';
-import { isObject } from '../core/values.js';
+import { show } from '../core/util/show.js';
+import { isObject } from '../core/util/values.js';
 
 export interface ResilienceDashboardOptions {
   /** Where the page is served, under the global prefix and outside any version. */

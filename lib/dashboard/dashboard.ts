@@ -1,25 +1,25 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate } from 'node:timers';
 import { ResilienceConfigError } from '../core/errors.js';
-import { show } from '../core/show.js';
-import { FleetNotReachedError } from '../nest/fleet/fleet-not-reached.error.js';
+import { show } from '../core/util/show.js';
+import { FleetNotReachedError } from '../nest/errors/fleet-not-reached.error.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
-import type { Runtime } from '../nest/runtime.js';
-import type { Planned } from '../pipeline/plan.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
+import type { ResolvedPipeline } from '../pipeline/resolve/resolver.js';
 import { describeAction, parseAction, perform } from './actions.js';
 import { Broadcast } from './broadcast.js';
 import { methodsOf, strategiesOf } from './describe.js';
 import { type Exchange, RequestError } from './exchange.js';
 import { renderPage } from './page/index.js';
 import type { ErrorBody, PipelineDetail } from './protocol.js';
-import { Recorder } from './recorder.js';
 import { requireSameOrigin } from './same-origin.js';
+import { Statistics } from './statistics.js';
 
 type Route = 'page' | 'stream' | 'detail' | 'actions';
 
 /** Answers the requests that the guard has let through. */
 export class Dashboard {
-  private readonly recorder: Recorder;
+  private readonly statistics: Statistics;
   private readonly broadcast: Broadcast;
 
   constructor(
@@ -27,8 +27,8 @@ export class Dashboard {
     private readonly control: ResilienceControl,
     private readonly readOnly: boolean,
   ) {
-    this.recorder = new Recorder(runtime);
-    this.broadcast = new Broadcast(runtime, this.recorder);
+    this.statistics = new Statistics(runtime);
+    this.broadcast = new Broadcast(runtime, this.statistics);
   }
 
   /** Answers on the next turn, as an interceptor that sets a header afterwards would otherwise throw. */
@@ -59,7 +59,7 @@ export class Dashboard {
   }
 
   private stream(exchange: Exchange): void {
-    if (this.runtime.environment.lifetime.closed) {
+    if (this.runtime.services.lifetime.closed) {
       throw new RequestError(503, 'The application is shutting down');
     }
     exchange.begin(200, {
@@ -80,7 +80,7 @@ export class Dashboard {
       name,
       strategies: strategiesOf(engine),
       methods: methodsOf(name, this.runtime),
-      ...this.recorder.historyOf(name),
+      ...this.statistics.historyOf(name),
     } satisfies PipelineDetail);
   }
 
@@ -89,7 +89,7 @@ export class Dashboard {
     const address = socket.remoteAddress ?? 'an unknown address';
     requireSameOrigin(headers);
     const action = parseAction(await exchange.json());
-    const pipeline = 'pipeline' in action ? this.find(action.pipeline).entry.name : undefined;
+    const pipeline = 'pipeline' in action ? this.find(action.pipeline).declared.name : undefined;
     const { chaos, logger } = this.runtime;
     // It would lie in wait, and begin when somebody resumes.
     if (action.action === 'startChaos' && chaos.allowed && chaos.stopped) {
@@ -98,7 +98,7 @@ export class Dashboard {
 
     const note = (done: string): void => {
       logger.warn(`Dashboard: ${done} (from ${address})`);
-      this.recorder.noteAction(pipeline, done);
+      this.statistics.noteAction(pipeline, done);
       this.broadcast.send();
     };
     try {
@@ -112,9 +112,9 @@ export class Dashboard {
     exchange.send(204);
   }
 
-  private find(name: string): Planned {
+  private find(name: string): ResolvedPipeline {
     const planned = this.runtime.registry.find(name);
-    if (planned && !planned.entry.hidden) return planned;
+    if (planned && !planned.declared.hidden) return planned;
     throw new RequestError(404, `There is no pipeline ${show(name)}`);
   }
 

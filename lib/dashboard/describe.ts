@@ -1,8 +1,8 @@
-import { isPlainObject } from '../core/values.js';
-import type { Runtime } from '../nest/runtime.js';
-import type { Engine } from '../pipeline/engine.js';
-import type { Planned } from '../pipeline/plan.js';
-import { STANDARD_ORDER } from '../pipeline/strategy-types.js';
+import { isPlainObject } from '../core/util/values.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
+import { STANDARD_ORDER } from '../pipeline/define/strategy-types.js';
+import type { ResolvedPipeline } from '../pipeline/resolve/resolver.js';
+import type { Engine } from '../pipeline/run/engine.js';
 import type { PipelineDetail } from './protocol.js';
 import { truncate } from './truncate.js';
 
@@ -10,8 +10,8 @@ import { truncate } from './truncate.js';
 const PRIVATE = new Set(['value', 'result', 'error', 'choices']);
 const BUILT_IN = new Set<string>(STANDARD_ORDER);
 
-export function strategiesOf({ stages }: Engine): PipelineDetail['strategies'] {
-  return stages.map(({ strategy: { kind, name, options } }) => ({
+export function strategiesOf({ strategies }: Engine): PipelineDetail['strategies'] {
+  return strategies.map(({ strategy: { kind, name, options } }) => ({
     kind,
     name,
     options: (BUILT_IN.has(kind) ? rowsOf : customRowsOf)(options).filter(
@@ -21,12 +21,12 @@ export function strategiesOf({ stages }: Engine): PipelineDetail['strategies'] {
 }
 
 /** The names of the pipelines that a call of this one uses: itself, and those that lend to it. */
-export function pipelinesUsedBy({ entry, steps }: Planned): string[] {
+export function pipelinesUsedBy({ declared, strategies }: ResolvedPipeline): string[] {
   const names = [
-    entry.hidden ? undefined : entry.name,
-    entry.base,
-    ...(entry.borrowed?.values() ?? []),
-    ...steps.map(({ owner }) => owner.name),
+    declared.hidden ? undefined : declared.name,
+    declared.base,
+    ...(declared.borrowed?.values() ?? []),
+    ...strategies.map(({ owner }) => owner.name),
   ];
   return [...new Set(names)].filter((name) => name !== undefined);
 }
@@ -36,7 +36,7 @@ export function methodsOf(name: string, { binder, registry }: Runtime): Pipeline
   return methods.flatMap((method) => {
     const planned = registry.find(method.name);
     if (!planned || !pipelinesUsedBy(planned).includes(name)) return [];
-    const { base, borrowed = [] } = planned.entry;
+    const { base, borrowed = [] } = planned.declared;
     const borrows = [...borrowed].filter(([, lender]) => lender === name).map(([kind]) => kind);
     return { name: method.name, borrows: base !== name && borrows[0] ? borrows : undefined };
   });

@@ -1,7 +1,7 @@
-import type { ResilienceEvent } from '../core/events.js';
+import type { ResilienceEvent } from '../core/events/events.js';
 import type { Outcome } from '../core/outcome.js';
-import { isAnyResponse } from '../core/release.js';
-import { isObject } from '../core/values.js';
+import { isAnyResponse } from '../core/results/release.js';
+import { isObject } from '../core/util/values.js';
 import { truncate } from './truncate.js';
 
 const DURATIONS = {

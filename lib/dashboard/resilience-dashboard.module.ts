@@ -1,7 +1,7 @@
 import { type DynamicModule, Inject, Module, type Type } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { ResilienceControl } from '../nest/resilience-control.js';
-import type { Runtime } from '../nest/runtime.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
 import { RUNTIME } from '../nest/tokens.js';
 import { controllerFor, routePage } from './controller.js';
 import { Dashboard } from './dashboard.js';

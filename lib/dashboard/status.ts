@@ -1,7 +1,7 @@
-import type { Runtime } from '../nest/runtime.js';
-import { circuitStateOf } from '../pipeline/circuits.js';
-import type { Engine } from '../pipeline/engine.js';
-import type { Planned } from '../pipeline/plan.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
+import type { ResolvedPipeline } from '../pipeline/resolve/resolver.js';
+import { circuitStateOf } from '../pipeline/run/circuits.js';
+import type { Engine } from '../pipeline/run/engine.js';
 import type { ChaosSettings } from '../strategies/chaos/chaos.schema.js';
 import type { ChaosStatus, CircuitStatus, PipelineStatus } from './protocol.js';
 
@@ -10,10 +10,10 @@ const CHAOS_KINDS = ['latency', 'fault', 'outcome', 'behavior'] as const;
 /** Each expiry is dated once, or the status would seem to change with every frame. */
 const expiryDates = new WeakMap<object, number>();
 
-export function statusOf({ entry, engine }: Planned, runtime: Runtime): PipelineStatus {
+export function statusOf({ declared, engine }: ResolvedPipeline, runtime: Runtime): PipelineStatus {
   return {
-    name: entry.name,
-    kinds: engine.stages.map(({ strategy }) => strategy.kind),
+    name: declared.name,
+    kinds: engine.strategies.map(({ strategy }) => strategy.kind),
     circuit: circuitOf(engine),
     chaos: chaosOf(engine, runtime),
   };
@@ -22,7 +22,9 @@ export function statusOf({ entry, engine }: Planned, runtime: Runtime): Pipeline
 function circuitOf(engine: Engine): CircuitStatus | undefined {
   const state = circuitStateOf(engine);
   if (!state) return undefined;
-  const owners = engine.stages.filter(({ instance }) => instance.circuit).map(({ owner }) => owner);
+  const owners = engine.strategies
+    .filter(({ instance }) => instance.circuit)
+    .map(({ owner }) => owner);
   const partitions = { open: 0, total: 0 };
   for (const owner of new Set(owners)) {
     for (const { instances } of owner.partitions.table) {
@@ -35,7 +37,7 @@ function circuitOf(engine: Engine): CircuitStatus | undefined {
 }
 
 function chaosOf(engine: Engine, runtime: Runtime): ChaosStatus | undefined {
-  const stages = engine.stages.filter(({ strategy }) => strategy.kind === 'chaos');
+  const stages = engine.strategies.filter(({ strategy }) => strategy.kind === 'chaos');
   if (stages.length === 0) return undefined;
   const injections = stages.flatMap(({ strategy }) =>
     injectionsOf(strategy.options as ChaosSettings),
@@ -57,10 +59,10 @@ function injectionsOf(settings: ChaosSettings): ChaosStatus['injections'] {
   });
 }
 
-function expiryOf(name = '', { overrides, environment }: Runtime): number | undefined {
+function expiryOf(name = '', { overrides, services }: Runtime): number | undefined {
   const end = overrides.chaosEnds.get(name);
   if (end && !expiryDates.has(end)) {
-    expiryDates.set(end, Math.round(Date.now() + end.at - environment.clock.now()));
+    expiryDates.set(end, Math.round(Date.now() + end.at - services.clock.now()));
   }
   return end && expiryDates.get(end);
 }

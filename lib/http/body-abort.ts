@@ -1,6 +1,6 @@
 import { finished } from 'node:stream';
-import { listen, unlisten } from '../core/caller-signal.js';
-import { isNodeStream, isWebStream } from '../core/release.js';
+import { listen, unlisten } from '../core/cancellation/caller-signal.js';
+import { isNodeStream, isWebStream } from '../core/results/release.js';
 
 const unread = new FinalizationRegistry<() => void>((stop) => stop());
 

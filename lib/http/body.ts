@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
-import { isWebStream } from '../core/release.js';
-import { isObject } from '../core/values.js';
+import { isWebStream } from '../core/results/release.js';
+import { isObject } from '../core/util/values.js';
 
 /** True for a body that can be read only once. */
 export function isStream(body: unknown): body is object {

@@ -1,10 +1,10 @@
 import { Call } from '../core/call.js';
-import { listen, unlisten } from '../core/caller-signal.js';
+import { listen, unlisten } from '../core/cancellation/caller-signal.js';
 import type { Context } from '../core/context.js';
-import { isRefusal } from '../core/failure.js';
+import { isRefusal } from '../core/failure/failure.js';
 import { type Outcome, outcomeOf, unwrap } from '../core/outcome.js';
-import { release } from '../core/release.js';
-import { type Awaitable, ignore } from '../core/values.js';
+import { release } from '../core/results/release.js';
+import { type Awaitable, ignore } from '../core/util/values.js';
 import { ChaosError } from '../strategies/chaos/chaos-error.js';
 import { isStream } from './body.js';
 import { abortWhileReading } from './body-abort.js';
@@ -21,7 +21,7 @@ const KEY = 'idempotency-key';
 /** Sends one request through its pipeline. The result may be a fallback's, and so no response. */
 export async function perform(transport: Transport, client: ClientSettings): Promise<Outcome> {
   const { engine } = client.pipelineFor(transport.request);
-  const call = new HttpCall(transport, client, engine.environment.random);
+  const call = new HttpCall(transport, client, engine.services.random);
   const outcome = await outcomeOf(engine.run(call));
   call.handOver(outcome);
   return outcome;
@@ -80,10 +80,10 @@ class HttpCall extends Call {
     return !this.callbackErrors.has(error) && isTransientError(error);
   }
 
-  override imitate(fault: unknown): Promise<unknown> {
+  override injectFault(fault: unknown): Promise<unknown> {
     return fault instanceof ChaosError && fault.status !== undefined
-      ? this.transport.imitate(fault.status, fault.message)
-      : super.imitate(fault);
+      ? this.transport.injectStatus(fault.status, fault.message)
+      : super.injectFault(fault);
   }
 
   override async attempt(context: Context): Promise<unknown> {

@@ -1,5 +1,5 @@
-import type { Awaitable } from '../core/values.js';
-import type { PipelineOptions } from '../pipeline/definition.js';
+import type { Awaitable } from '../core/util/values.js';
+import type { PipelineOptions } from '../pipeline/define/definition.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 
 /** What is known of a request. Callbacks find it as `context.properties.get('http.request')`. */

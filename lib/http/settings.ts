@@ -1,7 +1,7 @@
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
-import { show } from '../core/show.js';
-import { suggest } from '../core/suggest.js';
-import { isObject, isPlainObject } from '../core/values.js';
+import { show } from '../core/util/show.js';
+import { suggest } from '../core/util/suggest.js';
+import { isObject, isPlainObject } from '../core/util/values.js';
 import { createPipeline } from '../pipeline/create-pipeline.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Endpoints, Group } from './endpoints.js';

@@ -1,9 +1,13 @@
 import type { Context, ResilienceContext } from '../core/context.js';
-import { isRefusal, isTransientStatus, type ShouldHandleArguments } from '../core/failure.js';
-import { isAnyResponse } from '../core/release.js';
+import {
+  isRefusal,
+  isTransientStatus,
+  type ShouldHandleArguments,
+} from '../core/failure/failure.js';
+import { isAnyResponse } from '../core/results/release.js';
 import { merge } from '../core/schema/merge.js';
-import { isObject } from '../core/values.js';
-import { definitionSchema, type PipelineOptions } from '../pipeline/definition.js';
+import { isObject } from '../core/util/values.js';
+import { definitionSchema, type PipelineOptions } from '../pipeline/define/definition.js';
 import { requestOf } from './request-info.js';
 import { isTransientError } from './transient.js';
 

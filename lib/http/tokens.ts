@@ -1,7 +1,7 @@
 import type { Context } from '../core/context.js';
 import { configError, TimeoutRejectedError } from '../core/errors.js';
 import { promiseOf } from '../core/outcome.js';
-import { ignore } from '../core/values.js';
+import { ignore } from '../core/util/values.js';
 import type { HttpAuthOptions } from './http.options.js';
 
 /** A token, and the number of the latest refresh that had succeeded when it was read. */

@@ -1,6 +1,6 @@
 import { TimeoutRejectedError } from '../core/errors.js';
-import { causeChain, isRefusal, isTransientStatus, statusOf } from '../core/failure.js';
-import { isObject } from '../core/values.js';
+import { causeChain, isRefusal, isTransientStatus, statusOf } from '../core/failure/failure.js';
+import { isObject } from '../core/util/values.js';
 import { ChaosError } from '../strategies/chaos/chaos-error.js';
 
 /** Codes that can only come before the first byte is sent. */

@@ -29,7 +29,7 @@ export interface Transport<R extends { readonly status: number } = { readonly st
   header(name: string): string | undefined;
   send(sending: Sending): Promise<R>;
   /** Settles as `send` would if the server answered so. */
-  imitate(status: number, text: string): Promise<R>;
+  injectStatus(status: number, text: string): Promise<R>;
   /** The response in an outcome of `send`, also where the client made an error of it. */
   responseOf(outcome: Outcome): R | undefined;
   bodyOf(response: R): unknown;

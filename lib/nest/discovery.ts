@@ -1,7 +1,7 @@
 import { type InjectionToken, Scope } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
-import { isObject } from '../core/values.js';
+import { isObject } from '../core/util/values.js';
 import { knownPipelineTokens } from './tokens.js';
 
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;

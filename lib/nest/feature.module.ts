@@ -6,10 +6,10 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { configError } from '../core/errors.js';
-import { type Feature, pipelinesIn } from './definitions.js';
 import type { ResilienceFeatureOptions } from './module-options.js';
-import { pipelineProvider } from './providers.js';
-import type { Runtime } from './runtime.js';
+import { type Feature, pipelinesIn } from './runtime/definitions.js';
+import { pipelineProvider } from './runtime/providers.js';
+import type { Runtime } from './runtime/runtime.js';
 import { FEATURE, RUNTIME } from './tokens.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
@@ -32,7 +32,7 @@ function reportingFailure(provider: Provider): Provider {
       try {
         return (await provider.useFactory(...dependencies)) as unknown;
       } catch (error) {
-        runtime?.turnAway();
+        runtime?.rollBack();
         throw error;
       }
     },

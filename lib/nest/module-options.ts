@@ -1,12 +1,12 @@
 import type { InjectionToken } from '@nestjs/common';
 import { z } from 'zod';
-import type { Clock } from '../core/clock.js';
 import type { ConfigProblem } from '../core/errors.js';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';
 import type { ResilienceStore } from '../core/store/store.js';
-import { isObject, isPlainObject } from '../core/values.js';
-import type { PipelineDefinition } from '../pipeline/definition.js';
+import type { Clock } from '../core/time/clock.js';
+import { isObject, isPlainObject } from '../core/util/values.js';
+import type { PipelineDefinition } from '../pipeline/define/definition.js';
 import { clockField } from '../pipeline/standalone.js';
 import { type TelemetryOptions, telemetrySchema } from './telemetry/telemetry.options.js';
 

@@ -1,7 +1,7 @@
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { isBindable } from './methods/binding.js';
 import type { PipelineName } from './pipeline-names.js';
-import type { Runtime } from './runtime.js';
+import type { Runtime } from './runtime/runtime.js';
 
 /** Gives the application's pipelines by name. A handle stays valid across reloads. */
 export class PipelineProvider {
@@ -19,7 +19,7 @@ export class PipelineProvider {
 
   /** The names of all pipelines, those made by inline decorator options included. */
   list(): string[] {
-    return this.runtime.registry.listed.map(({ entry }) => entry.name);
+    return this.runtime.registry.listed.map(({ declared }) => declared.name);
   }
 
   /**

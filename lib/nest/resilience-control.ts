@@ -1,12 +1,12 @@
-import type { Duration } from '../core/duration.js';
-import type { Awaitable } from '../core/values.js';
-import type { PipelineOptions } from '../pipeline/definition.js';
+import type { Duration } from '../core/time/duration.js';
+import type { Awaitable } from '../core/util/values.js';
+import type { PipelineOptions } from '../pipeline/define/definition.js';
 import type { ChaosOptions } from '../strategies/chaos/chaos.options.js';
-import type { Fleet } from './fleet/fleet.js';
-import { FleetNotReachedError } from './fleet/fleet-not-reached.error.js';
-import type { Overrides } from './overrides.js';
+import type { Fleet } from './control/fleet.js';
+import type { Overrides } from './control/overrides.js';
+import { FleetNotReachedError } from './errors/fleet-not-reached.error.js';
 import type { PipelineName } from './pipeline-names.js';
-import type { Runtime } from './runtime.js';
+import type { Runtime } from './runtime/runtime.js';
 import { describePatch, quote } from './telemetry/text.js';
 
 type Target = Fleet | Overrides;

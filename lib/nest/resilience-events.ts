@@ -1,7 +1,7 @@
 import type { Observable } from 'rxjs';
-import type { Environment } from '../core/environment.js';
-import type { ResilienceEvent } from '../core/events.js';
-import { GuardedObservable } from './guarded-observable.js';
+import type { ResilienceEvent } from '../core/events/events.js';
+import type { Services } from '../core/services.js';
+import { GuardedObservable } from './telemetry/guarded-observable.js';
 
 /** Tells what the application's pipelines are doing. */
 export class ResilienceEvents {
@@ -13,7 +13,7 @@ export class ResilienceEvents {
   private readonly completions = new Set<() => void>();
 
   /** @internal */
-  constructor({ events }: Environment) {
+  constructor({ events }: Services) {
     this.events$ = new GuardedObservable<ResilienceEvent>(events.listenerFailed, (subscriber) => {
       const unsubscribe = events.subscribe((event) => subscriber.next(event));
       const complete = (): void => subscriber.complete();

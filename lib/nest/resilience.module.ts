@@ -4,10 +4,10 @@ import {
   type DynamicModule,
   Module,
 } from '@nestjs/common';
-import { pipelinesIn } from './definitions.js';
 import { asFeature, ResilienceFeatureModule } from './feature.module.js';
 import type { ResilienceFeatureOptions, ResilienceModuleOptions } from './module-options.js';
-import { asRoot } from './providers.js';
+import { pipelinesIn } from './runtime/definitions.js';
+import { asRoot } from './runtime/providers.js';
 import { getPipelineToken, OPTIONS } from './tokens.js';
 
 interface Extras {

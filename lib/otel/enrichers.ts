@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
-import type { Environment } from '../core/environment.js';
-import type { ResilienceEvent } from '../core/events.js';
-import { ignore, isThenable } from '../core/values.js';
+import type { ResilienceEvent } from '../core/events/events.js';
+import type { Services } from '../core/services.js';
+import { ignore, isThenable } from '../core/util/values.js';
 import type { MeteringEnricher } from './otel.options.js';
 
 /** A broken enricher fails on every call, so its reports are spaced out. */
@@ -13,7 +13,7 @@ export type Enrich = (tags: Attributes, event: ResilienceEvent) => Attributes;
 export function guarded(
   enricher: (args: Parameters<MeteringEnricher>[0]) => unknown,
   index: number,
-  { clock, events }: Environment,
+  { clock, events }: Services,
 ): Enrich {
   let reportedAt = -Infinity;
   return (before, event) => {

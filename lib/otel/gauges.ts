@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { CircuitState } from '../core/strategy.js';
-import type { Registry } from '../pipeline/registry.js';
-import type { Stage } from '../pipeline/stage.js';
+import type { Registry } from '../pipeline/resolve/registry.js';
+import type { RunningStrategy } from '../pipeline/run/running-strategy.js';
 import type { GaugeName } from './instruments.js';
 import { withSource } from './tags.js';
 
@@ -47,18 +47,18 @@ export class Gauges {
       else readings.set(key, { gauge, tags, value });
     };
     const { all, listed } = this.registry;
-    for (const { entry } of listed) add('inFlight', withSource({}, entry.name, undefined), 0);
+    for (const { declared } of listed) add('inFlight', withSource({}, declared.name, undefined), 0);
     for (const [name, calls] of this.inFlight) {
       add('inFlight', withSource({}, name, undefined), calls);
     }
     // Several pipelines may run through one stage.
-    for (const stage of new Set(all.flatMap(({ engine }) => engine.stages))) {
+    for (const stage of new Set(all.flatMap(({ engine }) => engine.strategies))) {
       this.measureStage(stage, add);
     }
     return readings;
   }
 
-  private measureStage({ owner, id, strategy, instance }: Stage, add: Add): void {
+  private measureStage({ owner, id, strategy, instance }: RunningStrategy, add: Add): void {
     if (!instance.circuit && instance.queued === undefined) return;
     const unkeyed = [instance];
     const groups = new Map([[undefined as string | undefined, unkeyed]]);

@@ -1,11 +1,11 @@
 import type { Attributes, MeterProvider } from '@opentelemetry/api';
 import { z } from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
-import type { ResilienceEvent } from '../core/events.js';
+import type { ResilienceEvent } from '../core/events/events.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
-import { isObject } from '../core/values.js';
+import { isObject } from '../core/util/values.js';
 
 /** Adds, changes or deletes the `tags` of one measurement, synchronously. */
 export type MeteringEnricher = (args: {

@@ -5,10 +5,10 @@ import {
   Module,
 } from '@nestjs/common';
 import { configError } from '../core/errors.js';
-import type { Runtime } from '../nest/runtime.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
 import { RUNTIME } from '../nest/tokens.js';
+import { MetricsRecorder } from './metrics-recorder.js';
 import { checkOptions, OTEL_PATH, type ResilienceOtelOptions } from './otel.options.js';
-import { Recorder } from './recorder.js';
 
 /** A `useClass` or `useExisting` provider gives the options from `createResilienceOtelOptions()`. */
 export type ResilienceOtelAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -24,7 +24,7 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
 
 const recorded = new WeakSet<Runtime>();
 
-function createRecorder(options: unknown, runtime?: Runtime): Recorder {
+function createRecorder(options: unknown, runtime?: Runtime): MetricsRecorder {
   if (!runtime) {
     throw configError(OTEL_PATH, 'needs a global ResilienceModule.forRoot() in the application');
   }
@@ -32,14 +32,14 @@ function createRecorder(options: unknown, runtime?: Runtime): Recorder {
     throw configError(OTEL_PATH, 'is registered twice, which would count every call twice');
   }
   recorded.add(runtime);
-  return new Recorder(runtime, checkOptions(options));
+  return new MetricsRecorder(runtime, checkOptions(options));
 }
 
 /** Reports what the application's pipelines do as OpenTelemetry metrics and span events. */
 @Module({
   providers: [
     {
-      provide: Recorder,
+      provide: MetricsRecorder,
       useFactory: createRecorder,
       inject: [
         { token: MODULE_OPTIONS_TOKEN, optional: true },

@@ -1,5 +1,5 @@
 import { type Attributes, type Span, trace } from '@opentelemetry/api';
-import type { ResilienceEvent } from '../core/events.js';
+import type { ResilienceEvent } from '../core/events/events.js';
 
 /** A span says by itself that a call began and ended, and has room for only so many events. */
 function isRoutine(event: ResilienceEvent): boolean {

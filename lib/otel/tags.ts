@@ -1,6 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
-import type { ResilienceEvent } from '../core/events.js';
-import { isObject } from '../core/values.js';
+import type { ResilienceEvent } from '../core/events/events.js';
+import { isObject } from '../core/util/values.js';
 
 /** Adds the tags that say where something happened. What is absent gets no tag. */
 export function withSource(

@@ -1,9 +1,9 @@
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { joinPath } from '../core/schema/check.js';
-import { show } from '../core/show.js';
-import { isPlainObject } from '../core/values.js';
-import { type Blueprint, blueprintOf } from './blueprint.js';
-import type { PipelineDefinition } from './definition.js';
+import { show } from '../core/util/show.js';
+import { isPlainObject } from '../core/util/values.js';
+import { type CheckedPipeline, checkOptionsObject } from './define/checked-pipeline.js';
+import type { PipelineDefinition } from './define/definition.js';
 import type { Pipeline } from './pipeline.js';
 import { PipelineBuilder } from './pipeline-builder.js';
 import { assemble, type StandaloneOptions } from './standalone.js';
@@ -18,23 +18,23 @@ export function createPipeline<T = unknown>(
 ): Pipeline {
   const problems: ConfigProblem[] = [];
   const path = options.name ?? '';
-  const blueprint = readDefinition(definition, path, problems);
+  const checked = checkDefinition(definition, path, problems);
   if (isPlainObject(definition) && definition.extends !== undefined) {
     const message = 'names work only in a module; spread the other definition into this one';
     problems.push({ path: joinPath(path, ['extends']), message });
   }
-  if (!blueprint || problems.length > 0) throw new ResilienceConfigError(problems);
-  return assemble(blueprint, options);
+  if (!checked || problems.length > 0) throw new ResilienceConfigError(problems);
+  return assemble(checked, options);
 }
 
 /** Checks a definition of either form. What `previous` has of it already is reused. */
-export function readDefinition(
+export function checkDefinition(
   definition: unknown,
   path: string,
   problems: ConfigProblem[],
-  previous?: Blueprint,
-): Blueprint | undefined {
-  if (isPlainObject(definition)) return blueprintOf(definition, path, problems, previous);
+  previous?: CheckedPipeline,
+): CheckedPipeline | undefined {
+  if (isPlainObject(definition)) return checkOptionsObject(definition, path, problems, previous);
   if (typeof definition === 'function') {
     if (previous?.source === definition) return previous;
     return PipelineBuilder.follow(definition as () => void, path, problems);

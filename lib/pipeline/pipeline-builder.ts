@@ -1,9 +1,9 @@
 import type { z } from 'zod';
-import { type ConfigProblem, configError, ResilienceConfigError } from '../core/errors.js';
+import { configError, type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check, joinPath } from '../core/schema/check.js';
 import { section } from '../core/schema/section.js';
-import { show } from '../core/show.js';
-import type { BuiltInStrategy, Strategy } from '../core/strategy.js';
+import type { CheckedStrategy, Strategy } from '../core/strategy.js';
+import { show } from '../core/util/show.js';
 import type { BulkheadOptions } from '../strategies/bulkhead/bulkhead.options.js';
 import type { CacheOptions } from '../strategies/cache/cache.options.js';
 import type { ChaosOptions } from '../strategies/chaos/chaos.options.js';
@@ -14,13 +14,13 @@ import type { HedgingOptions } from '../strategies/hedging/hedging.options.js';
 import type { RateLimiterOptions } from '../strategies/rate-limiter/rate-limiter.options.js';
 import type { RetryOptions } from '../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../strategies/timeout/timeout.options.js';
-import type { Blueprint, Part } from './blueprint.js';
-import { adopt, isStrategy } from './custom-strategy.js';
-import { partitionFields, type PipelineOptions, type PipelineRecipe } from './definition.js';
-import type { PartitionBy, Partitioning } from './partitions.js';
+import type { CheckedPipeline, Part } from './define/checked-pipeline.js';
+import { adopt, isStrategy } from './define/custom-strategy.js';
+import { partitionFields, type PipelineOptions, type PipelineRecipe } from './define/definition.js';
+import { type StrategyKind, typeOf } from './define/strategy-types.js';
 import { Pipeline } from './pipeline.js';
+import type { PartitionBy, Partitioning } from './run/partitions.js';
 import { assemble, type StandaloneOptions } from './standalone.js';
-import { type StrategyKind, typeOf } from './strategy-types.js';
 
 const partitioningSchema = section(partitionFields);
 
@@ -42,7 +42,7 @@ export class PipelineBuilder {
     recipe: PipelineRecipe,
     path: string,
     problems: ConfigProblem[],
-  ): Blueprint | undefined {
+  ): CheckedPipeline | undefined {
     const builder = new PipelineBuilder();
     const known = problems.length;
     builder.path = path;
@@ -144,7 +144,7 @@ export class PipelineBuilder {
     return settings;
   }
 
-  private own(strategy: BuiltInStrategy): this {
+  private own(strategy: CheckedStrategy): this {
     return this.push({ id: `${this.parts.length}.${strategy.kind}`, strategy });
   }
 

@@ -3,13 +3,13 @@ import { Call, type ExecuteOptions } from '../core/call.js';
 import type { ResilienceContext } from '../core/context.js';
 import { configError } from '../core/errors.js';
 import { type Outcome, outcomeOf, rejection } from '../core/outcome.js';
-import { show } from '../core/show.js';
 import type { CircuitState } from '../core/strategy.js';
-import { type Awaitable, isPlainObject } from '../core/values.js';
-import { circuitStateOf } from './circuits.js';
-import type { Engine } from './engine.js';
-import { observe } from './observe.js';
-import { StreamCall } from './stream-call.js';
+import { show } from '../core/util/show.js';
+import { type Awaitable, isPlainObject } from '../core/util/values.js';
+import { circuitStateOf } from './run/circuits.js';
+import type { Engine } from './run/engine.js';
+import { observe } from './run/observe.js';
+import { StreamCall } from './run/stream-call.js';
 
 export interface StrategyDescription {
   /** The strategy's key in a definition, such as `circuitBreaker`. */
@@ -80,9 +80,9 @@ export class Pipeline {
   }
 
   describe(): PipelineDescription {
-    const { name, stages, configured } = this.engine;
+    const { name, configured } = this.engine;
     if (!configured) throw configError(`pipelines.${name}`, 'is not registered yet');
-    const strategies = stages.map(({ strategy: { kind, name, options } }) => ({
+    const strategies = this.engine.strategies.map(({ strategy: { kind, name, options } }) => ({
       kind,
       name,
       options: snapshot(options) as StrategyDescription['options'],

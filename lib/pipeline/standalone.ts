@@ -1,17 +1,17 @@
 import { z } from 'zod';
-import type { Clock } from '../core/clock.js';
-import { createEnvironment } from '../core/environment.js';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
-import type { ResilienceListener } from '../core/events.js';
+import type { ResilienceListener } from '../core/events/events.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
-import { show } from '../core/show.js';
-import type { Blueprint } from './blueprint.js';
-import { Engine } from './engine.js';
+import { createServices } from '../core/services.js';
+import type { Clock } from '../core/time/clock.js';
+import { show } from '../core/util/show.js';
+import type { CheckedPipeline } from './define/checked-pipeline.js';
 import { Pipeline } from './pipeline.js';
-import { missingKeys, review } from './review.js';
-import type { Step } from './stage.js';
+import { missingKeys, review } from './resolve/review.js';
+import { Engine } from './run/engine.js';
+import type { ResolvedStrategy } from './run/running-strategy.js';
 
 /** Options of a pipeline that is built outside a Nest module. */
 export interface StandaloneOptions {
@@ -38,26 +38,29 @@ const optionsSchema = section({
 });
 
 /** Makes a pipeline that belongs to no registry. */
-export function assemble(blueprint: Blueprint, options: StandaloneOptions): Pipeline {
+export function assemble(checked: CheckedPipeline, options: StandaloneOptions): Pipeline {
   const problems: ConfigProblem[] = [];
   const { name, onEvent, ...given } = check(optionsSchema, options, 'options', problems) ?? {};
-  const engine = new Engine(name, createEnvironment(given));
-  if (onEvent) engine.environment.events.subscribe(onEvent, { reportsFailures: true });
+  const engine = new Engine(name, createServices(given));
+  if (onEvent) engine.services.events.subscribe(onEvent, { reportsFailures: true });
 
-  const links = blueprint.parts.flatMap((part): Step | Engine | [] => {
+  const links = checked.parts.flatMap((part): ResolvedStrategy | Engine | [] => {
     if ('strategy' in part) return { ...part, owner: engine };
     if (typeof part.include !== 'string') return part.include;
     const message = `names such as ${show(part.include)} work only in a module; pass the pipeline itself`;
     problems.push({ path: part.path, message });
     return [];
   });
-  const steps = links.flatMap((link): Step | Step[] =>
-    link instanceof Engine ? link.stages : link,
+  const strategies = links.flatMap((link): ResolvedStrategy | ResolvedStrategy[] =>
+    link instanceof Engine ? link.strategies : link,
   );
-  problems.push(...review(engine, steps, name ?? '').problems, ...missingKeys(steps, name ?? ''));
+  problems.push(
+    ...review(engine, strategies, name ?? '').problems,
+    ...missingKeys(strategies, name ?? ''),
+  );
   if (problems.length > 0) throw new ResilienceConfigError(problems);
 
-  const { partitionBy, maxPartitions } = blueprint;
+  const { partitionBy, maxPartitions } = checked;
   engine.configure({ links, partitionBy, maxPartitions });
   return new Pipeline(engine);
 }

@@ -2,12 +2,12 @@ import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster, Redis } from 'ioredis';
-import { detached } from '../core/detached.js';
-import type { Environment } from '../core/environment.js';
 import { Host } from '../core/host.js';
 import { rejection } from '../core/outcome.js';
+import type { Services } from '../core/services.js';
 import { StoreLink } from '../core/store/link.js';
 import { type StoreFailureMode, StoreUnavailable } from '../core/store/store.js';
+import { detached } from '../core/util/detached.js';
 import { Deadlines } from './deadlines.js';
 import type { Keys } from './keys.js';
 import { CLOCK, PROBE, probeKeyBeside } from './probe.js';
@@ -44,13 +44,13 @@ export class Connection extends StoreLink {
 
   /** @param timeout The deadline of a request, in milliseconds. */
   constructor(
-    environment: Environment,
+    services: Services,
     onFailure: StoreFailureMode,
     private readonly client: Redis | Cluster,
     readonly keys: Keys,
     readonly timeout: number,
   ) {
-    super(environment, onFailure);
+    super(services, onFailure);
     this.probeKey = keys.global('store', 'probe');
     this.requests = new Requests(timeout, {
       outage: (error, key) => this.lose(error, key),
@@ -205,10 +205,10 @@ export class Connection extends StoreLink {
   private reportRefusal(error: unknown): void {
     if (performance.now() - this.lastRefusalAt < 60_000) return;
     this.lastRefusalAt = performance.now();
-    this.environment.events.report('Shared state in Redis could not be used', error);
+    this.services.events.report('Shared state in Redis could not be used', error);
   }
 
   private get host(): Host {
-    return new Host(this.environment, undefined);
+    return new Host(this.services, undefined);
   }
 }

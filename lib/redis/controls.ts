@@ -9,7 +9,6 @@
  *
  * Traffic: each replica reads once every 2 s and once for each write. A call makes none.
  */
-import { scheduleInBackground, systemClock } from '../core/clock.js';
 import {
   CONTROL_AFTERLIFE,
   type ControlChange,
@@ -17,6 +16,7 @@ import {
   type ControlSnapshot,
   type ControlStore,
 } from '../core/store/controls.js';
+import { scheduleInBackground, systemClock } from '../core/time/clock.js';
 import type { Connection } from './connection.js';
 import { script } from './script.js';
 

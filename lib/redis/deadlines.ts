@@ -1,9 +1,9 @@
 // Imported, so that an application's fake timers leave the network's deadlines alone.
 import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
-import { detached } from '../core/detached.js';
-import { type Linked, LinkedList } from '../core/linked-list.js';
 import { StoreUnavailable } from '../core/store/store.js';
+import { detached } from '../core/util/detached.js';
+import { type Linked, LinkedList } from '../core/util/linked-list.js';
 
 export interface Waiter extends Linked<Waiter> {
   /** When it expires, in listening time. Absent once it has left the queue. */

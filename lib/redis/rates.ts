@@ -1,4 +1,4 @@
-import type { RateLimits } from '../core/rate-algorithms.js';
+import type { RateLimits } from '../core/limits/rate-algorithms.js';
 import type { PermitGrant, PermitRequest, RateStore } from '../core/store/rates.js';
 import type { StateKey } from '../core/store/store.js';
 import type { Connection } from './connection.js';

@@ -1,13 +1,13 @@
 import type { Cluster, Redis } from 'ioredis';
 import { z } from 'zod';
-import type { Duration } from '../core/duration.js';
-import type { Environment } from '../core/environment.js';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
+import type { Services } from '../core/services.js';
 import type { ResilienceStore, StoreSession } from '../core/store/store.js';
-import { isObject } from '../core/values.js';
+import type { Duration } from '../core/time/duration.js';
+import { isObject } from '../core/util/values.js';
 import { RedisBudgets } from './budgets.js';
 import { RedisCircuits } from './circuits.js';
 import { Connection } from './connection.js';
@@ -71,14 +71,8 @@ export class RedisStore implements ResilienceStore {
   }
 
   /** @internal */
-  open(environment: Environment): StoreSession {
-    const link = new Connection(
-      environment,
-      this.#onFailure,
-      this.#client,
-      this.#keys,
-      this.#timeout,
-    );
+  open(services: Services): StoreSession {
+    const link = new Connection(services, this.#onFailure, this.#client, this.#keys, this.#timeout);
     return Object.assign(link, {
       circuits: new RedisCircuits(link),
       rates: new RedisRates(link),

@@ -1,7 +1,7 @@
-import { isAbortSignal } from '../core/caller-signal.js';
-import { show } from '../core/show.js';
-import { suggest } from '../core/suggest.js';
-import { isObject } from '../core/values.js';
+import { isAbortSignal } from '../core/cancellation/caller-signal.js';
+import { show } from '../core/util/show.js';
+import { suggest } from '../core/util/suggest.js';
+import { isObject } from '../core/util/values.js';
 
 type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
 

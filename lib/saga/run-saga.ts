@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { failure, type Outcome, promiseOf, unwrap } from '../core/outcome.js';
-import { show } from '../core/show.js';
-import type { Awaitable } from '../core/values.js';
+import { show } from '../core/util/show.js';
+import type { Awaitable } from '../core/util/values.js';
 import { checkSaga, checkStep } from './checks.js';
 import { emptyPipeline } from './perform.js';
 import { describeFailure, SagaError, type SagaFailure } from './saga-error.js';
 import type { Saga, SagaOptions, SagaStepOptions } from './saga.options.js';
-import { Step, type StepScope } from './step.js';
+import { type SagaScope, SagaStep } from './step.js';
 import { StepPromise } from './step-promise.js';
 
 /**
@@ -22,12 +22,12 @@ export async function runSaga<T>(
   return new SagaRun(options).run(body);
 }
 
-class SagaRun implements StepScope {
+class SagaRun implements SagaScope {
   readonly name: string | undefined;
   readonly key: string;
   readonly signal: AbortSignal | undefined;
   private readonly onError: SagaOptions['onError'];
-  private readonly steps = new Map<string, Step>();
+  private readonly steps = new Map<string, SagaStep>();
   private readonly running: Promise<unknown>[] = [];
   /** Errors of steps, each with whether the body can have dealt with it. */
   private readonly errors: { error: unknown; handled: () => boolean }[] = [];
@@ -44,7 +44,7 @@ class SagaRun implements StepScope {
     const outcome = await this.decide(body);
     const steps = [...this.steps.values()];
     // A saga that got past a failed step still takes back what that step may have done.
-    const kept = (step: Step): boolean => outcome.ok && step.succeeded;
+    const kept = (step: SagaStep): boolean => outcome.ok && step.succeeded;
 
     const endings: (SagaFailure | undefined)[] = [];
     for (const step of [...steps].reverse()) if (!kept(step)) endings.push(await step.undo());
@@ -92,7 +92,7 @@ class SagaRun implements StepScope {
       const refusal = Promise.reject(error);
       return this.open ? StepPromise.following(refusal) : refusal;
     }
-    const step = new Step(name, options, this);
+    const step = new SagaStep(name, options, this);
     this.steps.set(name, step);
     const work = step.run();
     const promise = StepPromise.following(work);

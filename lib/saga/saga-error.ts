@@ -1,5 +1,5 @@
 import { brand } from '../core/errors.js';
-import { show } from '../core/show.js';
+import { show } from '../core/util/show.js';
 
 /** A part of a step that failed, with what it takes to finish the job by other means. */
 export interface SagaFailure {

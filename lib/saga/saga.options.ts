@@ -1,6 +1,6 @@
 import type { ExecuteOptions } from '../core/call.js';
 import type { ResilienceContext } from '../core/context.js';
-import type { Awaitable } from '../core/values.js';
+import type { Awaitable } from '../core/util/values.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { SagaFailure } from './saga-error.js';
 

@@ -1,4 +1,4 @@
-import { ignore } from '../core/values.js';
+import { ignore } from '../core/util/values.js';
 
 /**
  * Knows whether anybody has asked for its outcome, which tells a failure that the saga's function

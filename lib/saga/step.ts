@@ -1,6 +1,6 @@
 import type { ExecuteOptions } from '../core/call.js';
 import type { ResilienceContext } from '../core/context.js';
-import { isRefusal } from '../core/failure.js';
+import { isRefusal } from '../core/failure/failure.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { deriveKey } from './keys.js';
 import { perform, performForReal } from './perform.js';
@@ -8,7 +8,7 @@ import type { SagaFailure } from './saga-error.js';
 import type { SagaStepContext, SagaStepOptions } from './saga.options.js';
 
 /** What a step knows of its saga. */
-export interface StepScope {
+export interface SagaScope {
   readonly name: string | undefined;
   readonly key: string;
   readonly signal: AbortSignal | undefined;
@@ -16,7 +16,7 @@ export interface StepScope {
 }
 
 /** One step: its run, and then its undo or its confirm. */
-export class Step {
+export class SagaStep {
   succeeded = false;
   private result: unknown = undefined;
   private mayHaveEffect = false;
@@ -27,7 +27,7 @@ export class Step {
   constructor(
     private readonly name: string,
     private readonly options: SagaStepOptions<unknown>,
-    private readonly saga: StepScope,
+    private readonly saga: SagaScope,
   ) {
     this.runKey = this.key('run');
   }

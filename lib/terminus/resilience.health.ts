@@ -1,16 +1,16 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import * as terminus from '@nestjs/terminus';
 import { z } from 'zod';
-import { type ConfigProblem, configError, ResilienceConfigError } from '../core/errors.js';
+import { configError, type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
-import { show } from '../core/show.js';
 import type { CircuitState } from '../core/strategy.js';
+import { show } from '../core/util/show.js';
 import type { PipelineName } from '../nest/pipeline-names.js';
-import type { Runtime } from '../nest/runtime.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
 import { RUNTIME } from '../nest/tokens.js';
-import { circuitStateOf, isCutOff } from '../pipeline/circuits.js';
+import { circuitStateOf, isCutOff } from '../pipeline/run/circuits.js';
 
 export interface ResilienceHealthOptions {
   /** The pipelines whose open or isolated circuit makes the check fail. @default none */
@@ -72,9 +72,9 @@ export class ResilienceHealthIndicator {
 
   private circuits(): Record<string, CircuitState> {
     return Object.fromEntries(
-      this.runtime.registry.listed.flatMap(({ entry, engine }) => {
+      this.runtime.registry.listed.flatMap(({ declared, engine }) => {
         const state = circuitStateOf(engine);
-        return state ? [[entry.name, state]] : [];
+        return state ? [[declared.name, state]] : [];
       }),
     );
   }

@@ -1,6 +1,6 @@
-import type { Clock } from '../core/clock.js';
-import { type Duration, toMilliseconds } from '../core/duration.js';
-import { show } from '../core/show.js';
+import type { Clock } from '../core/time/clock.js';
+import { type Duration, toMilliseconds } from '../core/time/duration.js';
+import { show } from '../core/util/show.js';
 import { nextTurn, Timeline } from './timeline.js';
 
 /** A clock that starts at 0 and moves only when told. It leaves the global timers alone. */

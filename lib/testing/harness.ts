@@ -1,18 +1,18 @@
 import type { ModulesContainer } from '@nestjs/core';
-import type { Layer } from '../config/layer.js';
-import { fold, type Layers } from '../config/layering.js';
+import type { ConfigSource } from '../config/source.js';
+import { type ConfigSources, fold } from '../config/source-merger.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { MemoryStore } from '../core/store/memory/memory-store.js';
-import { isPlainObject } from '../core/values.js';
-import { pipelinesIn } from '../nest/definitions.js';
+import { isPlainObject } from '../core/util/values.js';
 import { providersOf } from '../nest/discovery.js';
-import type { Runtime } from '../nest/runtime.js';
+import { pipelinesIn } from '../nest/runtime/definitions.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
 import type { TestHooks } from '../nest/test-hooks.js';
 import { TEST_HOOKS } from '../nest/tokens.js';
-import type { Layout } from '../pipeline/engine.js';
-import type { Entry } from '../pipeline/entry.js';
+import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
+import type { Layout } from '../pipeline/run/engine.js';
 import { NoWaiting } from './no-waiting.js';
 import { RecordedEvents } from './recorded-events.js';
 import { withStandIns } from './stand-ins.js';
@@ -44,7 +44,7 @@ export class Harness implements TestHooks {
     const own = root ?? {};
     if (!isPlainObject(own)) return root;
     const layers = [own.pipelines ?? {}, pipelines];
-    const malformed = layers.findIndex((layer) => !isPlainObject(layer));
+    const malformed = layers.findIndex((source) => !isPlainObject(source));
     return {
       ...own,
       // A test neither needs the application's Redis nor leaves an isolation in it.
@@ -56,37 +56,40 @@ export class Harness implements TestHooks {
   }
 
   /** A test's own definition stands as written, whatever the application's file or variables say. */
-  layers(found: Layers): Layers {
+  sources(found: ConfigSources): ConfigSources {
     const replaced = new Set(Object.keys(pipelinesIn(this.given)).map(fold));
-    const filter = (layer: Layer | undefined, testsOwn: unknown): Layer | undefined =>
-      layer && testsOwn === undefined
-        ? { ...layer, patches: layer.patches.filter(({ name }) => !replaced.has(fold(name))) }
-        : layer;
+    const filter = (
+      source: ConfigSource | undefined,
+      testsOwn: unknown,
+    ): ConfigSource | undefined =>
+      source && testsOwn === undefined
+        ? { ...source, patches: source.patches.filter(({ name }) => !replaced.has(fold(name))) }
+        : source;
     return {
       ...found,
       file: filter(found.file, this.given.configFile),
-      environment: filter(found.environment, this.given.env),
+      envVars: filter(found.envVars, this.given.env),
     };
   }
 
-  entries(found: Entry[], needed: string[] | undefined): Entry[] {
+  declared(found: DeclaredPipeline[], needed: string[] | undefined): DeclaredPipeline[] {
     // The root's entries, which hold the test's, come before those of features.
     const replaced = pipelinesIn(this.given);
-    const entries = found.filter(
-      (entry) =>
-        !Object.hasOwn(replaced, entry.name) ||
-        entry === found.find(({ name }) => name === entry.name),
+    const pipelines = found.filter(
+      (declared) =>
+        !Object.hasOwn(replaced, declared.name) ||
+        declared === found.find(({ name }) => name === declared.name),
     );
-    return needed ? withStandIns(entries, needed) : entries;
+    return needed ? withStandIns(pipelines, needed) : pipelines;
   }
 
-  layout(planned: Layout): Layout {
-    if (this.given.bypass) return { label: planned.label, links: [] };
-    return this.noWaiting?.layout(planned) ?? planned;
+  layout(resolved: Layout): Layout {
+    if (this.given.bypass) return { label: resolved.label, links: [] };
+    return this.noWaiting?.layout(resolved) ?? resolved;
   }
 
   attach(runtime: Runtime): void {
-    this.recorded.listenTo(runtime.environment.events);
+    this.recorded.listenTo(runtime.services.events);
     this.attached(runtime);
   }
 }

@@ -1,10 +1,10 @@
-import type { Cancellation } from '../core/cancellation.js';
-import { type Clock, systemClock } from '../core/clock.js';
+import type { Cancellation } from '../core/cancellation/cancellation.js';
+import { Deadline } from '../core/cancellation/deadline.js';
 import type { Context } from '../core/context.js';
-import { Deadline } from '../core/deadline.js';
 import { Host } from '../core/host.js';
-import type { BuiltInStrategy } from '../core/strategy.js';
-import { Engine, type Layout } from '../pipeline/engine.js';
+import type { CheckedStrategy } from '../core/strategy.js';
+import { type Clock, systemClock } from '../core/time/clock.js';
+import { Engine, type Layout } from '../pipeline/run/engine.js';
 import { SkippingClock } from './skipping-clock.js';
 
 /** Strategies whose timers only hold a call back. Those of the others race against the work. */
@@ -31,7 +31,7 @@ function deadlinesAround(cancellation: Cancellation | undefined): Deadline[] {
 /** Counts a skipped wait against the timeouts of the call that waited, as if it had taken place. */
 class SkippingHost extends Host {
   override named(strategy: string): Host {
-    return new SkippingHost(this.environment, this.pipeline, strategy, this.partition);
+    return new SkippingHost(this.services, this.pipeline, strategy, this.partition);
   }
 
   override async wait(ms: number, context: Context): Promise<boolean> {
@@ -50,27 +50,27 @@ class SkippingHost extends Host {
 export class NoWaiting {
   private readonly skipping = new SkippingClock();
   /** A strategy that keeps its identity keeps its state. */
-  private readonly adapted = new WeakMap<BuiltInStrategy, BuiltInStrategy>();
+  private readonly adapted = new WeakMap<CheckedStrategy, CheckedStrategy>();
 
   /** For the other strategies: breaks and cache entries age with skipped waits; timers are real. */
   readonly clock: Clock = { ...realTime, now: () => this.skipping.now() };
 
-  layout(planned: Layout): Layout {
-    const links = planned.links.map((link) =>
+  layout(resolved: Layout): Layout {
+    const links = resolved.links.map((link) =>
       link instanceof Engine ? link : { ...link, strategy: this.adapt(link.strategy) },
     );
-    return { ...planned, links };
+    return { ...resolved, links };
   }
 
-  private adapt(strategy: BuiltInStrategy): BuiltInStrategy {
+  private adapt(strategy: CheckedStrategy): CheckedStrategy {
     const waits = WAITING_KINDS.includes(strategy.kind);
     if (!waits && !TIMEOUT_KINDS.includes(strategy.kind)) return strategy;
     const [HostType, clock] = waits ? [SkippingHost, this.skipping] : [Host, realTime];
     const adapted = this.adapted.get(strategy) ?? {
       ...strategy,
-      create: ({ environment, pipeline, strategy: name, partition, stateName }, previous) =>
+      create: ({ services, pipeline, strategy: name, partition, stateName }, previous) =>
         strategy.create(
-          new HostType({ ...environment, clock }, pipeline, name, partition, stateName),
+          new HostType({ ...services, clock }, pipeline, name, partition, stateName),
           previous,
         ),
     };

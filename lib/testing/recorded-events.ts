@@ -1,5 +1,5 @@
-import type { EventHub } from '../core/event-hub.js';
-import type { ResilienceEvent } from '../core/events.js';
+import type { EventHub } from '../core/events/event-hub.js';
+import type { ResilienceEvent } from '../core/events/events.js';
 
 /** Holds every event of the application since start-up. `ResilienceTestingModule` provides it. */
 export class RecordedEvents {

@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { configError } from '../core/errors.js';
-import { show } from '../core/show.js';
-import { isPlainObject } from '../core/values.js';
-import { pipelinesIn } from '../nest/definitions.js';
+import { show } from '../core/util/show.js';
+import { isPlainObject } from '../core/util/values.js';
 import { providersOf } from '../nest/discovery.js';
 import { Binder } from '../nest/methods/binder.js';
-import { asRoot } from '../nest/providers.js';
-import { Runtime } from '../nest/runtime.js';
-import { setUp } from '../nest/setup.js';
+import { pipelinesIn } from '../nest/runtime/definitions.js';
+import { asRoot } from '../nest/runtime/providers.js';
+import { loadRootConfig } from '../nest/runtime/root-config.js';
+import { Runtime } from '../nest/runtime/runtime.js';
 import { getPipelineToken, RUNTIME, TEST_HOOKS } from '../nest/tokens.js';
 import { Harness } from './harness.js';
 import { RecordedEvents } from './recorded-events.js';
@@ -30,7 +30,7 @@ function testingRoot(options: ResilienceTestingOptions): DynamicModule {
   const runtimeFor = async (modules: ModulesContainer): Promise<Runtime> =>
     providersOf(modules, RUNTIME).some(({ module }) => !module.providers.has(TEST_HOOKS))
       ? hooksFor(modules).runtime
-      : new Runtime(await setUp({ env: false }, modules), Binder.of(modules), modules);
+      : new Runtime(await loadRootConfig({ env: false }, modules), Binder.of(modules), modules);
 
   // The id keeps Nest 10, which tells dynamic modules apart by their content, from merging two.
   const providers = [{ provide: TEST_HOOKS, useValue: { id: randomUUID(), hooksFor } }];

@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../core/clock.js';
+import { type Clock, systemClock } from '../core/time/clock.js';
 import { nextTurn, Timeline } from './timeline.js';
 
 /** Runs with real time, and jumps ahead to each of its timers instead of waiting for it. */

@@ -1,18 +1,24 @@
-import type { Entry } from '../pipeline/entry.js';
+import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
 
 /** Adds an empty pipeline for each name that is used and not defined. */
-export function withStandIns(entries: readonly Entry[], needed: readonly string[]): Entry[] {
-  const defined = new Set(entries.map(({ name }) => name));
-  const used = entries.flatMap(({ base, borrowed }) => [base ?? [], ...(borrowed?.values() ?? [])]);
+export function withStandIns(
+  pipelines: readonly DeclaredPipeline[],
+  needed: readonly string[],
+): DeclaredPipeline[] {
+  const defined = new Set(pipelines.map(({ name }) => name));
+  const used = pipelines.flatMap(({ base, borrowed }) => [
+    base ?? [],
+    ...(borrowed?.values() ?? []),
+  ]);
   const missing = new Set([...needed, ...used.flat()].filter((name) => !defined.has(name)));
 
   // An empty pipeline has no strategy to lend.
-  const borrowingLess = (entry: Entry): Entry => ({
-    ...entry,
-    borrowed: new Map([...(entry.borrowed ?? [])].filter(([, lender]) => !missing.has(lender))),
+  const borrowingLess = (declared: DeclaredPipeline): DeclaredPipeline => ({
+    ...declared,
+    borrowed: new Map([...(declared.borrowed ?? [])].filter(([, lender]) => !missing.has(lender))),
   });
   return [
-    ...entries.map(borrowingLess),
+    ...pipelines.map(borrowingLess),
     ...[...missing].map((name) => ({ name, path: `pipelines.${name}`, definition: {} })),
   ];
 }

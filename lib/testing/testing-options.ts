@@ -1,5 +1,5 @@
-import type { Clock } from '../core/clock.js';
 import type { ResilienceStore } from '../core/store/store.js';
+import type { Clock } from '../core/time/clock.js';
 import type { ResilienceModuleOptions } from '../nest/module-options.js';
 
 /** Each option given here replaces the application's; `pipelines` does so name by name. */

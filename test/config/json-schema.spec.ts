@@ -4,7 +4,7 @@ import { Ajv } from 'ajv';
 import { parse } from 'yaml';
 import { quantities } from '../../lib/core/schema/fields.js';
 import { sectionOf } from '../../lib/core/schema/section.js';
-import { definitionSchema } from '../../lib/pipeline/definition.js';
+import { definitionSchema } from '../../lib/pipeline/define/definition.js';
 import { CONFIG_FILE } from '../../sample-app/src/shop.js';
 import { jsonSchema } from '../../scripts/json-schema.js';
 import { temporaryFolder } from '../package/workspace.js';

@@ -26,12 +26,16 @@ export const batches = {
     ...quick,
     files: [
       ...strategies('retry', 'circuit-breaker', 'timeout'),
-      ...core('cancellation', 'deadline', 'failure', 'release', 'caller-signal'),
+      ...core('cancellation/*', 'failure/*', 'results/release'),
     ],
   },
   shared: {
     ...stores,
-    files: ['lib/core/store/**/*.ts', 'lib/core/shared-*.ts', 'lib/strategies/**/shared{-*,/*}.ts'],
+    files: [
+      'lib/core/store/**/*.ts',
+      'lib/core/limits/shared-*.ts',
+      'lib/strategies/**/shared{-*,/*}.ts',
+    ],
   },
   strategies: { ...quick, files: ['lib/strategies/**/*.ts'] },
   core: { ...quick, files: ['lib/core/**/*.ts'] },

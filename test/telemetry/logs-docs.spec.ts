@@ -5,7 +5,7 @@ const namesIn = (text, pattern) => [...text.matchAll(pattern)].map(([, name]) =>
 
 it('lists exactly the declared events in docs/events.md', () => {
   const [, declarations] = /interface ResilienceEventData \{(.*?)^\}/ms.exec(
-    read('lib/core/events.ts'),
+    read('lib/core/events/events.ts'),
   );
   const declared = namesIn(declarations, /^ {2}'?([\w.]+)'?:/gm);
   expect(declared).toContain('Chaos.OnFault');

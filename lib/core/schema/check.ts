@@ -1,8 +1,8 @@
 import type { z } from 'zod';
 import type { ConfigProblem } from '../errors.js';
-import { show } from '../show.js';
-import { suggest } from '../suggest.js';
-import { isObject } from '../values.js';
+import { show } from '../util/show.js';
+import { suggest } from '../util/suggest.js';
+import { isObject } from '../util/values.js';
 
 type Issue = z.core.$ZodIssue;
 type Path = readonly PropertyKey[];

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { type Duration, DURATION_PATTERN, toMilliseconds } from '../duration.js';
-import type { ShouldHandle } from '../failure.js';
+import type { ShouldHandle } from '../failure/failure.js';
+import { type Duration, DURATION_PATTERN, toMilliseconds } from '../time/duration.js';
 
 // Each field's error is a noun phrase, which `check` turns into "expected …, found …".
 // A custom field's `meta` is its JSON Schema form, or `CODE_ONLY` where data cannot express it.

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { isPlainObject } from '../values.js';
+import { isPlainObject } from '../util/values.js';
 import { sectionOf } from './section.js';
 
 /**

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isPlainObject } from '../values.js';
+import { isPlainObject } from '../util/values.js';
 
 type Shape = Record<string, z.ZodType>;
 

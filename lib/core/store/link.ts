@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Environment } from '../environment.js';
+import type { Services } from '../services.js';
 import type { StoreFailureMode } from './store.js';
 
 type Hook = () => unknown;
@@ -21,7 +21,7 @@ export abstract class StoreLink {
   };
 
   constructor(
-    readonly environment: Environment,
+    readonly services: Services,
     readonly onFailure: StoreFailureMode,
   ) {}
 

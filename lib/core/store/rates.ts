@@ -1,4 +1,4 @@
-import type { RateLimits } from '../rate-algorithms.js';
+import type { RateLimits } from '../limits/rate-algorithms.js';
 import type { StateKey } from './store.js';
 
 export interface PermitRequest {

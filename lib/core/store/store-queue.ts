@@ -1,11 +1,11 @@
 import type { Context } from '../context.js';
 import type { Host } from '../host.js';
-import { type QueueSettings, WaitQueue } from '../wait-queue.js';
+import { type QueueSettings, WaitQueue } from '../limits/wait-queue.js';
 import type { StoreSession } from './store.js';
 
 const UNTIL_ANSWERED: QueueSettings = { queueLimit: Infinity };
 
-export function storeOf({ environment: { store }, pipeline }: Host): StoreSession {
+export function storeOf({ services: { store }, pipeline }: Host): StoreSession {
   if (store) return store;
   throw new Error(`Pipeline ${pipeline ?? '(unnamed)'} has a shared strategy, but no store`);
 }
@@ -28,7 +28,7 @@ export class StoreQueue extends WaitQueue {
 
   /** A closing application lets calls wait for the store's answer, but for nothing more. */
   limitUnder({ queueLimit }: QueueSettings): number {
-    return this.host.environment.lifetime.closed ? 0 : queueLimit;
+    return this.host.services.lifetime.closed ? 0 : queueLimit;
   }
 
   enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<boolean> {
@@ -41,6 +41,6 @@ export class StoreQueue extends WaitQueue {
   }
 
   protected override close(): void {
-    if (this.isShort() || !this.host.environment.store?.available) super.close();
+    if (this.isShort() || !this.host.services.store?.available) super.close();
   }
 }

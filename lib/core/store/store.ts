@@ -1,4 +1,4 @@
-import type { Environment } from '../environment.js';
+import type { Services } from '../services.js';
 import type { BudgetStore } from './budgets.js';
 import type { CircuitStore } from './circuits.js';
 import type { ControlStore } from './controls.js';
@@ -10,7 +10,7 @@ import type { RateStore } from './rates.js';
 export interface ResilienceStore {
   readonly kind: 'memory' | 'redis';
   /** @internal */
-  open(environment: Environment): StoreSession;
+  open(services: Services): StoreSession;
 }
 
 /** What a shared strategy does while the store is away. */

@@ -1,10 +1,10 @@
 import { configError } from '../../core/errors.js';
-import { show } from '../../core/show.js';
+import { show } from '../../core/util/show.js';
 import { perform } from '../http-call.js';
 import type { HttpPipeline, HttpResilienceOptions } from '../http.options.js';
 import { type ClientSettings, settingsOf } from '../settings.js';
-import type { AxiosInstanceLike, AxiosResponse, Config, Instance } from './axios.types.js';
 import { AxiosTransport, isAttempt, sendOnce } from './axios-transport.js';
+import type { AxiosInstanceLike, AxiosResponse, Config, Instance } from './axios.types.js';
 import { deferTransforms } from './data.js';
 import { deliver } from './delivery.js';
 

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
-import { listen, unlisten } from '../../core/caller-signal.js';
+import { listen, unlisten } from '../../core/cancellation/caller-signal.js';
 import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
 import {
   isAnyResponse,
@@ -8,8 +8,8 @@ import {
   isWebStream,
   markResponse,
   release,
-} from '../../core/release.js';
-import { isObject } from '../../core/values.js';
+} from '../../core/results/release.js';
+import { isObject } from '../../core/util/values.js';
 import type { HttpRequestInfo } from '../http.options.js';
 import { originOf, urlOf } from '../request-info.js';
 import type { Sending, Transport } from '../transport.js';
@@ -91,7 +91,7 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     return unwrap(outcome);
   }
 
-  async imitate(status: number, text: string): Promise<AxiosResponse> {
+  async injectStatus(status: number, text: string): Promise<AxiosResponse> {
     const { config } = this;
     const headers = { 'content-type': 'text/plain; charset=utf-8' };
     const data = dataOf(text, config.responseType);

@@ -1,4 +1,4 @@
-import { isObject } from '../../core/values.js';
+import { isObject } from '../../core/util/values.js';
 import { isFormData, snapshot } from '../body.js';
 import type { AxiosHeaders, Config, Transform } from './axios.types.js';
 

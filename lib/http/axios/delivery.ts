@@ -1,5 +1,5 @@
 import type { Outcome } from '../../core/outcome.js';
-import { isObject } from '../../core/values.js';
+import { isObject } from '../../core/util/values.js';
 import type { AxiosError, AxiosResponse, Config } from './axios.types.js';
 
 /** The untransformed response of each error that a caller has been given. */

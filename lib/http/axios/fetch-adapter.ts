@@ -1,4 +1,4 @@
-import { listen } from '../../core/caller-signal.js';
+import { listen } from '../../core/cancellation/caller-signal.js';
 import { followRedirects } from '../fetch/redirects.js';
 import type { Sending } from '../transport.js';
 import type { Config } from './axios.types.js';

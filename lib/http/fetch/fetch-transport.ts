@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Outcome } from '../../core/outcome.js';
-import { isAnyResponse, isResponse, markResponse, release } from '../../core/release.js';
-import { isObject } from '../../core/values.js';
+import { isAnyResponse, isResponse, markResponse, release } from '../../core/results/release.js';
+import { isObject } from '../../core/util/values.js';
 import { isStream, snapshot } from '../body.js';
 import type { HttpRequestInfo, ResilientRequestInit } from '../http.options.js';
 import { urlOf } from '../request-info.js';
@@ -82,7 +82,7 @@ export class FetchTransport implements Transport<Response> {
     return response;
   }
 
-  imitate(status: number, text: string): Promise<Response> {
+  injectStatus(status: number, text: string): Promise<Response> {
     const body = this.request.method === 'HEAD' || [204, 205, 304].includes(status) ? null : text;
     const response = new Response(body, { status, statusText: STATUS_CODES[status] });
     return Promise.resolve(

@@ -1,4 +1,4 @@
-import { release } from '../../core/release.js';
+import { release } from '../../core/results/release.js';
 import { isStream } from '../body.js';
 import { originOf, parseUrl } from '../request-info.js';
 import type { Sending } from '../transport.js';

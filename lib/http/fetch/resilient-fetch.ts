@@ -1,5 +1,5 @@
 import { unwrap } from '../../core/outcome.js';
-import { isResponse, isRetained } from '../../core/release.js';
+import { isResponse, isRetained } from '../../core/results/release.js';
 import { perform } from '../http-call.js';
 import type { HttpPipeline, HttpResilienceOptions, ResilientFetch } from '../http.options.js';
 import { settingsOf } from '../settings.js';

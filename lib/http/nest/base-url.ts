@@ -1,4 +1,4 @@
-import { show } from '../../core/show.js';
+import { show } from '../../core/util/show.js';
 
 const ABSOLUTE = /^[a-z][a-z\d+.-]*:[/\\]{2}/i;
 const HOST_FIRST = /^[/\\]{2}/;

@@ -4,9 +4,9 @@ import { type ConfigProblem, ResilienceConfigError } from '../../core/errors.js'
 import { check } from '../../core/schema/check.js';
 import * as field from '../../core/schema/fields.js';
 import { SENTENCE } from '../../core/schema/section.js';
-import { type Awaitable, isPlainObject } from '../../core/values.js';
+import { type Awaitable, isPlainObject } from '../../core/util/values.js';
 import type { PipelineName } from '../../nest/pipeline-names.js';
-import type { PipelineOptions } from '../../pipeline/definition.js';
+import type { PipelineOptions } from '../../pipeline/define/definition.js';
 import type { HttpRequestInfo, HttpResilienceOptions } from '../http.options.js';
 import { faultInBaseUrl } from './base-url.js';
 

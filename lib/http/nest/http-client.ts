@@ -1,4 +1,4 @@
-import { show } from '../../core/show.js';
+import { show } from '../../core/util/show.js';
 import type { ResilientRequestInit } from '../http.options.js';
 import { resolvePath } from './base-url.js';
 

@@ -1,7 +1,7 @@
 import { configError } from '../../core/errors.js';
-import { show } from '../../core/show.js';
-import type { Feature } from '../../nest/definitions.js';
-import type { Runtime } from '../../nest/runtime.js';
+import { show } from '../../core/util/show.js';
+import type { Feature } from '../../nest/runtime/definitions.js';
+import type { Runtime } from '../../nest/runtime/runtime.js';
 import type { Pipeline } from '../../pipeline/pipeline.js';
 import type { HttpRequestInfo } from '../http.options.js';
 import { standardHttp } from '../standard.js';

@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { type DynamicModule, Module, type OnModuleInit } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { configError } from '../../core/errors.js';
-import type { Feature } from '../../nest/definitions.js';
 import { isSingleton, providersOf } from '../../nest/discovery.js';
-import type { Runtime } from '../../nest/runtime.js';
+import type { Feature } from '../../nest/runtime/definitions.js';
+import type { Runtime } from '../../nest/runtime/runtime.js';
 import { FEATURE, RUNTIME } from '../../nest/tokens.js';
 import {
   checkAsyncOptions,
@@ -50,7 +50,7 @@ function clientModule(options: HttpClientAsyncOptions): DynamicModule {
     try {
       return registerClient(runtime, feature, name, await useFactory(...(dependencies as never[])));
     } catch (error) {
-      runtime.turnAway();
+      runtime.rollBack();
       throw error;
     }
   };

@@ -1,5 +1,5 @@
-import { isDurationText } from '../../core/duration.js';
-import type { PipelineDefinition } from '../../pipeline/definition.js';
+import { isDurationText } from '../../core/time/duration.js';
+import type { PipelineDefinition } from '../../pipeline/define/definition.js';
 import type { BulkheadOptions } from '../../strategies/bulkhead/bulkhead.options.js';
 import type { CacheOptions } from '../../strategies/cache/cache.options.js';
 import type { ChaosOptions } from '../../strategies/chaos/chaos.options.js';

@@ -1,7 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
-import { Arrivals } from '../arrivals.js';
 import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
-import { Startup } from '../startup.js';
+import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
+import { RollbackMap } from '../runtime/rollback-map.js';
 import { BINDER } from '../tokens.js';
 import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
@@ -15,12 +15,12 @@ const binders = new WeakMap<ModulesContainer, Binder>();
  */
 export class Binder implements InstanceBinder {
   readonly brand = BINDER;
-  readonly startup = new Startup();
+  readonly waiters = new PipelineWaiters();
   /** Called when a class turns up that discovery had not seen. */
   onNewClass: (() => void) | undefined;
   /** Set once the application runs, when renaming a class for a late namesake would reset its circuits. */
   namesAreFixed = false;
-  readonly known = new Arrivals<object, BoundClass>();
+  readonly known = new RollbackMap<object, BoundClass>();
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
 
@@ -54,7 +54,7 @@ export class Binder implements InstanceBinder {
       const prototype = isBindable(instance)
         ? (Object.getPrototypeOf(instance) as object)
         : constructed;
-      if (!prototype || specsOf(prototype).length === 0 || this.known.wasRefused(prototype))
+      if (!prototype || specsOf(prototype).length === 0 || this.known.wasRolledBack(prototype))
         continue;
 
       const bound = this.known.get(prototype) ?? this.add(prototype);
@@ -74,7 +74,7 @@ export class Binder implements InstanceBinder {
   }
 
   private add(prototype: object): BoundClass {
-    const bound = new BoundClass(prototype, this.startup);
+    const bound = new BoundClass(prototype, this.waiters);
     this.known.set(prototype, bound);
     return bound;
   }

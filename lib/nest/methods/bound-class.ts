@@ -1,11 +1,11 @@
 import type { ConfigProblem } from '../../core/errors.js';
-import { isPlainObject } from '../../core/values.js';
-import type { Entry } from '../../pipeline/entry.js';
-import type { Registry } from '../../pipeline/registry.js';
-import type { StrategyKind } from '../../pipeline/strategy-types.js';
-import type { Startup } from '../startup.js';
+import { isPlainObject } from '../../core/util/values.js';
+import type { DeclaredPipeline } from '../../pipeline/define/declared-pipeline.js';
+import type { StrategyKind } from '../../pipeline/define/strategy-types.js';
+import type { Registry } from '../../pipeline/resolve/registry.js';
+import type { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { BoundMethod } from './bound-method.js';
-import { checkDecorators, checkSteps } from './method-checks.js';
+import { checkDecorators, checkStrategies } from './method-checks.js';
 import { classNameOf, type MethodSpec, specsOf } from './method-spec.js';
 
 /** The decorated methods of one concrete class in one application. Its instances all share it. */
@@ -15,10 +15,10 @@ export class BoundClass {
   name: string;
   singleton = true;
 
-  /** @param startup Absent outside an application. */
+  /** @param waiters Absent outside an application. */
   constructor(
     readonly prototype: object,
-    readonly startup?: Startup,
+    readonly waiters?: PipelineWaiters,
   ) {
     this.name = classNameOf(prototype);
     for (const spec of specsOf(prototype)) {
@@ -28,8 +28,8 @@ export class BoundClass {
     }
   }
 
-  entries(): Entry[] {
-    return [...this.methods.values()].map(entryOf);
+  declare(): DeclaredPipeline[] {
+    return [...this.methods.values()].map(declarationOf);
   }
 
   problems(): ConfigProblem[] {
@@ -48,7 +48,7 @@ export class BoundClass {
 }
 
 /** Folds a method's decorators into the one pipeline that they make. */
-function entryOf(method: BoundMethod): Entry {
+function declarationOf(method: BoundMethod): DeclaredPipeline {
   const { name, spec, overrides } = method;
   const borrowed = new Map<StrategyKind, string>();
   let base: string | undefined;
@@ -81,6 +81,6 @@ function entryOf(method: BoundMethod): Entry {
     borrowed,
     within: overrides.map((override) => override.name),
     hidden: definition === undefined || overrides.length > 0,
-    verify: (steps) => checkSteps(method, steps),
+    verify: (strategies) => checkStrategies(method, strategies),
   };
 }

@@ -1,11 +1,11 @@
 import { isObservable } from 'rxjs';
 import { Call, type ExecuteOptions, type MethodCall } from '../../core/call.js';
-import { isAbortSignal } from '../../core/caller-signal.js';
+import { isAbortSignal } from '../../core/cancellation/caller-signal.js';
 import type { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
-import type { Engine } from '../../pipeline/engine.js';
-import { observe } from '../../pipeline/observe.js';
-import { StreamCall } from '../../pipeline/stream-call.js';
+import type { Engine } from '../../pipeline/run/engine.js';
+import { observe } from '../../pipeline/run/observe.js';
+import { StreamCall } from '../../pipeline/run/stream-call.js';
 import type { BoundClass } from './bound-class.js';
 import { classNameOf, type Method, type MethodSpec, returnKindOf } from './method-spec.js';
 

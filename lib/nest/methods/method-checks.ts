@@ -1,10 +1,10 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ConfigProblem } from '../../core/errors.js';
-import { NO_STREAMS } from '../../core/sharing.js';
-import { show } from '../../core/show.js';
-import { closest } from '../../core/suggest.js';
-import { missingKeys, settingsOf } from '../../pipeline/review.js';
-import type { Step } from '../../pipeline/stage.js';
+import { NO_STREAMS } from '../../core/results/call-keys.js';
+import { show } from '../../core/util/show.js';
+import { closest } from '../../core/util/suggest.js';
+import { missingKeys, settingsOf } from '../../pipeline/resolve/review.js';
+import type { ResolvedStrategy } from '../../pipeline/run/running-strategy.js';
 import type { BoundMethod } from './bound-method.js';
 import { type MethodSpec, returnKindOf, specsOf } from './method-spec.js';
 
@@ -33,11 +33,14 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
 }
 
 /** Mistakes in running this method through these strategies. */
-export function checkSteps(method: BoundMethod, steps: readonly Step[]): ConfigProblem[] {
-  const messages = [...missingFallbacks(method, steps), ...unsafeRepeats(method, steps)];
+export function checkStrategies(
+  method: BoundMethod,
+  strategies: readonly ResolvedStrategy[],
+): ConfigProblem[] {
+  const messages = [...missingFallbacks(method, strategies), ...unsafeRepeats(method, strategies)];
   return [
     ...messages.map((message) => ({ path: method.name, message })),
-    ...unshareable(method, steps),
+    ...unshareable(method, strategies),
   ];
 }
 
@@ -48,8 +51,11 @@ export function warnings(method: BoundMethod): ConfigProblem[] {
   return [{ path: method.name, message }];
 }
 
-function missingFallbacks({ owner, spec }: BoundMethod, steps: readonly Step[]): string[] {
-  return settingsOf(steps, 'fallback').flatMap(({ method }) => {
+function missingFallbacks(
+  { owner, spec }: BoundMethod,
+  strategies: readonly ResolvedStrategy[],
+): string[] {
+  return settingsOf(strategies, 'fallback').flatMap(({ method }) => {
     if (method === undefined) return [];
     if (method === spec.key)
       return `is its own fallback method, which would never end; name another`;
@@ -63,20 +69,20 @@ function missingFallbacks({ owner, spec }: BoundMethod, steps: readonly Step[]):
 
 function unshareable(
   { name, streams, owner }: BoundMethod,
-  steps: readonly Step[],
+  strategies: readonly ResolvedStrategy[],
 ): ConfigProblem[] {
-  if (!streams) return owner.singleton ? [] : missingKeys(steps, name);
-  return steps
+  if (!streams) return owner.singleton ? [] : missingKeys(strategies, name);
+  return strategies
     .filter(({ strategy }) => strategy.kind === 'cache' || strategy.kind === 'dedupe')
     .map(({ strategy }) => ({ path: `${name}.${strategy.kind}`, message: NO_STREAMS }));
 }
 
-function unsafeRepeats(method: BoundMethod, steps: readonly Step[]): string[] {
+function unsafeRepeats(method: BoundMethod, strategies: readonly ResolvedStrategy[]): string[] {
   const verb = handlerMetadata('method', method) as RequestMethod | undefined;
   if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
   const repeats =
-    settingsOf(steps, 'hedging').length > 0 ||
-    settingsOf(steps, 'retry').some(({ maxRetryAttempts }) => maxRetryAttempts > 0);
+    settingsOf(strategies, 'hedging').length > 0 ||
+    settingsOf(strategies, 'retry').some(({ maxRetryAttempts }) => maxRetryAttempts > 0);
   const declared = specsOf(method.owner.prototype).some(
     ({ key, idempotent }) => idempotent && key === method.spec.key,
   );

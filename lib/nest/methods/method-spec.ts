@@ -1,4 +1,4 @@
-import type { StrategyKind } from '../../pipeline/strategy-types.js';
+import type { StrategyKind } from '../../pipeline/define/strategy-types.js';
 import { METHODS } from '../tokens.js';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;

@@ -1,9 +1,9 @@
 import { defer, mergeMap, throwError } from 'rxjs';
-import { createEnvironment } from '../../core/environment.js';
-import { type ConfigProblem, configError, ResilienceConfigError } from '../../core/errors.js';
-import { show } from '../../core/show.js';
-import { isObject, isPlainObject } from '../../core/values.js';
-import { Registry } from '../../pipeline/registry.js';
+import { configError, type ConfigProblem, ResilienceConfigError } from '../../core/errors.js';
+import { createServices } from '../../core/services.js';
+import { show } from '../../core/util/show.js';
+import { isObject, isPlainObject } from '../../core/util/values.js';
+import { Registry } from '../../pipeline/resolve/registry.js';
 import { BoundClass } from './bound-class.js';
 import type { BoundMethod } from './bound-method.js';
 import { type MethodSpec, returnKindOf } from './method-spec.js';
@@ -24,10 +24,10 @@ export function callUnconnected(
   args: unknown[],
 ): unknown {
   const name = pipelineNamedBy(spec);
-  const startup = method?.owner.startup;
-  if (method && startup && name !== undefined) {
+  const waiters = method?.owner.waiters;
+  if (method && waiters && name !== undefined) {
     const ready = (): Promise<void> =>
-      startup.until(() => method.engine !== undefined, method.name, method.optionsFor(args).signal);
+      waiters.until(() => method.engine !== undefined, method.name, method.optionsFor(args).signal);
     const call = (): unknown => method.engine && method.call(method.engine, instance, args);
     return method.streams ? defer(ready).pipe(mergeMap(call as () => never)) : ready().then(call);
   }
@@ -65,8 +65,8 @@ function standaloneOf(prototype: object): Standalone {
   if (!standalone) {
     const bound = new BoundClass(prototype);
     // Only a module can open the gate to chaos.
-    const registry = new Registry(createEnvironment({ chaos: { open: false } }));
-    const plan = registry.plan(bound.entries());
+    const registry = new Registry(createServices({ chaos: { open: false } }));
+    const plan = registry.plan(bound.declare());
     registry.commit(plan);
     bound.connect(registry);
     standalones.set(

@@ -1,6 +1,6 @@
-import type { ResilienceEvent } from '../../core/events.js';
+import type { ResilienceEvent } from '../../core/events/events.js';
 import type { Outcome } from '../../core/outcome.js';
-import { isObject } from '../../core/values.js';
+import { isObject } from '../../core/util/values.js';
 import { clip, describeError, quote } from './text.js';
 
 const SOURCE = ['pipeline', 'strategy', 'operationKey', 'partition'];

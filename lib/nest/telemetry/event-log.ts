@@ -1,12 +1,12 @@
 import type { Logger } from '@nestjs/common';
-import type { Clock } from '../../core/clock.js';
-import type { EventHub } from '../../core/event-hub.js';
-import type { ResilienceEvent, Severity } from '../../core/events.js';
-import { isAnyResponse } from '../../core/release.js';
-import { show } from '../../core/show.js';
-import { ignore, isThenable } from '../../core/values.js';
+import type { EventHub } from '../../core/events/event-hub.js';
+import type { ResilienceEvent, Severity } from '../../core/events/events.js';
+import { isAnyResponse } from '../../core/results/release.js';
+import type { Clock } from '../../core/time/clock.js';
+import { show } from '../../core/util/show.js';
+import { ignore, isThenable } from '../../core/util/values.js';
 import { eventLine } from './event-line.js';
-import { Storms } from './storms.js';
+import { LogThrottle } from './log-throttle.js';
 import type { TelemetrySettings } from './telemetry.options.js';
 import { clip, describeError, oneLine } from './text.js';
 
@@ -20,7 +20,7 @@ const METHODS = {
 
 /** Writes one application's events to Nest's logger. */
 export class EventLog {
-  private readonly storms: Storms;
+  private readonly throttle: LogThrottle;
   /** The log and the metrics both ask, and must get the same answer. */
   private readonly provided = new WeakMap<ResilienceEvent, Severity | 'None'>();
 
@@ -30,7 +30,9 @@ export class EventLog {
     clock: Clock,
   ) {
     const { collapseWindow = 10_000 } = settings;
-    this.storms = new Storms(clock, collapseWindow, (severity, line) => this.write(severity, line));
+    this.throttle = new LogThrottle(clock, collapseWindow, (severity, line) =>
+      this.write(severity, line),
+    );
   }
 
   listenTo(events: EventHub): void {
@@ -48,7 +50,7 @@ export class EventLog {
 
   /** Logs a failure in user code that has no caller to go to. */
   readonly report = (what: string, error: unknown): void => {
-    this.storms.add(what, 'Error', () => `${what}: ${clip(describeError(error))}`);
+    this.throttle.add(what, 'Error', () => `${what}: ${clip(describeError(error))}`);
   };
 
   /** Never throws: a broken logger must not fail a call, nor crash the process from a timer. */
@@ -64,7 +66,7 @@ export class EventLog {
   }
 
   flush(): void {
-    this.storms.flush();
+    this.throttle.flush();
   }
 
   private log(event: ResilienceEvent): void {
@@ -80,7 +82,7 @@ export class EventLog {
     const line = (): string => eventLine(event, (result) => this.format(result, event));
     if (routine || isChangeOfState(event)) return this.write(severity, line());
     const kind = `${event.name}\n${severity}\n${event.pipeline}\n${event.strategy}`;
-    this.storms.add(kind, severity, line);
+    this.throttle.add(kind, severity, line);
   }
 
   private askForSeverity(event: ResilienceEvent): Severity | 'None' {

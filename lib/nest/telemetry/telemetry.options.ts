@@ -1,8 +1,8 @@
 import type { ResilienceContext } from '../../core/context.js';
-import type { Duration } from '../../core/duration.js';
-import type { ResilienceEvent, Severity } from '../../core/events.js';
+import type { ResilienceEvent, Severity } from '../../core/events/events.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
+import type { Duration } from '../../core/time/duration.js';
 
 export interface SeverityProviderArguments {
   readonly event: ResilienceEvent;

@@ -1,6 +1,6 @@
-import { isDurationText } from '../../core/duration.js';
-import { statusOf } from '../../core/failure.js';
-import { isObject, isPlainObject } from '../../core/values.js';
+import { statusOf } from '../../core/failure/failure.js';
+import { isDurationText } from '../../core/time/duration.js';
+import { isObject, isPlainObject } from '../../core/util/values.js';
 
 /** Controls, line and paragraph separators, and the marks that reorder text on screen. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;

@@ -1,8 +1,8 @@
 import type { ResilienceContext } from '../../core/context.js';
+import { queueFields, type QueueOptions } from '../../core/limits/wait-queue.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import { queueFields, type QueueOptions } from '../../core/wait-queue.js';
 
 export interface BulkheadOptions extends StrategyOptions, QueueOptions {
   /** Attempts that may run at once. @default 1000 */

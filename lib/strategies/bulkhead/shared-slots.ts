@@ -1,11 +1,11 @@
-import { scheduleInBackground } from '../../core/clock.js';
 import type { Context } from '../../core/context.js';
-import { detached } from '../../core/detached.js';
 import type { Host } from '../../core/host.js';
-import { Errand } from '../../core/store/errand.js';
+import { CoalescedTask } from '../../core/store/coalesced-task.js';
 import { RENEWAL, type SlotHolder } from '../../core/store/leases.js';
 import type { StoreSession } from '../../core/store/store.js';
 import { storeOf, StoreQueue } from '../../core/store/store-queue.js';
+import { scheduleInBackground } from '../../core/time/clock.js';
+import { detached } from '../../core/util/detached.js';
 import type { BulkheadSettings } from './bulkhead.options.js';
 import type { Slots } from './slots.js';
 
@@ -17,7 +17,7 @@ export class SharedSlots {
   readonly queue: StoreQueue;
   private readonly store: StoreSession;
   private readonly holder: SlotHolder;
-  private readonly errand = new Errand(() => this.serve().then(() => this.keepUp()));
+  private readonly task = new CoalescedTask(() => this.serve().then(() => this.keepUp()));
   /** The slots that the store may have down for this replica. */
   private recorded = 0;
   private inLine = false;
@@ -35,16 +35,16 @@ export class SharedSlots {
     private readonly own: Slots,
   ) {
     this.store = storeOf(host);
-    this.holder = this.store.leases.holder(host.stateKey, this.errand.request);
+    this.holder = this.store.leases.holder(host.stateKey, this.task.request);
     this.queue = new StoreQueue(
       host,
       () => this.inLine,
       () => {
         // A request that is under way looks at the queue when it ends.
-        if (!this.errand.running) this.errand.request();
+        if (!this.task.running) this.task.request();
       },
     );
-    if (own.taken > 0) this.errand.request();
+    if (own.taken > 0) this.task.request();
   }
 
   private get held(): number {
@@ -53,7 +53,7 @@ export class SharedSlots {
 
   reconfigure(settings: BulkheadSettings): this {
     this.settings = settings;
-    if (this.queue.size > 0) this.errand.request();
+    if (this.queue.size > 0) this.task.request();
     return this;
   }
 
@@ -65,19 +65,19 @@ export class SharedSlots {
   /** Gives true with a slot, or false if refused. Rejects on an abort. */
   take(context: Context): Promise<boolean> {
     const { queue, settings } = this;
-    if (this.inLine && !this.errand.running) {
+    if (this.inLine && !this.task.running) {
       return queue.size < queue.limitUnder(settings)
         ? queue.enter(context, settings)
         : Promise.resolve(false);
     }
-    this.errand.request();
+    this.task.request();
     return queue.enter(context, settings);
   }
 
   readonly free = (): void => {
     this.running--;
     this.own.free();
-    this.errand.request();
+    this.task.request();
   };
 
   private async serve(): Promise<void> {
@@ -103,7 +103,7 @@ export class SharedSlots {
       queue.admitFirst();
     }
     if (granted < wanted) queue.refuseBeyond(queue.limitUnder(settings), lastTicket);
-    if (this.recorded !== this.held) this.errand.request();
+    if (this.recorded !== this.held) this.task.request();
   }
 
   private serveAlone(): void {
@@ -131,13 +131,13 @@ export class SharedSlots {
 
   /** Keeps the renewal timer and the hooks for just as long as there is a use for them. */
   private keepUp(): void {
-    const { store, errand } = this;
+    const { store, task } = this;
     const waiting = this.queue.size > 0;
     const active = (waiting || this.held > 0) && !store.closed;
-    if (this.inLine && !waiting) errand.request();
+    if (this.inLine && !waiting) task.request();
     this.holdStore(active && store.available);
 
-    if (active || this.recorded > 0) this.stopListening ??= store.onRecovery(errand.request);
+    if (active || this.recorded > 0) this.stopListening ??= store.onRecovery(task.request);
     else {
       this.stopListening?.();
       this.stopListening = undefined;
@@ -153,7 +153,7 @@ export class SharedSlots {
     const { clock } = this.host;
     const renew = (): void => {
       this.renewal = undefined;
-      this.errand.request();
+      this.task.request();
     };
     return waiting
       ? detached(() => clock.schedule(renew, RENEWAL))

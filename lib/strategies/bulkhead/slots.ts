@@ -1,5 +1,5 @@
 import type { Host } from '../../core/host.js';
-import { WaitQueue } from '../../core/wait-queue.js';
+import { WaitQueue } from '../../core/limits/wait-queue.js';
 
 /** The taken slots, and the calls that wait for one. It outlives a reload. */
 export class Slots {

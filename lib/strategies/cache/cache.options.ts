@@ -1,9 +1,9 @@
-import type { Duration } from '../../core/duration.js';
-import type { ShouldHandle } from '../../core/failure.js';
+import type { ShouldHandle } from '../../core/failure/failure.js';
+import type { KeyFunction } from '../../core/results/call-keys.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { KeyFunction } from '../../core/sharing.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Duration } from '../../core/time/duration.js';
 
 export interface CacheOptions<T = unknown> extends StrategyOptions {
   /** How long a result is reused. Required, unless inherited. */

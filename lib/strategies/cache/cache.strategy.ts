@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import type { Context } from '../../core/context.js';
-import { FailureTest } from '../../core/failure.js';
+import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
 import { outcomeOf, unwrap } from '../../core/outcome.js';
-import { retain } from '../../core/release.js';
-import { Sharing } from '../../core/sharing.js';
+import { CallKeys } from '../../core/results/call-keys.js';
+import { retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { cacheSchema, type CacheSettings } from './cache.options.js';
@@ -21,7 +21,7 @@ let turns = 0;
 
 class Cache implements StrategyInstance {
   private readonly entries: LRUCache<string, Entry>;
-  private readonly sharing: Sharing;
+  private readonly keys: CallKeys;
   private readonly failures: FailureTest;
 
   constructor(
@@ -29,7 +29,7 @@ class Cache implements StrategyInstance {
     private readonly host: Host,
     previous: Cache | undefined,
   ) {
-    this.sharing = new Sharing('cache', settings.key, host);
+    this.keys = new CallKeys('cache', settings.key, host);
     this.failures = new FailureTest(settings.shouldHandle, 'handle');
     // Bounded by size, since `max` would allocate room for every entry up front.
     this.entries = new LRUCache({ maxSize: settings.maxEntries, sizeCalculation: () => 1 });
@@ -39,7 +39,7 @@ class Cache implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    return this.sharing.withKey(context, (key) => {
+    return this.keys.withKey(context, (key) => {
       const fresh = this.lookUp(key, this.settings.ttl);
       return fresh ? fresh.result : this.load(key, next, context);
     });
@@ -49,7 +49,7 @@ class Cache implements StrategyInstance {
     const { ttl, staleIfError } = this.settings;
     const turn = ++turns;
     const outcome = await outcomeOf(next(context));
-    if (outcome.ok) this.sharing.check(outcome.result);
+    if (outcome.ok) this.keys.check(outcome.result);
     else context.throwIfAborted();
 
     if (!(await this.failures.handles(outcome, context))) {

@@ -1,8 +1,8 @@
 import type { ResilienceContext } from '../../core/context.js';
-import type { Duration } from '../../core/duration.js';
 import type { Outcome } from '../../core/outcome.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import type { Awaitable, Callback, ValueOrFunction } from '../../core/values.js';
+import type { Duration } from '../../core/time/duration.js';
+import type { Awaitable, Callback, ValueOrFunction } from '../../core/util/values.js';
 
 export interface ChaosArguments {
   readonly context: ResilienceContext;

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import type { Duration } from '../../core/duration.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import { isObject, isPlainObject } from '../../core/values.js';
+import type { Duration } from '../../core/time/duration.js';
+import { isObject, isPlainObject } from '../../core/util/values.js';
 import type { ChaosGenerator, ChaosOptions } from './chaos.options.js';
 import { DEFAULT_WEIGHT } from './weighted.js';
 

@@ -2,7 +2,7 @@ import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
-import { valueOf } from '../../core/values.js';
+import { valueOf } from '../../core/util/values.js';
 import { chaosSchema, type ChaosSettings } from './chaos.schema.js';
 import { type Injection, injectionsOf } from './injections.js';
 
@@ -17,12 +17,12 @@ class Chaos implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    return this.host.environment.chaos.open ? this.disturb(next, context) : next(context);
+    return this.host.services.chaos.open ? this.disturb(next, context) : next(context);
   }
 
   private async disturb(next: Next<Context>, context: Context): Promise<unknown> {
     const { settings, host } = this;
-    const gate = host.environment.chaos;
+    const gate = host.services.chaos;
     const { manager } = gate;
     if (manager && !(await manager.isEnabled(context))) return next(context);
 
@@ -36,7 +36,7 @@ class Chaos implements StrategyInstance {
       context.throwIfAborted();
       if (!gate.open || !(args.random() < rate)) continue;
       const outcome = await injection.inject(args);
-      if (outcome) return outcome.ok ? outcome.result : context.call.imitate(outcome.error);
+      if (outcome) return outcome.ok ? outcome.result : context.call.injectFault(outcome.error);
     }
     return next(context);
   }

@@ -1,9 +1,9 @@
 import type { Context } from '../../core/context.js';
-import { toMilliseconds } from '../../core/duration.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success } from '../../core/outcome.js';
-import { retain } from '../../core/release.js';
-import { isPlainObject, valueOf } from '../../core/values.js';
+import { retain } from '../../core/results/release.js';
+import { toMilliseconds } from '../../core/time/duration.js';
+import { isPlainObject, valueOf } from '../../core/util/values.js';
 import { ChaosError } from './chaos-error.js';
 import type {
   ChaosArguments,

@@ -1,7 +1,7 @@
 import { configError } from '../../core/errors.js';
-import { retain } from '../../core/release.js';
-import { show } from '../../core/show.js';
-import { valueOf } from '../../core/values.js';
+import { retain } from '../../core/results/release.js';
+import { show } from '../../core/util/show.js';
+import { valueOf } from '../../core/util/values.js';
 import type { ChaosGenerator, WeightedChoice } from './chaos.options.js';
 
 export const DEFAULT_WEIGHT = 100;

@@ -1,6 +1,6 @@
 import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
-import { FailureTest, isRefusal } from '../../core/failure.js';
+import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
 import { stateId } from '../../core/store/store.js';

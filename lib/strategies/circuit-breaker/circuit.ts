@@ -1,11 +1,11 @@
 import type { Context } from '../../core/context.js';
-import { toMilliseconds } from '../../core/duration.js';
 import { BrokenCircuitError, IsolatedCircuitError } from '../../core/errors.js';
-import { causeChain } from '../../core/failure.js';
+import { causeChain } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
 import type { NewBreak } from '../../core/store/circuits.js';
 import type { CircuitHandle, CircuitState, Retention } from '../../core/strategy.js';
+import { toMilliseconds } from '../../core/time/duration.js';
 import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
 import { type Health, healthFor } from './health.js';
 

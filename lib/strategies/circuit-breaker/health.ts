@@ -1,6 +1,6 @@
-import type { Clock } from '../../core/clock.js';
-import { RollingWindow } from '../../core/rolling-window.js';
-import { roughTime } from '../../core/rough-time.js';
+import { RollingWindow } from '../../core/limits/rolling-window.js';
+import type { Clock } from '../../core/time/clock.js';
+import { roughTime } from '../../core/time/rough-time.js';
 import type { CircuitBreakerSettings } from './circuit-breaker.options.js';
 
 /** Counts the calls through a closed circuit, and says when they are bad enough to open it. */

@@ -1,6 +1,6 @@
+import type { KeyFunction } from '../../core/results/call-keys.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { KeyFunction } from '../../core/sharing.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
 
 export interface DedupeOptions extends StrategyOptions {

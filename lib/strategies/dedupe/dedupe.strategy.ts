@@ -1,8 +1,8 @@
-import { Cancellation } from '../../core/cancellation.js';
+import { Cancellation } from '../../core/cancellation/cancellation.js';
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
-import { retain } from '../../core/release.js';
-import { Sharing } from '../../core/sharing.js';
+import { CallKeys } from '../../core/results/call-keys.js';
+import { retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { dedupeSchema, type DedupeSettings } from './dedupe.options.js';
@@ -17,12 +17,12 @@ class Flight extends Cancellation {
   constructor(
     next: Next<Context>,
     context: Context,
-    sharing: Sharing,
+    keys: CallKeys,
     private readonly onEnd: () => void,
   ) {
     super(undefined);
     this.result = this.run(next, context.under(this)).then((result) => {
-      sharing.check(result);
+      keys.check(result);
       return retain(result);
     });
     const land = (): void => this.seats.forEach((seat) => seat.settle?.(this.result));
@@ -61,14 +61,14 @@ class Seat extends Cancellation {
 
 class Dedupe implements StrategyInstance {
   private readonly flights: Map<string, Flight>;
-  private readonly sharing: Sharing;
+  private readonly keys: CallKeys;
 
   constructor(
     private readonly settings: DedupeSettings,
     host: Host,
     previous: Dedupe | undefined,
   ) {
-    this.sharing = new Sharing('dedupe', settings.key, host);
+    this.keys = new CallKeys('dedupe', settings.key, host);
     this.flights =
       previous && previous.settings.key === settings.key
         ? previous.flights
@@ -76,7 +76,7 @@ class Dedupe implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    return this.sharing.withKey(context, (key) => {
+    return this.keys.withKey(context, (key) => {
       const flight = this.flights.get(key) ?? this.takeOff(key, next, context);
       flight.callers++;
       const { cancellation } = context;
@@ -85,7 +85,7 @@ class Dedupe implements StrategyInstance {
   }
 
   private takeOff(key: string, next: Next<Context>, context: Context): Flight {
-    const flight = new Flight(next, context, this.sharing, () => this.flights.delete(key));
+    const flight = new Flight(next, context, this.keys, () => this.flights.delete(key));
     this.flights.set(key, flight);
     return flight;
   }

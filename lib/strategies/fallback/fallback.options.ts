@@ -1,10 +1,10 @@
 import type { ResilienceContext } from '../../core/context.js';
-import type { ShouldHandle } from '../../core/failure.js';
+import type { ShouldHandle } from '../../core/failure/failure.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import type { Callback } from '../../core/values.js';
+import type { Callback } from '../../core/util/values.js';
 
 export interface FallbackArguments<T = unknown> {
   readonly context: ResilienceContext;

@@ -1,12 +1,12 @@
 import type { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
-import { FailureTest } from '../../core/failure.js';
+import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
-import { retain } from '../../core/release.js';
-import { show } from '../../core/show.js';
+import { retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
+import { show } from '../../core/util/show.js';
 import { fallbackSchema, type FallbackSettings } from './fallback.options.js';
 
 class Fallback implements StrategyInstance {

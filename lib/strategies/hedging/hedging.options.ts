@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { type BudgetOptions, budgetSchema } from '../../core/budget.js';
 import type { ResilienceContext } from '../../core/context.js';
-import type { Duration } from '../../core/duration.js';
-import type { ShouldHandle } from '../../core/failure.js';
+import type { ShouldHandle } from '../../core/failure/failure.js';
+import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import type { Awaitable } from '../../core/values.js';
+import type { Duration } from '../../core/time/duration.js';
+import type { Awaitable } from '../../core/util/values.js';
 
 export interface HedgingDelayArguments {
   readonly context: ResilienceContext;

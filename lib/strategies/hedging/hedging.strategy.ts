@@ -1,12 +1,12 @@
-import type { Budget } from '../../core/budget.js';
 import type { Context } from '../../core/context.js';
-import { toMilliseconds } from '../../core/duration.js';
-import { FailureTest } from '../../core/failure.js';
+import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
+import type { Budget } from '../../core/limits/budget.js';
+import { createBudget } from '../../core/limits/shared-budget.js';
 import { rejection, unwrap } from '../../core/outcome.js';
-import { createBudget } from '../../core/shared-budget.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
+import { toMilliseconds } from '../../core/time/duration.js';
 import {
   DEFAULT_DELAY,
   hedgingSchema,

@@ -1,8 +1,8 @@
-import { abandonment, Cancellation } from '../../core/cancellation.js';
-import type { Clock } from '../../core/clock.js';
+import { abandonment, Cancellation } from '../../core/cancellation/cancellation.js';
 import { Context } from '../../core/context.js';
 import { type Outcome, outcomeOf } from '../../core/outcome.js';
 import type { Next } from '../../core/strategy.js';
+import type { Clock } from '../../core/time/clock.js';
 
 /** The context of one attempt in a race, with its own signal and its own copy of the properties. */
 export class Runner extends Context {

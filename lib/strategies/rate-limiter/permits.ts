@@ -1,7 +1,7 @@
-import { detached } from '../../core/detached.js';
 import type { Host } from '../../core/host.js';
-import { type Algorithm, ALGORITHMS } from '../../core/rate-algorithms.js';
-import { WaitQueue } from '../../core/wait-queue.js';
+import { type Algorithm, ALGORITHMS } from '../../core/limits/rate-algorithms.js';
+import { WaitQueue } from '../../core/limits/wait-queue.js';
+import { detached } from '../../core/util/detached.js';
 import type { RateLimiterSettings } from './rate-limiter.options.js';
 
 /** The spent permits, and the calls that wait for one. It outlives a reload. */

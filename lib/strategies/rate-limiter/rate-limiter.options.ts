@@ -1,9 +1,9 @@
 import type { ResilienceContext } from '../../core/context.js';
-import type { Duration } from '../../core/duration.js';
+import { queueFields, type QueueOptions } from '../../core/limits/wait-queue.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import { queueFields, type QueueOptions } from '../../core/wait-queue.js';
+import type { Duration } from '../../core/time/duration.js';
 
 export interface OnRateLimitedArguments {
   readonly context: ResilienceContext;

@@ -1,11 +1,11 @@
 import type { Context } from '../../core/context.js';
-import { detached } from '../../core/detached.js';
 import type { Host } from '../../core/host.js';
-import type { RateLimits } from '../../core/rate-algorithms.js';
-import { Errand } from '../../core/store/errand.js';
+import type { RateLimits } from '../../core/limits/rate-algorithms.js';
+import { CoalescedTask } from '../../core/store/coalesced-task.js';
 import type { Booking, PermitGrant } from '../../core/store/rates.js';
 import type { StateKey, StoreSession } from '../../core/store/store.js';
 import { storeOf, StoreQueue } from '../../core/store/store-queue.js';
+import { detached } from '../../core/util/detached.js';
 import type { Permits } from './permits.js';
 import type { RateLimiterSettings } from './rate-limiter.options.js';
 
@@ -19,7 +19,7 @@ export class SharedPermits {
   readonly queue: StoreQueue;
   private readonly store: StoreSession;
   private readonly key: StateKey;
-  private readonly errand = new Errand(() => this.serve());
+  private readonly task = new CoalescedTask(() => this.serve());
   // The store measured its wait at some moment of the round trip, hence an early and a late bound.
   private noneBefore = -Infinity;
   private nextAt = -Infinity;
@@ -60,7 +60,7 @@ export class SharedPermits {
     this.settings = settings;
     this.noneBefore = this.nextAt = -Infinity;
     this.stopWaiting();
-    if (this.queue.size > 0) this.errand.request();
+    if (this.queue.size > 0) this.task.request();
     return this;
   }
 
@@ -72,7 +72,7 @@ export class SharedPermits {
       if (queue.size >= queue.limitUnder(settings)) return Promise.resolve(false);
       if (this.cancelTimer) return queue.enter(context, settings);
     }
-    this.errand.request();
+    this.task.request();
     return queue.enter(context, settings);
   }
 
@@ -114,7 +114,7 @@ export class SharedPermits {
     this.noneBefore = askedAt + Math.min(grant.wait, LONGEST_MEMORY);
     this.nextAt = clock.now() + grant.wait;
     if (queue.size === 0) return this.stopWaiting();
-    if (grant.granted === count) return this.errand.request();
+    if (grant.granted === count) return this.task.request();
     this.waitFor(grant.wait, lastTicket);
   }
 
@@ -155,7 +155,7 @@ export class SharedPermits {
     if (this.queue.size === 0) return;
     const wake = (): void => {
       this.cancelTimer = undefined;
-      this.errand.request();
+      this.task.request();
     };
     // A wait too small to move a clock that counts in floating point would never end.
     this.cancelTimer = detached(() => this.host.clock.schedule(wake, Math.max(wait, 0.001)));

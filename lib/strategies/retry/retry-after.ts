@@ -1,7 +1,7 @@
 import { ResilienceError } from '../../core/errors.js';
-import { causeChain, isRefusal } from '../../core/failure.js';
+import { causeChain, isRefusal } from '../../core/failure/failure.js';
 import type { Outcome } from '../../core/outcome.js';
-import { isObject } from '../../core/values.js';
+import { isObject } from '../../core/util/values.js';
 
 /** How long the other side asked us to wait, in milliseconds, if it did. */
 export function retryAfterOf(outcome: Outcome): number | undefined {

@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { type BudgetOptions, budgetSchema } from '../../core/budget.js';
 import type { ResilienceContext } from '../../core/context.js';
-import type { Duration } from '../../core/duration.js';
-import type { ShouldHandle } from '../../core/failure.js';
+import type { ShouldHandle } from '../../core/failure/failure.js';
+import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import type { Awaitable, Callback } from '../../core/values.js';
+import type { Duration } from '../../core/time/duration.js';
+import type { Awaitable, Callback } from '../../core/util/values.js';
 
 export interface RetryDelayArguments<T = unknown> {
   readonly context: ResilienceContext;

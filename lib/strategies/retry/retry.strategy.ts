@@ -1,13 +1,13 @@
 import { setImmediate } from 'node:timers';
-import type { Budget } from '../../core/budget.js';
 import type { Context } from '../../core/context.js';
-import { toMilliseconds } from '../../core/duration.js';
-import { FailureTest } from '../../core/failure.js';
+import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
+import type { Budget } from '../../core/limits/budget.js';
+import { createBudget } from '../../core/limits/shared-budget.js';
 import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
-import { createBudget } from '../../core/shared-budget.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
+import { toMilliseconds } from '../../core/time/duration.js';
 import { Backoff } from './backoff.js';
 import { retryAfterOf } from './retry-after.js';
 import { type RetryDelayArguments, retrySchema, type RetrySettings } from './retry.options.js';
@@ -116,7 +116,7 @@ class Retry implements StrategyInstance {
   private canWait(ms: number, context: Context): boolean {
     context.throwIfAborted();
     const timeLeft = context.timeLeft();
-    return !this.host.environment.lifetime.closed && (ms < timeLeft || timeLeft === Infinity);
+    return !this.host.services.lifetime.closed && (ms < timeLeft || timeLeft === Infinity);
   }
 
   private pause(ms: number, attemptNumber: number, context: Context): Promise<boolean> | boolean {

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
-import type { Duration } from '../../core/duration.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
-import type { Awaitable } from '../../core/values.js';
+import type { Duration } from '../../core/time/duration.js';
+import type { Awaitable } from '../../core/util/values.js';
 
 export interface OnTimeoutArguments {
   readonly context: ResilienceContext;

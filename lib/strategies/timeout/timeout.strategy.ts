@@ -1,12 +1,12 @@
+import { Deadline, type TimeLimit } from '../../core/cancellation/deadline.js';
 import type { Context } from '../../core/context.js';
-import { Deadline, type TimeLimit } from '../../core/deadline.js';
-import { toMilliseconds } from '../../core/duration.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType, type StrategyType } from '../../core/strategy-type.js';
-import { TimerQueue } from '../../core/timer-queue.js';
-import { valueOf } from '../../core/values.js';
+import { toMilliseconds } from '../../core/time/duration.js';
+import { TimerQueue } from '../../core/time/timer-queue.js';
+import { valueOf } from '../../core/util/values.js';
 import { timeoutSchema, type TimeoutSettings } from './timeout.options.js';
 
 class Timeout implements StrategyInstance {

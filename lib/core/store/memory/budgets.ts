@@ -1,4 +1,4 @@
-import { RollingWindow } from '../../rolling-window.js';
+import { RollingWindow } from '../../limits/rolling-window.js';
 import type { Attempts, BudgetStore } from '../budgets.js';
 import { stateId, type StateKey } from '../store.js';
 import type { MemoryLink } from './memory-link.js';
@@ -12,7 +12,7 @@ export class MemoryBudgets implements BudgetStore {
   }
 
   pool(key: StateKey, window: number, { first, extra }: Attempts): Promise<Attempts> {
-    const now = this.link.environment.clock.now();
+    const now = this.link.services.clock.now();
     const pooled = this.windows.obtain(
       stateId(key),
       () => new RollingWindow(window),

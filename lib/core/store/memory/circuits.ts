@@ -1,6 +1,6 @@
-import type { Clock } from '../../clock.js';
-import { detached } from '../../detached.js';
-import { RollingWindow } from '../../rolling-window.js';
+import { RollingWindow } from '../../limits/rolling-window.js';
+import type { Clock } from '../../time/clock.js';
+import { detached } from '../../util/detached.js';
 import {
   type Batch,
   type BreakRecord,
@@ -144,7 +144,7 @@ export class MemoryCircuits implements CircuitStore {
   constructor(private readonly link: MemoryLink) {}
 
   board(key: StateKey, listener: Listener): CircuitBoard {
-    const { clock } = this.link.environment;
+    const { clock } = this.link.services;
     const breaker = this.link.shared(`circuits${stateId(key)}`, () => new Breaker(clock));
     breaker.listeners.add(listener);
     return {

@@ -1,4 +1,4 @@
-import type { Clock } from '../../clock.js';
+import type { Clock } from '../../time/clock.js';
 import {
   CONTROL_AFTERLIFE,
   type ControlChange,
@@ -49,7 +49,7 @@ export class MemoryControls implements ControlStore {
   }
 
   private get table(): Table {
-    const { clock } = this.link.environment;
+    const { clock } = this.link.services;
     return this.link.shared('controls', () => ({
       clock,
       entries: new Map(),

@@ -1,13 +1,13 @@
-import type { Environment } from '../../environment.js';
+import type { Services } from '../../services.js';
 import { StoreLink } from '../link.js';
 
 /** One application's way into a `MemoryStore`, which is never away. */
 export class MemoryLink extends StoreLink {
   constructor(
-    environment: Environment,
+    services: Services,
     private readonly tables: Map<string, unknown>,
   ) {
-    super(environment, 'local');
+    super(services, 'local');
   }
 
   /** The value under this name that all applications on the store have in common. */

@@ -1,4 +1,4 @@
-import type { Environment } from '../../environment.js';
+import type { Services } from '../../services.js';
 import type { ResilienceStore, StoreSession } from '../store.js';
 import { MemoryBudgets } from './budgets.js';
 import { MemoryCircuits } from './circuits.js';
@@ -16,8 +16,8 @@ export class MemoryStore implements ResilienceStore {
   private readonly tables = new Map<string, unknown>();
 
   /** @internal */
-  open(environment: Environment): StoreSession {
-    const link = new MemoryLink(environment, this.tables);
+  open(services: Services): StoreSession {
+    const link = new MemoryLink(services, this.tables);
     return Object.assign(link, {
       circuits: new MemoryCircuits(link),
       rates: new MemoryRates(link),

@@ -1,4 +1,4 @@
-import { type Algorithm, ALGORITHMS, type RateLimits } from '../../rate-algorithms.js';
+import { type Algorithm, ALGORITHMS, type RateLimits } from '../../limits/rate-algorithms.js';
 import type { PermitGrant, PermitRequest, RateStore } from '../rates.js';
 import { stateId, type StateKey } from '../store.js';
 import type { MemoryLink } from './memory-link.js';
@@ -18,7 +18,7 @@ export class MemoryRates implements RateStore {
   }
 
   take(key: StateKey, { limits, count, spent, previous }: PermitRequest): Promise<PermitGrant> {
-    const now = this.link.environment.clock.now();
+    const now = this.link.services.clock.now();
     const before = previous ? this.open(key, previous, now).spentAt(now, previous) : 0;
     const algorithm = this.open(key, limits, now);
     const carried = Math.max(spent, before) - algorithm.spentAt(now, limits);

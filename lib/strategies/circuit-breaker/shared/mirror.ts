@@ -1,7 +1,7 @@
-import { type Clock, scheduleInBackground } from '../../../core/clock.js';
-import { detached } from '../../../core/detached.js';
 import type { BreakRecord, CircuitBoard, CircuitUpdate } from '../../../core/store/circuits.js';
 import { stateId, type StateKey, type StoreSession } from '../../../core/store/store.js';
+import { type Clock, scheduleInBackground } from '../../../core/time/clock.js';
+import { detached } from '../../../core/util/detached.js';
 import { Outbox } from './outbox.js';
 
 export interface FleetBreak extends BreakRecord {
@@ -10,7 +10,7 @@ export interface FleetBreak extends BreakRecord {
 }
 
 /** A circuit of this replica, as the mirror sees it. */
-export interface Follower {
+export interface MirrorListener {
   /** The fleet's state may differ from its own. */
   notice(): void;
   /** Somebody closed the breaker by hand. */
@@ -27,10 +27,10 @@ export class Mirror {
   readonly outbox: Outbox;
   readonly breaks = new Map<string, FleetBreak>();
   /** Those with a change that the store has yet to hear of. */
-  readonly unpublished = new Set<Follower>();
+  readonly unpublished = new Set<MirrorListener>();
   version = 0;
   loaded = false;
-  private readonly followers = new Map<string, Follower>();
+  private readonly listeners = new Map<string, MirrorListener>();
   private readonly clock: Clock;
   private readonly stops: (() => void)[];
   private cancelTimer: (() => void) | undefined = undefined;
@@ -49,7 +49,7 @@ export class Mirror {
 
   private constructor(store: StoreSession, key: StateKey, unregister: () => void) {
     const refresh = (): Promise<void> => this.read().catch(ignore);
-    this.clock = store.environment.clock;
+    this.clock = store.services.clock;
     this.board = store.circuits.board(key, (update) => void this.accept(update, 0).catch(ignore));
     this.outbox = new Outbox(this.clock, async (window, batches) => {
       const seen = this.version;
@@ -70,14 +70,14 @@ export class Mirror {
     if (!store.closed) this.watch();
   }
 
-  join(name: string, follower: Follower): void {
-    this.followers.set(name, follower);
+  join(name: string, listener: MirrorListener): void {
+    this.listeners.set(name, listener);
   }
 
-  leave(name: string, follower: Follower): void {
-    if (this.followers.get(name) === follower) this.followers.delete(name);
-    this.unpublished.delete(follower);
-    if (this.followers.size === 0) void this.stop();
+  leave(name: string, listener: MirrorListener): void {
+    if (this.listeners.get(name) === listener) this.listeners.delete(name);
+    this.unpublished.delete(listener);
+    if (this.listeners.size === 0) void this.stop();
   }
 
   /** Resolves once the copy shows what came of the request. */
@@ -102,10 +102,10 @@ export class Mirror {
     this.version = update.version;
     if (update.cleared) {
       this.breaks.clear();
-      for (const follower of [...this.followers.values()]) follower.cleared();
+      for (const listener of [...this.listeners.values()]) listener.cleared();
     }
     this.write(update.circuits);
-    for (const [name] of update.circuits) this.followers.get(name)?.notice();
+    for (const [name] of update.circuits) this.listeners.get(name)?.notice();
   }
 
   /** A reply may be overtaken by messages, but is older than its request only if data was lost. */
@@ -130,14 +130,14 @@ export class Mirror {
     this.loaded = true;
     if (changed) {
       if (version < seen || born > this.version) {
-        for (const name of this.breaks.keys()) this.followers.get(name)?.forgotten(seen);
+        for (const name of this.breaks.keys()) this.listeners.get(name)?.forgotten(seen);
       }
       this.version = version;
       this.breaks.clear();
       this.write(circuits);
     }
-    for (const follower of [...(changed ? this.followers.values() : this.unpublished)]) {
-      follower.notice();
+    for (const listener of [...(changed ? this.listeners.values() : this.unpublished)]) {
+      listener.notice();
     }
   }
 

@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
-import { type Clock, scheduleInBackground } from '../../../core/clock.js';
 import type { Context } from '../../../core/context.js';
 import type { Outcome } from '../../../core/outcome.js';
 import type { Batch, Pooled } from '../../../core/store/circuits.js';
+import { type Clock, scheduleInBackground } from '../../../core/time/clock.js';
 import type { CircuitBreakerSettings } from '../circuit-breaker.options.js';
 
 const BATCH_INTERVAL = 100;

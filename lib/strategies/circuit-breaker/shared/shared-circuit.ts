@@ -7,7 +7,7 @@ import type { StoreSession } from '../../../core/store/store.js';
 import type { CircuitHandle, CircuitState } from '../../../core/strategy.js';
 import type { Circuit, Ticket } from '../circuit.js';
 import type { CircuitBreakerSettings } from '../circuit-breaker.options.js';
-import { CircuitFollower } from './follower.js';
+import { CircuitSync } from './circuit-sync.js';
 import { Mirror } from './mirror.js';
 import { type Failure, type Sender, Tally } from './outbox.js';
 
@@ -21,7 +21,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
   readonly name: string;
   private readonly store: StoreSession;
   private readonly mirror: Mirror;
-  private readonly follower: CircuitFollower;
+  private readonly sync: CircuitSync;
   private readonly leases = new WeakMap<Ticket, ProbeRequest>();
   private tally: Tally | undefined = undefined;
   private claims = 0;
@@ -32,11 +32,11 @@ export class SharedCircuit implements CircuitHandle, Sender {
     public settings: CircuitBreakerSettings,
     private readonly host: Host,
   ) {
-    this.store = host.environment.store as StoreSession;
+    this.store = host.services.store as StoreSession;
     this.mirror = Mirror.of(this.store, host.stateKey);
     this.name = this.mirror.board.nameOf(host.partition);
-    this.follower = new CircuitFollower(local, this.mirror, this.name);
-    this.follower.sync();
+    this.sync = new CircuitSync(local, this.mirror, this.name);
+    this.sync.reconcile();
   }
 
   get state(): CircuitState {
@@ -48,13 +48,13 @@ export class SharedCircuit implements CircuitHandle, Sender {
     if (!this.store.available) return this.admitWithoutStore(context);
     const { phase } = this.local;
     if (phase.state === 'closed') return phase;
-    return this.follower.inStep ? undefined : this.local.admit(context);
+    return this.sync.inStep ? undefined : this.local.admit(context);
   }
 
   /** Asks the store for a probe's lease, unless it is known here that none is free. */
   claim(context: Context): Promise<Ticket | undefined> | undefined {
     const fleet = this.mirror.breaks.get(this.name);
-    if (!fleet || !this.store.available || !this.follower.inStep) return undefined;
+    if (!fleet || !this.store.available || !this.sync.inStep) return undefined;
     if (this.host.clock.now() < fleet.readyAt) return undefined;
     if (this.claims >= this.settings.halfOpenProbes) return undefined;
     return this.lease(context, this.local.probeTimeout(fleet.duration));
@@ -73,7 +73,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
     if (ticket === local.phase) this.tallyOf(ticket).succeeded();
     else if (this.leases.has(ticket)) return this.passed(ticket, outcome, context);
     local.succeeded(ticket, outcome, context);
-    if (!this.follower.inStep) this.follower.sync();
+    if (!this.sync.inStep) this.sync.reconcile();
   }
 
   async failed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
@@ -82,7 +82,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
     if (ticket === phase) this.tallyOf(ticket).failed(outcome, context);
     else if (this.wasDisplaced(ticket)) return void local.release(ticket);
     const opening = local.failed(ticket, outcome, context);
-    await (local.phase === phase ? opening : this.follower.opened(opening));
+    await (local.phase === phase ? opening : this.sync.opened(opening));
   }
 
   release(ticket: Ticket): void {
@@ -100,8 +100,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
 
   trip({ outcome, context, scope }: Failure, counts: Pooled): void {
     // The call is over, so the failure of a `breakDuration` function can only be reported.
-    const open = (): Promise<void> =>
-      this.follower.opened(this.local.open(outcome, context, counts));
+    const open = (): Promise<void> => this.sync.opened(this.local.open(outcome, context, counts));
     if (!this.disposed) scope.runInAsyncScope(() => void this.host.notify(open, { context }));
   }
 
@@ -111,13 +110,13 @@ export class SharedCircuit implements CircuitHandle, Sender {
 
   close(options?: { silent: boolean }): void {
     this.local.close(options);
-    this.follower.closed(this.settings.samplingDuration);
+    this.sync.closed(this.settings.samplingDuration);
   }
 
   /** From now on the circuit is a local one, for the calls still in flight. */
   dispose(): void {
     this.disposed = true;
-    this.follower.leave();
+    this.sync.leave();
   }
 
   private tallyOf(phase: Ticket): Tally {
@@ -139,7 +138,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
     const probe = { name: this.name, lease, allowance: this.settings.halfOpenProbes };
     this.claims++;
     const request = this.mirror.change((board) => board.claim(probe, timeout));
-    const answered = await this.follower.after(request, { context });
+    const answered = await this.sync.after(request, { context });
     this.claims--;
     if (!answered) return this.admitWithoutStore(context);
     if (!this.holds(probe)) return this.admit(context);
@@ -151,20 +150,20 @@ export class SharedCircuit implements CircuitHandle, Sender {
   }
 
   private async passed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
-    const { local, follower } = this;
+    const { local, sync } = this;
     const probe = this.leases.get(ticket) as ProbeRequest;
     const request = this.mirror.change((board) => board.settle(probe, true));
-    const answered = await follower.after(request, { outcome, context });
+    const answered = await sync.after(request, { outcome, context });
     if (answered && !this.disposed) return void local.release(ticket);
     local.succeeded(ticket, outcome, context);
-    follower.sync();
+    sync.reconcile();
   }
 
   private giveBack(probe: ProbeRequest): void {
     // The caller may be back at once, and its claim will reach the store after this.
     const fleet = this.mirror.breaks.get(this.name);
     if (fleet && this.holds(probe)) fleet.readyAt = -Infinity;
-    void this.follower.after(this.mirror.change((board) => board.settle(probe, false)));
+    void this.sync.after(this.mirror.change((board) => board.settle(probe, false)));
   }
 
   private holds({ lease }: ProbeRequest): boolean {
@@ -174,6 +173,6 @@ export class SharedCircuit implements CircuitHandle, Sender {
   /** True for a probe whose lease ran out and went to another. */
   private wasDisplaced(ticket: Ticket): boolean {
     const probe = this.leases.get(ticket);
-    return probe !== undefined && this.follower.inStep && !this.holds(probe);
+    return probe !== undefined && this.sync.inStep && !this.holds(probe);
   }
 }

@@ -1,0 +1,130 @@
+import type { ConfigProblem } from '../core/errors.js';
+import { show } from '../core/util/show.js';
+import { closest } from '../core/util/suggest.js';
+import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
+import { unknownPipeline } from '../pipeline/resolve/inheritance.js';
+import { blame } from './blame.js';
+import type { ConfigSource, Patch } from './source.js';
+
+/** All that is laid over the definitions in code, lowest first. */
+export interface ConfigSources {
+  readonly file: ConfigSource | undefined;
+  readonly envVars: ConfigSource | undefined;
+  /** From `ResilienceControl`, by exact name. They wait while their pipeline does not exist. */
+  readonly updates: ReadonlyMap<string, unknown>;
+  readonly chaos: ReadonlyMap<string, unknown>;
+}
+
+/** `Class.method` or `Module.Class.method`: only a decorator defines such a pipeline. */
+const METHOD_NAME = /^([A-Z]\w*\.){1,2}[a-z_$][\w$]*$/;
+
+/** Variables cannot hold a hyphen or a dot, and files come in any case. */
+export const fold = (name: string): string => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
+
+/** Gives each entry its patches, and adds the pipelines that only the file defines. */
+export class SourceMerger {
+  readonly pipelines: DeclaredPipeline[];
+  readonly problems: ConfigProblem[] = [];
+  /** Patches for no pipeline. While the application starts, theirs may be yet to come. */
+  readonly unmatched: ConfigProblem[] = [];
+  readonly warnings: ConfigProblem[] = [];
+  private readonly byName = new Map<string, DeclaredPipeline>();
+  private readonly byFolded = new Map<string, DeclaredPipeline[]>();
+  private readonly patches = new Map<DeclaredPipeline, Patch[]>();
+
+  constructor(
+    private readonly inCode: readonly DeclaredPipeline[],
+    private readonly sources: ConfigSources,
+  ) {
+    const { file, envVars } = sources;
+    const pipelines = [...inCode];
+    for (const declared of pipelines) this.index(declared);
+    if (file) this.lay(file, (name) => this.define(name, pipelines));
+    if (envVars) this.lay(envVars);
+
+    this.pipelines = pipelines.map((declared) => {
+      const patches = this.patchesOf(declared);
+      return patches.length > 0 ? { ...declared, patches } : declared;
+    });
+  }
+
+  /** Adds the file and line, or the variable, that the problem comes from, if it comes from either. */
+  readonly locate = (problem: ConfigProblem): ConfigProblem => {
+    if (problem.source) return problem;
+    for (const [declared, patches] of this.patches) {
+      if (!`${problem.path}.`.startsWith(`${declared.path}.`)) continue;
+      const path = problem.path.slice(declared.path.length + 1);
+      const sources = [declared.definition, ...this.patchesOf(declared)];
+      // Of a pipeline as a whole, a patch answers only for defining it, or for patching a builder.
+      const isPatchAtFault =
+        typeof declared.definition === 'function' || !this.inCode.includes(declared);
+      const patch = path === '' ? isPatchAtFault && patches[0] : patches[blame(sources, path) - 1];
+      if (patch) return { ...problem, source: patch.locate(path).source };
+    }
+    return problem;
+  };
+
+  private patchesOf(declared: DeclaredPipeline): unknown[] {
+    const { updates, chaos } = this.sources;
+    return [
+      ...(this.patches.get(declared) ?? []).map(({ options }) => options),
+      updates.get(declared.name),
+      chaos.has(declared.name) ? { chaos: chaos.get(declared.name) } : undefined,
+    ].filter((patch) => patch !== undefined);
+  }
+
+  private lay(source: ConfigSource, define?: (name: string) => DeclaredPipeline | undefined): void {
+    this.problems.push(...source.problems);
+    const spellings = new Map<DeclaredPipeline, string>();
+    for (const patch of source.patches) {
+      const { name } = patch;
+      const note = (list: ConfigProblem[], message: string): void =>
+        void list.push({ source: patch.locate('').source, path: `pipelines.${name}`, message });
+
+      const exact = this.byName.get(name);
+      const matches = exact ? [exact] : (this.byFolded.get(fold(name)) ?? []);
+      const declared = matches[0] ?? define?.(name);
+      if (!declared) {
+        note(this.unmatched, unknownPipeline(name, this.byName.values()));
+      } else if (matches.length > 1) {
+        note(
+          this.problems,
+          `could mean ${matches.map((it) => show(it.name)).join(' or ')}; rename one of them`,
+        );
+      } else if (spellings.has(declared)) {
+        note(this.problems, `is also written as ${show(spellings.get(declared))}; keep one`);
+      } else if (declared.hidden) {
+        note(this.problems, 'has no inline options; tune the pipeline that its decorators name');
+      } else {
+        const meant = matches.length === 0 && this.mistypedAs(name);
+        if (meant) note(this.warnings, `defines a new pipeline; did you mean ${meant}?`);
+        spellings.set(declared, name);
+        if (Object.keys(patch.options).length === 0 && matches.length > 0) continue;
+        this.patches.set(declared, [...(this.patches.get(declared) ?? []), patch]);
+      }
+    }
+  }
+
+  private define(name: string, pipelines: DeclaredPipeline[]): DeclaredPipeline | undefined {
+    if (METHOD_NAME.test(name)) return undefined;
+    const declared = { name, path: `pipelines.${name}`, definition: {} };
+    pipelines.push(declared);
+    this.index(declared);
+    return declared;
+  }
+
+  /** Finds `payments` for `payment`, but not for `payments-eu`. */
+  private mistypedAs(name: string): string | undefined {
+    const names = this.inCode.map((declared) => declared.name);
+    return closest(
+      name,
+      names.filter(({ length }) => Math.abs(length - name.length) <= 1),
+    );
+  }
+
+  private index(declared: DeclaredPipeline): void {
+    const folded = fold(declared.name);
+    if (!this.byName.has(declared.name)) this.byName.set(declared.name, declared);
+    this.byFolded.set(folded, [...(this.byFolded.get(folded) ?? []), declared]);
+  }
+}

@@ -1,0 +1,60 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { Context } from '../context.js';
+import { type Clock, isRealTime } from '../time/clock.js';
+import type { Timer, TimerQueue } from '../time/timer-queue.js';
+import { Cancellation } from './cancellation.js';
+
+/** What the deadlines of one timeout have in common. */
+export interface TimeLimit {
+  readonly ms: number;
+  readonly clock: Clock;
+  readonly queue: TimerQueue | undefined;
+  /** Called when the time is up, in the caller's async context, to abort the deadline. */
+  expired(deadline: Deadline, context: Context): void;
+}
+
+/** A cancellation with a timer. */
+export class Deadline extends Cancellation implements Timer {
+  previous: Timer | undefined = undefined;
+  next: Timer | undefined = undefined;
+  dueAt = 0;
+  private cancelTimer: (() => void) | undefined = undefined;
+  // A shared timer fires in nobody's async context, so the caller's is kept here.
+  private readonly caller = new AsyncResource('ResilienceTimeout');
+
+  constructor(
+    private readonly limit: TimeLimit,
+    private readonly context: Context,
+  ) {
+    super(context.cancellation);
+  }
+
+  expire(): void {
+    this.caller.runInAsyncScope(() => this.limit.expired(this, this.context));
+  }
+
+  protected override timeToDeadline(): number {
+    const { queue, clock } = this.limit;
+    const own = queue && !this.cancelTimer ? queue.timeLeft(this) : this.dueAt - clock.now();
+    return Math.min(own, super.timeToDeadline());
+  }
+
+  protected override begin(): void {
+    const { queue, clock } = this.limit;
+    if (queue && isRealTime(clock)) queue.add(this);
+    else this.startOwnTimer();
+    super.begin();
+  }
+
+  protected override end(): void {
+    super.end();
+    if (this.cancelTimer) this.cancelTimer();
+    else this.limit.queue?.remove(this);
+  }
+
+  private startOwnTimer(): void {
+    const { clock, ms } = this.limit;
+    this.dueAt = clock.now() + ms;
+    this.cancelTimer = clock.schedule(() => this.expire(), ms);
+  }
+}

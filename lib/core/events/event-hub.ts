@@ -1,0 +1,81 @@
+import { channel } from 'node:diagnostics_channel';
+import type { ResilienceContext } from '../context.js';
+import type { ResilienceErrorCode } from '../errors.js';
+import { show } from '../util/show.js';
+import { isThenable } from '../util/values.js';
+import type { ResilienceEvent, ResilienceListener } from './events.js';
+
+/** Carries the events of every pipeline in the process. Held here, or Node would collect it. */
+const diagnostics = channel('nestjs-resilience-pipelines:event');
+
+interface Subscription {
+  readonly listener: ResilienceListener;
+  readonly tracing: boolean;
+  readonly reportsFailures: boolean;
+}
+
+/** A call that a strategy turned away, whether or not its caller came to hear of it. */
+export interface Refusal {
+  readonly pipeline: string | undefined;
+  readonly strategy: string | undefined;
+  readonly code: ResilienceErrorCode;
+  readonly context: ResilienceContext;
+}
+
+/** Delivers the events of one application, or of one pipeline built by hand. */
+export class EventHub {
+  /** A subscriber answers for `ObserverFailed` and `ReloadFailed`. Otherwise they are reported too. */
+  failuresAreHeard = false;
+  /** Those who count refusals. They are not events, as an open circuit raises none for each call. */
+  readonly refusalCounters = new Set<(refusal: Refusal) => void>();
+  private subscriptions: readonly Subscription[] = [];
+  private traced = false;
+
+  /** @param report Told of a failure in user code that has no caller to go to. */
+  constructor(readonly report: (what: string, error: unknown) => void = warn) {}
+
+  /** Somebody wants events. Until then none is built. */
+  get listening(): boolean {
+    return this.subscriptions.length > 0 || diagnostics.hasSubscribers;
+  }
+
+  /** Somebody wants the events of healthy calls too. Until then no call is timed. */
+  get tracing(): boolean {
+    return this.traced || diagnostics.hasSubscribers;
+  }
+
+  subscribe(
+    listener: ResilienceListener,
+    { tracing = true, reportsFailures = false } = {},
+  ): () => void {
+    const subscription = { listener, tracing, reportsFailures };
+    this.replace([...this.subscriptions, subscription]);
+    return () => this.replace(this.subscriptions.filter((other) => other !== subscription));
+  }
+
+  publish(event: ResilienceEvent): void {
+    for (const { listener } of this.subscriptions) {
+      try {
+        const result = listener(event);
+        if (isThenable(result)) result.then(undefined, this.listenerFailed);
+      } catch (error) {
+        this.listenerFailed(error);
+      }
+    }
+    if (diagnostics.hasSubscribers) diagnostics.publish(event);
+  }
+
+  readonly listenerFailed = (error: unknown): void => {
+    this.report('A resilience event listener failed', error);
+  };
+
+  private replace(subscriptions: readonly Subscription[]): void {
+    this.subscriptions = subscriptions;
+    this.failuresAreHeard = subscriptions.some(({ reportsFailures }) => reportsFailures);
+    this.traced = subscriptions.some(({ tracing }) => tracing);
+  }
+}
+
+function warn(what: string, error: unknown): void {
+  process.emitWarning(`${what}: ${show(error)}`, 'ResilienceWarning');
+}

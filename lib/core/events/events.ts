@@ -1,0 +1,63 @@
+import type { ResilienceContext } from '../context.js';
+import type { Outcome } from '../outcome.js';
+
+export type Severity = 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
+
+/** What each event carries, by name. Durations are milliseconds. */
+export interface ResilienceEventData {
+  PipelineExecuting: object;
+  PipelineExecuted: { outcome: Outcome; duration: number };
+  ExecutionAttempt: {
+    outcome: Outcome;
+    attemptNumber: number;
+    handled: boolean;
+    /** Unknown for an attempt that began while nobody asked for timings. */
+    duration: number | undefined;
+  };
+  OnRetry: { outcome: Outcome; attemptNumber: number; retryDelay: number };
+  /** A retry or hedge was not made, because the budget is spent. */
+  OnBudgetExhausted: { attemptNumber: number };
+  OnTimeout: { timeout: number };
+  OnFallback: { outcome: Outcome };
+  OnHedging: { attemptNumber: number };
+  OnRateLimiterRejected: { retryAfter: number | undefined };
+  OnBulkheadRejected: object;
+  /** The cache answered with an expired result, `age` old, in place of this failure. */
+  OnStaleResult: { outcome: Outcome; age: number };
+  OnCircuitOpened: { outcome: Outcome | undefined; breakDuration: number; isManual: boolean };
+  OnCircuitHalfOpened: object;
+  OnCircuitClosed: { outcome: Outcome | undefined; isManual: boolean };
+  'Chaos.OnLatency': { latency: number };
+  'Chaos.OnFault': { fault: unknown };
+  'Chaos.OnOutcome': { outcome: Outcome };
+  'Chaos.OnBehavior': object;
+  OnReload: object;
+  ReloadFailed: { error: unknown };
+  /** The store stopped answering. Shared strategies follow its `onFailure` until it recovers. */
+  OnStoreLost: { error: unknown };
+  /** The store answers again, after an outage of this `duration`. */
+  OnStoreRecovered: { duration: number };
+  /** A callback such as `onRetry` threw or rejected. The call went on as if it had not. */
+  ObserverFailed: { error: unknown };
+}
+
+/** What all events have. */
+export interface ResilienceEventBase {
+  readonly severity: Severity;
+  /** The pipeline that owns the strategy. */
+  readonly pipeline: string | undefined;
+  /** The strategy's name; absent from events of the pipeline as a whole. */
+  readonly strategy: string | undefined;
+  readonly operationKey: string | undefined;
+  readonly partition: string | undefined;
+  /** Absent when no call caused the event. */
+  readonly context: ResilienceContext | undefined;
+}
+
+/** Something that a pipeline did. Narrow it by `name`. */
+export type ResilienceEvent = {
+  [Name in keyof ResilienceEventData]: { readonly name: Name } & ResilienceEventBase &
+    Readonly<ResilienceEventData[Name]>;
+}[keyof ResilienceEventData];
+
+export type ResilienceListener = (event: ResilienceEvent) => unknown;

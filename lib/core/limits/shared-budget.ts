@@ -1,0 +1,117 @@
+import type { Context } from '../context.js';
+import type { Host } from '../host.js';
+import type { Attempts } from '../store/budgets.js';
+import { CoalescedTask } from '../store/coalesced-task.js';
+import type { StoreSession } from '../store/store.js';
+import { storeOf } from '../store/store-queue.js';
+import { scheduleInBackground } from '../time/clock.js';
+import { Budget, type BudgetSettings } from './budget.js';
+
+const LONGEST_PAUSE = 250;
+const NONE: Attempts = { first: 0, extra: 0 };
+
+/** Trades this replica's counts for the fleet's, in the background. It outlives a reload. */
+class Pool {
+  readonly store: StoreSession;
+  private readonly task = new CoalescedTask(() => this.report());
+  private unsent = { ...NONE };
+  private sending = NONE;
+  private fleet = NONE;
+  private heardAt = -Infinity;
+  private reportedAt = -Infinity;
+  private scheduled = false;
+
+  constructor(
+    public window: number,
+    private readonly host: Host,
+  ) {
+    this.store = storeOf(host);
+  }
+
+  /** The fleet's attempts with this replica's latest, unless the last answer is too old to tell. */
+  totalsAt(now: number): Attempts | undefined {
+    if (now - this.heardAt >= this.window) return undefined;
+    const { fleet, sending, unsent } = this;
+    return {
+      first: fleet.first + sending.first + unsent.first,
+      extra: fleet.extra + sending.extra + unsent.extra,
+    };
+  }
+
+  countFirst(): void {
+    this.unsent.first++;
+    this.reportSoon();
+  }
+
+  /** Reported at once, so that a replica spends on old figures for only one round trip. */
+  countExtra(): void {
+    this.unsent.extra++;
+    this.task.request();
+  }
+
+  /** At once after a quiet spell, and otherwise when the pause between reports is over. */
+  reportSoon(): void {
+    if (this.scheduled) return;
+    const { clock } = this.host;
+    const wait = this.reportedAt + Math.min(this.window / 10, LONGEST_PAUSE) - clock.now();
+    this.scheduled = true;
+    const send = (): void => {
+      this.scheduled = false;
+      this.reportedAt = clock.now();
+      this.task.request();
+    };
+    if (wait > 0) scheduleInBackground(clock, send, wait);
+    else send();
+  }
+
+  private async report(): Promise<void> {
+    this.sending = this.unsent;
+    this.unsent = { ...NONE };
+    try {
+      this.fleet = await this.store.budgets.pool(this.host.stateKey, this.window, this.sending);
+      this.heardAt = this.host.clock.now();
+    } catch {
+      // Sent later, these counts would pass for new ones.
+      this.heardAt = -Infinity;
+    }
+    this.sending = NONE;
+  }
+}
+
+/** Decides from the last figures that the store gave, so that no call waits for it. */
+class SharedBudget extends Budget {
+  private readonly pool: Pool;
+
+  constructor(settings: BudgetSettings, host: Host, previous: Budget | undefined) {
+    super(settings, host, previous);
+    this.pool = previous instanceof SharedBudget ? previous.pool : new Pool(settings.window, host);
+    this.pool.window = settings.window;
+  }
+
+  override countCall(): void {
+    super.countCall();
+    this.pool.countFirst();
+  }
+
+  override trySpend(context: Context, attemptNumber: number): boolean {
+    const spent = super.trySpend(context, attemptNumber);
+    if (spent) this.pool.countExtra();
+    else this.pool.reportSoon();
+    return spent;
+  }
+
+  protected override hasRoom(now: number): boolean {
+    const { available, onFailure } = this.pool.store;
+    if (!available && onFailure !== 'local') return onFailure === 'allow';
+    const totals = available ? this.pool.totalsAt(now) : undefined;
+    return totals ? this.allowsAnother(totals.first, totals.extra) : super.hasRoom(now);
+  }
+}
+
+export function createBudget(
+  settings: BudgetSettings,
+  host: Host,
+  previous: Budget | undefined,
+): Budget {
+  return new (settings.shared ? SharedBudget : Budget)(settings, host, previous);
+}

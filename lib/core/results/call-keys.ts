@@ -1,0 +1,96 @@
+import { createHash } from 'node:crypto';
+import type { Context, ResilienceContext } from '../context.js';
+import { configError } from '../errors.js';
+import type { Host } from '../host.js';
+import { joinPath } from '../schema/check.js';
+import { type Awaitable, isObject, isThenable } from '../util/values.js';
+import { isNodeStream, isResponse, isWebStream, release, responseMarkOf } from './release.js';
+import { Inexact, valueKey } from './value-key.js';
+
+/** Says which calls are the same. What it gives is compared by value and type. */
+export type KeyFunction = (
+  context: ResilienceContext,
+) => Awaitable<string | number | bigint | object>;
+
+export const NEEDS_KEY =
+  'is required, since only a decorated method of a singleton has a default; give key: (context) => …';
+
+export const NO_STREAMS =
+  'cannot share an Observable between callers; return a Promise, for example with firstValueFrom';
+
+/** Longer keys are hashed, so that memory follows the number of entries and not their arguments. */
+const LONGEST_KEY = 200;
+
+/** The rules by which a cache or a dedupe gives several callers one result. */
+export class CallKeys {
+  constructor(
+    private readonly kind: 'cache' | 'dedupe',
+    private readonly key: KeyFunction | undefined,
+    private readonly host: Host,
+  ) {}
+
+  /** Calls `use` with the call's key: at once, unless the user's function is async. */
+  async withKey(context: Context, use: (key: string) => unknown): Promise<unknown> {
+    if (context.call.streams) throw this.mistake([], NO_STREAMS);
+    let given: unknown = this.key ? this.key(context) : this.defaultKey(context);
+    if (isThenable(given)) given = await given;
+    context.throwIfAborted();
+    return use(this.encode(given, context));
+  }
+
+  /** Refuses a result that can be read only once. */
+  check(result: unknown): void {
+    const what = readOnce(result);
+    if (!what) return;
+    release(result);
+    throw this.mistake(
+      [],
+      `cannot share ${what} between callers; read it inside the call, and return the data`,
+    );
+  }
+
+  private defaultKey({ call: { method } }: Context): unknown {
+    if (method?.identity === undefined) throw this.mistake(['key'], NEEDS_KEY);
+    const args = [...method.ownArgs];
+    while (args.length > 0 && args.at(-1) === undefined) args.pop();
+    return [method.identity, args];
+  }
+
+  private encode(given: unknown, context: Context): string {
+    // A lookup that found nothing would otherwise give every such caller the same entry.
+    if (given === undefined || given === null) {
+      throw this.mistake(['key'], `gave ${given}; it must give a value that identifies the call`);
+    }
+    let key =
+      context.call.options.partition === undefined
+        ? ''
+        : JSON.stringify(context.call.options.partition);
+    for (let scope = context.partitions; scope; scope = scope.outer)
+      key += JSON.stringify(scope.key);
+    try {
+      key += `:${valueKey(given)}`;
+    } catch (error) {
+      if (!(error instanceof Inexact)) throw error;
+      const source = this.key ? 'gave a value that holds' : 'is required, since the arguments hold';
+      throw this.mistake(
+        ['key'],
+        `${source} ${error.message}, which cannot be compared by value; let key(context) give a string`,
+      );
+    }
+    return key.length > LONGEST_KEY ? createHash('sha256').update(key).digest('base64') : key;
+  }
+
+  private mistake(path: string[], message: string): Error {
+    return configError(joinPath(this.host.pipeline ?? '', [this.kind, ...path]), message);
+  }
+}
+
+function readOnce(result: unknown): string | undefined {
+  if (!isObject(result)) return undefined;
+  if (isResponse(result)) return 'a Response';
+  if (responseMarkOf(result)?.free) return 'a streamed response';
+  if (isNodeStream(result) || isWebStream(result) || Symbol.asyncIterator in result)
+    return 'a stream';
+  const isObservable = typeof result.subscribe === 'function' && typeof result.pipe === 'function';
+  return isObservable ? 'an Observable' : undefined;
+}

@@ -1,0 +1,105 @@
+import { ignore, isObject } from '../util/values.js';
+
+// Node 20 has these only in the main realm, so not inside Jest, where transpilers fall back to the
+// registered symbols.
+const symbols = Symbol as { asyncDispose?: symbol; dispose?: symbol };
+const ASYNC_DISPOSE = symbols.asyncDispose ?? Symbol.for('nodejs.asyncDispose');
+const DISPOSE = symbols.dispose ?? Symbol.for('nodejs.dispose');
+
+/** Results that others hold too: cached, shared or configured. They are never released. */
+const retained = new WeakSet<object>();
+/** How many attempts got a result in time. An abandoned one may produce the very same object. */
+const claims = new WeakMap<object, number>();
+
+/** Recognises a fetch `Response` without touching the global, which would load all of undici. */
+export function isResponse(value: unknown): value is Response {
+  return (
+    isObject(value) && typeof value.status === 'number' && value[Symbol.toStringTag] === 'Response'
+  );
+}
+
+const CLIENT_RESPONSE = Symbol.for('nestjs-resilience-pipelines.response');
+
+interface ResponseMark {
+  /** Frees the body, if that is a stream. */
+  readonly free: (() => void) | undefined;
+}
+
+/** Has another client's response judged by its status, and released, as a fetch `Response` is. */
+export function markResponse(response: object, mark: ResponseMark): void {
+  Object.defineProperty(response, CLIENT_RESPONSE, { value: mark, configurable: true });
+}
+
+export function responseMarkOf(value: unknown): ResponseMark | undefined {
+  if (!isObject(value) || typeof value.status !== 'number') return undefined;
+  return value[CLIENT_RESPONSE] as ResponseMark | undefined;
+}
+
+/** True for a fetch `Response`, and for a marked one. */
+export function isAnyResponse(value: unknown): value is { readonly status: number } {
+  return (
+    isObject(value) &&
+    typeof value.status === 'number' &&
+    (value[Symbol.toStringTag] === 'Response' || CLIENT_RESPONSE in value)
+  );
+}
+
+export function isNodeStream(value: unknown): value is { destroy(): void } & NodeJS.EventEmitter {
+  return isObject(value) && typeof value.pipe === 'function' && typeof value.destroy === 'function';
+}
+
+export function isWebStream(value: unknown): value is ReadableStream {
+  return (
+    isObject(value) && typeof value.getReader === 'function' && typeof value.cancel === 'function'
+  );
+}
+
+/** The way to free what a result holds, if it holds anything. */
+function releaserOf(value: unknown): (() => unknown) | undefined {
+  if (!isObject(value)) return undefined;
+  try {
+    if (isAnyResponse(value))
+      return isResponse(value) ? releaserOf(value.body) : responseMarkOf(value)?.free;
+    if (isNodeStream(value)) return destroyer(value);
+    if (isWebStream(value)) return value.cancel.bind(value);
+    const dispose = value[ASYNC_DISPOSE] ?? value[DISPOSE];
+    return typeof dispose === 'function' ? (dispose.bind(value) as () => unknown) : undefined;
+  } catch {
+    // A proxy may throw on a property that it does not know.
+    return undefined;
+  }
+}
+
+function destroyer(stream: { destroy(): void } & NodeJS.EventEmitter): () => void {
+  // Nobody listens to a discarded stream, so an error from it would end the process.
+  return () => stream.on('error', ignore).destroy();
+}
+
+export function retain<T>(value: T): T {
+  if (isObject(value)) retained.add(value);
+  return value;
+}
+
+export function isRetained(value: object): boolean {
+  return retained.has(value);
+}
+
+export function isReleasable(value: unknown): value is object {
+  return releaserOf(value) !== undefined;
+}
+
+export function claim(value: object, change: 1 | -1): void {
+  claims.set(value, (claims.get(value) ?? 0) + change);
+}
+
+/** Frees a discarded result. Failing to is not the caller's concern. */
+export function release(value: unknown): void {
+  const releaser = releaserOf(value);
+  if (!releaser || retained.has(value as object)) return;
+  new Promise((resolve) => resolve(releaser())).catch(ignore);
+}
+
+/** Frees the result of an abandoned attempt, unless a live one awaits the same promise. */
+export function releaseLate(value: object): void {
+  void Promise.resolve().then(() => claims.get(value) || release(value));
+}

@@ -1,0 +1,65 @@
+import { types } from 'node:util';
+import { isPlainObject } from '../util/values.js';
+
+/** Thrown for a value that cannot be told apart from others by its content. */
+export class Inexact extends Error {}
+
+const DEEPEST = 100;
+
+/** Text that is equal for two values only if they are equal in type and content. */
+export function valueKey(value: unknown, ancestors: readonly object[] = []): string {
+  switch (typeof value) {
+    case 'string':
+      return JSON.stringify(value);
+    case 'bigint':
+      return `${value}n`;
+    case 'function':
+    case 'symbol':
+      throw new Inexact(`a ${typeof value}`);
+    case 'object':
+      return value === null ? 'null' : objectKey(value, ancestors);
+    default:
+      return Object.is(value, -0) ? '-0' : String(value);
+  }
+}
+
+function objectKey(value: object, ancestors: readonly object[]): string {
+  if (ancestors.includes(value)) throw new Inexact('a cycle');
+  if (ancestors.length >= DEEPEST) throw new Inexact(`nesting deeper than ${DEEPEST}`);
+  const inside = [...ancestors, value];
+  const list = (items: Iterable<unknown>): string =>
+    Array.from(items, (item) => valueKey(item, inside)).join();
+
+  // By name, to accept other realms' built-ins but no subclass, which may hold more than it shows.
+  const type = (Object.getPrototypeOf(value) as object | null)?.constructor?.name ?? 'Object';
+  if (type === 'Object' && isPlainObject(value)) {
+    const keys = Object.keys(value).sort();
+    if (Reflect.ownKeys(value).length > keys.length || inheritsKeys(value))
+      throw new Inexact('an object with hidden keys');
+    return `{${list(keys.flatMap((key) => [key, value[key]]))}}`;
+  }
+  if (type === 'Array' && Array.isArray(value)) {
+    // Own keys come as indexes, then `length`, then any others.
+    if (Reflect.ownKeys(value).at(-1) !== 'length') throw new Inexact('an array with named keys');
+    return `[${list(value)}]`;
+  }
+  if (['Date', 'RegExp', 'Map', 'Set'].includes(type) && Object.keys(value).length > 0)
+    throw new Inexact(`a ${type} with keys of its own`);
+  if (type === 'Date' && types.isDate(value)) return `Date(${value.getTime()})`;
+  if (type === 'RegExp' && types.isRegExp(value))
+    return `RegExp(${list([value.source, value.flags, value.lastIndex])})`;
+  if ((type === 'Map' && types.isMap(value)) || (type === 'Set' && types.isSet(value))) {
+    return `${type}(${list(value)})`;
+  }
+  if (value instanceof URL && type === 'URL') return `URL(${list([value.href])})`;
+  if (value instanceof URLSearchParams && type === 'URLSearchParams')
+    return `Query(${list(value)})`;
+  if (types.isTypedArray(value) && (type === 'Buffer' || type === value[Symbol.toStringTag])) {
+    return `${type}(${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')})`;
+  }
+  throw new Inexact(`an instance of ${type || 'an anonymous class'}`);
+}
+
+function inheritsKeys(value: object): boolean {
+  return Object.keys((Object.getPrototypeOf(value) as object | null) ?? {}).length > 0;
+}

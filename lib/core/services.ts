@@ -1,0 +1,67 @@
+import type { ResilienceContext } from './context.js';
+import { EventHub } from './events/event-hub.js';
+import type { ResilienceStore, StoreSession } from './store/store.js';
+import { type Clock, systemClock } from './time/clock.js';
+import type { Awaitable } from './util/values.js';
+
+/** Decides, call by call, who gets chaos: by environment, tenant or user. */
+export interface ChaosManager {
+  isEnabled(context: ResilienceContext): Awaitable<boolean>;
+  /** A rate from 0 to 1 in place of the configured ones; `undefined` keeps them. */
+  injectionRate?(context: ResilienceContext): Awaitable<number | undefined>;
+}
+
+/** What stands between a chaos strategy and the calls. */
+export interface ChaosGate {
+  readonly open: boolean;
+  readonly manager?: ChaosManager | undefined;
+  /** Chaos has draws of its own when seeded, so that jitter does not shift them. */
+  readonly random?: (() => number) | undefined;
+}
+
+/** Tells waiting calls that the application is closing. */
+export class Lifetime {
+  closed = false;
+  private readonly listeners = new Set<() => void>();
+
+  subscribe(listener: () => void): void {
+    this.listeners.add(listener);
+  }
+
+  unsubscribe(listener: () => void): void {
+    this.listeners.delete(listener);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const listener of this.listeners) listener();
+    this.listeners.clear();
+  }
+}
+
+/** What the pipelines of one application share. */
+export interface Services {
+  readonly clock: Clock;
+  readonly random: () => number;
+  readonly events: EventHub;
+  readonly chaos: ChaosGate;
+  readonly lifetime: Lifetime;
+  /** Present wherever a strategy is `shared`: planning refuses one otherwise. */
+  readonly store: StoreSession | undefined;
+}
+
+export function createServices(
+  given: Partial<Omit<Services, 'store'>>,
+  store?: ResilienceStore,
+): Services {
+  const services = {
+    clock: given.clock ?? systemClock,
+    random: given.random ?? (() => Math.random()),
+    events: given.events ?? new EventHub(),
+    chaos: given.chaos ?? { open: true },
+    lifetime: given.lifetime ?? new Lifetime(),
+    store: undefined as StoreSession | undefined,
+  };
+  services.store = store?.open(services);
+  return services;
+}

@@ -1,0 +1,54 @@
+import { performance } from 'node:perf_hooks';
+import { setTimeout } from 'node:timers';
+import { detached } from '../util/detached.js';
+import { type Linked, LinkedList } from '../util/linked-list.js';
+import { LONGEST_TIMER } from './clock.js';
+
+export interface Timer extends Linked<Timer> {
+  dueAt: number;
+  expire(): void;
+}
+
+/**
+ * Real-time timers of one length, served by a single Node timer. They come due in the order they
+ * were added, so adding and removing one is a list operation, where `setTimeout` and `clearTimeout`
+ * for each call would double the cost of a pipeline.
+ */
+export class TimerQueue {
+  private readonly timers = new LinkedList<Timer>();
+  private handle: NodeJS.Timeout | undefined = undefined;
+
+  constructor(private readonly ms: number) {}
+
+  add(timer: Timer): void {
+    timer.dueAt = performance.now() + this.ms;
+    this.timers.push(timer);
+    if (!this.handle) this.arm(this.ms);
+    else if (this.timers.size === 1) this.handle.ref();
+  }
+
+  remove(timer: Timer): void {
+    this.timers.remove(timer);
+    if (this.timers.size === 0) this.handle?.unref();
+  }
+
+  timeLeft(timer: Timer): number {
+    return timer.dueAt - performance.now();
+  }
+
+  private arm(ms: number): void {
+    const wait = Math.min(Math.ceil(ms), LONGEST_TIMER);
+    this.handle = detached(() => setTimeout(() => this.fire(), wait));
+  }
+
+  private fire(): void {
+    const now = performance.now();
+    let timer: Timer | undefined;
+    while ((timer = this.timers.first) && timer.dueAt <= now) {
+      this.timers.remove(timer);
+      timer.expire();
+    }
+    this.handle = undefined;
+    if (timer) this.arm(timer.dueAt - now);
+  }
+}

@@ -1,0 +1,127 @@
+import type { ControlEntry, ControlSnapshot } from '../../core/store/controls.js';
+import { systemClock } from '../../core/time/clock.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { quote } from '../telemetry/text.js';
+import { ControlApplier, type Order } from './control-applier.js';
+import { fieldOf, type Kind, OFF, ON, parseField } from './fields.js';
+
+/** A `close` that is heard of later than this would shut a circuit that has opened since. */
+const CLOSE_IS_NEWS_FOR = 10_000;
+
+interface Known extends Order {
+  /** The stored entry that this comes from or, if it is held, that it outranks. */
+  id?: string;
+  /** When that entry was written, by the store's clock. */
+  at?: number;
+  /** When this replica switched it on by itself, by the system's clock. */
+  heldAt?: number;
+  lost?: boolean;
+}
+
+/**
+ * Keeps this replica in step with the stored controls. Only a newer entry ends a control: one that
+ * the store has lost, by restarting empty or from an older copy, stays in force.
+ */
+export class ControlSync {
+  private readonly known = new Map<string, Known>();
+  private readonly applier: ControlApplier;
+  private hasRead = false;
+  private applying = false;
+
+  constructor(private readonly runtime: Runtime) {
+    this.applier = new ControlApplier(runtime);
+  }
+
+  valueOf(kind: Kind, name: string): string {
+    return this.known.get(fieldOf(kind, name))?.value ?? OFF;
+  }
+
+  /**
+   * @param askedAt When the snapshot was asked for, by the system's clock.
+   * @param ownId The write that this replica has just made, if any.
+   */
+  take({ now, entries }: ControlSnapshot, askedAt: number, ownId?: string): void {
+    let changed = false;
+    for (const [field, entry] of entries) {
+      const known = this.known.get(field);
+      if (known?.id === entry.id) continue;
+      const isOwn = entry.id === ownId;
+      if (!isOwn && known?.heldAt !== undefined && askedAt - (now - entry.at) < known.heldAt) {
+        known.id = entry.id;
+        continue;
+      }
+      if (!isOwn && known?.at !== undefined && entry.at < known.at) {
+        this.reportLoss(known);
+        continue;
+      }
+      const order = this.orderOf(field, entry, now);
+      if (!order) continue;
+      this.known.set(field, order);
+      if (!isOwn && (this.stands(order) || this.stands(known))) this.announce(order);
+      changed = true;
+    }
+    for (const [field, known] of this.known) if (!entries.has(field)) this.miss(field, known);
+    this.hasRead = true;
+    if (changed) this.apply();
+  }
+
+  /** Switches on here, until the store has an entry that was written after this moment. */
+  hold(kind: Kind, name: string): void {
+    const heldAt = systemClock.now();
+    this.known.set(fieldOf(kind, name), { kind, name, value: ON, endsAt: Infinity, heldAt });
+    this.apply();
+  }
+
+  /** Switches off here, until the store can be read again. */
+  release(kind: Kind, name: string): void {
+    this.known.set(fieldOf(kind, name), { kind, name, value: OFF, endsAt: Infinity });
+    this.apply();
+  }
+
+  /** Also for when the pipelines have changed, since what had to wait may now apply. */
+  apply(): void {
+    if (this.applying) return;
+    this.applying = true;
+    try {
+      this.applier.apply([...this.known.values()]);
+    } finally {
+      this.applying = false;
+    }
+  }
+
+  private orderOf(field: string, entry: ControlEntry, now: number): Known | undefined {
+    const target = parseField(field);
+    if (!target) return undefined;
+    const { id, value, at, ends = Infinity } = entry;
+    const isNews = this.hasRead && now - at < CLOSE_IS_NEWS_FOR;
+    const isPastClose =
+      target.kind === 'isolate' && value === OFF && !isNews && !this.stands(this.known.get(field));
+    const endsAt = this.runtime.services.clock.now() + (ends - now);
+    return { ...target, id, at, value, endsAt, done: isPastClose };
+  }
+
+  private stands(order: Order | undefined): boolean {
+    return !!order && order.value !== OFF && order.endsAt > this.runtime.services.clock.now();
+  }
+
+  private announce(order: Order): void {
+    const state = this.stands(order) ? 'set' : 'taken back';
+    this.runtime.log.write('Information', `The fleet's ${order.kind} is ${state}${where(order)}`);
+  }
+
+  private miss(field: string, known: Known): void {
+    if (this.stands(known)) this.reportLoss(known);
+    else if (known.done) this.known.delete(field);
+  }
+
+  private reportLoss(known: Known): void {
+    if (known.lost || known.heldAt !== undefined) return;
+    known.lost = true;
+    const what = this.stands(known) ? "the fleet's" : "the end of the fleet's";
+    const line = `The store has lost ${what} ${known.kind}. Nothing changes here; repeat the call for replicas that start later${where(known)}`;
+    this.runtime.log.write('Warning', line);
+  }
+}
+
+const where = ({ kind, name }: Order): string =>
+  kind === 'stop' ? ': all chaos' : `: pipeline=${quote(name)}`;

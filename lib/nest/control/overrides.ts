@@ -1,0 +1,119 @@
+import { normalise } from '../../config/normalise.js';
+import { configError, type ConfigProblem, ResilienceConfigError } from '../../core/errors.js';
+import { check } from '../../core/schema/check.js';
+import * as field from '../../core/schema/fields.js';
+import { merge } from '../../core/schema/merge.js';
+import { section } from '../../core/schema/section.js';
+import { scheduleInBackground } from '../../core/time/clock.js';
+import { show } from '../../core/util/show.js';
+import { isPlainObject } from '../../core/util/values.js';
+import { definitionSchema } from '../../pipeline/define/definition.js';
+import { closeCircuits, isolateCircuits } from '../../pipeline/run/circuits.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { quote } from '../telemetry/text.js';
+
+const chaosTermsSchema = section({ duration: field.duration.optional() });
+
+/** The topmost layer of configuration: what `ResilienceControl` has changed. */
+export class Overrides {
+  /** For chaos that ends by itself: when, by the application's clock. */
+  readonly chaosEnds = new Map<string, { at: number; cancel(): void }>();
+
+  constructor(private readonly runtime: Runtime) {
+    runtime.services.lifetime.subscribe(() => this.chaosEnds.forEach((end) => end.cancel()));
+  }
+
+  isolate(name: string): void {
+    isolateCircuits(this.runtime.get(name).engine);
+  }
+
+  close(name: string): void {
+    closeCircuits(this.runtime.get(name).engine);
+  }
+
+  setChaosStopped(stopped: boolean): void {
+    this.runtime.chaos.setStopped(stopped);
+  }
+
+  update(name: string, patch: unknown): void {
+    const { runtime } = this;
+    const { updates } = runtime.sources;
+    const merged = merge(definitionSchema, updates.get(name), this.read(name, patch));
+    runtime.reload({ updates: new Map(updates).set(name, merged) });
+  }
+
+  setChaos(name: string, given: unknown, terms: unknown): void {
+    const { runtime } = this;
+    const { chaos, duration } = this.readChaos(name, given, terms);
+    runtime.reload({ chaos: new Map(runtime.sources.chaos).set(name, chaos) });
+    this.endChaosAfter(name, duration);
+    this.warnIfStopped(name);
+  }
+
+  readChaos(name: string, chaos: unknown, terms: unknown): { chaos: unknown; duration: number } {
+    if (!this.runtime.chaos.allowed && chaos !== false) {
+      throw configError(
+        'setChaos',
+        'chaos is off in this application; give ResilienceModule chaos: { enabled: true }',
+      );
+    }
+    const problems: ConfigProblem[] = [];
+    const given = normalise(chaosTermsSchema, terms, 'setChaos', problems);
+    const { duration = Infinity } = check(chaosTermsSchema, given, 'setChaos', problems) ?? {};
+    if (chaos === undefined || chaos === null) {
+      const message = `expected chaos options, or false, found ${show(chaos)}`;
+      problems.push({ path: 'setChaos', message });
+    }
+    if (problems.length > 0) throw new ResilienceConfigError(problems);
+    return { chaos: this.read(name, { chaos }).chaos, duration };
+  }
+
+  warnIfStopped(name: string): void {
+    const { runtime } = this;
+    if (runtime.chaos.stopped)
+      runtime.log.write(
+        'Warning',
+        `Chaos for ${show(name)} is set, but all chaos is stopped until resumeChaos()`,
+      );
+  }
+
+  reset(name: string): void {
+    const { updates, chaos } = this.runtime.sources;
+    if (!updates.has(name) && !chaos.has(name)) this.runtime.get(name);
+    this.runtime.reload({ updates: without(updates, name), chaos: without(chaos, name) });
+    this.endChaosAfter(name, Infinity);
+  }
+
+  read(name: string, patch: unknown): Record<string, unknown> {
+    const path = `pipelines.${name}`;
+    this.runtime.get(name);
+    const problems: ConfigProblem[] = [];
+    const options = isPlainObject(patch)
+      ? normalise(definitionSchema, patch, path, problems)
+      : patch;
+    if (problems.length > 0) throw new ResilienceConfigError(problems);
+    if (isPlainObject(options)) return options;
+    throw configError(path, `expected an object of options to change, found ${show(patch)}`);
+  }
+
+  endChaosAfter(name: string, ms: number): void {
+    const { runtime } = this;
+    const { clock } = runtime.services;
+    this.chaosEnds.get(name)?.cancel();
+    this.chaosEnds.delete(name);
+    if (ms === Infinity) return;
+    const end = (): void => {
+      this.chaosEnds.delete(name);
+      runtime.log.write('Information', `The time for chaos is over: pipeline=${quote(name)}`);
+      runtime.tryReload({ chaos: without(runtime.sources.chaos, name) });
+    };
+    this.chaosEnds.set(name, {
+      at: clock.now() + ms,
+      cancel: scheduleInBackground(clock, end, ms),
+    });
+  }
+}
+
+export function without<T>(map: ReadonlyMap<string, T>, name: string): Map<string, T> {
+  return new Map([...map].filter(([key]) => key !== name));
+}

@@ -1,0 +1,87 @@
+import type { ModulesContainer } from '@nestjs/core';
+import { normalise } from '../../config/normalise.js';
+import type { ConfigProblem } from '../../core/errors.js';
+import { check } from '../../core/schema/check.js';
+import { isPlainObject } from '../../core/util/values.js';
+import type { DeclaredPipeline } from '../../pipeline/define/declared-pipeline.js';
+import { definitionSchema } from '../../pipeline/define/definition.js';
+import { providersOf } from '../discovery.js';
+import { featureSchema } from '../module-options.js';
+import { FEATURE } from '../tokens.js';
+import { RollbackMap } from './rollback-map.js';
+
+/** Stands for one `forFeature` in the container, where it can be found before anything is built. */
+export interface Feature {
+  /** Keeps Nest 10, which tells dynamic modules apart by their content, from merging two. */
+  readonly id: string;
+  /** Absent when a factory has yet to give them. */
+  readonly options?: unknown;
+}
+
+/** The definitions that an application has in code: the root's, and those of its features. */
+export class Definitions {
+  readonly features = new RollbackMap<Feature, unknown>();
+
+  private readonly misread = new WeakMap<Feature, ConfigProblem[]>();
+
+  constructor(
+    private readonly root: unknown,
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  /** Finds the features in the container, also those whose factories have yet to run. */
+  discover(): void {
+    const { features } = this;
+    for (const { wrapper } of providersOf(this.modules, FEATURE)) {
+      const feature = wrapper.instance as Feature;
+      if (!features.has(feature) && !features.wasRolledBack(feature))
+        features.set(feature, feature.options);
+    }
+  }
+
+  /** False while a `forFeatureAsync` factory is still to run. */
+  get complete(): boolean {
+    return ![...this.features.values()].includes(undefined);
+  }
+
+  /** Returns false if the feature's options were known already. */
+  add(feature: Feature, options: unknown): boolean {
+    if (this.features.get(feature) !== undefined) return false;
+    const problems: ConfigProblem[] = [];
+    const read = feature.options === undefined ? withLooseValues(options, problems) : options;
+    this.misread.set(feature, problems);
+    this.features.set(feature, read ?? {});
+    return true;
+  }
+
+  declare(problems: ConfigProblem[]): DeclaredPipeline[] {
+    for (const [feature, options] of this.features) {
+      problems.push(...(this.misread.get(feature) ?? []));
+      check(featureSchema, options, 'forFeature', problems);
+    }
+    return [this.root, ...this.features.values()].flatMap((options) =>
+      Object.entries(pipelinesIn(options)).map(([name, definition]) => ({
+        name,
+        path: `pipelines.${name}`,
+        definition,
+      })),
+    );
+  }
+}
+
+export function pipelinesIn(options: unknown): Record<string, unknown> {
+  const pipelines = (options as { pipelines?: unknown } | null | undefined)?.pipelines;
+  return isPlainObject(pipelines) ? pipelines : {};
+}
+
+/** A factory's values often come from `@nestjs/config`, and so as text. They are read as a file's are. */
+export function withLooseValues(options: unknown, problems: ConfigProblem[]): unknown {
+  if (!isPlainObject(options) || !isPlainObject(options.pipelines)) return options;
+  const pipelines = Object.entries(options.pipelines).map(([name, definition]) => [
+    name,
+    isPlainObject(definition)
+      ? normalise(definitionSchema, definition, `pipelines.${name}`, problems)
+      : definition,
+  ]);
+  return { ...options, pipelines: Object.fromEntries(pipelines) as unknown };
+}

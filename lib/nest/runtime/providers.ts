@@ -1,0 +1,72 @@
+import type { DynamicModule, FactoryProvider, NestInterceptor } from '@nestjs/common';
+import { APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core';
+import { ResilienceInterceptor } from '../errors/resilience.interceptor.js';
+import { Binder } from '../methods/binder.js';
+import { PipelineProvider } from '../pipeline-provider.js';
+import { ResilienceControl } from '../resilience-control.js';
+import { ResilienceEvents } from '../resilience-events.js';
+import { BINDER, getPipelineToken, knownPipelineTokens, OPTIONS, RUNTIME } from '../tokens.js';
+import { loadRootConfig } from './root-config.js';
+import { Runtime } from './runtime.js';
+
+function fromRuntime(
+  provide: FactoryProvider['provide'],
+  make: (runtime: Runtime) => unknown,
+): FactoryProvider {
+  return { provide, useFactory: make, inject: [RUNTIME] };
+}
+
+const services: FactoryProvider[] = [
+  {
+    provide: BINDER,
+    useFactory: (modules: ModulesContainer) => Binder.of(modules),
+    inject: [ModulesContainer],
+  },
+  {
+    provide: RUNTIME,
+    useFactory: async (options: unknown, binder: Binder, modules: ModulesContainer) =>
+      new Runtime(await loadRootConfig(options, modules), binder, modules),
+    inject: [OPTIONS, BINDER, ModulesContainer],
+  },
+  fromRuntime(PipelineProvider, (runtime) => new PipelineProvider(runtime)),
+  fromRuntime(ResilienceControl, (runtime) => new ResilienceControl(runtime)),
+  fromRuntime(ResilienceEvents, (runtime) => new ResilienceEvents(runtime.services)),
+];
+
+const passThrough: NestInterceptor = { intercept: (_, next) => next.handle() };
+
+const errorMapping = fromRuntime(APP_INTERCEPTOR, ({ settings }) =>
+  settings.mapErrors === false ? passThrough : new ResilienceInterceptor(),
+);
+
+/** Gives a handle whether or not the name exists: start-up reports that, with the other mistakes. */
+export function pipelineProvider(name: string): FactoryProvider {
+  return fromRuntime(getPipelineToken(name), ({ registry }) => registry.handle(name));
+}
+
+/**
+ * Adds the root's providers to a module that provides its options. The lists are getters so that
+ * they are made when Nest scans the module, by when classes that are declared after it have asked
+ * for their `@InjectPipeline` names too.
+ * @param own Providers to export as well, each in place of ours with the same token.
+ */
+export function asRoot(
+  module: DynamicModule,
+  { mapErrors = true },
+  own: FactoryProvider[] = [],
+): DynamicModule {
+  const exported = (): FactoryProvider[] => [
+    ...services.filter((service) => !own.some(({ provide }) => provide === service.provide)),
+    ...own,
+    ...[...knownPipelineTokens().values()].map(pipelineProvider),
+  ];
+  return {
+    ...module,
+    get providers() {
+      return [...(module.providers ?? []), ...exported(), ...(mapErrors ? [errorMapping] : [])];
+    },
+    get exports() {
+      return exported().map(({ provide }) => provide);
+    },
+  };
+}

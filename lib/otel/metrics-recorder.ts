@@ -1,0 +1,107 @@
+import type { OnApplicationBootstrap, OnApplicationShutdown } from '@nestjs/common';
+import { type BatchObservableCallback, metrics } from '@opentelemetry/api';
+import type { Refusal } from '../core/events/event-hub.js';
+import type { ResilienceEvent } from '../core/events/events.js';
+import type { Runtime } from '../nest/runtime/runtime.js';
+import { type Enrich, guarded } from './enrichers.js';
+import { Gauges } from './gauges.js';
+import { Instruments } from './instruments.js';
+import type { ResilienceOtelOptions } from './otel.options.js';
+import { addToSpan, recordingSpan } from './span-events.js';
+import { eventTags, withSource } from './tags.js';
+
+/** Turns one application's events and refusals into measurements. */
+export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShutdown {
+  private readonly enrichers: readonly Enrich[];
+  private readonly tagPartitions: boolean;
+  private readonly spanEvents: boolean;
+  private readonly gauges: Gauges;
+  private bound: Instruments | undefined;
+  private stopObserving: (() => void) | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly options: ResilienceOtelOptions,
+  ) {
+    const { services, registry } = runtime;
+    const { enrichers = [], tagPartitions = false, spanEvents = true } = options;
+    this.enrichers = enrichers.map((enricher, index) => guarded(enricher, index, services));
+    this.tagPartitions = tagPartitions;
+    this.spanEvents = spanEvents;
+    this.gauges = new Gauges(registry, tagPartitions);
+
+    const { events } = services;
+    events.subscribe((event) => this.record(event));
+    events.refusalCounters.add((refusal) => {
+      try {
+        this.countRefusal(refusal);
+      } catch (error) {
+        events.listenerFailed(error);
+      }
+    });
+  }
+
+  /** So that an application without traffic has its gauges. */
+  onApplicationBootstrap(): void {
+    this.instruments();
+  }
+
+  /** The provider may outlive the application. Its next collection gets zeros, and is the last. */
+  onApplicationShutdown(): void {
+    this.closed = true;
+  }
+
+  private record(event: ResilienceEvent): void {
+    if (event.name === 'PipelineExecuting') this.gauges.countCall(event.pipeline, 1);
+    else if (event.name === 'PipelineExecuted') this.gauges.countCall(event.pipeline, -1);
+
+    const instruments = this.instruments();
+    let tags = eventTags(event, this.runtime.severityOf(event), this.tagPartitions);
+    for (const enrich of this.enrichers) tags = enrich(tags, event);
+
+    if (event.name === 'PipelineExecuted') {
+      instruments.pipelineDuration.record(event.duration, tags);
+    } else if (event.name === 'ExecutionAttempt') {
+      tags['attempt.number'] = event.attemptNumber;
+      tags['attempt.handled'] = event.handled;
+      if (event.duration !== undefined) instruments.attemptDuration.record(event.duration, tags);
+    } else {
+      instruments.events.add(1, tags);
+    }
+    if (this.spanEvents) addToSpan(event, tags);
+  }
+
+  private countRefusal({ pipeline, strategy, code, context }: Refusal): void {
+    const partition = this.tagPartitions ? context.partition : undefined;
+    const reason = { 'refusal.reason': code };
+    const tags = withSource(reason, pipeline, partition, strategy, context.operationKey);
+    this.instruments().refusals.add(1, tags);
+    // The other refusals have events of their own.
+    if (this.spanEvents && (code === 'CIRCUIT_OPEN' || code === 'CIRCUIT_ISOLATED')) {
+      recordingSpan()?.addEvent('OnCircuitRejected', tags);
+    }
+  }
+
+  /** Asks each time: unlike a tracer, a meter taken before the SDK starts stays a no-op for ever. */
+  private instruments(): Instruments {
+    const provider = this.options.meterProvider ?? metrics.getMeterProvider();
+    if (this.bound?.provider === provider) return this.bound;
+    this.stopObserving?.();
+    this.bound = new Instruments(provider);
+    this.observe(this.bound);
+    return this.bound;
+  }
+
+  private observe({ meter, gauges }: Instruments): void {
+    const observed = Object.values(gauges);
+    const collect: BatchObservableCallback = (result) => {
+      for (const { gauge, value, tags } of this.gauges.read(this.closed)) {
+        result.observe(gauges[gauge], value, tags);
+      }
+      if (this.closed) this.stopObserving?.();
+    };
+    meter.addBatchObservableCallback(collect, observed);
+    this.stopObserving = () => meter.removeBatchObservableCallback(collect, observed);
+  }
+}

@@ -1,0 +1,58 @@
+import type { ConfigProblem } from '../../core/errors.js';
+import { check } from '../../core/schema/check.js';
+import type { CheckedStrategy } from '../../core/strategy.js';
+import { isPlainObject } from '../../core/util/values.js';
+import type { Engine } from '../run/engine.js';
+import type { Partitioning } from '../run/partitions.js';
+import { definitionSchema } from './definition.js';
+import { STANDARD_ORDER, typeOf } from './strategy-types.js';
+
+/** A strategy of the pipeline's own, or another pipeline by name or by handle. */
+export type Part =
+  | { readonly id: string; readonly strategy: CheckedStrategy }
+  | { readonly include: string | Engine; readonly path: string };
+
+/** A checked definition, before the names in it are looked up. */
+export interface CheckedPipeline extends Partitioning {
+  /** The recipe, or the merged options, that it was made from. */
+  readonly source: unknown;
+  readonly parts: readonly Part[];
+}
+
+/**
+ * Checks an object definition. A strategy whose options are as in `previous` is reused, so that a
+ * reload leaves it alone.
+ */
+export function checkOptionsObject(
+  options: Record<string, unknown>,
+  path: string,
+  problems: ConfigProblem[],
+  previous?: CheckedPipeline,
+): CheckedPipeline | undefined {
+  if (previous && same(previous.source, options)) return previous;
+  const settings = check(definitionSchema, options, path, problems);
+  if (!settings) return undefined;
+
+  const before = isPlainObject(previous?.source) ? previous.source : {};
+  const parts = STANDARD_ORDER.flatMap((id): Part | [] => {
+    const own = settings[id];
+    if (!own) return [];
+    const kept = previous?.parts.find((part) => 'id' in part && part.id === id);
+    return kept && same(before[id], options[id]) ? kept : { id, strategy: typeOf(id).build(own) };
+  });
+  const { partitionBy, maxPartitions } = settings;
+  return { source: options, parts, partitionBy, maxPartitions };
+}
+
+/** Compares literals by content and all else by identity. Past `depth` lie users' own values. */
+function same(a: unknown, b: unknown, depth = 8): boolean {
+  if (Object.is(a, b)) return true;
+  const comparable = Array.isArray(a) ? Array.isArray(b) : isPlainObject(a) && isPlainObject(b);
+  if (!comparable || depth === 0) return false;
+  const [left, right] = [a, b] as [Record<string, unknown>, Record<string, unknown>];
+  const keys = Object.keys(left);
+  return (
+    keys.length === Object.keys(right).length &&
+    keys.every((key) => key in right && same(left[key], right[key], depth - 1))
+  );
+}

@@ -1,0 +1,69 @@
+import type { z } from 'zod';
+import * as field from '../../core/schema/fields.js';
+import { section } from '../../core/schema/section.js';
+import type { BulkheadOptions } from '../../strategies/bulkhead/bulkhead.options.js';
+import type { CacheOptions } from '../../strategies/cache/cache.options.js';
+import type { ChaosOptions } from '../../strategies/chaos/chaos.options.js';
+import type { CircuitBreakerOptions } from '../../strategies/circuit-breaker/circuit-breaker.options.js';
+import type { DedupeOptions } from '../../strategies/dedupe/dedupe.options.js';
+import type { FallbackOptions } from '../../strategies/fallback/fallback.options.js';
+import type { HedgingOptions } from '../../strategies/hedging/hedging.options.js';
+import type { RateLimiterOptions } from '../../strategies/rate-limiter/rate-limiter.options.js';
+import type { RetryOptions } from '../../strategies/retry/retry.options.js';
+import type { TimeoutInput } from '../../strategies/timeout/timeout.options.js';
+import type { PipelineBuilder } from '../pipeline-builder.js';
+import type { PartitionBy } from '../run/partitions.js';
+import { STANDARD_ORDER, type StrategyKind, typeOf } from './strategy-types.js';
+
+/**
+ * A pipeline as an object. Its strategies run in the order they stand here, outermost first,
+ * however the object is written. `true` gives a strategy's defaults; `false` removes an inherited one.
+ */
+export interface PipelineOptions<T = unknown> {
+  /** Another object definition to start from. State is not shared with it. @default none */
+  extends?: string;
+  /** Keeps circuits, limits and budgets apart by key, such as a host or tenant. @default none */
+  partitionBy?: PartitionBy;
+  /** The most keys that have state of their own at one time. @default 10000 */
+  maxPartitions?: number;
+  /** Replaces a failure with a result. @default none */
+  fallback?: FallbackOptions<T> | false;
+  /** Reuses results for a time. @default none */
+  cache?: CacheOptions<T> | false;
+  /** Lets concurrent calls with one key share a flight. @default none */
+  dedupe?: DedupeOptions | boolean;
+  /** Limits the whole call, waits included. @default none */
+  totalTimeout?: TimeoutInput | boolean;
+  /** Tries again after a failure. @default none */
+  retry?: RetryOptions<T> | boolean;
+  /** Races a slow attempt against another. @default none */
+  hedging?: HedgingOptions<T> | boolean;
+  /** Stops calling a dependency that keeps failing. @default none */
+  circuitBreaker?: CircuitBreakerOptions<T> | boolean;
+  /** Limits attempts over time. @default none */
+  rateLimiter?: RateLimiterOptions | false;
+  /** Limits each attempt. @default none */
+  timeout?: TimeoutInput | boolean;
+  /** Limits attempts that run at once. @default none */
+  bulkhead?: BulkheadOptions | boolean;
+  /** Injects latency, faults, results or behaviour. @default none */
+  chaos?: ChaosOptions<T> | boolean;
+}
+
+/** A pipeline as a function: any order, repeats, other pipelines by name, your own strategies. */
+export type PipelineRecipe = (builder: PipelineBuilder) => PipelineBuilder | void;
+
+export type PipelineDefinition<T = unknown> = PipelineOptions<T> | PipelineRecipe;
+
+const strategies = Object.fromEntries(STANDARD_ORDER.map((kind) => [kind, typeOf(kind).schema]));
+
+export const partitionFields = {
+  partitionBy: field.callback<PartitionBy>().optional(),
+  maxPartitions: field.integerFrom(1).optional(),
+};
+
+export const definitionSchema = section({
+  extends: field.text.optional(),
+  ...partitionFields,
+  ...(strategies as Record<StrategyKind, z.ZodType<object | undefined>>),
+});

@@ -1,0 +1,79 @@
+import type { ConfigProblem } from '../../core/errors.js';
+import { merge } from '../../core/schema/merge.js';
+import { show } from '../../core/util/show.js';
+import { suggest } from '../../core/util/suggest.js';
+import { isPlainObject } from '../../core/util/values.js';
+import type { DeclaredPipeline } from '../define/declared-pipeline.js';
+import { definitionSchema } from '../define/definition.js';
+
+/** Folds each entry's parent, definition and patches into one definition. */
+export class Inheritance {
+  private readonly merged = new Map<DeclaredPipeline, unknown>();
+  private readonly trail: DeclaredPipeline[] = [];
+
+  constructor(
+    private readonly pipelines: ReadonlyMap<string, DeclaredPipeline>,
+    private readonly problems: ConfigProblem[],
+  ) {}
+
+  /** The entry that this one extends, if that exists. */
+  parentOf(declared: DeclaredPipeline): DeclaredPipeline | undefined {
+    const name = parentName(declared);
+    const parent = name === undefined ? undefined : this.pipelines.get(name);
+    return parent?.hidden ? undefined : parent;
+  }
+
+  definitionOf(declared: DeclaredPipeline): unknown {
+    if (!this.merged.has(declared)) {
+      this.trail.push(declared);
+      this.merged.set(declared, this.fold(declared));
+      this.trail.pop();
+    }
+    return this.merged.get(declared);
+  }
+
+  private fold(declared: DeclaredPipeline): unknown {
+    const { definition, patches = [], path } = declared;
+    if (typeof definition === 'function' && patches.length > 0) {
+      const message = 'is a builder function, which cannot be patched; define it as an object';
+      this.problems.push({ path, message });
+    }
+    if (!isPlainObject(definition)) return definition;
+    return [definition, ...patches].reduce(
+      (merged, layer) => merge(definitionSchema, merged, layer),
+      this.inherited(declared),
+    );
+  }
+
+  private inherited(declared: DeclaredPipeline): unknown {
+    const name = parentName(declared);
+    if (name === undefined) return undefined;
+    const fail = (message: string): undefined =>
+      void this.problems.push({ path: `${declared.path}.extends`, message });
+
+    const parent = this.parentOf(declared);
+    if (!parent) return fail(unknownPipeline(name, this.pipelines.values()));
+    if (this.trail.includes(parent)) return fail(cycle(this.trail, parent));
+    const inherited = this.definitionOf(parent);
+    if (isPlainObject(inherited)) return inherited;
+    return fail(
+      `${show(name)} is not an object definition; use a builder with addPipeline(${show(name)})`,
+    );
+  }
+}
+
+function parentName({ definition, patches = [] }: DeclaredPipeline): string | undefined {
+  const layers = [definition, ...patches].filter(isPlainObject);
+  const name = layers.findLast((layer) => layer.extends !== undefined)?.extends;
+  return typeof name === 'string' ? name : undefined;
+}
+
+export function unknownPipeline(name: string, pipelines: Iterable<DeclaredPipeline>): string {
+  const names = [...pipelines].filter(({ hidden }) => !hidden).map((declared) => declared.name);
+  return `unknown pipeline ${show(name)}; ${suggest(String(name), names)}`;
+}
+
+export function cycle(trail: readonly DeclaredPipeline[], again: DeclaredPipeline): string {
+  const names = [...trail.slice(trail.indexOf(again)), again].map(({ name }) => name);
+  return `forms a cycle: ${names.join(' → ')}; remove one link`;
+}

@@ -1,0 +1,69 @@
+import type { Services } from '../../core/services.js';
+import type { DeclaredPipeline } from '../define/declared-pipeline.js';
+import { Pipeline } from '../pipeline.js';
+import { Engine, type Layout } from '../run/engine.js';
+import { type ResolvedPipeline, Resolver } from './resolver.js';
+
+/** The named pipelines of one application. */
+export class Registry {
+  /** Never shrinks: a handle that is held somewhere comes back to life if its name returns. */
+  private readonly handles = new Map<string, Pipeline>();
+  private active = new Map<string, ResolvedPipeline>();
+
+  /**
+   * @param whenRegistered What a call waits for if its pipeline is not registered yet.
+   * @param adapt Lets a test change what a pipeline runs, after it has been checked.
+   */
+  constructor(
+    readonly services: Services,
+    private readonly whenRegistered?: (name: string) => Promise<void>,
+    private readonly adapt: (layout: Layout) => Layout = (layout) => layout,
+  ) {}
+
+  /** The entries that can be looked up by name. */
+  get listed(): ResolvedPipeline[] {
+    return [...this.active.values()].filter(({ declared }) => !declared.hidden);
+  }
+
+  /** Hidden entries too. */
+  get all(): ResolvedPipeline[] {
+    return [...this.active.values()];
+  }
+
+  find(name: string): ResolvedPipeline | undefined {
+    return this.active.get(name);
+  }
+
+  /** The one handle for this name, whether or not it is registered yet. */
+  handle(name: string): Pipeline {
+    let handle = this.handles.get(name);
+    if (!handle) {
+      const engine = new Engine(name, this.services, this.whenRegistered?.bind(undefined, name));
+      this.handles.set(name, (handle = new Pipeline(engine)));
+    }
+    return handle;
+  }
+
+  plan(pipelines: readonly DeclaredPipeline[]): Resolver {
+    return new Resolver(pipelines, {
+      engineOf: (name) => this.handle(name).engine,
+      resolvedOf: (name) => this.active.get(name),
+    });
+  }
+
+  /** Puts the sound entries of a plan to work. Returns the names that were added, changed or removed. */
+  commit(plan: Resolver): string[] {
+    const changed: string[] = [];
+    const active = new Map<string, ResolvedPipeline>();
+    for (const resolved of plan.sound) {
+      const { name } = resolved.declared;
+      const layout = this.adapt(resolved.layout);
+      resolved.engine.configure(layout);
+      if (resolved.checked !== this.active.get(name)?.checked) changed.push(name);
+      active.set(name, resolved);
+    }
+    changed.push(...[...this.active.keys()].filter((name) => !active.has(name)));
+    this.active = active;
+    return changed;
+  }
+}

@@ -1,0 +1,227 @@
+import type { ConfigProblem } from '../../core/errors.js';
+import { isDurationText } from '../../core/time/duration.js';
+import { show } from '../../core/util/show.js';
+import { checkDefinition } from '../create-pipeline.js';
+import type { CheckedPipeline } from '../define/checked-pipeline.js';
+import type { DeclaredPipeline } from '../define/declared-pipeline.js';
+import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
+import { Engine, type Layout } from '../run/engine.js';
+import type { ResolvedStrategy } from '../run/running-strategy.js';
+import { cycle, Inheritance, unknownPipeline } from './inheritance.js';
+import { type Findings, review } from './review.js';
+
+/** An entry with nothing wrong, ready to be put to work. */
+export interface ResolvedPipeline {
+  readonly declared: DeclaredPipeline;
+  readonly engine: Engine;
+  readonly checked: CheckedPipeline;
+  readonly recipe: CheckedPipeline | undefined;
+  readonly layout: Layout;
+  readonly strategies: readonly ResolvedStrategy[];
+}
+
+interface Current {
+  engineOf(name: string): Engine;
+  resolvedOf(name: string): ResolvedPipeline | undefined;
+}
+
+/** Works out what a set of entries would become, and all that is wrong with it. Changes nothing. */
+export class Resolver implements Findings {
+  readonly problems: ConfigProblem[] = [];
+  readonly warnings: ConfigProblem[] = [];
+  readonly pipelines = new Map<string, DeclaredPipeline>();
+  private readonly results = new Map<DeclaredPipeline, ResolvedPipeline | undefined>();
+  private readonly inheritance = new Inheritance(this.pipelines, this.problems);
+  private readonly trail: DeclaredPipeline[] = [];
+
+  constructor(
+    pipelines: readonly DeclaredPipeline[],
+    private readonly current: Current,
+  ) {
+    for (const declared of pipelines) {
+      const { name, path } = declared;
+      if (this.pipelines.has(name)) this.fail(path, 'is defined twice; rename one, or remove it');
+      else this.pipelines.set(name, declared);
+      if (name === '' || isDurationText(name)) {
+        this.fail(path, `the name ${show(name)} is empty or reads as a duration; choose another`);
+      }
+    }
+    for (const declared of this.pipelines.values()) this.resolve(declared);
+  }
+
+  /** Each after those that it depends on. */
+  get sound(): ResolvedPipeline[] {
+    return [...this.results.values()].filter((resolved) => resolved !== undefined);
+  }
+
+  /** Looks a pipeline up on behalf of `path`, where its absence is reported. */
+  require(name: string, path: string): ResolvedPipeline | undefined {
+    const declared = this.pipelines.get(name);
+    if (!declared || declared.hidden)
+      return this.fail(path, unknownPipeline(name, this.pipelines.values()));
+    return this.trail.includes(declared)
+      ? this.fail(path, cycle(this.trail, declared))
+      : this.resolve(declared);
+  }
+
+  private resolve(declared: DeclaredPipeline): ResolvedPipeline | undefined {
+    if (!this.results.has(declared)) {
+      this.trail.push(declared);
+      this.results.set(declared, this.plan(declared));
+      this.trail.pop();
+    }
+    return this.results.get(declared);
+  }
+
+  private plan(declared: DeclaredPipeline): ResolvedPipeline | undefined {
+    const engine = this.current.engineOf(declared.name);
+    const checked = this.read(declared);
+    const recipe = this.readRecipe(declared);
+    const found = [...this.link(declared, engine, checked), ...this.linksIn(recipe, engine)];
+    const links = found.filter((link) => link !== undefined);
+    if (!checked || (declared.recipe && !recipe) || links.length < found.length) return undefined;
+
+    const strategies = this.withoutOuterKinds(
+      declared,
+      links.flatMap((link) => this.stepsOf(link)),
+    );
+    const { problems, warnings } = review(engine, strategies, declared.path);
+    problems.push(...(declared.verify?.(strategies) ?? []));
+    this.problems.push(...problems);
+    this.warnings.push(...warnings);
+    if (problems.length > 0) return undefined;
+
+    // A method that only borrows from one pipeline is, to an observer, a use of that pipeline.
+    const lenders = new Set([declared.base ?? [], ...(declared.borrowed?.values() ?? [])].flat());
+    const label =
+      declared.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
+    const { partitionBy, maxPartitions } = recipe ?? checked;
+    const layout = {
+      label,
+      links: declared.within?.length ? strategies : links,
+      partitionBy,
+      maxPartitions,
+    };
+    return { declared, engine, checked, recipe, layout, strategies };
+  }
+
+  private read(declared: DeclaredPipeline): CheckedPipeline | undefined {
+    const known = this.problems.length;
+    const borrowsAll = declared.definition === undefined && declared.hidden;
+    const definition = borrowsAll ? {} : this.inheritance.definitionOf(declared);
+    const previous = this.current.resolvedOf(declared.name)?.checked;
+    const found: ConfigProblem[] = [];
+    const checked = checkDefinition(definition, declared.path, found, previous);
+
+    // What it merely inherits is reported once, where it was written.
+    const parent = this.inheritance.parentOf(declared);
+    if (parent && found.length > 0 && !this.trail.includes(parent)) this.resolve(parent);
+    const isInherited = ({ path, message }: ConfigProblem): boolean =>
+      this.ancestorsOf(declared).some((ancestor) =>
+        this.problems.some(
+          (other) =>
+            other.message === message &&
+            other.path === ancestor.path + path.slice(declared.path.length),
+        ),
+      );
+    this.problems.push(...found.filter((problem) => !isInherited(problem)));
+    return this.problems.length === known ? checked : undefined;
+  }
+
+  private readRecipe({ name, path, recipe }: DeclaredPipeline): CheckedPipeline | undefined {
+    if (recipe === undefined) return undefined;
+    return checkDefinition(recipe, path, this.problems, this.current.resolvedOf(name)?.recipe);
+  }
+
+  private ancestorsOf(declared: DeclaredPipeline): DeclaredPipeline[] {
+    const line = [declared];
+    for (const member of line) {
+      const parent = this.inheritance.parentOf(member);
+      if (parent && !line.includes(parent)) line.push(parent);
+    }
+    return line.slice(1);
+  }
+
+  /** Gives `undefined` in place of each link that cannot be made. */
+  private linksIn(
+    checked: CheckedPipeline | undefined,
+    owner: Engine,
+  ): (ResolvedStrategy | Engine | undefined)[] {
+    return (checked?.parts ?? []).map((part) => {
+      if ('strategy' in part) return { ...part, owner };
+      return typeof part.include === 'string'
+        ? this.require(part.include, part.path)?.engine
+        : part.include;
+    });
+  }
+
+  private link(
+    declared: DeclaredPipeline,
+    owner: Engine,
+    checked?: CheckedPipeline,
+  ): (ResolvedStrategy | Engine | undefined)[] {
+    const own = this.linksIn(checked, owner);
+    if (declared.base === undefined && !declared.borrowed?.size) return own;
+
+    const base =
+      declared.base === undefined ? undefined : this.require(declared.base, declared.path);
+    const isRecipe = typeof base?.checked.source === 'function';
+    const singles = STANDARD_ORDER.flatMap((kind): (ResolvedStrategy | undefined)[] => {
+      const mine = own.filter(
+        (link): link is ResolvedStrategy => link !== undefined && 'id' in link && link.id === kind,
+      );
+      const lender = declared.borrowed?.get(kind);
+      if (lender !== undefined) return [this.borrow(declared, kind, lender, mine.length > 0)];
+      if (mine.length > 0 || isRecipe) return mine;
+      return base?.strategies.filter(({ strategy }) => strategy.kind === kind) ?? [];
+    });
+    return declared.base !== undefined && (isRecipe || !base)
+      ? [...singles, base?.engine]
+      : singles;
+  }
+
+  private borrow(
+    declared: DeclaredPipeline,
+    kind: StrategyKind,
+    lender: string,
+    hasOwn: boolean,
+  ): ResolvedStrategy | undefined {
+    const path = `${declared.path}.${kind}`;
+    if (hasOwn) return this.fail(path, `comes from pipeline ${show(lender)}; change it there`);
+    const strategies = this.require(lender, path)?.strategies;
+    if (!strategies) return undefined;
+    const matches = strategies.filter(({ strategy }) => strategy.kind === kind);
+    if (matches.length === 1) return matches[0];
+    const count = matches.length === 0 ? `no ${kind}` : `${matches.length} of kind ${kind}`;
+    const has = strategies.map(({ strategy }) => strategy.kind).join(', ') || 'no strategies';
+    return this.fail(
+      path,
+      `pipeline ${show(lender)} has ${count}; it has ${has}. Name one with exactly one, or use @Resilient`,
+    );
+  }
+
+  private stepsOf(link: ResolvedStrategy | Engine): readonly ResolvedStrategy[] {
+    if (!(link instanceof Engine)) return [link];
+    const declared = link.name === undefined ? undefined : this.pipelines.get(link.name);
+    const resolved = declared && this.results.get(declared);
+    return resolved?.engine === link ? resolved.strategies : link.strategies;
+  }
+
+  private withoutOuterKinds(
+    { within = [] }: DeclaredPipeline,
+    strategies: ResolvedStrategy[],
+  ): ResolvedStrategy[] {
+    const outer = within.flatMap((name) => {
+      const declared = this.pipelines.get(name);
+      return (declared && this.resolve(declared)?.strategies) ?? [];
+    });
+    return strategies.filter(
+      (step) => !outer.some(({ strategy }) => strategy.kind === step.strategy.kind),
+    );
+  }
+
+  private fail(path: string, message: string): undefined {
+    this.problems.push({ path, message });
+    return undefined;
+  }
+}

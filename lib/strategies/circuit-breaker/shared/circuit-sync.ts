@@ -1,0 +1,173 @@
+import type { Context } from '../../../core/context.js';
+import type { Outcome } from '../../../core/outcome.js';
+import type { NewBreak } from '../../../core/store/circuits.js';
+import type { Circuit } from '../circuit.js';
+import type { Mirror, MirrorListener } from './mirror.js';
+
+/** The call of this process that brought a change about. */
+export interface Cause {
+  readonly context: Context;
+  readonly outcome?: Outcome;
+}
+
+/**
+ * Keeps a local circuit and the fleet's in step. A local change takes effect at once and is then
+ * offered to the store; whatever the store holds after that, the local circuit follows.
+ */
+export class CircuitSync implements MirrorListener {
+  /** The local phase that matches the fleet's state. Any other is a change to publish. */
+  private agreed: object | undefined;
+  /** The fleet's break that the circuit is in. */
+  private epoch: number | undefined = undefined;
+  /** The fleet's version when the circuit went its own way. */
+  private seen: number | undefined = undefined;
+  private restoring = false;
+  /** An open phase whose `breakDuration` function has yet to answer. */
+  private undecided: object | undefined = undefined;
+  private publishing = 0;
+  private requests = 0;
+  private left = false;
+
+  constructor(
+    private readonly circuit: Circuit,
+    private readonly mirror: Mirror,
+    private readonly name: string,
+  ) {
+    this.agreed = circuit.phase.state === 'closed' ? circuit.phase : undefined;
+    mirror.join(name, this);
+  }
+
+  /** False while the local circuit knows better than the store, and so decides alone. */
+  get inStep(): boolean {
+    return this.agreed === this.circuit.phase && !this.left;
+  }
+
+  notice(): void {
+    // The message about a request of our own may beat its reply, which knows the call behind it.
+    if (this.requests === 0) this.reconcile();
+  }
+
+  cleared(): void {
+    const { circuit } = this;
+    if (!this.inStep) return;
+    circuit.close();
+    this.agree(undefined);
+  }
+
+  forgotten(seen: number): void {
+    if (this.circuit.phase.state === 'closed') return;
+    this.agreed = undefined;
+    this.seen ??= seen;
+    this.restoring = true;
+  }
+
+  /** Publishes the break that `opening` has just begun, once its length is known. */
+  async opened(opening: Promise<void>): Promise<void> {
+    const phase = (this.undecided = this.circuit.phase);
+    this.diverge();
+    try {
+      await opening;
+    } finally {
+      if (this.undecided === phase) this.undecided = undefined;
+      this.reconcile();
+    }
+  }
+
+  /** Publishes a manual close. */
+  closed(window: number): void {
+    if (!this.left) void this.publish(this.mirror.clear(window));
+  }
+
+  /** Waits for a request about a probe, and follows its result. Gives whether the store answered. */
+  async after(request: Promise<void>, cause?: Cause): Promise<boolean> {
+    this.requests++;
+    const answered = await succeeds(request);
+    this.requests--;
+    this.reconcile(cause);
+    return answered;
+  }
+
+  leave(): void {
+    this.left = true;
+    this.mirror.leave(this.name, this);
+  }
+
+  reconcile(cause?: Cause): void {
+    const { circuit, mirror, name } = this;
+    const { phase } = circuit;
+    if (this.left || phase.state === 'isolated' || phase === this.undecided) return;
+    if (this.inStep) return this.follow(cause);
+
+    this.diverge();
+    if (this.publishing > 0 || !mirror.loaded) return;
+    const state = circuit.currentBreak();
+    if (!this.isNews(state)) return this.follow(cause);
+    const seen = this.seen ?? mirror.version;
+    void this.publish(mirror.change((board) => board.set(seen, name, state)));
+  }
+
+  private isNews(state: NewBreak | undefined): boolean {
+    const fleet = this.mirror.breaks.get(this.name);
+    if (!state) return fleet !== undefined && fleet.epoch === this.epoch;
+    if (fleet && fleet.epoch !== this.epoch) return false;
+    // A break that began and ended during an outage is no reason to stop the others.
+    return state.wait > 0 || (this.restoring && !fleet);
+  }
+
+  private diverge(): void {
+    const { mirror } = this;
+    mirror.unpublished.add(this);
+    if (mirror.loaded) this.seen ??= mirror.version;
+  }
+
+  private async publish(request: Promise<void>): Promise<void> {
+    const { phase } = this.circuit;
+    this.diverge();
+    this.publishing++;
+    const answered = await succeeds(request);
+    this.publishing--;
+    if (!answered || this.left) return;
+    if (this.circuit.phase === phase) return this.follow();
+    // It has changed again meanwhile, and that change comes after the one just made.
+    this.seen = undefined;
+    this.epoch = this.mirror.breaks.get(this.name)?.epoch;
+    this.reconcile();
+  }
+
+  private follow(cause?: Cause): void {
+    const { circuit, inStep } = this;
+    const fleet = this.mirror.breaks.get(this.name);
+    const { state } = circuit.phase;
+    // Each step agrees before it announces, since a listener may call the pipeline.
+    if (!fleet) {
+      if (state === 'closed') return this.agree(undefined);
+      circuit.close({ silent: true });
+      this.agree(undefined);
+      return circuit.announceClosed(false, cause?.outcome, cause?.outcome && cause.context);
+    }
+    if (!inStep || fleet.epoch !== this.epoch) {
+      circuit.adopt(fleet, fleet.halfOpen ? -Infinity : fleet.readyAt);
+      this.agree(fleet.epoch);
+      if (inStep || state === 'closed') circuit.announceOpened(fleet.duration, false);
+    }
+    if (fleet.halfOpen && circuit.halfOpen()) {
+      this.agree(fleet.epoch);
+      if (inStep || state !== 'half-open') circuit.announceHalfOpened(cause?.context);
+    }
+  }
+
+  private agree(epoch: number | undefined): void {
+    this.agreed = this.circuit.phase;
+    this.epoch = epoch;
+    this.seen = undefined;
+    this.restoring = false;
+    this.mirror.unpublished.delete(this);
+  }
+}
+
+function succeeds(request: Promise<void>): Promise<boolean> {
+  return request.then(
+    () => true,
+    () => false,
+  );
+}
