@@ -26,6 +26,8 @@ export default defineConfig(
     plugins: { project: { rules: { layers } } },
     rules: {
       'project/layers': 'error',
+      // `object['field']` is the compiler's way around `private`.
+      '@typescript-eslint/dot-notation': 'error',
       // Whatever the user's code throws goes back to the caller as it is, Error or not.
       '@typescript-eslint/only-throw-error': 'off',
       '@typescript-eslint/prefer-promise-reject-errors': 'off',

@@ -7,6 +7,8 @@ const PACKAGE = 'nestjs-resilience-pipelines';
 const LAYERS = ['core', 'strategies', 'pipeline', 'config', 'saga', 'nest'];
 /** Each may import every layer, and no other adapter. */
 const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'testing'];
+/** The insides of an application. Adapters read it through nest/inspect.ts instead. */
+const CLOSED_TO_ADAPTERS = /^(nest\/(runtime|control|methods)|pipeline\/(resolve|run))\//;
 /** The files at the top of lib/, and the highest layer that each exports. */
 const ENTRY_POINTS = { core: 'saga', index: 'nest' };
 
@@ -29,6 +31,9 @@ function locate(file) {
     : { unit: `${top}/`, rank: rank + 0.5 };
 }
 
+const isAdapter = ({ rank }) => rank === LAYERS.length;
+const USE_THE_VIEW = 'is an adapter: read the application through AppView, in nest/inspect.ts.';
+
 function violation(file, from, specifier) {
   if (specifier === PACKAGE || specifier.startsWith(`${PACKAGE}/`)) {
     return 'Inside lib/, import by relative path.';
@@ -37,12 +42,15 @@ function violation(file, from, specifier) {
     return `${from.unit} must work without Nest: only nest/ and the adapters may import it.`;
   }
   if (!specifier.startsWith('.')) return undefined;
-  const to = locate(path.resolve(path.dirname(file), specifier));
+  const target = path.resolve(path.dirname(file), specifier);
+  const inLib = path.relative(LIB, target).replaceAll(path.sep, '/');
+  if (isAdapter(from) && CLOSED_TO_ADAPTERS.test(inLib)) return `${from.unit} ${USE_THE_VIEW}`;
+  const to = locate(target);
   if (to && (to.unit === from.unit || to.rank < from.rank)) return undefined;
   return `${from.unit} may not import ${to?.unit ?? specifier}: imports go to lower layers only.`;
 }
 
-/** An ESLint rule that keeps imports within lib/ pointing downwards. */
+/** An ESLint rule that keeps imports within lib/ pointing downwards, and adapters outside the engine. */
 export const layers = {
   meta: { type: 'problem', schema: [] },
   create(context) {
@@ -56,7 +64,13 @@ export const layers = {
       const message = violation(context.filename, from, source.value);
       if (message) context.report({ node: source, message });
     };
+    // The two ways to the insides that need no import of them.
+    const checkName = (node) => {
+      if (isAdapter(from)) context.report({ node, message: `${from.unit} ${USE_THE_VIEW}` });
+    };
     return {
+      'ImportSpecifier[imported.name=/^(RUNTIME|BINDER)$/]': checkName,
+      'MemberExpression[property.name="engine"], ObjectPattern > [key.name="engine"]': checkName,
       ImportDeclaration: check,
       ImportExpression: check,
       TSImportType: check,

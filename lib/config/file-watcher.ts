@@ -34,15 +34,20 @@ export class FileWatcher {
     return content;
   }
 
+  /** Does nothing if the file is being watched already. */
   watch(onChange: (content: ConfigSource) => void): void {
-    if (this.stopped) return;
-    const poll = (): void => void this.poll(onChange).finally(() => this.watch(onChange));
-    this.timer = detached(() => setTimeout(poll, INTERVAL).unref());
+    if (!this.timer) this.pollLater(onChange);
   }
 
   stop(): void {
     this.stopped = true;
     clearTimeout(this.timer);
+  }
+
+  private pollLater(onChange: (content: ConfigSource) => void): void {
+    if (this.stopped) return;
+    const poll = (): void => void this.poll(onChange).finally(() => this.pollLater(onChange));
+    this.timer = detached(() => setTimeout(poll, INTERVAL).unref());
   }
 
   private async poll(onChange: (content: ConfigSource) => void): Promise<void> {

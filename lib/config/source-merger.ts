@@ -21,7 +21,7 @@ const METHOD_NAME = /^([A-Z]\w*\.){1,2}[a-z_$][\w$]*$/;
 /** Variables cannot hold a hyphen or a dot, and files come in any case. */
 export const fold = (name: string): string => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
 
-/** Gives each entry its patches, and adds the pipelines that only the file defines. */
+/** Gives each declared pipeline its patches, and adds the pipelines that only the file defines. */
 export class SourceMerger {
   readonly pipelines: DeclaredPipeline[];
   readonly problems: ConfigProblem[] = [];
@@ -39,8 +39,8 @@ export class SourceMerger {
     const { file, envVars } = sources;
     const pipelines = [...inCode];
     for (const declared of pipelines) this.index(declared);
-    if (file) this.lay(file, (name) => this.define(name, pipelines));
-    if (envVars) this.lay(envVars);
+    if (file) this.add(file, (name) => this.define(name, pipelines));
+    if (envVars) this.add(envVars);
 
     this.pipelines = pipelines.map((declared) => {
       const patches = this.patchesOf(declared);
@@ -73,19 +73,23 @@ export class SourceMerger {
     ].filter((patch) => patch !== undefined);
   }
 
-  private lay(source: ConfigSource, define?: (name: string) => DeclaredPipeline | undefined): void {
-    this.problems.push(...source.problems);
+  private add(
+    { patches, problems }: ConfigSource,
+    define?: (name: string) => DeclaredPipeline | undefined,
+  ): void {
+    this.problems.push(...problems);
     const spellings = new Map<DeclaredPipeline, string>();
-    for (const patch of source.patches) {
+    for (const patch of patches) {
       const { name } = patch;
+      const [source, path] = [patch.locate('').source, `pipelines.${name}`];
       const note = (list: ConfigProblem[], message: string): void =>
-        void list.push({ source: patch.locate('').source, path: `pipelines.${name}`, message });
+        void list.push({ source, path, message });
 
       const exact = this.byName.get(name);
       const matches = exact ? [exact] : (this.byFolded.get(fold(name)) ?? []);
       const declared = matches[0] ?? define?.(name);
       if (!declared) {
-        note(this.unmatched, unknownPipeline(name, this.byName.values()));
+        this.unmatched.push({ ...unknownPipeline(path, name, this.byName.values()), source });
       } else if (matches.length > 1) {
         note(
           this.problems,

@@ -46,12 +46,14 @@ export interface Services {
   readonly events: EventHub;
   readonly chaos: ChaosGate;
   readonly lifetime: Lifetime;
-  /** Present wherever a strategy is `shared`: planning refuses one otherwise. */
+  /** By pipeline. Counted only while a listener asks for the events of healthy calls. */
+  readonly callsInFlight: Map<string | undefined, number>;
+  /** Present wherever a strategy is `shared`: start-up refuses one otherwise. */
   readonly store: StoreSession | undefined;
 }
 
 export function createServices(
-  given: Partial<Omit<Services, 'store'>>,
+  given: Partial<Omit<Services, 'store' | 'callsInFlight'>>,
   store?: ResilienceStore,
 ): Services {
   const services = {
@@ -60,6 +62,7 @@ export function createServices(
     events: given.events ?? new EventHub(),
     chaos: given.chaos ?? { open: true },
     lifetime: given.lifetime ?? new Lifetime(),
+    callsInFlight: new Map<string | undefined, number>(),
     store: undefined as StoreSession | undefined,
   };
   services.store = store?.open(services);

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Host } from './host.js';
-import type { CheckedStrategy, StrategyInstance } from './strategy.js';
+import type { StrategyInstance } from './strategy.js';
 
 /** Options that every strategy takes. */
 export interface StrategyOptions {
@@ -8,10 +8,71 @@ export interface StrategyOptions {
   name?: string;
 }
 
-/** How one key of a definition becomes a strategy. */
+/** What holds for every strategy of a type. Other code asks these, and never tests a `kind`. */
+export interface TypeTraits {
+  /** It starts the attempts of a call, so each of them may go to a different endpoint. */
+  readonly startsAttempts?: boolean;
+  /** Its timers only hold a call back, so a test may skip them. */
+  readonly waits?: boolean;
+  /** Its timers end a call, so a test must not skip them. */
+  readonly setsDeadlines?: boolean;
+}
+
+/** What follows from a strategy's settings. */
+export interface SettingsTraits {
+  /** Each partition gets an instance of its own. */
+  readonly partitioned?: boolean;
+  /** It may run the call more than once. */
+  readonly repeats?: boolean;
+  /** It gives one result to several callers, which rules out streams. */
+  readonly reusesResults?: boolean;
+  /** It has no `key`, and so works only where calls have a default one. */
+  readonly needsKey?: boolean;
+  /** The option, such as `budget.shared`, that asks for state in the store. */
+  readonly sharedBy?: string | undefined;
+  /** The method of the decorated class that it calls. */
+  readonly callsMethod?: string | undefined;
+  /** The time that it allows a whole call, or one attempt, if that is a fixed number. */
+  readonly callLimit?: number | undefined;
+  readonly attemptLimit?: number | undefined;
+  /** The kinds of chaos that it injects. `rate` is absent where a function decides it. */
+  readonly injects?: readonly { kind: string; rate?: number | undefined }[];
+}
+
+/** A remark on a strategy's settings: a warning, unless it `stopsStartUp`. */
+export interface Finding {
+  /** The option that it is about; absent for the strategy as a whole. */
+  readonly option?: string;
+  readonly message: string;
+  readonly stopsStartUp?: boolean;
+}
+
+/** Finds settings that are each valid, but cannot work together or beside a timeout. */
+export interface Review {
+  alone?(): Iterable<Finding>;
+  insideTotalTimeout?(ms: number): Iterable<Finding>;
+  aroundTimeout?(ms: number): Iterable<Finding>;
+}
+
+/** A strategy whose options are valid. It has no state yet. */
+export interface CheckedStrategy<Instance extends StrategyInstance = StrategyInstance> {
+  /** Its place in its pipeline, by which a reload finds its state: its kind, unless a builder added it. */
+  readonly id: string;
+  readonly kind: string;
+  readonly name: string;
+  readonly options: object;
+  readonly isCustom: boolean;
+  readonly traits: TypeTraits & SettingsTraits;
+  readonly review: Review;
+  /** @param previous The instance that a reload replaces, whose state the new one takes over. */
+  create(this: void, host: Host, previous?: Instance): Instance;
+}
+
+/** A built-in strategy: how one key of a definition is read, and what it becomes. */
 export interface StrategyType<Settings extends StrategyOptions = StrategyOptions> {
   /** Turns options as users write them into settings: checked, complete, and in milliseconds. */
   readonly schema: z.ZodType<Settings | undefined>;
+  readonly traits: TypeTraits;
   build(settings: Settings): CheckedStrategy;
 }
 
@@ -22,16 +83,23 @@ export function strategyType<
   kind: string;
   name: string;
   schema: z.ZodType<Settings | undefined>;
-  partitioned?: (settings: Settings) => boolean;
+  traits?: TypeTraits;
+  traitsFor?: (settings: Settings) => SettingsTraits;
+  review?: (settings: Settings) => Review;
   create: (settings: Settings, host: Host, previous: Instance | undefined) => Instance;
 }): StrategyType<Settings> {
+  const { kind, schema, traits = {} } = spec;
   return {
-    schema: spec.schema,
+    schema,
+    traits,
     build: (settings): CheckedStrategy<Instance> => ({
-      kind: spec.kind,
+      id: kind,
+      kind,
       name: settings.name ?? spec.name,
       options: settings,
-      partitioned: spec.partitioned?.(settings) ?? false,
+      isCustom: false,
+      traits: { ...traits, ...spec.traitsFor?.(settings) },
+      review: spec.review?.(settings) ?? {},
       create: (host, previous) => spec.create(settings, host, previous),
     }),
   };

@@ -1,6 +1,5 @@
 import type { Context, ResilienceContext, StrategyContext } from './context.js';
 import type { ResilienceEventData, Severity } from './events/events.js';
-import type { Host } from './host.js';
 import type { Clock } from './time/clock.js';
 
 /** The rest of the pipeline. Each call of it is an attempt. It rejects, but never throws. */
@@ -60,22 +59,21 @@ export interface CircuitHandle {
  */
 export type Retention = 'idle' | 'recent' | 'busy';
 
-/** A built-in strategy at work: the public contract, and hooks for partitions and controls. */
+/** How much of a bulkhead's or a rate limiter's limit this replica is using. */
+export interface LimitUsage {
+  readonly limit: number;
+  readonly taken: number;
+  /** Calls that wait for a permit. */
+  readonly queued: number;
+}
+
+/** A strategy at work, as the engine sees it: `execute`, and hooks for partitions and controls. */
 export interface StrategyInstance {
   execute(next: Next<Context>, context: Context): Promise<unknown>;
   readonly circuit?: CircuitHandle;
-  /** The calls that wait in it for a permit. */
-  readonly queued?: number;
+  /** Present in a strategy that limits calls. */
+  readonly usage?: LimitUsage;
   retention?(): Retention;
   /** Called when a reload or an eviction drops the state. Calls in flight go on. */
   dispose?(): void;
-}
-
-/** The public contract, and a way to take over the state of the instance that a reload replaces. */
-export interface CheckedStrategy<Instance extends StrategyInstance = StrategyInstance> {
-  readonly kind: string;
-  readonly name: string;
-  readonly options: object;
-  readonly partitioned: boolean;
-  create(host: Host, previous?: Instance): Instance;
 }

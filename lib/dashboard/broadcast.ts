@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { scheduleInBackground } from '../core/time/clock.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
+import type { AppView } from '../nest/inspect.js';
 import type { Frame, PipelineStatus } from './protocol.js';
 import type { Statistics } from './statistics.js';
 import { statusOf } from './status.js';
@@ -21,10 +21,10 @@ export class Broadcast {
   private cancelTick: (() => void) | undefined;
 
   constructor(
-    private readonly runtime: Runtime,
+    private readonly app: AppView,
     private readonly statistics: Statistics,
   ) {
-    runtime.services.lifetime.subscribe(() => this.endAll());
+    app.onClosing(() => this.endAll());
   }
 
   add(response: ServerResponse): void {
@@ -49,13 +49,12 @@ export class Broadcast {
 
   private frameFor({ seen }: Viewer, statuses: Statuses): Frame {
     const { statistics } = this;
-    const { allowed, stopped } = this.runtime.chaos;
     const second = statistics.second - 1;
     return {
       reset: !seen,
       second,
       time: Date.now(),
-      chaos: !allowed ? 'off' : stopped ? 'stopped' : 'on',
+      chaos: this.app.chaos,
       pipelines: [...statuses]
         .filter(([name, { json }]) => seen?.statuses.get(name)?.json !== json)
         .map(([, { status }]) => status),
@@ -67,15 +66,15 @@ export class Broadcast {
 
   private statuses(): Statuses {
     return new Map(
-      this.runtime.registry.listed.map((planned) => {
-        const status = statusOf(planned, this.runtime);
+      this.app.pipelines().map((pipeline) => {
+        const status = statusOf(pipeline, this.app);
         return [status.name, { status, json: JSON.stringify(status) }];
       }),
     );
   }
 
   private scheduleTick(): void {
-    const { clock } = this.runtime.services;
+    const { clock } = this.app;
     const { second } = this.statistics;
     const tick = (): void => {
       this.scheduleTick();

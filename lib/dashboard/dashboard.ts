@@ -3,12 +3,11 @@ import { setImmediate } from 'node:timers';
 import { ResilienceConfigError } from '../core/errors.js';
 import { show } from '../core/util/show.js';
 import { FleetNotReachedError } from '../nest/errors/fleet-not-reached.error.js';
+import type { AppView, PipelineView } from '../nest/inspect.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
-import type { ResolvedPipeline } from '../pipeline/resolve/resolver.js';
 import { describeAction, parseAction, perform } from './actions.js';
 import { Broadcast } from './broadcast.js';
-import { methodsOf, strategiesOf } from './describe.js';
+import { strategiesOf } from './describe.js';
 import { type Exchange, RequestError } from './exchange.js';
 import { renderPage } from './page/index.js';
 import type { ErrorBody, PipelineDetail } from './protocol.js';
@@ -23,12 +22,12 @@ export class Dashboard {
   private readonly broadcast: Broadcast;
 
   constructor(
-    private readonly runtime: Runtime,
+    private readonly app: AppView,
     private readonly control: ResilienceControl,
     private readonly readOnly: boolean,
   ) {
-    this.statistics = new Statistics(runtime);
-    this.broadcast = new Broadcast(runtime, this.statistics);
+    this.statistics = new Statistics(app);
+    this.broadcast = new Broadcast(app, this.statistics);
   }
 
   /** Answers on the next turn, as an interceptor that sets a header afterwards would otherwise throw. */
@@ -59,7 +58,7 @@ export class Dashboard {
   }
 
   private stream(exchange: Exchange): void {
-    if (this.runtime.services.lifetime.closed) {
+    if (this.app.closing) {
       throw new RequestError(503, 'The application is shutting down');
     }
     exchange.begin(200, {
@@ -75,11 +74,11 @@ export class Dashboard {
   private detail(exchange: Exchange): void {
     const name = exchange.query('pipeline');
     if (name === undefined) throw new RequestError(400, 'Expected the query ?pipeline=NAME');
-    const { engine } = this.find(name);
+    const pipeline = this.find(name);
     exchange.sendJson(200, {
       name,
-      strategies: strategiesOf(engine),
-      methods: methodsOf(name, this.runtime),
+      strategies: strategiesOf(pipeline),
+      methods: pipeline.methods(),
       ...this.statistics.historyOf(name),
     } satisfies PipelineDetail);
   }
@@ -89,10 +88,10 @@ export class Dashboard {
     const address = socket.remoteAddress ?? 'an unknown address';
     requireSameOrigin(headers);
     const action = parseAction(await exchange.json());
-    const pipeline = 'pipeline' in action ? this.find(action.pipeline).declared.name : undefined;
-    const { chaos, logger } = this.runtime;
+    const pipeline = 'pipeline' in action ? this.find(action.pipeline).name : undefined;
+    const { chaos, logger } = this.app;
     // It would lie in wait, and begin when somebody resumes.
-    if (action.action === 'startChaos' && chaos.allowed && chaos.stopped) {
+    if (action.action === 'startChaos' && chaos === 'stopped') {
       throw new RequestError(409, 'All chaos is stopped; resume it first');
     }
 
@@ -112,9 +111,9 @@ export class Dashboard {
     exchange.send(204);
   }
 
-  private find(name: string): ResolvedPipeline {
-    const planned = this.runtime.registry.find(name);
-    if (planned && !planned.declared.hidden) return planned;
+  private find(name: string): PipelineView {
+    const pipeline = this.app.find(name);
+    if (pipeline) return pipeline;
     throw new RequestError(404, `There is no pipeline ${show(name)}`);
   }
 
@@ -124,7 +123,7 @@ export class Dashboard {
     if (error instanceof RequestError) return reply(error.statusCode, error.message);
     if (error instanceof ResilienceConfigError) return reply(409, error.message);
     if (exchange.request.socket.destroyed) return;
-    this.runtime.logger.error(`The dashboard could not answer a request: ${show(error)}`);
+    this.app.logger.error(`The dashboard could not answer a request: ${show(error)}`);
     if (exchange.response.headersSent) exchange.response.destroy();
     else reply(500, 'Internal server error');
   }

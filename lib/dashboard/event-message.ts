@@ -1,8 +1,8 @@
 import type { ResilienceEvent } from '../core/events/events.js';
+import { describeError } from '../core/failure/describe-error.js';
 import type { Outcome } from '../core/outcome.js';
 import { isAnyResponse } from '../core/results/release.js';
-import { isObject } from '../core/util/values.js';
-import { truncate } from './truncate.js';
+import { truncate } from '../core/util/truncate.js';
 
 const DURATIONS = {
   duration: 'took',
@@ -19,7 +19,7 @@ export function messageOf(event: ResilienceEvent): string {
   const data = event as unknown as Record<string, unknown>;
   const parts: string[] = [];
   if (data.isManual === true) parts.push('manual');
-  if (event.partition !== undefined) parts.push(`partition ${event.partition.slice(0, 60)}`);
+  if (event.partition !== undefined) parts.push(`partition ${truncate(event.partition, 60)}`);
   if (typeof data.attemptNumber === 'number') parts.push(`attempt ${data.attemptNumber}`);
   for (const [field, label] of Object.entries(DURATIONS)) {
     const ms = data[field];
@@ -31,12 +31,4 @@ export function messageOf(event: ResilienceEvent): string {
   if (error !== undefined) parts.push(describeError(error));
   if (outcome?.ok && isAnyResponse(outcome.result)) parts.push(`HTTP ${outcome.result.status}`);
   return truncate(parts.join(', '));
-}
-
-/** Never an object's other fields, which may hold the request that failed. */
-function describeError(error: unknown): string {
-  if (typeof error === 'string') return truncate(error);
-  if (!isObject(error) || typeof error.message !== 'string') return 'a value that is not an Error';
-  const message = truncate(error.message);
-  return typeof error.name === 'string' ? `${error.name}: ${message}` : message;
 }

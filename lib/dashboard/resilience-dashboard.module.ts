@@ -1,8 +1,8 @@
 import { type DynamicModule, Inject, Module, type Type } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
+import type { AppView } from '../nest/inspect.js';
 import { ResilienceControl } from '../nest/resilience-control.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
-import { RUNTIME } from '../nest/tokens.js';
+import { APP_VIEW } from '../nest/tokens.js';
 import { controllerFor, routePage } from './controller.js';
 import { Dashboard } from './dashboard.js';
 import { checkOptions, type ResilienceDashboardOptions } from './dashboard.options.js';
@@ -24,9 +24,9 @@ export class ResilienceDashboardModule {
         { provide: CONTROLLER, useValue: controller },
         {
           provide: Dashboard,
-          useFactory: (runtime: Runtime, control: ResilienceControl) =>
-            new Dashboard(runtime, control, options.readOnly ?? false),
-          inject: [RUNTIME, ResilienceControl],
+          useFactory: (app: AppView, control: ResilienceControl) =>
+            new Dashboard(app, control, options.readOnly ?? false),
+          inject: [APP_VIEW, ResilienceControl],
         },
       ],
     };

@@ -1,12 +1,10 @@
 import type { ResilienceEvent } from '../core/events/events.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
-import type { ResolvedPipeline } from '../pipeline/resolve/resolver.js';
-import { pipelinesUsedBy } from './describe.js';
+import { truncate } from '../core/util/truncate.js';
+import type { AppView } from '../nest/inspect.js';
 import { messageOf } from './event-message.js';
 import type { Frame, PipelineDetail } from './protocol.js';
 import { RecentEvents } from './recent-events.js';
 import { Series } from './series.js';
-import { truncate } from './truncate.js';
 
 /** Shared out among the busy pipelines, so that a frame that catches up stays small. */
 const SAMPLES_PER_FRAME = 3000;
@@ -15,18 +13,15 @@ const SAMPLES_PER_FRAME = 3000;
 export class Statistics {
   readonly events = new RecentEvents();
   private readonly series = new Map<string, Series>();
-  /** A reload plans every pipeline anew, which empties this. */
-  private readonly used = new WeakMap<ResolvedPipeline, string[]>();
 
-  constructor(private readonly runtime: Runtime) {
-    const { events } = runtime.services;
-    events.subscribe((event) => this.record(event));
-    events.refusalCounters.add(({ pipeline }) => this.seriesOf(pipeline)?.addRefusal(this.second));
+  constructor(private readonly app: AppView) {
+    app.onEvent((event) => this.record(event));
+    app.onRefusal(({ pipeline }) => this.seriesOf(pipeline)?.addRefusal(this.second));
   }
 
   /** The second in progress. */
   get second(): number {
-    return Math.floor(this.runtime.services.clock.now() / 1000);
+    return Math.floor(this.app.clock.now() / 1000);
   }
 
   seriesBetween(after: number, last: number): Frame['series'] {
@@ -53,7 +48,7 @@ export class Statistics {
       case 'ExecutionAttempt':
         return;
       case 'PipelineExecuted':
-        for (const name of this.usedBy(event)) {
+        for (const name of this.app.pipelinesUsedBy(event)) {
           this.seriesOf(name)?.addCall(this.second, event.duration, !event.outcome.ok);
           if (!event.outcome.ok) this.note(event, name);
         }
@@ -76,20 +71,6 @@ export class Statistics {
     this.events.add({ name, severity, pipeline, strategy, operationKey, message }, topic);
   }
 
-  private usedBy({ pipeline = '', operationKey = '' }: ResilienceEvent): string[] {
-    const { registry } = this.runtime;
-    // A method that only borrows goes by its lender's name, but may use just a part of the lender.
-    const method = registry.find(operationKey);
-    const planned = method?.layout.label === pipeline ? method : registry.find(pipeline);
-    if (!planned) return [];
-    let names = this.used.get(planned);
-    if (!names) {
-      names = pipelinesUsedBy(planned).filter((name) => this.isListed(name));
-      this.used.set(planned, names);
-    }
-    return names;
-  }
-
   private seriesOf(name = ''): Series | undefined {
     let series = this.series.get(name);
     if (!series && this.isListed(name)) this.series.set(name, (series = new Series()));
@@ -97,8 +78,7 @@ export class Statistics {
   }
 
   private isListed(name = ''): boolean {
-    const planned = this.runtime.registry.find(name);
-    return planned !== undefined && !planned.declared.hidden;
+    return this.app.find(name) !== undefined;
   }
 
   private forgetRemoved(): void {

@@ -1,68 +1,47 @@
-import type { Runtime } from '../nest/runtime/runtime.js';
-import type { ResolvedPipeline } from '../pipeline/resolve/resolver.js';
-import { circuitStateOf } from '../pipeline/run/circuits.js';
-import type { Engine } from '../pipeline/run/engine.js';
-import type { ChaosSettings } from '../strategies/chaos/chaos.schema.js';
+import type { AppView, PipelineView, StrategyView } from '../nest/inspect.js';
 import type { ChaosStatus, CircuitStatus, PipelineStatus } from './protocol.js';
-
-const CHAOS_KINDS = ['latency', 'fault', 'outcome', 'behavior'] as const;
 
 /** Each expiry is dated once, or the status would seem to change with every frame. */
 const expiryDates = new WeakMap<object, number>();
 
-export function statusOf({ declared, engine }: ResolvedPipeline, runtime: Runtime): PipelineStatus {
+export function statusOf(pipeline: PipelineView, app: AppView): PipelineStatus {
+  const { name, circuitState: state } = pipeline;
+  const strategies = pipeline.strategies();
   return {
-    name: declared.name,
-    kinds: engine.strategies.map(({ strategy }) => strategy.kind),
-    circuit: circuitOf(engine),
-    chaos: chaosOf(engine, runtime),
+    name,
+    kinds: strategies.map(({ kind }) => kind),
+    circuit: state && { state, partitions: countPartitions(strategies) },
+    chaos: chaosOf(strategies, app),
   };
 }
 
-function circuitOf(engine: Engine): CircuitStatus | undefined {
-  const state = circuitStateOf(engine);
-  if (!state) return undefined;
-  const owners = engine.strategies
-    .filter(({ instance }) => instance.circuit)
-    .map(({ owner }) => owner);
-  const partitions = { open: 0, total: 0 };
-  for (const owner of new Set(owners)) {
-    for (const { instances } of owner.partitions.table) {
-      const circuits = [...instances.values()].flatMap(({ circuit }) => circuit ?? []);
-      partitions.total++;
-      if (circuits.some((circuit) => circuit.state !== 'closed')) partitions.open++;
+/** A partition counts once, however many of its pipeline's breakers it has circuits in. */
+function countPartitions(strategies: StrategyView[]): CircuitStatus['partitions'] {
+  const [all, open] = [new Set<string>(), new Set<string>()];
+  for (const strategy of strategies.filter(({ state }) => state.circuit)) {
+    for (const { key, circuit } of strategy.partitions()) {
+      const id = JSON.stringify([strategy.pipeline, key]);
+      all.add(id);
+      if (circuit !== 'closed') open.add(id);
     }
   }
-  return partitions.total > 0 ? { state, partitions } : { state };
+  return all.size > 0 ? { open: open.size, total: all.size } : undefined;
 }
 
-function chaosOf(engine: Engine, runtime: Runtime): ChaosStatus | undefined {
-  const stages = engine.strategies.filter(({ strategy }) => strategy.kind === 'chaos');
-  if (stages.length === 0) return undefined;
-  const injections = stages.flatMap(({ strategy }) =>
-    injectionsOf(strategy.options as ChaosSettings),
-  );
-  const ends = stages.flatMap(({ owner }) => expiryOf(owner.name, runtime) ?? []);
+function chaosOf(all: StrategyView[], app: AppView): ChaosStatus | undefined {
+  const strategies = all.filter(({ traits }) => traits.injects);
+  if (strategies.length === 0) return undefined;
+  const injections = strategies.flatMap(({ traits }) => traits.injects ?? []);
+  const ends = strategies.flatMap(({ chaosEnd }) => (chaosEnd ? dateOf(chaosEnd, app) : []));
   return {
-    active: runtime.chaos.open && injections.some(({ rate }) => rate !== 0),
+    active: app.chaos === 'on' && injections.some(({ rate }) => rate !== 0),
     injections,
     endsAt: ends.length > 0 ? Math.max(...ends) : undefined,
   };
 }
 
-function injectionsOf(settings: ChaosSettings): ChaosStatus['injections'] {
-  return CHAOS_KINDS.flatMap((kind) => {
-    const own = settings[kind];
-    if (!own || (own.enabled ?? settings.enabled) === false) return [];
-    const rate = own.injectionRate ?? settings.injectionRate;
-    return { kind, rate: typeof rate === 'number' ? rate : undefined };
-  });
-}
-
-function expiryOf(name = '', { overrides, services }: Runtime): number | undefined {
-  const end = overrides.chaosEnds.get(name);
-  if (end && !expiryDates.has(end)) {
-    expiryDates.set(end, Math.round(Date.now() + end.at - services.clock.now()));
-  }
-  return end && expiryDates.get(end);
+function dateOf(end: { at: number }, { clock }: AppView): number {
+  const date = expiryDates.get(end) ?? Math.round(Date.now() + end.at - clock.now());
+  expiryDates.set(end, date);
+  return date;
 }

@@ -20,9 +20,9 @@ const KEY = 'idempotency-key';
 
 /** Sends one request through its pipeline. The result may be a fallback's, and so no response. */
 export async function perform(transport: Transport, client: ClientSettings): Promise<Outcome> {
-  const { engine } = client.pipelineFor(transport.request);
-  const call = new HttpCall(transport, client, engine.services.random);
-  const outcome = await outcomeOf(engine.run(call));
+  const pipeline = client.pipelineFor(transport.request);
+  const call = new HttpCall(transport, client, pipeline.random);
+  const outcome = await outcomeOf(pipeline.run(call));
   call.handOver(outcome);
   return outcome;
 }

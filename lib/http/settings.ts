@@ -70,7 +70,7 @@ function chooser(source: HttpPipeline): ClientSettings['pipelineFor'] {
 
 /** By shape, since it may come from the package's other build. */
 function isPipeline(value: unknown): value is Pipeline {
-  return isObject(value) && typeof value.execute === 'function' && isObject(value.engine);
+  return isObject(value) && typeof value.execute === 'function' && typeof value.run === 'function';
 }
 
 class Reader {

@@ -6,11 +6,9 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { configError } from '../core/errors.js';
-import type { ResilienceFeatureOptions } from './module-options.js';
-import { type Feature, pipelinesIn } from './runtime/definitions.js';
-import { pipelineProvider } from './runtime/providers.js';
-import type { Runtime } from './runtime/runtime.js';
-import { FEATURE, RUNTIME } from './tokens.js';
+import type { Feature, Features } from './features.js';
+import { pipelinesIn, type ResilienceFeatureOptions } from './module-options.js';
+import { FEATURE, FEATURES, getPipelineToken } from './tokens.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
   new ConfigurableModuleBuilder<ResilienceFeatureOptions>({ moduleName: 'ResilienceFeature' })
@@ -27,12 +25,12 @@ function reportingFailure(provider: Provider): Provider {
   if (!('useFactory' in provider) || provider.provide !== MODULE_OPTIONS_TOKEN) return provider;
   return {
     ...provider,
-    inject: [{ token: RUNTIME, optional: true }, ...(provider.inject ?? [])],
-    async useFactory(runtime: Runtime | undefined, ...dependencies: unknown[]): Promise<unknown> {
+    inject: [{ token: FEATURES, optional: true }, ...(provider.inject ?? [])],
+    async useFactory(features: Features | undefined, ...dependencies: unknown[]): Promise<unknown> {
       try {
         return (await provider.useFactory(...dependencies)) as unknown;
       } catch (error) {
-        runtime?.rollBack();
+        features?.rollBack();
         throw error;
       }
     },
@@ -42,20 +40,20 @@ function reportingFailure(provider: Provider): Provider {
 /** Has the module hand its definitions to the application's runtime. */
 export function asFeature(module: DynamicModule, options?: unknown): DynamicModule {
   const feature: Feature = { id: randomUUID(), options };
-  const register = (runtime: Runtime | undefined, resolved: unknown): Pick<Runtime, 'registry'> => {
-    if (!runtime) {
+  const register = (features: Features | undefined, resolved: unknown): Features => {
+    if (!features) {
       throw configError(
         'ResilienceModule.forFeature',
         'needs a global ResilienceModule.forRoot() in the application',
       );
     }
-    runtime.addFeature(feature, resolved);
-    // Not the runtime itself, whose lifecycle hooks Nest would then call a second time.
-    return { registry: runtime.registry };
+    features.add(feature, resolved);
+    return features;
   };
   // The root cannot know the names of a feature that is loaded lazily.
   const handles = Object.keys(pipelinesIn(options)).map((name) => ({
-    ...pipelineProvider(name),
+    provide: getPipelineToken(name),
+    useFactory: (features: Features) => features.handle(name),
     inject: [REGISTRATION],
   }));
   return {
@@ -68,7 +66,7 @@ export function asFeature(module: DynamicModule, options?: unknown): DynamicModu
       {
         provide: REGISTRATION,
         useFactory: register,
-        inject: [{ token: RUNTIME, optional: true }, MODULE_OPTIONS_TOKEN],
+        inject: [{ token: FEATURES, optional: true }, MODULE_OPTIONS_TOKEN],
       },
     ],
   };

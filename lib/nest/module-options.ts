@@ -94,3 +94,8 @@ export function storeIn(
 }
 
 export type ModuleSettings = SettingsOf<typeof moduleSchema>;
+
+export function pipelinesIn(options: unknown): Record<string, unknown> {
+  const pipelines = (options as { pipelines?: unknown } | null | undefined)?.pipelines;
+  return isPlainObject(pipelines) ? pipelines : {};
+}

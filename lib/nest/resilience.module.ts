@@ -5,8 +5,11 @@ import {
   Module,
 } from '@nestjs/common';
 import { asFeature, ResilienceFeatureModule } from './feature.module.js';
-import type { ResilienceFeatureOptions, ResilienceModuleOptions } from './module-options.js';
-import { pipelinesIn } from './runtime/definitions.js';
+import {
+  pipelinesIn,
+  type ResilienceFeatureOptions,
+  type ResilienceModuleOptions,
+} from './module-options.js';
 import { asRoot } from './runtime/providers.js';
 import { getPipelineToken, OPTIONS } from './tokens.js';
 

@@ -1,9 +1,11 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigSources } from '../config/source-merger.js';
 import type { ConfigProblem } from '../core/errors.js';
+import type { CheckedStrategy } from '../core/strategy-type.js';
 import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
-import type { Layout } from '../pipeline/run/engine.js';
-import type { Runtime } from './runtime/runtime.js';
+import type { ResolvedPipeline } from '../pipeline/resolve/resolved-pipeline.js';
+import { Engine } from '../pipeline/run/engine.js';
+import type { AppView } from './inspect.js';
 
 /** Where the testing module changes an application. None of it runs during a call. */
 export interface TestHooks {
@@ -11,15 +13,26 @@ export interface TestHooks {
   options(root: unknown, problems: ConfigProblem[]): unknown;
   /** What to lay over the definitions in code. */
   sources(found: ConfigSources): ConfigSources;
-  /** The entries to plan. @param needed Absent while more definitions may come. */
+  /** The pipelines to resolve. @param needed Absent while more definitions may come. */
   declared(found: DeclaredPipeline[], needed: string[] | undefined): DeclaredPipeline[];
-  /** What a checked pipeline really runs. */
-  layout(resolved: Layout): Layout;
+  /** Pipelines are checked as usual, but run no strategy. */
+  readonly bypass: boolean;
+  /** What makes the strategy's instances. It must be the same function each time, or state is lost. */
+  create(strategy: CheckedStrategy): CheckedStrategy['create'];
   /** Called once the runtime exists, before any call. */
-  attach(runtime: Runtime): void;
+  attach(app: AppView): void;
 }
 
 /** Held in the container as a value, so that it can be found before anything is built. */
 export interface TestHooksSource {
   hooksFor(modules: ModulesContainer): TestHooks;
+}
+
+/** What a valid pipeline really runs under these hooks. */
+export function underTest(resolved: ResolvedPipeline, hooks: TestHooks): ResolvedPipeline {
+  if (hooks.bypass) return { ...resolved, links: [], partitionBy: undefined };
+  const links = resolved.links.map((link) =>
+    link instanceof Engine ? link : { ...link, create: hooks.create(link) },
+  );
+  return { ...resolved, links };
 }

@@ -3,6 +3,8 @@ const key = (name: string): symbol => Symbol.for(`nestjs-resilience-pipelines.${
 
 export const OPTIONS = key('options');
 export const RUNTIME = key('runtime');
+export const APP_VIEW = key('app-view');
+export const FEATURES = key('features');
 export const TEST_HOOKS = key('test-hooks');
 export const FEATURE = key('feature');
 /** Both the provider's token and the setter that receives it. */

@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { ResilienceEvent } from '../core/events/events.js';
-import type { Services } from '../core/services.js';
 import { ignore, isThenable } from '../core/util/values.js';
+import type { AppView } from '../nest/inspect.js';
 import type { MeteringEnricher } from './otel.options.js';
 
 /** A broken enricher fails on every call, so its reports are spaced out. */
@@ -13,7 +13,7 @@ export type Enrich = (tags: Attributes, event: ResilienceEvent) => Attributes;
 export function guarded(
   enricher: (args: Parameters<MeteringEnricher>[0]) => unknown,
   index: number,
-  { clock, events }: Services,
+  app: AppView,
 ): Enrich {
   let reportedAt = -Infinity;
   return (before, event) => {
@@ -26,9 +26,9 @@ export function guarded(
       }
       return checked(tags);
     } catch (error) {
-      if (clock.now() - reportedAt >= REPORT_EVERY) {
-        reportedAt = clock.now();
-        events.report(`The metrics enricher at enrichers[${index}] failed`, error);
+      if (app.clock.now() - reportedAt >= REPORT_EVERY) {
+        reportedAt = app.clock.now();
+        app.report(`The metrics enricher at enrichers[${index}] failed`, error);
       }
       return before;
     }

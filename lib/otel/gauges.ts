@@ -1,7 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { CircuitState } from '../core/strategy.js';
-import type { Registry } from '../pipeline/resolve/registry.js';
-import type { RunningStrategy } from '../pipeline/run/running-strategy.js';
+import type { AppView, StrategyView } from '../nest/inspect.js';
 import type { GaugeName } from './instruments.js';
 import { withSource } from './tags.js';
 
@@ -17,18 +16,12 @@ type Add = (gauge: GaugeName, tags: Attributes, value: number) => void;
 
 /** Reads the pipelines' present state when metrics are collected, so calls do not pay for it. */
 export class Gauges {
-  private readonly inFlight = new Map<string | undefined, number>();
   private previous = new Map<string, Reading>();
 
   constructor(
-    private readonly registry: Registry,
+    private readonly app: AppView,
     private readonly tagPartitions: boolean,
   ) {}
-
-  countCall(pipeline: string | undefined, change: 1 | -1): void {
-    // A call that began before the module was built has an end and no start.
-    this.inFlight.set(pipeline, Math.max(0, (this.inFlight.get(pipeline) ?? 0) + change));
-  }
 
   /** The SDK repeats a series' last value for ever, so one that has gone is given a final 0. */
   read(closed: boolean): Reading[] {
@@ -46,39 +39,34 @@ export class Gauges {
       if (reading) reading.value += value;
       else readings.set(key, { gauge, tags, value });
     };
-    const { all, listed } = this.registry;
-    for (const { declared } of listed) add('inFlight', withSource({}, declared.name, undefined), 0);
-    for (const [name, calls] of this.inFlight) {
+    const { app } = this;
+    for (const { name } of app.pipelines()) add('inFlight', withSource({}, name, undefined), 0);
+    for (const [name, calls] of app.callsInFlight) {
       add('inFlight', withSource({}, name, undefined), calls);
     }
-    // Several pipelines may run through one stage.
-    for (const stage of new Set(all.flatMap(({ engine }) => engine.strategies))) {
-      this.measureStage(stage, add);
-    }
+    for (const strategy of app.strategies()) this.measureStrategy(strategy, add);
     return readings;
   }
 
-  private measureStage({ owner, id, strategy, instance }: RunningStrategy, add: Add): void {
-    if (!instance.circuit && instance.queued === undefined) return;
-    const unkeyed = [instance];
-    const groups = new Map([[undefined as string | undefined, unkeyed]]);
-    for (const { key, instances } of owner.partitions.table) {
-      const own = instances.get(id);
-      if (!own) continue;
-      if (this.tagPartitions && key !== undefined) groups.set(key, [own]);
-      else unkeyed.push(own);
+  private measureStrategy(strategy: StrategyView, add: Add): void {
+    const { pipeline, name, state } = strategy;
+    if (!state.circuit && !state.usage) return;
+    const untagged = [state];
+    const groups = new Map([[undefined as string | undefined, untagged]]);
+    for (const partition of strategy.partitions()) {
+      if (this.tagPartitions && partition.key !== undefined) groups.set(partition.key, [partition]);
+      else untagged.push(partition);
     }
     for (const [partition, members] of groups) {
-      const tags = withSource({}, owner.name, partition, strategy.name);
-      if (instance.queued !== undefined) {
-        const waiting = members.reduce((sum, { queued = 0 }) => sum + queued, 0);
+      const tags = withSource({}, pipeline, partition, name);
+      if (state.usage) {
+        const waiting = members.reduce((sum, { usage }) => sum + (usage?.queued ?? 0), 0);
         add('queued', tags, waiting);
       }
-      if (!instance.circuit) continue;
-      const states = members.map(({ circuit }) => circuit?.state);
-      for (const state of STATES) {
-        const count = states.filter((it) => it === state).length;
-        add('circuits', { ...tags, 'circuit.state': state }, count);
+      if (!state.circuit) continue;
+      for (const wanted of STATES) {
+        const count = members.filter(({ circuit }) => circuit === wanted).length;
+        add('circuits', { ...tags, 'circuit.state': wanted }, count);
       }
     }
   }

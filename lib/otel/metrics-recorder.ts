@@ -2,7 +2,7 @@ import type { OnApplicationBootstrap, OnApplicationShutdown } from '@nestjs/comm
 import { type BatchObservableCallback, metrics } from '@opentelemetry/api';
 import type { Refusal } from '../core/events/event-hub.js';
 import type { ResilienceEvent } from '../core/events/events.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
+import type { AppView } from '../nest/inspect.js';
 import { type Enrich, guarded } from './enrichers.js';
 import { Gauges } from './gauges.js';
 import { Instruments } from './instruments.js';
@@ -21,25 +21,17 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
   private closed = false;
 
   constructor(
-    private readonly runtime: Runtime,
+    private readonly app: AppView,
     private readonly options: ResilienceOtelOptions,
   ) {
-    const { services, registry } = runtime;
     const { enrichers = [], tagPartitions = false, spanEvents = true } = options;
-    this.enrichers = enrichers.map((enricher, index) => guarded(enricher, index, services));
+    this.enrichers = enrichers.map((enricher, index) => guarded(enricher, index, app));
     this.tagPartitions = tagPartitions;
     this.spanEvents = spanEvents;
-    this.gauges = new Gauges(registry, tagPartitions);
+    this.gauges = new Gauges(app, tagPartitions);
 
-    const { events } = services;
-    events.subscribe((event) => this.record(event));
-    events.refusalCounters.add((refusal) => {
-      try {
-        this.countRefusal(refusal);
-      } catch (error) {
-        events.listenerFailed(error);
-      }
-    });
+    app.onEvent((event) => this.record(event));
+    app.onRefusal((refusal) => this.countRefusal(refusal));
   }
 
   /** So that an application without traffic has its gauges. */
@@ -53,11 +45,8 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
   }
 
   private record(event: ResilienceEvent): void {
-    if (event.name === 'PipelineExecuting') this.gauges.countCall(event.pipeline, 1);
-    else if (event.name === 'PipelineExecuted') this.gauges.countCall(event.pipeline, -1);
-
     const instruments = this.instruments();
-    let tags = eventTags(event, this.runtime.severityOf(event), this.tagPartitions);
+    let tags = eventTags(event, this.app.severityOf(event), this.tagPartitions);
     for (const enrich of this.enrichers) tags = enrich(tags, event);
 
     if (event.name === 'PipelineExecuted') {

@@ -5,8 +5,8 @@ import {
   Module,
 } from '@nestjs/common';
 import { configError } from '../core/errors.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
-import { RUNTIME } from '../nest/tokens.js';
+import type { AppView } from '../nest/inspect.js';
+import { APP_VIEW } from '../nest/tokens.js';
 import { MetricsRecorder } from './metrics-recorder.js';
 import { checkOptions, OTEL_PATH, type ResilienceOtelOptions } from './otel.options.js';
 
@@ -22,17 +22,17 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
     .setFactoryMethodName('createResilienceOtelOptions')
     .build();
 
-const recorded = new WeakSet<Runtime>();
+const recorded = new WeakSet<AppView>();
 
-function createRecorder(options: unknown, runtime?: Runtime): MetricsRecorder {
-  if (!runtime) {
+function createRecorder(options: unknown, app?: AppView): MetricsRecorder {
+  if (!app) {
     throw configError(OTEL_PATH, 'needs a global ResilienceModule.forRoot() in the application');
   }
-  if (recorded.has(runtime)) {
+  if (recorded.has(app)) {
     throw configError(OTEL_PATH, 'is registered twice, which would count every call twice');
   }
-  recorded.add(runtime);
-  return new MetricsRecorder(runtime, checkOptions(options));
+  recorded.add(app);
+  return new MetricsRecorder(app, checkOptions(options));
 }
 
 /** Reports what the application's pipelines do as OpenTelemetry metrics and span events. */
@@ -43,7 +43,7 @@ function createRecorder(options: unknown, runtime?: Runtime): MetricsRecorder {
       useFactory: createRecorder,
       inject: [
         { token: MODULE_OPTIONS_TOKEN, optional: true },
-        { token: RUNTIME, optional: true },
+        { token: APP_VIEW, optional: true },
       ],
     },
   ],

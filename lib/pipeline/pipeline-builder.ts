@@ -2,7 +2,8 @@ import type { z } from 'zod';
 import { configError, type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check, joinPath } from '../core/schema/check.js';
 import { section } from '../core/schema/section.js';
-import type { CheckedStrategy, Strategy } from '../core/strategy.js';
+import type { Strategy } from '../core/strategy.js';
+import type { CheckedStrategy } from '../core/strategy-type.js';
 import { show } from '../core/util/show.js';
 import type { BulkheadOptions } from '../strategies/bulkhead/bulkhead.options.js';
 import type { CacheOptions } from '../strategies/cache/cache.options.js';
@@ -14,8 +15,8 @@ import type { HedgingOptions } from '../strategies/hedging/hedging.options.js';
 import type { RateLimiterOptions } from '../strategies/rate-limiter/rate-limiter.options.js';
 import type { RetryOptions } from '../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../strategies/timeout/timeout.options.js';
-import type { CheckedPipeline, Part } from './define/checked-pipeline.js';
-import { adopt, isStrategy } from './define/custom-strategy.js';
+import type { CheckedPipeline } from './define/checked-pipeline.js';
+import { checkCustomStrategy, isStrategy } from './define/custom-strategy.js';
 import { partitionFields, type PipelineOptions, type PipelineRecipe } from './define/definition.js';
 import { type StrategyKind, typeOf } from './define/strategy-types.js';
 import { Pipeline } from './pipeline.js';
@@ -26,7 +27,7 @@ const partitioningSchema = section(partitionFields);
 
 /** Puts a pipeline together by hand. The strategy added first is the outermost. */
 export class PipelineBuilder {
-  private readonly parts: Part[] = [];
+  private readonly parts: CheckedPipeline['parts'][number][] = [];
   private partitioning: Partitioning = {};
   private built = false;
   private path: string;
@@ -111,7 +112,7 @@ export class PipelineBuilder {
 
   /** Adds a strategy of your own. */
   addStrategy(strategy: Strategy): this {
-    if (isStrategy(strategy)) return this.own(adopt(strategy));
+    if (isStrategy(strategy)) return this.own(checkCustomStrategy(strategy));
     const message = `expected { kind, create(host) }, found ${show(strategy)}`;
     return this.fail(this.pathTo('addStrategy'), message);
   }
@@ -145,10 +146,10 @@ export class PipelineBuilder {
   }
 
   private own(strategy: CheckedStrategy): this {
-    return this.push({ id: `${this.parts.length}.${strategy.kind}`, strategy });
+    return this.push({ ...strategy, id: `${this.parts.length}.${strategy.kind}` });
   }
 
-  private push(part: Part): this {
+  private push(part: CheckedPipeline['parts'][number]): this {
     this.assertOpen();
     this.parts.push(part);
     return this;

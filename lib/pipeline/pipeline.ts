@@ -79,10 +79,20 @@ export class Pipeline {
     }) as Observable<T>;
   }
 
+  /** @internal The source of the pipeline's jitter, for an adapter's own draws. */
+  get random(): () => number {
+    return this.engine.services.random;
+  }
+
+  /** @internal Runs an adapter's own kind of call. */
+  run(call: Call): Promise<unknown> {
+    return this.engine.run(call);
+  }
+
   describe(): PipelineDescription {
     const { name, configured } = this.engine;
     if (!configured) throw configError(`pipelines.${name}`, 'is not registered yet');
-    const strategies = this.engine.strategies.map(({ strategy: { kind, name, options } }) => ({
+    const strategies = this.engine.strategies.map(({ kind, name, options }) => ({
       kind,
       name,
       options: snapshot(options) as StrategyDescription['options'],

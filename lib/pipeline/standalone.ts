@@ -9,9 +9,9 @@ import type { Clock } from '../core/time/clock.js';
 import { show } from '../core/util/show.js';
 import type { CheckedPipeline } from './define/checked-pipeline.js';
 import { Pipeline } from './pipeline.js';
+import type { ResolvedStrategy } from './resolve/resolved-pipeline.js';
 import { missingKeys, review } from './resolve/review.js';
 import { Engine } from './run/engine.js';
-import type { ResolvedStrategy } from './run/running-strategy.js';
 
 /** Options of a pipeline that is built outside a Nest module. */
 export interface StandaloneOptions {
@@ -45,7 +45,7 @@ export function assemble(checked: CheckedPipeline, options: StandaloneOptions): 
   if (onEvent) engine.services.events.subscribe(onEvent, { reportsFailures: true });
 
   const links = checked.parts.flatMap((part): ResolvedStrategy | Engine | [] => {
-    if ('strategy' in part) return { ...part, owner: engine };
+    if ('id' in part) return { ...part, owner: engine };
     if (typeof part.include !== 'string') return part.include;
     const message = `names such as ${show(part.include)} work only in a module; pass the pipeline itself`;
     problems.push({ path: part.path, message });

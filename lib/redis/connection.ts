@@ -187,7 +187,6 @@ export class Connection extends StoreLink {
     if (key !== undefined) this.probeKey = probeKeyBeside(key);
     this.requests.deadlines.failAll(this.outage);
     this.schedule();
-    void this.runHooks('loss');
     this.host.emit('OnStoreLost', 'Error', undefined, { error });
   }
 

@@ -7,10 +7,9 @@ import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
 import type { CircuitState } from '../core/strategy.js';
 import { show } from '../core/util/show.js';
+import type { AppView } from '../nest/inspect.js';
 import type { PipelineName } from '../nest/pipeline-names.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
-import { RUNTIME } from '../nest/tokens.js';
-import { circuitStateOf, isCutOff } from '../pipeline/run/circuits.js';
+import { APP_VIEW } from '../nest/tokens.js';
 
 export interface ResilienceHealthOptions {
   /** The pipelines whose open or isolated circuit makes the check fail. @default none */
@@ -33,14 +32,14 @@ const optionsSchema = section({
 /** Reports circuits to Terminus. List it in the `providers` of the health controller's module. */
 @Injectable()
 export class ResilienceHealthIndicator {
-  private readonly runtime: Runtime;
+  private readonly app: AppView;
 
   /** @internal */
-  constructor(@Optional() @Inject(RUNTIME) runtime: unknown) {
-    if (!runtime) {
+  constructor(@Optional() @Inject(APP_VIEW) app: unknown) {
+    if (!app) {
       throw configError('ResilienceHealthIndicator', 'needs ResilienceModule.forRoot()');
     }
-    this.runtime = runtime as Runtime;
+    this.app = app as AppView;
   }
 
   /**
@@ -59,8 +58,8 @@ export class ResilienceHealthIndicator {
 
     const circuits = this.circuits();
     const failing = [...new Set(critical)].filter((name) => {
-      const { engine } = this.runtime.get(name);
-      if (Object.hasOwn(circuits, name)) return isCutOff(engine);
+      const pipeline = this.app.get(name);
+      if (Object.hasOwn(circuits, name)) return pipeline.isCutOff;
       throw configError('isHealthy.critical', `${show(name)} has no circuitBreaker to report on`);
     });
     const down = failing.length > 0;
@@ -72,10 +71,9 @@ export class ResilienceHealthIndicator {
 
   private circuits(): Record<string, CircuitState> {
     return Object.fromEntries(
-      this.runtime.registry.listed.flatMap(({ declared, engine }) => {
-        const state = circuitStateOf(engine);
-        return state ? [[declared.name, state]] : [];
-      }),
+      this.app
+        .pipelines()
+        .flatMap(({ name, circuitState }) => (circuitState ? [[name, circuitState]] : [])),
     );
   }
 }

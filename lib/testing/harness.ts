@@ -5,14 +5,14 @@ import type { ConfigProblem } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { MemoryStore } from '../core/store/memory/memory-store.js';
+import type { CheckedStrategy } from '../core/strategy-type.js';
 import { isPlainObject } from '../core/util/values.js';
 import { providersOf } from '../nest/discovery.js';
-import { pipelinesIn } from '../nest/runtime/definitions.js';
-import type { Runtime } from '../nest/runtime/runtime.js';
+import type { AppView } from '../nest/inspect.js';
+import { pipelinesIn } from '../nest/module-options.js';
 import type { TestHooks } from '../nest/test-hooks.js';
 import { TEST_HOOKS } from '../nest/tokens.js';
 import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
-import type { Layout } from '../pipeline/run/engine.js';
 import { NoWaiting } from './no-waiting.js';
 import { RecordedEvents } from './recorded-events.js';
 import { withStandIns } from './stand-ins.js';
@@ -21,8 +21,6 @@ import type { ResilienceTestingOptions } from './testing-options.js';
 /** What the testing module does to one application. */
 export class Harness implements TestHooks {
   readonly recorded = new RecordedEvents();
-  private attached: (runtime: Runtime) => void = () => {};
-  readonly runtime = new Promise<Runtime>((resolve) => (this.attached = resolve));
   private readonly noWaiting: NoWaiting | undefined;
 
   constructor(
@@ -43,15 +41,15 @@ export class Harness implements TestHooks {
     // What is malformed goes on as it is, for the runtime to report.
     const own = root ?? {};
     if (!isPlainObject(own)) return root;
-    const layers = [own.pipelines ?? {}, pipelines];
-    const malformed = layers.findIndex((source) => !isPlainObject(source));
+    const given = [own.pipelines ?? {}, pipelines];
+    const malformed = given.findIndex((source) => !isPlainObject(source));
     return {
       ...own,
       // A test neither needs the application's Redis nor leaves an isolation in it.
       store: new MemoryStore(),
       ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
       clock,
-      pipelines: malformed < 0 ? { ...pipelinesIn(own), ...pipelines } : layers[malformed],
+      pipelines: malformed < 0 ? { ...pipelinesIn(own), ...pipelines } : given[malformed],
     };
   }
 
@@ -73,7 +71,7 @@ export class Harness implements TestHooks {
   }
 
   declared(found: DeclaredPipeline[], needed: string[] | undefined): DeclaredPipeline[] {
-    // The root's entries, which hold the test's, come before those of features.
+    // The root's pipelines, which hold the test's, come before those of features.
     const replaced = pipelinesIn(this.given);
     const pipelines = found.filter(
       (declared) =>
@@ -83,13 +81,15 @@ export class Harness implements TestHooks {
     return needed ? withStandIns(pipelines, needed) : pipelines;
   }
 
-  layout(resolved: Layout): Layout {
-    if (this.given.bypass) return { label: resolved.label, links: [] };
-    return this.noWaiting?.layout(resolved) ?? resolved;
+  get bypass(): boolean {
+    return Boolean(this.given.bypass);
   }
 
-  attach(runtime: Runtime): void {
-    this.recorded.listenTo(runtime.services.events);
-    this.attached(runtime);
+  create(strategy: CheckedStrategy): CheckedStrategy['create'] {
+    return this.noWaiting?.adapt(strategy) ?? strategy.create;
+  }
+
+  attach(app: AppView): void {
+    this.recorded.listenTo(app);
   }
 }

@@ -2,14 +2,9 @@ import type { Cancellation } from '../core/cancellation/cancellation.js';
 import { Deadline } from '../core/cancellation/deadline.js';
 import type { Context } from '../core/context.js';
 import { Host } from '../core/host.js';
-import type { CheckedStrategy } from '../core/strategy.js';
+import type { CheckedStrategy } from '../core/strategy-type.js';
 import { type Clock, systemClock } from '../core/time/clock.js';
-import { Engine, type Layout } from '../pipeline/run/engine.js';
 import { SkippingClock } from './skipping-clock.js';
-
-/** Strategies whose timers only hold a call back. Those of the others race against the work. */
-const WAITING_KINDS = ['retry', 'chaos', 'rateLimiter'];
-const TIMEOUT_KINDS = ['timeout', 'totalTimeout'];
 
 /**
  * For timeouts, which must not see the waits that other calls skip. It is not `systemClock` itself,
@@ -23,8 +18,8 @@ const realTime: Clock = {
 /** The running timeouts around a piece of work. */
 function deadlinesAround(cancellation: Cancellation | undefined): Deadline[] {
   if (!cancellation || cancellation.timeLeft() === Infinity) return [];
-  const outer = deadlinesAround(cancellation['parent']);
-  const isOurs = cancellation instanceof Deadline && cancellation['limit'].clock === realTime;
+  const outer = deadlinesAround(cancellation.parent);
+  const isOurs = cancellation instanceof Deadline && cancellation.limit.clock === realTime;
   return isOurs ? [cancellation, ...outer] : outer;
 }
 
@@ -46,35 +41,27 @@ class SkippingHost extends Host {
   }
 }
 
+type Create = CheckedStrategy['create'];
+
 /** Gives each kind of strategy the clock that lets a test run without waiting. */
 export class NoWaiting {
   private readonly skipping = new SkippingClock();
-  /** A strategy that keeps its identity keeps its state. */
-  private readonly adapted = new WeakMap<CheckedStrategy, CheckedStrategy>();
+  private readonly adapted = new WeakMap<Create, Create>();
 
   /** For the other strategies: breaks and cache entries age with skipped waits; timers are real. */
   readonly clock: Clock = { ...realTime, now: () => this.skipping.now() };
 
-  layout(resolved: Layout): Layout {
-    const links = resolved.links.map((link) =>
-      link instanceof Engine ? link : { ...link, strategy: this.adapt(link.strategy) },
-    );
-    return { ...resolved, links };
-  }
-
-  private adapt(strategy: CheckedStrategy): CheckedStrategy {
-    const waits = WAITING_KINDS.includes(strategy.kind);
-    if (!waits && !TIMEOUT_KINDS.includes(strategy.kind)) return strategy;
-    const [HostType, clock] = waits ? [SkippingHost, this.skipping] : [Host, realTime];
-    const adapted = this.adapted.get(strategy) ?? {
-      ...strategy,
-      create: ({ services, pipeline, strategy: name, partition, stateName }, previous) =>
-        strategy.create(
-          new HostType({ ...services, clock }, pipeline, name, partition, stateName),
+  adapt({ traits, create }: CheckedStrategy): Create {
+    if (!traits.waits && !traits.setsDeadlines) return create;
+    const [HostType, clock] = traits.waits ? [SkippingHost, this.skipping] : [Host, realTime];
+    const adapted: Create =
+      this.adapted.get(create) ??
+      (({ services, pipeline, strategy, partition, stateName }, previous) =>
+        create(
+          new HostType({ ...services, clock }, pipeline, strategy, partition, stateName),
           previous,
-        ),
-    };
-    this.adapted.set(strategy, adapted);
+        ));
+    this.adapted.set(create, adapted);
     return adapted;
   }
 }

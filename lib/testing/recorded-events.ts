@@ -1,5 +1,5 @@
-import type { EventHub } from '../core/events/event-hub.js';
 import type { ResilienceEvent } from '../core/events/events.js';
+import type { AppView } from '../nest/inspect.js';
 
 /** Holds every event of the application since start-up. `ResilienceTestingModule` provides it. */
 export class RecordedEvents {
@@ -27,7 +27,7 @@ export class RecordedEvents {
   }
 
   /** @internal */
-  listenTo(hub: EventHub): void {
-    hub.subscribe((event) => this.events.push(event));
+  listenTo(app: AppView): void {
+    app.onEvent((event) => this.events.push(event));
   }
 }

@@ -23,6 +23,8 @@ describe('the import rules of lib/', () => {
     ['pipeline/a.ts', '../strategies/retry/a.js'],
     ['nest/decorators/a.ts', '@nestjs/common'],
     ['http/a.ts', '../nest/b.js'],
+    ['otel/a.ts', '../nest/inspect.js'],
+    ['nest/a.ts', '../pipeline/run/engine.js'],
     ['core.ts', './saga/a.js'],
     ['index.ts', './core.js'],
   ])('let %s import %s', (file, specifier) => {
@@ -37,6 +39,11 @@ describe('the import rules of lib/', () => {
     ['nest/a.ts', '../index.js'],
     ['nest/a.ts', 'nestjs-resilience-pipelines'],
     ['http/a.ts', '../otel/b.js'],
+    ['otel/a.ts', '../nest/runtime/runtime.js'],
+    ['http/nest/a.ts', '../../nest/control/fleet.js'],
+    ['testing/a.ts', '../nest/methods/binder.js'],
+    ['dashboard/a.ts', '../pipeline/run/engine.js'],
+    ['terminus/a.ts', '../pipeline/resolve/registry.js'],
     ['core.ts', './nest/a.js'],
     ['index.ts', './redis/index.js'],
     ['unlisted/a.ts', '../core/b.js'],
@@ -44,5 +51,14 @@ describe('the import rules of lib/', () => {
     for (const code of [`import '%';`, `export * from '%';`, `import('%');`]) {
       expect(lint(file, code.replace('%', specifier))).toEqual(['project/layers']);
     }
+  });
+
+  it.each([
+    `import { RUNTIME } from '../nest/tokens.js';`,
+    'pipeline.engine.partitions;',
+    'const { engine } = pipeline;',
+  ])('keep an adapter, and only an adapter, from writing %s', (code) => {
+    expect(lint('otel/a.ts', code)).toEqual(['project/layers']);
+    expect(lint('nest/a.ts', code)).toEqual([]);
   });
 });

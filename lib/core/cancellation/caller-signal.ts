@@ -1,3 +1,4 @@
+import { show } from '../util/show.js';
 import { type AbortListener, Cancellation } from './cancellation.js';
 
 /**
@@ -32,6 +33,12 @@ export function unlisten(signal: AbortSignal, listener: AbortListener): void {
 export function isAbortSignal(value: unknown): value is AbortSignal {
   const signal = value as Partial<AbortSignal> | null | undefined;
   return typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function';
+}
+
+/** The error for a caller's `signal` option, if it is something else. */
+export function invalidSignal(signal: unknown): TypeError | undefined {
+  if (isAbortSignal(signal)) return undefined;
+  return new TypeError(`signal must be an AbortSignal, found ${show(signal)}`);
 }
 
 /** The outermost cancellation of a call that its caller can abort. */

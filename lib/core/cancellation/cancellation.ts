@@ -27,7 +27,7 @@ export class Cancellation implements AbortListener {
   private resolve: ((result: unknown) => void) | undefined = undefined;
   private reject: ((reason: unknown) => void) | undefined = undefined;
 
-  constructor(protected readonly parent: Cancellation | undefined) {}
+  constructor(readonly parent: Cancellation | undefined) {}
 
   /** The cancellation behind a signal that one of our pipelines made, while its work lasts. */
   static of(signal: AbortSignal): Cancellation | undefined {

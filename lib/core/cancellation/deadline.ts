@@ -23,7 +23,7 @@ export class Deadline extends Cancellation implements Timer {
   private readonly caller = new AsyncResource('ResilienceTimeout');
 
   constructor(
-    private readonly limit: TimeLimit,
+    readonly limit: TimeLimit,
     private readonly context: Context,
   ) {
     super(context.cancellation);

@@ -3,6 +3,7 @@ import type { Host } from '../host.js';
 import { duration, flag, numberFrom } from '../schema/fields.js';
 import { section, type SettingsOf } from '../schema/section.js';
 import type { Retention } from '../strategy.js';
+import type { SettingsTraits } from '../strategy-type.js';
 import type { Duration } from '../time/duration.js';
 import { RollingWindow } from './rolling-window.js';
 
@@ -26,6 +27,13 @@ export const budgetSchema = section({
 });
 
 export type BudgetSettings = SettingsOf<typeof budgetSchema>;
+
+export function budgetTraits(budget: BudgetSettings | undefined): SettingsTraits {
+  return {
+    partitioned: budget !== undefined,
+    sharedBy: budget?.shared ? 'budget.shared' : undefined,
+  };
+}
 
 export class Budget {
   /** Marked events are the extra attempts. */

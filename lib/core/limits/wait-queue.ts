@@ -2,6 +2,7 @@ import type { AbortListener, Cancellation } from '../cancellation/cancellation.j
 import type { Context } from '../context.js';
 import type { Host } from '../host.js';
 import * as field from '../schema/fields.js';
+import type { Finding } from '../strategy-type.js';
 import type { Duration } from '../time/duration.js';
 import { type Linked, LinkedList } from '../util/linked-list.js';
 
@@ -21,6 +22,12 @@ export const queueFields = {
 export interface QueueSettings {
   readonly queueLimit: number;
   readonly queueTimeout?: number | undefined;
+}
+
+export function* reviewQueue({ queueLimit, queueTimeout }: QueueSettings): Iterable<Finding> {
+  if (queueTimeout && queueLimit === 0) {
+    yield { option: 'queueTimeout', message: 'has no effect while queueLimit is 0' };
+  }
 }
 
 class Waiter implements Linked<Waiter>, AbortListener {

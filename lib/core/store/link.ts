@@ -15,7 +15,6 @@ export abstract class StoreLink {
   protected holds = 0;
   private readonly hooks = {
     start: new Set<Hook>(),
-    loss: new Set<Hook>(),
     recovery: new Set<Hook>(),
     close: new Set<Hook>(),
   };
@@ -28,10 +27,6 @@ export abstract class StoreLink {
   /** Start-up awaits the hook, briefly, once its pipelines exist. A hook added later never runs. */
   onStart(hook: Hook): () => void {
     return this.add('start', hook);
-  }
-
-  onLoss(hook: Hook): () => void {
-    return this.add('loss', hook);
   }
 
   /** The store answers again. It may be empty, and messages may have been missed. */

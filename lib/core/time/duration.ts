@@ -21,3 +21,8 @@ export function toMilliseconds(duration: Duration): number {
   // Rounded to a nanosecond, or '1.1s' would be 1100.0000000000002.
   return Number((Number(match[1]) * UNITS[match[2] as keyof typeof UNITS]).toFixed(6));
 }
+
+/** A setting's milliseconds, unless it is endless or is decided call by call. */
+export function fixedLength(setting: unknown): number | undefined {
+  return typeof setting === 'number' && setting !== Infinity ? setting : undefined;
+}

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { truncate } from './truncate.js';
 
 /** A value as it would be written in code, on one short line, for an error message. */
 export function show(value: unknown): string {
@@ -9,5 +10,5 @@ export function show(value: unknown): string {
     maxArrayLength: 5,
     maxStringLength: 80,
   });
-  return text.length > 160 ? `${text.slice(0, 159)}…` : text;
+  return truncate(text, 160);
 }

@@ -1,7 +1,6 @@
 import { configError } from '../../core/errors.js';
 import { show } from '../../core/util/show.js';
-import type { Feature } from '../../nest/runtime/definitions.js';
-import type { Runtime } from '../../nest/runtime/runtime.js';
+import type { Feature, Features } from '../../nest/features.js';
 import type { Pipeline } from '../../pipeline/pipeline.js';
 import type { HttpRequestInfo } from '../http.options.js';
 import { standardHttp } from '../standard.js';
@@ -10,16 +9,16 @@ import { createClient } from './create-client.js';
 import type { HttpClient } from './http-client.js';
 
 /** The names of each application's clients. */
-const taken = new WeakMap<Runtime, Set<string>>();
+const taken = new WeakMap<Features, Set<string>>();
 
 /** Checks a client's options, and tells the application which pipeline it brings or needs. */
 export function registerClient(
-  runtime: Runtime,
+  features: Features,
   feature: Feature,
   name: string,
   given: unknown,
 ): HttpClient {
-  const names = taken.get(runtime) ?? new Set();
+  const names = taken.get(features) ?? new Set();
   if (names.has(name)) {
     throw configError(
       pathOf(name),
@@ -35,22 +34,22 @@ export function registerClient(
     name,
     options,
     typeof pipeline === 'function'
-      ? chosenBy(pipeline, runtime, path)
-      : () => runtime.registry.handle(typeof pipeline === 'string' ? pipeline : name),
+      ? chosenBy(pipeline, features, path)
+      : () => features.handle(typeof pipeline === 'string' ? pipeline : name),
   );
-  runtime.addFeature(
+  features.add(
     feature,
     { pipelines: typeof pipeline === 'object' ? { [name]: pipeline } : {} },
     typeof pipeline === 'string' ? { name: pipeline, path } : undefined,
   );
-  taken.set(runtime, names.add(name));
+  taken.set(features, names.add(name));
   return client;
 }
 
-function chosenBy(choose: (request: HttpRequestInfo) => unknown, runtime: Runtime, path: string) {
+function chosenBy(choose: (request: HttpRequestInfo) => unknown, features: Features, path: string) {
   return (request: HttpRequestInfo): Pipeline => {
     const name = choose(request);
-    if (typeof name === 'string') return runtime.get(name);
+    if (typeof name === 'string') return features.get(name);
     throw configError(path, `must return a pipeline's name, found ${show(name)}`);
   };
 }

@@ -3,9 +3,8 @@ import { type DynamicModule, Module, type OnModuleInit } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { configError } from '../../core/errors.js';
 import { isSingleton, providersOf } from '../../nest/discovery.js';
-import type { Feature } from '../../nest/runtime/definitions.js';
-import type { Runtime } from '../../nest/runtime/runtime.js';
-import { FEATURE, RUNTIME } from '../../nest/tokens.js';
+import type { Feature, Features } from '../../nest/features.js';
+import { FEATURE, FEATURES } from '../../nest/tokens.js';
 import {
   checkAsyncOptions,
   checkName,
@@ -40,17 +39,22 @@ function clientModule(options: HttpClientAsyncOptions): DynamicModule {
   // Apart from the client's token, so that a test which overrides the client keeps its pipeline.
   const registration = `ResilienceHttpClient:${name}`;
 
-  const register = async (runtime?: Runtime, ...dependencies: unknown[]): Promise<HttpClient> => {
-    if (!runtime) {
+  const register = async (features?: Features, ...dependencies: unknown[]): Promise<HttpClient> => {
+    if (!features) {
       throw configError(
         pathOf(name),
         'needs a global ResilienceModule.forRoot() in the application',
       );
     }
     try {
-      return registerClient(runtime, feature, name, await useFactory(...(dependencies as never[])));
+      return registerClient(
+        features,
+        feature,
+        name,
+        await useFactory(...(dependencies as never[])),
+      );
     } catch (error) {
-      runtime.rollBack();
+      features.rollBack();
       throw error;
     }
   };
@@ -71,7 +75,7 @@ function clientModule(options: HttpClientAsyncOptions): DynamicModule {
       {
         provide: registration,
         useFactory: register,
-        inject: [{ token: RUNTIME, optional: true }, ...inject],
+        inject: [{ token: FEATURES, optional: true }, ...inject],
       },
       { provide: 'ResilienceHttpScopeCheck', useFactory: scopeCheck, inject: [ModulesContainer] },
       {

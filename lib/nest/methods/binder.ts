@@ -1,7 +1,9 @@
 import type { ModulesContainer } from '@nestjs/core';
+import { ignore } from '../../core/util/values.js';
 import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
 import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { RollbackMap } from '../runtime/rollback-map.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { BINDER } from '../tokens.js';
 import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
@@ -16,10 +18,10 @@ const binders = new WeakMap<ModulesContainer, Binder>();
 export class Binder implements InstanceBinder {
   readonly brand = BINDER;
   readonly waiters = new PipelineWaiters();
-  /** Called when a class turns up that discovery had not seen. */
-  onNewClass: (() => void) | undefined;
-  /** Set once the application runs, when renaming a class for a late namesake would reset its circuits. */
-  namesAreFixed = false;
+  /** Absent until the module's options exist. */
+  private runtime: Runtime | undefined;
+  private attached: (runtime: Runtime) => void = ignore;
+  readonly whenAttached = new Promise<Runtime>((resolve) => (this.attached = resolve));
   readonly known = new RollbackMap<object, BoundClass>();
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
@@ -35,6 +37,10 @@ export class Binder implements InstanceBinder {
 
   get classes(): BoundClass[] {
     return [...this.known.values()];
+  }
+
+  attach(runtime: Runtime): void {
+    this.attached((this.runtime = runtime));
   }
 
   bind(instance: object): void {
@@ -69,7 +75,7 @@ export class Binder implements InstanceBinder {
     const bound = this.add(prototype);
     // A lazily loaded module brings several classes, and tells which module they are in.
     this.discover(false);
-    this.onNewClass?.();
+    this.runtime?.register();
     return bound;
   }
 
@@ -84,12 +90,14 @@ export class Binder implements InstanceBinder {
     for (const prototype of this.known.keys()) {
       counts.set(classNameOf(prototype), (counts.get(classNameOf(prototype)) ?? 0) + 1);
     }
+    // Once the application runs, renaming a class because a namesake arrived would reset its circuits.
+    const namesAreFixed = this.runtime?.phase === 'running';
     const taken = new Set<string>();
     for (const bound of this.known.values()) {
       const plain = classNameOf(bound.prototype);
       const module = this.moduleNames.get(bound);
       const wanted = counts.get(plain) === 1 || !module ? plain : `${module}.${plain}`;
-      let name = this.namesAreFixed && this.named.has(bound) ? bound.name : wanted;
+      let name = namesAreFixed && this.named.has(bound) ? bound.name : wanted;
       for (let count = 2; taken.has(name); count++) name = `${wanted}#${count}`;
       taken.add((bound.name = name));
       this.named.add(bound);

@@ -1,10 +1,10 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ConfigProblem } from '../../core/errors.js';
 import { NO_STREAMS } from '../../core/results/call-keys.js';
+import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
 import { closest } from '../../core/util/suggest.js';
-import { missingKeys, settingsOf } from '../../pipeline/resolve/review.js';
-import type { ResolvedStrategy } from '../../pipeline/run/running-strategy.js';
+import { missingKeys } from '../../pipeline/resolve/review.js';
 import type { BoundMethod } from './bound-method.js';
 import { type MethodSpec, returnKindOf, specsOf } from './method-spec.js';
 
@@ -35,7 +35,7 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
 /** Mistakes in running this method through these strategies. */
 export function checkStrategies(
   method: BoundMethod,
-  strategies: readonly ResolvedStrategy[],
+  strategies: readonly CheckedStrategy[],
 ): ConfigProblem[] {
   const messages = [...missingFallbacks(method, strategies), ...unsafeRepeats(method, strategies)];
   return [
@@ -53,9 +53,9 @@ export function warnings(method: BoundMethod): ConfigProblem[] {
 
 function missingFallbacks(
   { owner, spec }: BoundMethod,
-  strategies: readonly ResolvedStrategy[],
+  strategies: readonly CheckedStrategy[],
 ): string[] {
-  return settingsOf(strategies, 'fallback').flatMap(({ method }) => {
+  return strategies.flatMap(({ traits: { callsMethod: method } }) => {
     if (method === undefined) return [];
     if (method === spec.key)
       return `is its own fallback method, which would never end; name another`;
@@ -69,20 +69,18 @@ function missingFallbacks(
 
 function unshareable(
   { name, streams, owner }: BoundMethod,
-  strategies: readonly ResolvedStrategy[],
+  strategies: readonly CheckedStrategy[],
 ): ConfigProblem[] {
   if (!streams) return owner.singleton ? [] : missingKeys(strategies, name);
   return strategies
-    .filter(({ strategy }) => strategy.kind === 'cache' || strategy.kind === 'dedupe')
-    .map(({ strategy }) => ({ path: `${name}.${strategy.kind}`, message: NO_STREAMS }));
+    .filter(({ traits }) => traits.reusesResults)
+    .map(({ kind }) => ({ path: `${name}.${kind}`, message: NO_STREAMS }));
 }
 
-function unsafeRepeats(method: BoundMethod, strategies: readonly ResolvedStrategy[]): string[] {
+function unsafeRepeats(method: BoundMethod, strategies: readonly CheckedStrategy[]): string[] {
   const verb = handlerMetadata('method', method) as RequestMethod | undefined;
   if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
-  const repeats =
-    settingsOf(strategies, 'hedging').length > 0 ||
-    settingsOf(strategies, 'retry').some(({ maxRetryAttempts }) => maxRetryAttempts > 0);
+  const repeats = strategies.some(({ traits }) => traits.repeats);
   const declared = specsOf(method.owner.prototype).some(
     ({ key, idempotent }) => idempotent && key === method.spec.key,
   );

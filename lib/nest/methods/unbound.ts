@@ -66,12 +66,12 @@ function standaloneOf(prototype: object): Standalone {
     const bound = new BoundClass(prototype);
     // Only a module can open the gate to chaos.
     const registry = new Registry(createServices({ chaos: { open: false } }));
-    const plan = registry.plan(bound.declare());
-    registry.commit(plan);
+    const { resolved, problems } = registry.resolve(bound.declare());
+    registry.commit(resolved);
     bound.connect(registry);
     standalones.set(
       prototype,
-      (standalone = { bound, problems: [...bound.problems(), ...plan.problems] }),
+      (standalone = { bound, problems: [...bound.problems(), ...problems] }),
     );
   }
   return standalone;

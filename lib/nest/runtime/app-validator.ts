@@ -2,7 +2,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import { type ConfigSources, SourceMerger } from '../../config/source-merger.js';
 import type { ConfigProblem } from '../../core/errors.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
-import type { Resolver } from '../../pipeline/resolve/resolver.js';
+import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
 import type { Findings } from '../../pipeline/resolve/review.js';
 import { injectedPipelines, membersOf } from '../discovery.js';
 import type { Binder } from '../methods/binder.js';
@@ -12,12 +12,13 @@ import { RollbackMap } from './rollback-map.js';
 import type { RootConfig } from './root-config.js';
 
 export interface ValidationResult extends Findings {
-  readonly plan: Resolver;
+  /** The pipelines that have no problem. */
+  readonly resolved: readonly ResolvedPipeline[];
   /** Settings for pipelines that do not exist, or not yet. */
   readonly unmatched: readonly ConfigProblem[];
 }
 
-/** Gathers all that an application asks of its pipelines, and works out what that would come to. */
+/** Gathers an application's pipelines from code, decorators and other sources, and checks them together. */
 export class AppValidator {
   readonly definitions: Definitions;
   /** Pipelines that the application cannot do without, and who needs each. */
@@ -51,31 +52,29 @@ export class AppValidator {
     ];
     const merger = new SourceMerger(inCode, sources);
     const needed = this.definitions.complete ? [...this.needed.keys()] : undefined;
-    const plan = this.registry.plan(
+    const resolver = this.registry.resolve(
       this.config.testHooks?.declared(merger.pipelines, needed) ?? merger.pipelines,
     );
-    for (const [name, user] of this.needed) plan.require(name, user);
+    for (const [name, user] of this.needed) resolver.require(name, user);
 
-    // When a source cannot be read, whatever is missing for want of it is no news.
+    // If a source could not be read, hide "unknown pipeline" problems: the read error is their cause.
     const unread = [sources.file, sources.envVars].some(
       (source) => source?.problems.length && source.patches.length === 0,
     );
-    const resolved = plan.problems.filter(
-      ({ message }) => !unread || !message.startsWith('unknown pipeline'),
-    );
+    const relevant = resolver.problems.filter(({ code }) => !unread || code !== 'UNKNOWN_PIPELINE');
     problems.push(
       ...merger.problems,
-      ...resolved.map(merger.locate),
+      ...relevant.map(merger.locate),
       ...classes.flatMap((bound) => bound.problems()),
     );
     const methods = classes.flatMap((bound) => [...bound.methods.values()]);
     return {
-      plan,
+      resolved: resolver.resolved,
       problems,
       unmatched: merger.unmatched,
       warnings: [
         ...merger.warnings,
-        ...plan.warnings.map(merger.locate),
+        ...resolver.warnings.map(merger.locate),
         ...methods.flatMap(warnings),
       ],
     };

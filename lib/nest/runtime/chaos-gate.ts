@@ -66,7 +66,7 @@ export class ModuleChaosGate implements ChaosGate {
   announce(logger: Logger, registry: Registry): void {
     if (this.announced) return;
     const hasChaos = registry.all.some(({ strategies }) =>
-      strategies.some(({ strategy }) => strategy.kind === 'chaos'),
+      strategies.some(({ traits }) => traits.injects),
     );
     this.announced = this.allowed || hasChaos;
     if (this.announced) logger[this.allowed ? 'warn' : 'log'](this.describe());

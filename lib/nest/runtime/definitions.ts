@@ -6,17 +6,10 @@ import { isPlainObject } from '../../core/util/values.js';
 import type { DeclaredPipeline } from '../../pipeline/define/declared-pipeline.js';
 import { definitionSchema } from '../../pipeline/define/definition.js';
 import { providersOf } from '../discovery.js';
-import { featureSchema } from '../module-options.js';
+import type { Feature } from '../features.js';
+import { featureSchema, pipelinesIn } from '../module-options.js';
 import { FEATURE } from '../tokens.js';
 import { RollbackMap } from './rollback-map.js';
-
-/** Stands for one `forFeature` in the container, where it can be found before anything is built. */
-export interface Feature {
-  /** Keeps Nest 10, which tells dynamic modules apart by their content, from merging two. */
-  readonly id: string;
-  /** Absent when a factory has yet to give them. */
-  readonly options?: unknown;
-}
 
 /** The definitions that an application has in code: the root's, and those of its features. */
 export class Definitions {
@@ -67,11 +60,6 @@ export class Definitions {
       })),
     );
   }
-}
-
-export function pipelinesIn(options: unknown): Record<string, unknown> {
-  const pipelines = (options as { pipelines?: unknown } | null | undefined)?.pipelines;
-  return isPlainObject(pipelines) ? pipelines : {};
 }
 
 /** A factory's values often come from `@nestjs/config`, and so as text. They are read as a file's are. */

@@ -5,7 +5,15 @@ import { Binder } from '../methods/binder.js';
 import { PipelineProvider } from '../pipeline-provider.js';
 import { ResilienceControl } from '../resilience-control.js';
 import { ResilienceEvents } from '../resilience-events.js';
-import { BINDER, getPipelineToken, knownPipelineTokens, OPTIONS, RUNTIME } from '../tokens.js';
+import {
+  APP_VIEW,
+  BINDER,
+  FEATURES,
+  getPipelineToken,
+  knownPipelineTokens,
+  OPTIONS,
+  RUNTIME,
+} from '../tokens.js';
 import { loadRootConfig } from './root-config.js';
 import { Runtime } from './runtime.js';
 
@@ -16,7 +24,7 @@ function fromRuntime(
   return { provide, useFactory: make, inject: [RUNTIME] };
 }
 
-const services: FactoryProvider[] = [
+const injectables: FactoryProvider[] = [
   {
     provide: BINDER,
     useFactory: (modules: ModulesContainer) => Binder.of(modules),
@@ -28,6 +36,8 @@ const services: FactoryProvider[] = [
       new Runtime(await loadRootConfig(options, modules), binder, modules),
     inject: [OPTIONS, BINDER, ModulesContainer],
   },
+  fromRuntime(APP_VIEW, ({ view }) => view),
+  fromRuntime(FEATURES, ({ features }) => features),
   fromRuntime(PipelineProvider, (runtime) => new PipelineProvider(runtime)),
   fromRuntime(ResilienceControl, (runtime) => new ResilienceControl(runtime)),
   fromRuntime(ResilienceEvents, (runtime) => new ResilienceEvents(runtime.services)),
@@ -40,7 +50,7 @@ const errorMapping = fromRuntime(APP_INTERCEPTOR, ({ settings }) =>
 );
 
 /** Gives a handle whether or not the name exists: start-up reports that, with the other mistakes. */
-export function pipelineProvider(name: string): FactoryProvider {
+function pipelineProvider(name: string): FactoryProvider {
   return fromRuntime(getPipelineToken(name), ({ registry }) => registry.handle(name));
 }
 
@@ -56,7 +66,7 @@ export function asRoot(
   own: FactoryProvider[] = [],
 ): DynamicModule {
   const exported = (): FactoryProvider[] => [
-    ...services.filter((service) => !own.some(({ provide }) => provide === service.provide)),
+    ...injectables.filter((ours) => !own.some(({ provide }) => provide === ours.provide)),
     ...own,
     ...[...knownPipelineTokens().values()].map(pipelineProvider),
   ];

@@ -6,28 +6,35 @@ import {
 } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigSources } from '../../config/source-merger.js';
-import { configError, describeProblem, ResilienceConfigError } from '../../core/errors.js';
+import { describeProblem, ResilienceConfigError } from '../../core/errors.js';
 import { EventHub } from '../../core/events/event-hub.js';
-import type { ResilienceEvent, Severity } from '../../core/events/events.js';
 import { Host } from '../../core/host.js';
 import { createServices, type Services } from '../../core/services.js';
 import { systemClock } from '../../core/time/clock.js';
 import { isObject } from '../../core/util/values.js';
 import type { Pipeline } from '../../pipeline/pipeline.js';
-import { unknownPipeline } from '../../pipeline/resolve/inheritance.js';
 import { Registry } from '../../pipeline/resolve/registry.js';
 import { Fleet } from '../control/fleet.js';
 import { Overrides } from '../control/overrides.js';
 import { providersOf } from '../discovery.js';
+import type { Features } from '../features.js';
+import type { AppView } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
 import { reloadFailedLine } from '../telemetry/event-line.js';
 import { EventLog } from '../telemetry/event-log.js';
+import { underTest } from '../test-hooks.js';
 import { RUNTIME } from '../tokens.js';
 import { AppValidator, type ValidationResult } from './app-validator.js';
 import { ModuleChaosGate } from './chaos-gate.js';
-import type { Feature } from './definitions.js';
 import type { RootConfig } from './root-config.js';
+import { RuntimeView } from './runtime-view.js';
+
+/**
+ * How far start-up has come. `loading`: no complete, valid set of definitions has been seen yet.
+ * `building`: one has, and Nest is still constructing providers. `running`: every provider exists.
+ */
+export type Phase = 'loading' | 'building' | 'running';
 
 /** Keeps one application's registry in step with its configuration and decorated classes. */
 export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown {
@@ -40,12 +47,21 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   readonly overrides: Overrides;
   /** Takes the place of `overrides` when there is a store. */
   readonly fleet: Fleet | undefined;
+  readonly view: AppView = new RuntimeView(this);
+  readonly features: Features = {
+    add: (feature, options, need) => {
+      const { needed, definitions } = this.validator;
+      if (need && !needed.has(need.name)) needed.set(need.name, need.path);
+      if (definitions.add(feature, options)) this.register();
+    },
+    rollBack: () => this.rollBack(),
+    handle: (name) => this.registry.handle(name),
+    get: (name) => this.get(name),
+  };
   sources: ConfigSources;
+  phase: Phase = 'loading';
   private readonly validator: AppValidator;
   private warned = new Set<string>();
-  /** Every provider has been built. */
-  private settled = false;
-  private wasSound = false;
 
   constructor(
     private readonly config: RootConfig,
@@ -68,23 +84,22 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
       this.services,
       (name) =>
         binder.waiters.until(() => this.registry.find(name) !== undefined, `pipelines.${name}`),
-      testHooks?.layout.bind(testHooks),
+      testHooks && ((resolved) => underTest(resolved, testHooks)),
     );
     this.validator = new AppValidator(config, this.registry, binder, modules);
 
     // Nest 11 and later do this for global modules: our onModuleInit must come before any other.
     for (const { module } of providersOf(modules, RUNTIME)) module.distance = Number.MAX_VALUE;
-    binder.onNewClass = () => this.register();
     this.refresh();
-    testHooks?.attach(this);
+    binder.attach(this);
+    testHooks?.attach(this.view);
   }
 
   async onModuleInit(): Promise<void> {
     // Nest calls this once for each module that provides the runtime.
-    if (this.settled) return;
-    this.settled = true;
+    if (this.phase === 'running') return;
     this.binder.discover(true);
-    this.binder.namesAreFixed = true;
+    this.phase = 'running';
     try {
       this.refresh();
     } catch (error) {
@@ -109,18 +124,6 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     this.log.flush();
   }
 
-  /** The event's severity by the module's `severityProvider`. Never throws. */
-  severityOf(event: ResilienceEvent): Severity | 'None' {
-    return this.log.severityOf(event);
-  }
-
-  /** @param need A pipeline that the feature cannot do without, and the path to blame for it. */
-  addFeature(feature: Feature, options: unknown, need?: { name: string; path: string }): void {
-    if (need && !this.validator.needed.has(need.name))
-      this.validator.needed.set(need.name, need.path);
-    if (this.validator.definitions.add(feature, options)) this.register();
-  }
-
   find(name: string): Pipeline | undefined {
     const resolved = this.registry.find(name);
     return resolved && !resolved.declared.hidden ? this.registry.handle(name) : undefined;
@@ -131,10 +134,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     const pipeline = this.find(name);
     if (pipeline) return pipeline;
     const { needed, definitions } = this.validator;
-    if (definitions.complete && !this.config.testHooks) {
-      const entries = this.registry.all.map(({ declared }) => declared);
-      throw configError('', unknownPipeline(name, entries));
-    }
+    if (definitions.complete && !this.config.testHooks) throw this.registry.unknown(name);
     // A factory may yet define it. If none does, start-up fails.
     if (!needed.has(name)) needed.set(name, 'PipelineProvider.get');
     // Under test, a name exists as soon as it is needed.
@@ -143,7 +143,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   }
 
   /**
-   * Replaces layers of configuration, wholly or not at all.
+   * Replaces sources of configuration, wholly or not at all.
    * @param source Named for a mistake that has no line of its own, such as a removed pipeline.
    * @throws ResilienceConfigError with every mistake that they would bring.
    */
@@ -153,7 +153,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     for (const name of this.commit(result)) {
       new Host(this.services, name).emit('OnReload', 'Information', undefined, {});
     }
-    if (this.settled) this.chaos.announce(this.logger, this.registry);
+    if (this.phase === 'running') this.chaos.announce(this.logger, this.registry);
   }
 
   /** Throws as `reload` would, and changes nothing. */
@@ -164,7 +164,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
       sources.chaos.size > 0 ? [this.validator.validate({ ...sources, chaos: new Map() })] : [];
     const result = this.validator.validate(sources);
     for (const { problems, unmatched } of [result, ...lasting]) {
-      const all = this.settled ? [...problems, ...unmatched] : problems;
+      const all = this.phase === 'running' ? [...problems, ...unmatched] : problems;
       if (all.length === 0) continue;
       throw new ResilienceConfigError(
         source ? all.map((it) => ({ ...it, source: it.source ?? source })) : all,
@@ -187,17 +187,17 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     new Host(this.services, undefined).emit('ReloadFailed', 'Error', undefined, { error });
   }
 
-  /** Goes back to what was last found sound, after a module has failed to load. */
-  rollBack(): void {
-    if (!this.wasSound) return;
+  /** Goes back to the last valid set of classes and features, after a module has failed to load. */
+  private rollBack(): void {
+    if (this.phase === 'loading') return;
     this.validator.definitions.discover();
-    for (const arrivals of this.validator.registrations) arrivals.rollBack();
+    for (const map of this.validator.registrations) map.rollBack();
     this.binder.assignNames();
     this.refresh();
   }
 
-  /** Refreshes for a class or feature that has just turned up, and turns it away if it is unsound. */
-  private register(): void {
+  /** Takes in a class or feature that has just turned up, or drops it again if it has problems. */
+  register(): void {
     this.validator.definitions.discover();
     try {
       this.refresh();
@@ -209,34 +209,35 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
 
   /** Checks the application afresh and, if all is well, puts its pipelines to work. */
   private refresh(): void {
+    const running = this.phase === 'running';
     const result = this.validator.validate(this.sources);
-    const problems = [...this.chaos.problems(this.settled), ...result.problems];
+    const problems = [...this.chaos.problems(running), ...result.problems];
     // A factory may yet build the class that a setting is for.
-    if (this.settled || problems.length > 0) problems.push(...result.unmatched);
+    if (running || problems.length > 0) problems.push(...result.unmatched);
     // Until every definition is in, what looks like a mistake may not be one.
     if (problems.length > 0 && this.validator.definitions.complete) {
       const error = new ResilienceConfigError(problems);
-      if (!this.settled) this.binder.waiters.failed(error);
+      if (!running) this.binder.waiters.failed(error);
       // Nest runs no shutdown hook for an application that it could not build.
-      if (!this.wasSound) void this.services.store?.close();
+      if (this.phase === 'loading') void this.services.store?.close();
       throw error;
     }
     this.commit(result);
   }
 
   /** Returns the names of the pipelines that changed. */
-  private commit({ plan, warnings }: ValidationResult): string[] {
+  private commit({ resolved, warnings }: ValidationResult): string[] {
     const { binder, registry, validator } = this;
-    const changed = registry.commit(plan);
+    const changed = registry.commit(resolved);
     for (const bound of binder.classes) bound.connect(registry);
     binder.waiters.progressed();
     if (!validator.definitions.complete) return changed;
 
-    // No sooner: a change could not be judged, and a start that fails would leave the watcher behind.
-    if (!this.wasSound)
-      this.config.watcher?.watch((file) => this.tryReload({ file }, this.settings.configFile));
-    this.wasSound = true;
-    for (const arrivals of validator.registrations) arrivals.checkpoint();
+    // Watch the file only after the first valid commit. Before it, a change cannot be validated,
+    // and a failed start-up would leak the watcher.
+    this.config.watcher?.watch((file) => this.tryReload({ file }, this.settings.configFile));
+    if (this.phase === 'loading') this.phase = 'building';
+    for (const map of validator.registrations) map.checkpoint();
     const lines = new Set(warnings.map(describeProblem));
     for (const line of lines) if (!this.warned.has(line)) this.log.write('Warning', line);
     this.warned = lines;

@@ -1,7 +1,9 @@
 import type { ResilienceEvent } from '../../core/events/events.js';
+import { describeError } from '../../core/failure/describe-error.js';
 import type { Outcome } from '../../core/outcome.js';
+import { truncate } from '../../core/util/truncate.js';
 import { isObject } from '../../core/util/values.js';
-import { clip, describeError, quote } from './text.js';
+import { quote } from './text.js';
 
 const SOURCE = ['pipeline', 'strategy', 'operationKey', 'partition'];
 const NOT_DETAILS = new Set([
@@ -53,6 +55,6 @@ export function eventLine(
 /** Has room for a list of mistakes, each with its path and fix. */
 export function reloadFailedLine(error: unknown): string {
   const message = isObject(error) && typeof error.message === 'string' ? error.message : error;
-  const mistakes = clip(String(message).replaceAll('\n  ', ' | '), 4000);
+  const mistakes = truncate(String(message).replaceAll('\n  ', ' | '), 4000);
   return `ReloadFailed: The last good settings stay in force. ${mistakes}`;
 }

@@ -1,14 +1,16 @@
 import type { Logger } from '@nestjs/common';
 import type { EventHub } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, Severity } from '../../core/events/events.js';
+import { describeError } from '../../core/failure/describe-error.js';
 import { isAnyResponse } from '../../core/results/release.js';
 import type { Clock } from '../../core/time/clock.js';
 import { show } from '../../core/util/show.js';
+import { truncate } from '../../core/util/truncate.js';
 import { ignore, isThenable } from '../../core/util/values.js';
 import { eventLine } from './event-line.js';
 import { LogThrottle } from './log-throttle.js';
 import type { TelemetrySettings } from './telemetry.options.js';
-import { clip, describeError, oneLine } from './text.js';
+import { LONGEST_VALUE, oneLine } from './text.js';
 
 const METHODS = {
   Debug: 'debug',
@@ -50,7 +52,11 @@ export class EventLog {
 
   /** Logs a failure in user code that has no caller to go to. */
   readonly report = (what: string, error: unknown): void => {
-    this.throttle.add(what, 'Error', () => `${what}: ${clip(describeError(error))}`);
+    this.throttle.add(
+      what,
+      'Error',
+      () => `${what}: ${truncate(describeError(error), LONGEST_VALUE)}`,
+    );
   };
 
   /** Never throws: a broken logger must not fail a call, nor crash the process from a timer. */

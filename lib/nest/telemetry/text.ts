@@ -1,6 +1,6 @@
-import { statusOf } from '../../core/failure/failure.js';
 import { isDurationText } from '../../core/time/duration.js';
-import { isObject, isPlainObject } from '../../core/util/values.js';
+import { truncate } from '../../core/util/truncate.js';
+import { isPlainObject } from '../../core/util/values.js';
 
 /** Controls, line and paragraph separators, and the marks that reorder text on screen. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
@@ -12,30 +12,13 @@ export function oneLine(text: string): string {
   );
 }
 
-export function clip(text: string, length = 300): string {
-  return text.length > length ? `${text.slice(0, length)}…` : text;
-}
+/** The most of any one value, or error, that a log line shows. */
+export const LONGEST_VALUE = 300;
 
 /** Bare where that is unambiguous, so that a value cannot pass for another field. */
 export function quote(text: string): string {
-  const clipped = clip(text);
+  const clipped = truncate(text, LONGEST_VALUE);
   return /^[\w.:/@#-]+$/.test(clipped) ? clipped : JSON.stringify(clipped);
-}
-
-/** Names an error without its other properties, which may hold a request and its credentials. */
-export function describeError(error: unknown): string {
-  if (!isObject(error)) return typeof error === 'function' ? 'a function' : String(error);
-  try {
-    const { name, message, code } = error;
-    const tag = statusOf(error) ?? code;
-    return (
-      (typeof name === 'string' ? name : 'an object') +
-      (typeof tag === 'string' || typeof tag === 'number' ? ` (${tag})` : '') +
-      (typeof message === 'string' && message ? `: ${message}` : '')
-    );
-  } catch {
-    return 'an unreadable object';
-  }
 }
 
 /** These hold what a call returns or throws. */

@@ -1,22 +1,20 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import { check } from '../../core/schema/check.js';
-import type { CheckedStrategy } from '../../core/strategy.js';
+import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { isPlainObject } from '../../core/util/values.js';
 import type { Engine } from '../run/engine.js';
 import type { Partitioning } from '../run/partitions.js';
 import { definitionSchema } from './definition.js';
 import { STANDARD_ORDER, typeOf } from './strategy-types.js';
 
-/** A strategy of the pipeline's own, or another pipeline by name or by handle. */
-export type Part =
-  | { readonly id: string; readonly strategy: CheckedStrategy }
-  | { readonly include: string | Engine; readonly path: string };
-
-/** A checked definition, before the names in it are looked up. */
+/** A definition whose options are valid. The pipelines that it names have not been looked up. */
 export interface CheckedPipeline extends Partitioning {
-  /** The recipe, or the merged options, that it was made from. */
+  /** The builder function, or the merged options, that it was made from. */
   readonly source: unknown;
-  readonly parts: readonly Part[];
+  /** Outermost first: its own strategies, and what `addPipeline` was given. */
+  readonly parts: readonly (
+    CheckedStrategy | { readonly include: string | Engine; readonly path: string }
+  )[];
 }
 
 /**
@@ -34,11 +32,11 @@ export function checkOptionsObject(
   if (!settings) return undefined;
 
   const before = isPlainObject(previous?.source) ? previous.source : {};
-  const parts = STANDARD_ORDER.flatMap((id): Part | [] => {
-    const own = settings[id];
+  const parts = STANDARD_ORDER.flatMap((kind) => {
+    const own = settings[kind];
     if (!own) return [];
-    const kept = previous?.parts.find((part) => 'id' in part && part.id === id);
-    return kept && same(before[id], options[id]) ? kept : { id, strategy: typeOf(id).build(own) };
+    const kept = previous?.parts.find((part) => 'id' in part && part.id === kind);
+    return kept && same(before[kind], options[kind]) ? kept : typeOf(kind).build(own);
   });
   const { partitionBy, maxPartitions } = settings;
   return { source: options, parts, partitionBy, maxPartitions };

@@ -1,22 +1,30 @@
 import type { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
 import { promiseOf } from '../../core/outcome.js';
-import type { CheckedStrategy, Next, Strategy } from '../../core/strategy.js';
+import type { Next, Strategy } from '../../core/strategy.js';
+import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
+import { isStrategyKind, typeOf } from './strategy-types.js';
 
 export function isStrategy(value: unknown): value is Strategy {
   const strategy = value as Partial<Strategy> | null | undefined;
   return typeof strategy?.kind === 'string' && typeof strategy.create === 'function';
 }
 
-/** Fills in a user's strategy's defaults, and holds it to "rejects, but never throws". */
-export function adopt(strategy: Strategy): CheckedStrategy {
+/** Fills in the defaults of a user's strategy, and turns what its `execute` throws into a rejection. */
+export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
   const { kind, name = kind, options = {}, partitioned = false } = strategy;
+  // A user's own `retry` stands in for ours, so failover and the testing module treat it alike.
+  // Traits that follow from settings are not taken: its options mean what the user says they do.
+  const namesake = isStrategyKind(kind) ? typeOf(kind) : undefined;
   return {
+    id: kind,
     kind,
     name,
     options,
-    partitioned,
+    isCustom: true,
+    traits: { ...namesake?.traits, partitioned },
+    review: {},
     create(host) {
       const executor = strategy.create(host);
       if (typeof executor?.execute !== 'function') {

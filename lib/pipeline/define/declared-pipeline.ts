@@ -1,26 +1,26 @@
 import type { ConfigProblem } from '../../core/errors.js';
-import type { ResolvedStrategy } from '../run/running-strategy.js';
+import type { CheckedStrategy } from '../../core/strategy-type.js';
 import type { StrategyKind } from './strategy-types.js';
 
-/** A pipeline that a registry is asked to hold. */
+/** A named pipeline as a module, a file or a method's decorators ask for it. Nothing is checked yet. */
 export interface DeclaredPipeline {
   readonly name: string;
-  /** Where its mistakes are said to be. */
+  /** The path that its problems are reported under, such as `pipelines.payments`. */
   readonly path: string;
-  /** As written, unchecked. Absent when all its strategies are borrowed. */
+  /** As written. Absent for a method whose decorators only name other pipelines. */
   readonly definition: unknown;
-  /** Laid over the definition, in order. */
+  /** From the file, variables and `ResilienceControl`. They are merged into the definition in order. */
   readonly patches?: readonly unknown[];
-  /** A pipeline whose strategies it runs through, except where it has its own. */
+  /** The name in `@Resilient(name)`. That pipeline's strategies run, except kinds that this one has. */
   readonly base?: string | undefined;
-  /** A builder function of its own, whose strategies run inside all the others. */
+  /** The function in `@Resilient(builder => …)`, when other decorators go around it. */
   readonly recipe?: unknown;
-  /** Single strategies that it takes from other pipelines. */
+  /** From decorators such as `@Retry(name)`: the pipeline that each kind of strategy is taken from. */
   readonly borrowed?: ReadonlyMap<StrategyKind, string>;
-  /** Pipelines that run around it, whose kinds of strategy it leaves out. */
+  /** For a method reached through `super`: its overrides' pipelines, whose kinds it leaves out. */
   readonly within?: readonly string[];
   /** Cannot be looked up by name. */
   readonly hidden?: boolean;
-  /** Checks the finished list of strategies against what will use it. */
-  verify?(strategies: readonly ResolvedStrategy[]): ConfigProblem[];
+  /** Checks the finished list of strategies against the method that will use them. */
+  verify?(strategies: readonly CheckedStrategy[]): ConfigProblem[];
 }

@@ -11,7 +11,7 @@ import { retry } from '../../strategies/retry/retry.strategy.js';
 import { timeout, totalTimeout } from '../../strategies/timeout/timeout.strategy.js';
 
 /** The built-in strategies in the standard order, outermost first. */
-export const STRATEGY_TYPES = {
+const STRATEGY_TYPES = {
   fallback,
   cache,
   dedupe,
@@ -31,4 +31,8 @@ export const STANDARD_ORDER = Object.keys(STRATEGY_TYPES) as StrategyKind[];
 
 export function typeOf(kind: StrategyKind): StrategyType {
   return STRATEGY_TYPES[kind];
+}
+
+export function isStrategyKind(kind: string): kind is StrategyKind {
+  return Object.hasOwn(STRATEGY_TYPES, kind);
 }

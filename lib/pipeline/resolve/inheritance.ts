@@ -6,7 +6,7 @@ import { isPlainObject } from '../../core/util/values.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { definitionSchema } from '../define/definition.js';
 
-/** Folds each entry's parent, definition and patches into one definition. */
+/** Folds each pipeline's parent, definition and patches into one definition. */
 export class Inheritance {
   private readonly merged = new Map<DeclaredPipeline, unknown>();
   private readonly trail: DeclaredPipeline[] = [];
@@ -16,7 +16,7 @@ export class Inheritance {
     private readonly problems: ConfigProblem[],
   ) {}
 
-  /** The entry that this one extends, if that exists. */
+  /** The pipeline that this one extends, if that exists. */
   parentOf(declared: DeclaredPipeline): DeclaredPipeline | undefined {
     const name = parentName(declared);
     const parent = name === undefined ? undefined : this.pipelines.get(name);
@@ -40,7 +40,7 @@ export class Inheritance {
     }
     if (!isPlainObject(definition)) return definition;
     return [definition, ...patches].reduce(
-      (merged, layer) => merge(definitionSchema, merged, layer),
+      (merged, patch) => merge(definitionSchema, merged, patch),
       this.inherited(declared),
     );
   }
@@ -48,11 +48,12 @@ export class Inheritance {
   private inherited(declared: DeclaredPipeline): unknown {
     const name = parentName(declared);
     if (name === undefined) return undefined;
-    const fail = (message: string): undefined =>
-      void this.problems.push({ path: `${declared.path}.extends`, message });
+    const path = `${declared.path}.extends`;
+    const fail = (message: string): undefined => void this.problems.push({ path, message });
 
     const parent = this.parentOf(declared);
-    if (!parent) return fail(unknownPipeline(name, this.pipelines.values()));
+    if (!parent)
+      return void this.problems.push(unknownPipeline(path, name, this.pipelines.values()));
     if (this.trail.includes(parent)) return fail(cycle(this.trail, parent));
     const inherited = this.definitionOf(parent);
     if (isPlainObject(inherited)) return inherited;
@@ -63,14 +64,19 @@ export class Inheritance {
 }
 
 function parentName({ definition, patches = [] }: DeclaredPipeline): string | undefined {
-  const layers = [definition, ...patches].filter(isPlainObject);
-  const name = layers.findLast((layer) => layer.extends !== undefined)?.extends;
+  const sources = [definition, ...patches].filter(isPlainObject);
+  const name = sources.findLast((source) => source.extends !== undefined)?.extends;
   return typeof name === 'string' ? name : undefined;
 }
 
-export function unknownPipeline(name: string, pipelines: Iterable<DeclaredPipeline>): string {
-  const names = [...pipelines].filter(({ hidden }) => !hidden).map((declared) => declared.name);
-  return `unknown pipeline ${show(name)}; ${suggest(String(name), names)}`;
+export function unknownPipeline(
+  path: string,
+  name: string,
+  known: Iterable<DeclaredPipeline>,
+): ConfigProblem {
+  const names = [...known].filter(({ hidden }) => !hidden).map((declared) => declared.name);
+  const message = `unknown pipeline ${show(name)}; ${suggest(String(name), names)}`;
+  return { code: 'UNKNOWN_PIPELINE', path, message };
 }
 
 export function cycle(trail: readonly DeclaredPipeline[], again: DeclaredPipeline): string {

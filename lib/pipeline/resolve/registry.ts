@@ -1,8 +1,11 @@
+import { ResilienceConfigError } from '../../core/errors.js';
 import type { Services } from '../../core/services.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { Pipeline } from '../pipeline.js';
-import { Engine, type Layout } from '../run/engine.js';
-import { type ResolvedPipeline, Resolver } from './resolver.js';
+import { Engine } from '../run/engine.js';
+import { unknownPipeline } from './inheritance.js';
+import type { ResolvedPipeline } from './resolved-pipeline.js';
+import { Resolver } from './resolver.js';
 
 /** The named pipelines of one application. */
 export class Registry {
@@ -17,21 +20,27 @@ export class Registry {
   constructor(
     readonly services: Services,
     private readonly whenRegistered?: (name: string) => Promise<void>,
-    private readonly adapt: (layout: Layout) => Layout = (layout) => layout,
+    private readonly adapt = (resolved: ResolvedPipeline): ResolvedPipeline => resolved,
   ) {}
 
-  /** The entries that can be looked up by name. */
+  /** The pipelines that can be looked up by name. */
   get listed(): ResolvedPipeline[] {
     return [...this.active.values()].filter(({ declared }) => !declared.hidden);
   }
 
-  /** Hidden entries too. */
+  /** Hidden pipelines too. */
   get all(): ResolvedPipeline[] {
     return [...this.active.values()];
   }
 
   find(name: string): ResolvedPipeline | undefined {
     return this.active.get(name);
+  }
+
+  /** The error for a name that is not listed, with the names that it may have meant. */
+  unknown(name: string): ResilienceConfigError {
+    const known = this.all.map(({ declared }) => declared);
+    return new ResilienceConfigError([unknownPipeline('', name, known)]);
   }
 
   /** The one handle for this name, whether or not it is registered yet. */
@@ -44,21 +53,20 @@ export class Registry {
     return handle;
   }
 
-  plan(pipelines: readonly DeclaredPipeline[]): Resolver {
+  resolve(pipelines: readonly DeclaredPipeline[]): Resolver {
     return new Resolver(pipelines, {
       engineOf: (name) => this.handle(name).engine,
       resolvedOf: (name) => this.active.get(name),
     });
   }
 
-  /** Puts the sound entries of a plan to work. Returns the names that were added, changed or removed. */
-  commit(plan: Resolver): string[] {
+  /** Gives each pipeline to its engine. Returns the names that were added, changed or removed. */
+  commit(pipelines: readonly ResolvedPipeline[]): string[] {
     const changed: string[] = [];
     const active = new Map<string, ResolvedPipeline>();
-    for (const resolved of plan.sound) {
+    for (const resolved of pipelines) {
       const { name } = resolved.declared;
-      const layout = this.adapt(resolved.layout);
-      resolved.engine.configure(layout);
+      resolved.engine.configure(this.adapt(resolved));
       if (resolved.checked !== this.active.get(name)?.checked) changed.push(name);
       active.set(name, resolved);
     }

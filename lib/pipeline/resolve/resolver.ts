@@ -5,31 +5,25 @@ import { checkDefinition } from '../create-pipeline.js';
 import type { CheckedPipeline } from '../define/checked-pipeline.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
-import { Engine, type Layout } from '../run/engine.js';
-import type { ResolvedStrategy } from '../run/running-strategy.js';
+import { Engine } from '../run/engine.js';
 import { cycle, Inheritance, unknownPipeline } from './inheritance.js';
+import type { ResolvedPipeline, ResolvedStrategy } from './resolved-pipeline.js';
 import { type Findings, review } from './review.js';
 
-/** An entry with nothing wrong, ready to be put to work. */
-export interface ResolvedPipeline {
-  readonly declared: DeclaredPipeline;
-  readonly engine: Engine;
-  readonly checked: CheckedPipeline;
-  readonly recipe: CheckedPipeline | undefined;
-  readonly layout: Layout;
-  readonly strategies: readonly ResolvedStrategy[];
-}
+/** Undefined in place of a link that could not be made, and has been reported. */
+type Link = ResolvedStrategy | Engine | undefined;
 
+/** The registry as it stands. */
 interface Current {
   engineOf(name: string): Engine;
   resolvedOf(name: string): ResolvedPipeline | undefined;
 }
 
-/** Works out what a set of entries would become, and all that is wrong with it. Changes nothing. */
+/** Checks and resolves a set of declared pipelines, and collects all that is wrong. Changes nothing. */
 export class Resolver implements Findings {
   readonly problems: ConfigProblem[] = [];
   readonly warnings: ConfigProblem[] = [];
-  readonly pipelines = new Map<string, DeclaredPipeline>();
+  private readonly pipelines = new Map<string, DeclaredPipeline>();
   private readonly results = new Map<DeclaredPipeline, ResolvedPipeline | undefined>();
   private readonly inheritance = new Inheritance(this.pipelines, this.problems);
   private readonly trail: DeclaredPipeline[] = [];
@@ -49,16 +43,17 @@ export class Resolver implements Findings {
     for (const declared of this.pipelines.values()) this.resolve(declared);
   }
 
-  /** Each after those that it depends on. */
-  get sound(): ResolvedPipeline[] {
+  /** The pipelines without problems, each after those that it depends on. */
+  get resolved(): ResolvedPipeline[] {
     return [...this.results.values()].filter((resolved) => resolved !== undefined);
   }
 
   /** Looks a pipeline up on behalf of `path`, where its absence is reported. */
   require(name: string, path: string): ResolvedPipeline | undefined {
     const declared = this.pipelines.get(name);
-    if (!declared || declared.hidden)
-      return this.fail(path, unknownPipeline(name, this.pipelines.values()));
+    if (!declared || declared.hidden) {
+      return void this.problems.push(unknownPipeline(path, name, this.pipelines.values()));
+    }
     return this.trail.includes(declared)
       ? this.fail(path, cycle(this.trail, declared))
       : this.resolve(declared);
@@ -67,23 +62,23 @@ export class Resolver implements Findings {
   private resolve(declared: DeclaredPipeline): ResolvedPipeline | undefined {
     if (!this.results.has(declared)) {
       this.trail.push(declared);
-      this.results.set(declared, this.plan(declared));
+      this.results.set(declared, this.resolveAnew(declared));
       this.trail.pop();
     }
     return this.results.get(declared);
   }
 
-  private plan(declared: DeclaredPipeline): ResolvedPipeline | undefined {
+  private resolveAnew(declared: DeclaredPipeline): ResolvedPipeline | undefined {
     const engine = this.current.engineOf(declared.name);
-    const checked = this.read(declared);
-    const recipe = this.readRecipe(declared);
+    const checked = this.check(declared);
+    const recipe = this.checkRecipe(declared);
     const found = [...this.link(declared, engine, checked), ...this.linksIn(recipe, engine)];
     const links = found.filter((link) => link !== undefined);
     if (!checked || (declared.recipe && !recipe) || links.length < found.length) return undefined;
 
     const strategies = this.withoutOuterKinds(
       declared,
-      links.flatMap((link) => this.stepsOf(link)),
+      links.flatMap((link) => this.strategiesOf(link)),
     );
     const { problems, warnings } = review(engine, strategies, declared.path);
     problems.push(...(declared.verify?.(strategies) ?? []));
@@ -96,16 +91,20 @@ export class Resolver implements Findings {
     const label =
       declared.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
     const { partitionBy, maxPartitions } = recipe ?? checked;
-    const layout = {
-      label,
+    return {
+      engine,
       links: declared.within?.length ? strategies : links,
+      strategies,
+      label,
       partitionBy,
       maxPartitions,
+      declared,
+      checked,
+      recipe,
     };
-    return { declared, engine, checked, recipe, layout, strategies };
   }
 
-  private read(declared: DeclaredPipeline): CheckedPipeline | undefined {
+  private check(declared: DeclaredPipeline): CheckedPipeline | undefined {
     const known = this.problems.length;
     const borrowsAll = declared.definition === undefined && declared.hidden;
     const definition = borrowsAll ? {} : this.inheritance.definitionOf(declared);
@@ -128,7 +127,7 @@ export class Resolver implements Findings {
     return this.problems.length === known ? checked : undefined;
   }
 
-  private readRecipe({ name, path, recipe }: DeclaredPipeline): CheckedPipeline | undefined {
+  private checkRecipe({ name, path, recipe }: DeclaredPipeline): CheckedPipeline | undefined {
     if (recipe === undefined) return undefined;
     return checkDefinition(recipe, path, this.problems, this.current.resolvedOf(name)?.recipe);
   }
@@ -142,24 +141,16 @@ export class Resolver implements Findings {
     return line.slice(1);
   }
 
-  /** Gives `undefined` in place of each link that cannot be made. */
-  private linksIn(
-    checked: CheckedPipeline | undefined,
-    owner: Engine,
-  ): (ResolvedStrategy | Engine | undefined)[] {
+  private linksIn(checked: CheckedPipeline | undefined, owner: Engine): Link[] {
     return (checked?.parts ?? []).map((part) => {
-      if ('strategy' in part) return { ...part, owner };
+      if ('id' in part) return { ...part, owner };
       return typeof part.include === 'string'
         ? this.require(part.include, part.path)?.engine
         : part.include;
     });
   }
 
-  private link(
-    declared: DeclaredPipeline,
-    owner: Engine,
-    checked?: CheckedPipeline,
-  ): (ResolvedStrategy | Engine | undefined)[] {
+  private link(declared: DeclaredPipeline, owner: Engine, checked?: CheckedPipeline): Link[] {
     const own = this.linksIn(checked, owner);
     if (declared.base === undefined && !declared.borrowed?.size) return own;
 
@@ -173,7 +164,7 @@ export class Resolver implements Findings {
       const lender = declared.borrowed?.get(kind);
       if (lender !== undefined) return [this.borrow(declared, kind, lender, mine.length > 0)];
       if (mine.length > 0 || isRecipe) return mine;
-      return base?.strategies.filter(({ strategy }) => strategy.kind === kind) ?? [];
+      return base?.strategies.filter((it) => it.kind === kind) ?? [];
     });
     return declared.base !== undefined && (isRecipe || !base)
       ? [...singles, base?.engine]
@@ -190,17 +181,17 @@ export class Resolver implements Findings {
     if (hasOwn) return this.fail(path, `comes from pipeline ${show(lender)}; change it there`);
     const strategies = this.require(lender, path)?.strategies;
     if (!strategies) return undefined;
-    const matches = strategies.filter(({ strategy }) => strategy.kind === kind);
+    const matches = strategies.filter((it) => it.kind === kind);
     if (matches.length === 1) return matches[0];
     const count = matches.length === 0 ? `no ${kind}` : `${matches.length} of kind ${kind}`;
-    const has = strategies.map(({ strategy }) => strategy.kind).join(', ') || 'no strategies';
+    const has = strategies.map((it) => it.kind).join(', ') || 'no strategies';
     return this.fail(
       path,
       `pipeline ${show(lender)} has ${count}; it has ${has}. Name one with exactly one, or use @Resilient`,
     );
   }
 
-  private stepsOf(link: ResolvedStrategy | Engine): readonly ResolvedStrategy[] {
+  private strategiesOf(link: ResolvedStrategy | Engine): readonly ResolvedStrategy[] {
     if (!(link instanceof Engine)) return [link];
     const declared = link.name === undefined ? undefined : this.pipelines.get(link.name);
     const resolved = declared && this.results.get(declared);
@@ -215,9 +206,7 @@ export class Resolver implements Findings {
       const declared = this.pipelines.get(name);
       return (declared && this.resolve(declared)?.strategies) ?? [];
     });
-    return strategies.filter(
-      (step) => !outer.some(({ strategy }) => strategy.kind === step.strategy.kind),
-    );
+    return strategies.filter(({ kind }) => !outer.some((it) => it.kind === kind));
   }
 
   private fail(path: string, message: string): undefined {

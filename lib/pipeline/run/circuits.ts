@@ -1,7 +1,6 @@
 import { configError } from '../../core/errors.js';
 import type { CircuitHandle, CircuitState } from '../../core/strategy.js';
-import type { Engine } from './engine.js';
-import type { RunningStrategy } from './running-strategy.js';
+import type { Engine, RunningStrategy } from './engine.js';
 
 const WORST_FIRST: readonly CircuitState[] = ['isolated', 'open', 'half-open', 'closed'];
 

@@ -1,32 +1,33 @@
 import type { Call } from '../../core/call.js';
-import { CallerCancellation, isAbortSignal } from '../../core/cancellation/caller-signal.js';
+import { CallerCancellation, invalidSignal } from '../../core/cancellation/caller-signal.js';
 import type { Cancellation } from '../../core/cancellation/cancellation.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
 import { outcomeOf, rejection, unwrap } from '../../core/outcome.js';
 import type { Services } from '../../core/services.js';
-import type { Next } from '../../core/strategy.js';
-import { show } from '../../core/util/show.js';
-import { layersOf, routedLayersOf } from './layers.js';
+import type { Next, StrategyInstance } from '../../core/strategy.js';
+import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
+import { chain, nest } from './layers.js';
 import { type Partitioning, Partitions } from './partitions.js';
-import { chain, type ResolvedStrategy, RunningStrategy } from './running-strategy.js';
 
-/** What a pipeline is made of, outermost first: single steps, and whole other pipelines. */
-export interface Layout extends Partitioning {
-  readonly links: readonly (ResolvedStrategy | Engine)[];
-  /** The name in the events of the pipeline as a whole. @default its own */
-  readonly label?: string | undefined;
+/** A strategy with its state. Each partition has a further instance, which `Partitions` holds. */
+export interface RunningStrategy extends ResolvedStrategy {
+  /** Its name in a store. It counts within a kind, so adding other kinds does not change it. */
+  readonly stateName: string;
+  readonly instance: StrategyInstance;
 }
+
+type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof Partitioning>;
 
 // Counts reconfigurations anywhere, so that a pipeline notices a change in one that it contains
 // with a single comparison, and without being held alive by it.
 let revision = 0;
 
-/** Runs calls through a pipeline's stages. It keeps its identity, and their state, across reloads. */
+/** Runs calls through a pipeline's strategies. It keeps its identity, and their state, across reloads. */
 export class Engine {
   readonly partitions: Partitions;
   private host: Host;
-  private layout: Layout | undefined = undefined;
+  private configuration: Configuration | undefined = undefined;
   private own = new Map<string, RunningStrategy>();
   private outermost: Next<Context> = chain([]);
   private linkedAt = -1;
@@ -42,46 +43,48 @@ export class Engine {
   }
 
   get configured(): boolean {
-    return this.layout !== undefined;
+    return this.configuration !== undefined;
   }
 
-  /** Every stage that a call runs through, outermost first. */
+  /** Every strategy that a call runs through, outermost first. */
   get strategies(): RunningStrategy[] {
-    return (this.layout?.links ?? []).flatMap((link) =>
+    return (this.configuration?.links ?? []).flatMap((link) =>
       link instanceof Engine ? link.strategies : (link.owner.own.get(link.id) ?? []),
     );
   }
 
-  configure(layout: Layout): void {
+  configure(configuration: Configuration): void {
     const before = this.own;
     const after = new Map<string, RunningStrategy>();
     const host = new Host(this.services, this.name);
-    for (const link of layout.links) {
+    for (const link of configuration.links) {
       if (link instanceof Engine || link.owner !== this) continue;
-      const { id, strategy } = link;
+      const { id, kind, name, create } = link;
       const previous = before.get(id);
-      const earlier = [...after.values()].filter((it) => it.strategy.kind === strategy.kind).length;
-      const stateName = earlier === 0 ? strategy.kind : `${strategy.kind}.${earlier + 1}`;
-      const unchanged = previous?.strategy === strategy;
-      after.set(
-        id,
-        unchanged ? previous : new RunningStrategy(this, id, strategy, stateName, host, previous),
-      );
+      // Options that a reload leaves unchanged keep their `create`, and so their instance.
+      if (previous?.create === create) {
+        after.set(id, previous);
+        continue;
+      }
+      const earlier = [...after.values()].filter((it) => it.kind === kind).length;
+      const stateName = earlier === 0 ? kind : `${kind}.${earlier + 1}`;
+      const instance = create(host.named(name, stateName), previous?.instance);
+      after.set(id, { ...link, stateName, instance });
     }
     for (const [id, running] of before) if (!after.has(id)) running.instance.dispose?.();
 
-    this.partitions.configure(after.values(), layout);
+    this.partitions.configure(after.values(), configuration);
     this.own = after;
-    this.layout = layout;
-    this.host = new Host(this.services, layout.label ?? this.name);
+    this.configuration = configuration;
+    this.host = new Host(this.services, configuration.label ?? this.name);
     revision++;
   }
 
   run(call: Call): Promise<unknown> {
     const { signal } = call.options;
     if (!signal) return this.start(call, undefined);
-    if (isAbortSignal(signal)) return this.start(call, new CallerCancellation(signal));
-    return rejection(new TypeError(`signal must be an AbortSignal, found ${show(signal)}`));
+    const error = invalidSignal(signal);
+    return error ? rejection(error) : this.start(call, new CallerCancellation(signal));
   }
 
   start(call: Call, cancellation: Cancellation | undefined): Promise<unknown> {
@@ -97,23 +100,26 @@ export class Engine {
 
   private async trace(context: Context): Promise<unknown> {
     const { host } = this;
+    this.countCall(host, 1);
     host.emit('PipelineExecuting', 'Debug', context, {});
     const startedAt = host.clock.now();
     const outcome = await outcomeOf(this.enter(context));
     const duration = host.clock.now() - startedAt;
+    this.countCall(host, -1);
     host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
     return unwrap(outcome);
+  }
+
+  private countCall({ pipeline }: Host, change: 1 | -1): void {
+    const { callsInFlight } = this.services;
+    callsInFlight.set(pipeline, (callsInFlight.get(pipeline) ?? 0) + change);
   }
 
   private link(): void {
     this.linkedAt = revision;
     const awaited = this.unconfigured();
     if (!awaited) {
-      const usual = chain(layersOf(this, this.strategies, 'usual'));
-      const keyed = chain(layersOf(this, this.strategies, 'keyed'));
-      const routed = chain(routedLayersOf(this));
-      this.outermost = (context) =>
-        (context.call.keyed ? (context.call.router ? routed : keyed) : usual)(context);
+      this.outermost = nest(this);
       return;
     }
     this.outermost = async (context) => {
@@ -124,8 +130,8 @@ export class Engine {
   }
 
   private unconfigured(): Engine | undefined {
-    if (!this.layout) return this;
-    const nested = this.layout.links.filter((link) => link instanceof Engine);
+    if (!this.configuration) return this;
+    const nested = this.configuration.links.filter((link) => link instanceof Engine);
     return nested.map((engine) => engine.unconfigured()).find(Boolean);
   }
 }

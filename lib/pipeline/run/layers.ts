@@ -1,6 +1,7 @@
-import type { StrategyInstance } from '../../core/strategy.js';
-import type { Engine } from './engine.js';
-import type { RunningStrategy } from './running-strategy.js';
+import type { Context } from '../../core/context.js';
+import { rejection } from '../../core/outcome.js';
+import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
+import type { Engine, RunningStrategy } from './engine.js';
 
 /**
  * Where a call's partition comes from: each pipeline's `partitionBy`; the caller, whose key holds
@@ -8,8 +9,22 @@ import type { RunningStrategy } from './running-strategy.js';
  */
 type Keying = 'usual' | 'keyed' | 'routed';
 
-/** The stages as layers, each after the layer that finds its owner's partition. */
-export function layersOf(
+/** Nests the engine's strategies into the one function that a call enters. */
+export function nest(engine: Engine): Next<Context> {
+  const { strategies } = engine;
+  const usual = chain(layersOf(engine, strategies, 'usual'));
+  // Most pipelines never see the other two kinds of call.
+  let keyed: Next<Context> | undefined;
+  let routed: Next<Context> | undefined;
+  return (context) => {
+    if (!context.call.keyed) return usual(context);
+    if (context.call.router) return (routed ??= chain(routedLayersOf(engine, strategies)))(context);
+    return (keyed ??= chain(layersOf(engine, strategies, 'keyed')))(context);
+  };
+}
+
+/** The strategies as layers, with a layer that finds the partition before each pipeline's first. */
+function layersOf(
   engine: Engine,
   strategies: readonly RunningStrategy[],
   keying: Keying,
@@ -25,7 +40,7 @@ export function layersOf(
   };
   enter(engine);
   for (const running of strategies) {
-    const apart = enter(running.owner) && running.strategy.partitioned;
+    const apart = enter(running.owner) && running.traits.partitioned;
     layers.push(apart ? running.owner.partitions.layerFor(running) : running.instance);
   }
   return layers;
@@ -36,13 +51,23 @@ const routing: StrategyInstance = {
 };
 
 /** For a call whose attempts go to different places: it finds its partition anew for each. */
-export function routedLayersOf(engine: Engine): StrategyInstance[] {
-  const { strategies } = engine;
-  const split =
-    strategies.findLastIndex(({ strategy: { kind } }) => /^(retry|hedging)$/.test(kind)) + 1;
+function routedLayersOf(
+  engine: Engine,
+  strategies: readonly RunningStrategy[],
+): StrategyInstance[] {
+  const split = strategies.findLastIndex(({ traits }) => traits.startsAttempts) + 1;
   return [
     ...(split > 0 ? layersOf(engine, strategies.slice(0, split), 'usual') : []),
     routing,
     ...layersOf(engine, strategies.slice(split), 'routed'),
   ];
+}
+
+/** Nests the layers once, so that a call allocates nothing to find its way through them. */
+export function chain(layers: readonly StrategyExecutor[]): Next<Context> {
+  return layers.reduceRight<Next<Context>>(
+    (next, layer) => (context) =>
+      context.aborted ? rejection(context.reason) : layer.execute(next as Next, context),
+    (context) => (context.aborted ? rejection(context.reason) : context.call.attempt(context)),
+  );
 }

@@ -1,12 +1,11 @@
 import { Observable } from 'rxjs';
 import {
   CallerCancellation,
-  isAbortSignal,
+  invalidSignal,
   listen,
   unlisten,
 } from '../../core/cancellation/caller-signal.js';
 import { abandonment } from '../../core/cancellation/cancellation.js';
-import { show } from '../../core/util/show.js';
 import type { Engine } from './engine.js';
 import type { StreamCall } from './stream-call.js';
 
@@ -15,9 +14,8 @@ export function observe(engine: Engine, newCall: () => StreamCall): Observable<u
   return new Observable((subscriber) => {
     const call = newCall();
     const signal = call.options.signal ?? undefined;
-    if (signal && !isAbortSignal(signal)) {
-      throw new TypeError(`signal must be an AbortSignal, found ${show(signal)}`);
-    }
+    const error = signal && invalidSignal(signal);
+    if (error) throw error;
     const cancellation = new CallerCancellation(signal);
     const onAbort = { abort: (reason: unknown) => subscriber.error(reason) };
     let settled = false;

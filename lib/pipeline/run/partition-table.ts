@@ -8,7 +8,7 @@ export class Partition implements Linked<Partition> {
   /** Where it waits to be evicted; nowhere while it has calls in flight. */
   list: LinkedList<Partition> | undefined = undefined;
   calls = 0;
-  /** By stage. A reload replaces the map, so a call in flight keeps the one that it began with. */
+  /** By the strategy's id. A reload replaces the map, so a call in flight keeps the one that it began with. */
   instances: ReadonlyMap<string, StrategyInstance> = new Map();
 
   /** @param key Absent for the overflow partition. */

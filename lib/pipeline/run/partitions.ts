@@ -6,8 +6,8 @@ import { joinPath } from '../../core/schema/check.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { show } from '../../core/util/show.js';
 import { type Awaitable, isThenable } from '../../core/util/values.js';
+import type { RunningStrategy } from './engine.js';
 import { type Partition, PartitionTable } from './partition-table.js';
-import type { RunningStrategy } from './running-strategy.js';
 
 /** Gives the key whose state a call uses, or nothing for the state that unkeyed calls share. */
 export type PartitionBy = (
@@ -34,7 +34,7 @@ export class Partitions implements StrategyInstance {
     { partitionBy, maxPartitions }: Partitioning,
   ): void {
     const before = this.strategies;
-    this.strategies = [...strategies].filter(({ strategy }) => strategy.partitioned);
+    this.strategies = [...strategies].filter(({ traits }) => traits.partitioned);
     this.partitionBy = partitionBy;
     this.table.limit = maxPartitions ?? DEFAULT_MAX_PARTITIONS;
     const unchanged = this.strategies.filter((running) => before.includes(running));
@@ -60,7 +60,7 @@ export class Partitions implements StrategyInstance {
         : this.enter(context.call.router?.destinationOf(context), next, context),
   };
 
-  /** A layer that runs the stage with the state of the call's partition. */
+  /** A layer that runs the strategy with the state of the call's partition. */
   layerFor({ id, instance }: RunningStrategy): StrategyInstance {
     return {
       execute: (next, context) => {
@@ -71,7 +71,7 @@ export class Partitions implements StrategyInstance {
     };
   }
 
-  /** The stage's instance in every partition. */
+  /** The strategy's instance in every partition. */
   instancesOf({ id }: RunningStrategy): StrategyInstance[] {
     return [...this.table].flatMap(({ instances }) => instances.get(id) ?? []);
   }
@@ -101,13 +101,12 @@ export class Partitions implements StrategyInstance {
     const before = partition.instances;
     const after = new Map<string, StrategyInstance>();
     for (const running of this.strategies) {
-      const { id, strategy } = running;
+      const { id, name, create } = running;
       const previous = before.get(id);
       // The overflow partition has no key, yet its state is not that of unkeyed calls.
       const stateName = running.stateName + (partition.key === undefined ? '.overflow' : '');
-      const host = new Host(services, pipeline, strategy.name, partition.key, stateName);
-      const instance =
-        previous && unchanged.includes(running) ? previous : strategy.create(host, previous);
+      const host = new Host(services, pipeline, name, partition.key, stateName);
+      const instance = previous && unchanged.includes(running) ? previous : create(host, previous);
       if (running.instance.circuit?.state === 'isolated')
         instance.circuit?.isolate({ silent: true });
       after.set(id, instance);

@@ -1,7 +1,8 @@
 import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
+import { reviewQueue } from '../../core/limits/wait-queue.js';
+import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
 import { SharedSlots } from './shared-slots.js';
@@ -19,7 +20,11 @@ class Bulkhead implements StrategyInstance {
       previous?.slots.resize(settings.permitLimit) ?? new Slots(settings.permitLimit, host);
   }
 
-  get queued(): number {
+  get usage(): LimitUsage {
+    return { limit: this.settings.permitLimit, taken: this.slots.taken, queued: this.queued };
+  }
+
+  protected get queued(): number {
     return this.slots.queue.size;
   }
 
@@ -64,7 +69,7 @@ class SharedBulkhead extends Bulkhead {
         : new SharedSlots(settings, host, this.slots);
   }
 
-  override get queued(): number {
+  protected override get queued(): number {
     return super.queued + this.shared.queue.size;
   }
 
@@ -80,7 +85,8 @@ export const bulkhead = strategyType({
   kind: 'bulkhead',
   name: 'Bulkhead',
   schema: bulkheadSchema,
-  partitioned: () => true,
+  traitsFor: ({ shared }) => ({ partitioned: true, sharedBy: shared ? 'shared' : undefined }),
+  review: (settings) => ({ alone: () => reviewQueue(settings) }),
   create: (settings, host, previous: Bulkhead | undefined) => {
     if (settings.shared) return new SharedBulkhead(settings, host, previous);
     if (previous instanceof SharedBulkhead) previous.shared.retire();

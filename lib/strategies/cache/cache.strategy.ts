@@ -9,7 +9,7 @@ import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { cacheSchema, type CacheSettings } from './cache.options.js';
 
-interface Entry {
+interface CachedResult {
   readonly result: unknown;
   /** The place of its call in the order of asking. A clock can give two calls the same time. */
   readonly turn: number;
@@ -20,7 +20,7 @@ interface Entry {
 let turns = 0;
 
 class Cache implements StrategyInstance {
-  private readonly entries: LRUCache<string, Entry>;
+  private readonly entries: LRUCache<string, CachedResult>;
   private readonly keys: CallKeys;
   private readonly failures: FailureTest;
 
@@ -64,7 +64,7 @@ class Cache implements StrategyInstance {
     return stale.result;
   }
 
-  private lookUp(key: string, maxAge: number): Entry | undefined {
+  private lookUp(key: string, maxAge: number): CachedResult | undefined {
     const entry = this.entries.get(key);
     return entry && this.host.clock.now() - entry.storedAt < maxAge ? entry : undefined;
   }
@@ -80,5 +80,6 @@ export const cache = strategyType({
   kind: 'cache',
   name: 'Cache',
   schema: cacheSchema,
+  traitsFor: ({ key }) => ({ reusesResults: true, needsKey: !key }),
   create: (settings, host, previous: Cache | undefined) => new Cache(settings, host, previous),
 });

@@ -3,7 +3,7 @@ import type { Host } from '../../core/host.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { valueOf } from '../../core/util/values.js';
-import { chaosSchema, type ChaosSettings } from './chaos.schema.js';
+import { chaosSchema, type ChaosSettings, enabledKinds, reviewChaos } from './chaos.schema.js';
 import { type Injection, injectionsOf } from './injections.js';
 
 class Chaos implements StrategyInstance {
@@ -46,5 +46,8 @@ export const chaos = strategyType({
   kind: 'chaos',
   name: 'Chaos',
   schema: chaosSchema,
+  traits: { waits: true },
+  traitsFor: (settings) => ({ injects: enabledKinds(settings) }),
+  review: reviewChaos,
   create: (settings, host) => new Chaos(settings, host),
 });

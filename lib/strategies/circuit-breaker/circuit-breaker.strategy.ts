@@ -7,7 +7,11 @@ import { stateId } from '../../core/store/store.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Circuit, type Ticket } from './circuit.js';
-import { circuitBreakerSchema, type CircuitBreakerSettings } from './circuit-breaker.options.js';
+import {
+  circuitBreakerSchema,
+  type CircuitBreakerSettings,
+  reviewCircuitBreaker,
+} from './circuit-breaker.options.js';
 import { SharedCircuit } from './shared/shared-circuit.js';
 
 type Verdict = 'success' | 'failure' | 'neither';
@@ -139,7 +143,8 @@ export const circuitBreaker = strategyType({
   kind: 'circuitBreaker',
   name: 'CircuitBreaker',
   schema: circuitBreakerSchema,
-  partitioned: () => true,
+  traitsFor: ({ shared }) => ({ partitioned: true, sharedBy: shared ? 'shared' : undefined }),
+  review: reviewCircuitBreaker,
   create: (settings, host, previous: CircuitBreaker | undefined) =>
     new CircuitBreaker(settings, host, previous),
 });

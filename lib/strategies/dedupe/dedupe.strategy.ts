@@ -95,5 +95,6 @@ export const dedupe = strategyType({
   kind: 'dedupe',
   name: 'Dedupe',
   schema: dedupeSchema,
+  traitsFor: ({ key }) => ({ reusesResults: true, needsKey: !key }),
   create: (settings, host, previous: Dedupe | undefined) => new Dedupe(settings, host, previous),
 });

@@ -66,5 +66,6 @@ export const fallback = strategyType({
   kind: 'fallback',
   name: 'Fallback',
   schema: fallbackSchema,
+  traitsFor: ({ method }) => ({ callsMethod: method }),
   create: (settings, host) => new Fallback(settings, host),
 });

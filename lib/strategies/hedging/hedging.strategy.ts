@@ -1,7 +1,7 @@
 import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
-import type { Budget } from '../../core/limits/budget.js';
+import { type Budget, budgetTraits } from '../../core/limits/budget.js';
 import { createBudget } from '../../core/limits/shared-budget.js';
 import { rejection, unwrap } from '../../core/outcome.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
@@ -12,6 +12,7 @@ import {
   hedgingSchema,
   type HedgingSettings,
   type OnHedgingArguments,
+  reviewHedging,
 } from './hedging.options.js';
 import { Latencies } from './latencies.js';
 import { type Finished, Race } from './race.js';
@@ -135,6 +136,13 @@ export const hedging = strategyType({
   kind: 'hedging',
   name: 'Hedging',
   schema: hedgingSchema,
-  partitioned: ({ budget, delay }) => budget !== undefined || typeof delay === 'string',
+  traits: { startsAttempts: true },
+  traitsFor: ({ budget, delay }) => ({
+    repeats: true,
+    ...budgetTraits(budget),
+    // A percentile follows the latencies of its own partition.
+    ...(typeof delay === 'string' && { partitioned: true }),
+  }),
+  review: reviewHedging,
   create: (settings, host, previous: Hedging | undefined) => new Hedging(settings, host, previous),
 });

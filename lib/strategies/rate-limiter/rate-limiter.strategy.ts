@@ -1,10 +1,14 @@
 import type { Context } from '../../core/context.js';
 import { RateLimiterRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
+import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Permits } from './permits.js';
-import { rateLimiterSchema, type RateLimiterSettings } from './rate-limiter.options.js';
+import {
+  rateLimiterSchema,
+  type RateLimiterSettings,
+  reviewRateLimiter,
+} from './rate-limiter.options.js';
 import { SharedPermits } from './shared-permits.js';
 
 class RateLimiter implements StrategyInstance {
@@ -18,7 +22,11 @@ class RateLimiter implements StrategyInstance {
     this.permits = previous?.permits.reconfigure(settings) ?? new Permits(settings, host);
   }
 
-  get queued(): number {
+  get usage(): LimitUsage {
+    return { limit: this.settings.permitLimit, taken: this.permits.spent, queued: this.queued };
+  }
+
+  protected get queued(): number {
     return this.permits.queue.size;
   }
 
@@ -58,7 +66,7 @@ class SharedRateLimiter extends RateLimiter {
         : new SharedPermits(settings, host, this.permits);
   }
 
-  override get queued(): number {
+  protected override get queued(): number {
     return super.queued + this.shared.queue.size;
   }
 
@@ -73,7 +81,9 @@ export const rateLimiter = strategyType({
   kind: 'rateLimiter',
   name: 'RateLimiter',
   schema: rateLimiterSchema,
-  partitioned: () => true,
+  traits: { waits: true },
+  traitsFor: ({ shared }) => ({ partitioned: true, sharedBy: shared ? 'shared' : undefined }),
+  review: reviewRateLimiter,
   create: (settings, host, previous: RateLimiter | undefined) =>
     new (settings.shared ? SharedRateLimiter : RateLimiter)(settings, host, previous),
 });

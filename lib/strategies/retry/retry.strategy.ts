@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers';
 import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
-import type { Budget } from '../../core/limits/budget.js';
+import { type Budget, budgetTraits } from '../../core/limits/budget.js';
 import { createBudget } from '../../core/limits/shared-budget.js';
 import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
@@ -10,10 +10,22 @@ import { strategyType } from '../../core/strategy-type.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { Backoff } from './backoff.js';
 import { retryAfterOf } from './retry-after.js';
-import { type RetryDelayArguments, retrySchema, type RetrySettings } from './retry.options.js';
+import {
+  type RetryDelayArguments,
+  retrySchema,
+  type RetrySettings,
+  reviewRetry,
+} from './retry.options.js';
 
-/** Promises alone never give way to timers or I/O, so every so many instant retries we do. */
+/** A chain of promises never lets timers or I/O run, so retries without a delay yield this often. */
 const RETRIES_PER_TURN = 16;
+
+/** An attempt that has ended. */
+interface Attempt extends RetryDelayArguments {
+  readonly context: Context;
+  /** Unknown unless somebody asked for timings. */
+  readonly duration: number | undefined;
+}
 
 class Retry implements StrategyInstance {
   private readonly failures: FailureTest;
@@ -30,13 +42,14 @@ class Retry implements StrategyInstance {
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
     this.budget?.countCall();
+    // The first attempt uses `then`, which costs a healthy call less than an async function would.
     const startedAt = this.startTiming();
     return next(context).then(
       (result) =>
         this.failures.passes(result) && !this.host.tracing
           ? result
-          : this.retry(next, context, success(result), startedAt),
-      (error: unknown) => this.retry(next, context, failure(error), startedAt),
+          : this.retry(next, this.ended(success(result), context, 0, startedAt)),
+      (error: unknown) => this.retry(next, this.ended(failure(error), context, 0, startedAt)),
     );
   }
 
@@ -44,59 +57,58 @@ class Retry implements StrategyInstance {
     return this.budget?.retention() ?? 'idle';
   }
 
-  /** Takes over from the first attempt's outcome. */
-  private async retry(
-    next: Next<Context>,
-    first: Context,
-    outcome: Outcome,
-    startedAt: number | undefined,
-  ): Promise<unknown> {
-    const { settings, host } = this;
-    const backoff = new Backoff(settings, settings.randomizer ?? host.random);
-    let context = first;
-
-    for (let attemptNumber = 0; ; attemptNumber++) {
+  /** Judges, waits and calls again, starting from the first attempt's outcome. */
+  private async retry(next: Next<Context>, first: Attempt): Promise<unknown> {
+    const backoff = new Backoff(this.settings, this.settings.randomizer ?? this.host.random);
+    let attempt = first;
+    for (;;) {
+      const { context, outcome, attemptNumber } = attempt;
+      let again = true;
       try {
-        context.throwIfAborted();
-        const handled = await this.failures.handles(outcome, context, attemptNumber);
-        context.throwIfAborted();
-        const isLast =
-          attemptNumber >= settings.maxRetryAttempts || !context.call.mayRepeat(outcome);
-        const duration = startedAt === undefined ? undefined : host.clock.now() - startedAt;
-        const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
-        host.emit('ExecutionAttempt', severity, context, {
-          outcome,
-          attemptNumber,
-          handled,
-          duration,
-        });
-        if (!handled || isLast) break;
-
-        const attempt = { context, outcome, attemptNumber };
-        const retryDelay = await this.delayAfter(attempt, backoff);
-        if (retryDelay === undefined || !this.canWait(retryDelay, context)) break;
-        if (this.budget && !this.budget.trySpend(context, attemptNumber + 1)) break;
-
-        host.emit('OnRetry', 'Warning', context, { outcome, attemptNumber, retryDelay });
-        if (settings.onRetry) {
-          const args = { ...attempt, retryDelay, duration: duration ?? 0 };
-          await context.untilAborted(() => host.notify(settings.onRetry, args));
-          if (!this.canWait(retryDelay, context)) break;
-        }
-        context.call.stop(context);
-        if (!(await this.pause(retryDelay, attemptNumber, context))) break;
-      } catch (error) {
-        context.discard(outcome);
-        throw error;
+        again = (await this.judge(attempt)) && (await this.wait(attempt, backoff));
+      } finally {
+        // Not before the wait: if the application closes during it, the caller gets this outcome.
+        if (again) context.discard(outcome);
       }
-
-      // Only now: a wait that the application's closing cuts short returns this outcome intact.
-      context.discard(outcome);
-      context = first.forAttempt(attemptNumber + 1);
-      startedAt = this.startTiming();
-      outcome = await outcomeOf(next(context));
+      if (!again) return unwrap(outcome);
+      attempt = await this.call(next, first.context.forAttempt(attemptNumber + 1));
     }
-    return unwrap(outcome);
+  }
+
+  private async call(next: Next<Context>, context: Context): Promise<Attempt> {
+    const startedAt = this.startTiming();
+    return this.ended(await outcomeOf(next(context)), context, context.attemptNumber, startedAt);
+  }
+
+  /** Whether the attempt failed, and another is allowed. */
+  private async judge({ context, outcome, attemptNumber, duration }: Attempt): Promise<boolean> {
+    context.throwIfAborted();
+    const handled = await this.failures.handles(outcome, context, attemptNumber);
+    context.throwIfAborted();
+    const isLast =
+      attemptNumber >= this.settings.maxRetryAttempts || !context.call.mayRepeat(outcome);
+    const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
+    const data = { outcome, attemptNumber, handled, duration };
+    this.host.emit('ExecutionAttempt', severity, context, data);
+    return handled && !isLast;
+  }
+
+  /** Announces the retry and waits for it. Gives false if the delay, the budget or closing rules it out. */
+  private async wait(attempt: Attempt, backoff: Backoff): Promise<boolean> {
+    const { settings, host } = this;
+    const { context, outcome, attemptNumber, duration = 0 } = attempt;
+    const retryDelay = await this.delayAfter({ context, outcome, attemptNumber }, backoff);
+    if (retryDelay === undefined || !this.canWait(retryDelay, context)) return false;
+    if (this.budget && !this.budget.trySpend(context, attemptNumber + 1)) return false;
+
+    host.emit('OnRetry', 'Warning', context, { outcome, attemptNumber, retryDelay });
+    if (settings.onRetry) {
+      const args = { context, outcome, attemptNumber, retryDelay, duration };
+      await context.untilAborted(() => host.notify(settings.onRetry, args));
+      if (!this.canWait(retryDelay, context)) return false;
+    }
+    context.call.stop(context);
+    return this.pause(retryDelay, attemptNumber, context);
   }
 
   /** Gives `undefined` when the other side asks for a longer wait than we accept. */
@@ -125,6 +137,16 @@ class Retry implements StrategyInstance {
     return new Promise((resolve) => setImmediate(resolve, true));
   }
 
+  private ended(
+    outcome: Outcome,
+    context: Context,
+    attemptNumber: number,
+    startedAt: number | undefined,
+  ): Attempt {
+    const duration = startedAt === undefined ? undefined : this.host.clock.now() - startedAt;
+    return { context, outcome, attemptNumber, duration };
+  }
+
   private startTiming(): number | undefined {
     return this.settings.onRetry || this.host.tracing ? this.host.clock.now() : undefined;
   }
@@ -134,6 +156,11 @@ export const retry = strategyType({
   kind: 'retry',
   name: 'Retry',
   schema: retrySchema,
-  partitioned: (settings) => settings.budget !== undefined,
+  traits: { startsAttempts: true, waits: true },
+  traitsFor: ({ budget, maxRetryAttempts }) => ({
+    repeats: maxRetryAttempts > 0,
+    ...budgetTraits(budget),
+  }),
+  review: reviewRetry,
   create: (settings, host, previous: Retry | undefined) => new Retry(settings, host, previous),
 });

@@ -3,11 +3,11 @@ import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
-import { strategyType, type StrategyType } from '../../core/strategy-type.js';
-import { toMilliseconds } from '../../core/time/duration.js';
+import { strategyType } from '../../core/strategy-type.js';
+import { fixedLength, toMilliseconds } from '../../core/time/duration.js';
 import { TimerQueue } from '../../core/time/timer-queue.js';
 import { valueOf } from '../../core/util/values.js';
-import { timeoutSchema, type TimeoutSettings } from './timeout.options.js';
+import { reviewTimeout, timeoutSchema, type TimeoutSettings } from './timeout.options.js';
 
 class Timeout implements StrategyInstance {
   private readonly fixed: TimeLimit | undefined;
@@ -54,14 +54,23 @@ function within(limit: TimeLimit, next: Next<Context>, context: Context): Promis
   return deadline.run(next, context.under(deadline));
 }
 
-function timeoutType(kind: string, name: string): StrategyType<TimeoutSettings> {
-  return strategyType({
-    kind,
-    name,
-    schema: timeoutSchema,
-    create: (settings, host) => new Timeout(settings, host),
-  });
-}
+const common = {
+  schema: timeoutSchema,
+  traits: { setsDeadlines: true },
+  create: (settings: TimeoutSettings, host: Host) => new Timeout(settings, host),
+};
 
-export const timeout = timeoutType('timeout', 'Timeout');
-export const totalTimeout = timeoutType('totalTimeout', 'TotalTimeout');
+export const timeout = strategyType<TimeoutSettings, StrategyInstance>({
+  ...common,
+  kind: 'timeout',
+  name: 'Timeout',
+  traitsFor: ({ timeout }) => ({ attemptLimit: fixedLength(timeout) }),
+  review: reviewTimeout,
+});
+
+export const totalTimeout = strategyType<TimeoutSettings, StrategyInstance>({
+  ...common,
+  kind: 'totalTimeout',
+  name: 'TotalTimeout',
+  traitsFor: ({ timeout }) => ({ callLimit: fixedLength(timeout) }),
+});

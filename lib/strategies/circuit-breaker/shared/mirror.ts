@@ -2,6 +2,7 @@ import type { BreakRecord, CircuitBoard, CircuitUpdate } from '../../../core/sto
 import { stateId, type StateKey, type StoreSession } from '../../../core/store/store.js';
 import { type Clock, scheduleInBackground } from '../../../core/time/clock.js';
 import { detached } from '../../../core/util/detached.js';
+import { ignore } from '../../../core/util/values.js';
 import { Outbox } from './outbox.js';
 
 export interface FleetBreak extends BreakRecord {
@@ -48,6 +49,7 @@ export class Mirror {
   }
 
   private constructor(store: StoreSession, key: StateKey, unregister: () => void) {
+    // A failed request is ignored: the store reports its own outage, and the next read makes up for it.
     const refresh = (): Promise<void> => this.read().catch(ignore);
     this.clock = store.services.clock;
     this.board = store.circuits.board(key, (update) => void this.accept(update, 0).catch(ignore));
@@ -166,6 +168,3 @@ export class Mirror {
     return this.outbox.close();
   }
 }
-
-/** The store reports its own outage, and the next read or recovery makes up for the request. */
-export function ignore(): void {}

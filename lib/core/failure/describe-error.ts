@@ -1,0 +1,18 @@
+import { isObject } from '../util/values.js';
+import { statusOf } from './failure.js';
+
+/** Names an error without its other properties, which may hold a request and its credentials. */
+export function describeError(error: unknown): string {
+  if (!isObject(error)) return typeof error === 'function' ? 'a function' : String(error);
+  try {
+    const { name, message, code } = error;
+    const tag = statusOf(error) ?? code;
+    return (
+      (typeof name === 'string' ? name : 'an object') +
+      (typeof tag === 'string' || typeof tag === 'number' ? ` (${tag})` : '') +
+      (typeof message === 'string' && message ? `: ${message}` : '')
+    );
+  } catch {
+    return 'an unreadable object';
+  }
+}

@@ -1,0 +1,75 @@
+import type { LoggerService } from '@nestjs/common';
+import type { Refusal } from '../core/events/event-hub.js';
+import type { ResilienceEvent, ResilienceListener, Severity } from '../core/events/events.js';
+import type { CircuitState, LimitUsage } from '../core/strategy.js';
+import type { CheckedStrategy } from '../core/strategy-type.js';
+import type { Clock } from '../core/time/clock.js';
+
+/**
+ * All that an adapter may know of an application, under the token `APP_VIEW`. It is read-only: an
+ * adapter changes things through `ResilienceControl`, as users do.
+ */
+export interface AppView {
+  readonly clock: Clock;
+  readonly logger: LoggerService;
+  /** True once the application has begun to shut down. */
+  readonly closing: boolean;
+  /** `off`: the module allows no chaos. `stopped`: until `resumeChaos`. */
+  readonly chaos: 'off' | 'on' | 'stopped';
+  /** Absent if the module has no store. */
+  readonly store: { readonly available: boolean } | undefined;
+  /** By the name in their events. Calls are counted from the first `onEvent` on. */
+  readonly callsInFlight: ReadonlyMap<string | undefined, number>;
+
+  /** The pipelines that can be looked up by name. */
+  pipelines(): PipelineView[];
+  find(name: string): PipelineView | undefined;
+  /** @throws ResilienceConfigError for an unknown name. */
+  get(name: string): PipelineView;
+  /** Every strategy once, however many pipelines run through it. */
+  strategies(): StrategyView[];
+  /** The names of the pipelines that the call behind a `PipelineExecuted` event went through. */
+  pipelinesUsedBy(event: ResilienceEvent): readonly string[];
+
+  /** Hears every event, those of healthy calls too. */
+  onEvent(listener: ResilienceListener): void;
+  /** Hears every refusal. A listener that throws is reported. */
+  onRefusal(listener: (refusal: Refusal) => void): void;
+  onClosing(listener: () => void): void;
+  /** The event's severity by the module's `severityProvider`. Never throws. */
+  severityOf(event: ResilienceEvent): Severity | 'None';
+  /** Logs a failure in user code that has no caller to go to. */
+  report(what: string, error: unknown): void;
+}
+
+export interface PipelineView {
+  readonly name: string;
+  /** The worst state among its circuits; `undefined` if it has no breaker. */
+  readonly circuitState: CircuitState | undefined;
+  /** One of its breakers refuses calls in general, and not only those of some partitions. */
+  readonly isCutOff: boolean;
+  /** Outermost first, with nested pipelines spelled out. */
+  strategies(): StrategyView[];
+  /** The decorated methods that use it. `borrows` lists the kinds taken by one that uses only a part. */
+  methods(): { name: string; borrows?: string[] | undefined }[];
+}
+
+export interface StrategyView extends Pick<
+  CheckedStrategy,
+  'kind' | 'name' | 'options' | 'isCustom' | 'traits'
+> {
+  /** The pipeline that holds its state. */
+  readonly pipeline: string | undefined;
+  /** When chaos from `setChaos` ends by itself, on `AppView.clock`. */
+  readonly chaosEnd: { readonly at: number } | undefined;
+  /** The state for calls that have no partition. */
+  readonly state: StateView;
+  /** The state of each partition. The key is absent for the one that overflowing keys share. */
+  partitions(): (StateView & { readonly key: string | undefined })[];
+}
+
+/** What a strategy holds at the moment of reading. */
+export interface StateView {
+  readonly circuit: CircuitState | undefined;
+  readonly usage: LimitUsage | undefined;
+}

@@ -1,0 +1,164 @@
+import type { Logger } from '@nestjs/common';
+import type { Refusal } from '../../core/events/event-hub.js';
+import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/events/events.js';
+import type { StrategyInstance } from '../../core/strategy.js';
+import type { Clock } from '../../core/time/clock.js';
+import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
+import { circuitStateOf, isCutOff } from '../../pipeline/run/circuits.js';
+import type { RunningStrategy } from '../../pipeline/run/engine.js';
+import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
+import type { Runtime } from './runtime.js';
+
+/** Answers adapters' questions from the runtime's present state. */
+export class RuntimeView implements AppView {
+  /** A reload resolves every pipeline anew, which empties this cache. */
+  private readonly used = new WeakMap<ResolvedPipeline, string[]>();
+
+  constructor(private readonly runtime: Runtime) {}
+
+  get clock(): Clock {
+    return this.runtime.services.clock;
+  }
+
+  get logger(): Logger {
+    return this.runtime.logger;
+  }
+
+  get closing(): boolean {
+    return this.runtime.services.lifetime.closed;
+  }
+
+  get chaos(): AppView['chaos'] {
+    const { allowed, stopped } = this.runtime.chaos;
+    return !allowed ? 'off' : stopped ? 'stopped' : 'on';
+  }
+
+  get store(): AppView['store'] {
+    return this.runtime.services.store;
+  }
+
+  get callsInFlight(): AppView['callsInFlight'] {
+    return this.runtime.services.callsInFlight;
+  }
+
+  pipelines(): PipelineView[] {
+    return this.runtime.registry.listed.map((resolved) => this.pipelineView(resolved));
+  }
+
+  find(name: string): PipelineView | undefined {
+    const resolved = this.runtime.registry.find(name);
+    return resolved && !resolved.declared.hidden ? this.pipelineView(resolved) : undefined;
+  }
+
+  get(name: string): PipelineView {
+    const pipeline = this.find(name);
+    if (!pipeline) throw this.runtime.registry.unknown(name);
+    return pipeline;
+  }
+
+  strategies(): StrategyView[] {
+    const all = this.runtime.registry.all.flatMap(({ engine }) => engine.strategies);
+    return [...new Set(all)].map((strategy) => this.strategyView(strategy));
+  }
+
+  pipelinesUsedBy({ pipeline = '', operationKey = '' }: ResilienceEvent): readonly string[] {
+    const { registry } = this.runtime;
+    // A method that only names another pipeline reports under that name, but may use just a part of it.
+    const method = registry.find(operationKey);
+    const resolved = method?.label === pipeline ? method : registry.find(pipeline);
+    return resolved ? this.usedBy(resolved) : [];
+  }
+
+  onEvent(listener: ResilienceListener): void {
+    this.runtime.services.events.subscribe(listener);
+  }
+
+  onRefusal(listener: (refusal: Refusal) => void): void {
+    const { events } = this.runtime.services;
+    events.refusalCounters.add((refusal) => {
+      try {
+        listener(refusal);
+      } catch (error) {
+        events.listenerFailed(error);
+      }
+    });
+  }
+
+  onClosing(listener: () => void): void {
+    this.runtime.services.lifetime.subscribe(listener);
+  }
+
+  severityOf(event: ResilienceEvent): Severity | 'None' {
+    return this.runtime.log.severityOf(event);
+  }
+
+  report(what: string, error: unknown): void {
+    this.runtime.log.report(what, error);
+  }
+
+  private pipelineView({ declared: { name }, engine }: ResolvedPipeline): PipelineView {
+    return {
+      name,
+      get circuitState() {
+        return circuitStateOf(engine);
+      },
+      get isCutOff() {
+        return isCutOff(engine);
+      },
+      strategies: () => engine.strategies.map((strategy) => this.strategyView(strategy)),
+      methods: () => this.methodsUsing(name),
+    };
+  }
+
+  private strategyView(strategy: RunningStrategy): StrategyView {
+    const { id, kind, name, options, isCustom, traits, owner, instance } = strategy;
+    return {
+      kind,
+      name,
+      options,
+      isCustom,
+      traits,
+      pipeline: owner.name,
+      chaosEnd: traits.injects && this.runtime.overrides.chaosEnds.get(owner.name ?? ''),
+      state: stateOf(instance),
+      partitions: () =>
+        [...owner.partitions.table].flatMap(({ key, instances }) => {
+          const own = instances.get(id);
+          return own ? { key, ...stateOf(own) } : [];
+        }),
+    };
+  }
+
+  private methodsUsing(name: string): ReturnType<PipelineView['methods']> {
+    const { binder, registry } = this.runtime;
+    const methods = binder.classes.flatMap((bound) => [...bound.methods.values()]);
+    return methods.flatMap((method) => {
+      const resolved = registry.find(method.name);
+      if (!resolved || !this.usedBy(resolved).includes(name)) return [];
+      const { base, borrowed = [] } = resolved.declared;
+      const borrows = [...borrowed].filter(([, lender]) => lender === name).map(([kind]) => kind);
+      return { name: method.name, borrows: base !== name && borrows[0] ? borrows : undefined };
+    });
+  }
+
+  /** The listed pipelines that a call of this one uses: itself, and those it takes strategies from. */
+  private usedBy(resolved: ResolvedPipeline): string[] {
+    let names = this.used.get(resolved);
+    if (!names) {
+      const { declared, strategies } = resolved;
+      const all = new Set([
+        declared.name,
+        declared.base,
+        ...(declared.borrowed?.values() ?? []),
+        ...strategies.map(({ owner }) => owner.name),
+      ]);
+      names = [...all].filter((name): name is string => name !== undefined && !!this.find(name));
+      this.used.set(resolved, names);
+    }
+    return names;
+  }
+}
+
+function stateOf({ circuit, usage }: StrategyInstance): StateView {
+  return { circuit: circuit?.state, usage };
+}
