@@ -6,42 +6,23 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import ts from 'typescript';
+import { isPrivate, openPackage, resolve, ROOT, statementOf } from './api/built-package.js';
 
-const ROOT = path.resolve(import.meta.dirname, '..');
 const REPORT = path.join(ROOT, 'test/package/public-api.txt');
-const manifest = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'utf8'));
-
-const entryPoints = Object.entries(manifest.exports)
-  .filter(([, target]) => target.import)
-  .map(([subpath, target]) => ({ subpath, file: path.join(ROOT, target.import.types) }));
-const program = ts.createProgram(
-  entryPoints.map(({ file }) => file),
-  { module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2022, strict: true, types: ['node'] },
-);
-const checker = program.getTypeChecker();
+const { manifest, checker, entryPoints, isOurs } = openPackage(ROOT);
 const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });
 
-const resolve = (symbol) =>
-  symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
-const isOurs = (node) =>
-  path.resolve(node.getSourceFile().fileName).startsWith(path.join(ROOT, 'dist', path.sep));
-const statementOf = (node) => (ts.isVariableDeclaration(node) ? node.parent.parent : node);
 const isTopLevel = (node) =>
   !ts.isSourceFile(node) && (ts.isSourceFile(node.parent) || ts.isModuleBlock(node.parent));
-const isPrivate = (node) =>
-  ts.isClassElement(node) &&
-  !ts.isConstructorDeclaration(node) &&
-  (ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Private ||
-    (node.name && ts.isPrivateIdentifier(node.name)));
 
 /** The text of each statement that the API reaches, under its name. */
 const reached = new Map();
 const withAny = new Set();
 
 function reach(symbol) {
-  for (const statement of (resolve(symbol).declarations ?? []).map(statementOf)) {
+  for (const statement of (resolve(checker, symbol).declarations ?? []).map(statementOf)) {
     if (!isOurs(statement) || !isTopLevel(statement) || reached.has(statement)) continue;
-    const entry = { name: resolve(symbol).name };
+    const entry = { name: resolve(checker, symbol).name };
     reached.set(statement, entry);
     entry.text = print(statement, entry.name);
   }
@@ -63,22 +44,17 @@ function print(statement, name) {
     .replace(/import\(["']\.[^)]*\)\./g, '');
 }
 
-/** A class behind `export type` has no value at run time. */
-const isValue = (symbol) =>
-  resolve(symbol).flags & ts.SymbolFlags.Value &&
-  !symbol.declarations.some(ts.isTypeOnlyImportOrExportDeclaration);
-
 const exported = new Set();
-const lists = entryPoints.map(({ subpath, file }) => {
-  const source = program.getSourceFile(file);
-  if (!source) throw new Error(`${file} is missing. Run: npm run build`);
-  const names = checker.getExportsOfModule(checker.getSymbolAtLocation(source)).map((symbol) => {
-    reach(symbol);
-    for (const node of resolve(symbol).declarations) exported.add(statementOf(node));
-    return isValue(symbol) ? symbol.name : `type ${symbol.name}`;
+const lists = entryPoints
+  .filter(({ exports }) => exports)
+  .map(({ subpath, exports }) => {
+    const names = exports.map(({ name, symbol, isValue }) => {
+      reach(symbol);
+      for (const node of resolve(checker, symbol).declarations) exported.add(statementOf(node));
+      return isValue ? name : `type ${name}`;
+    });
+    return `## ${path.posix.join(manifest.name, subpath)}\n\n${names.sort().join('\n')}`;
   });
-  return `## ${path.posix.join(manifest.name, subpath)}\n\n${names.sort().join('\n')}`;
-});
 
 /** By name; the sort is stable, so overloads keep their order. */
 const declarations = (isExported) =>
