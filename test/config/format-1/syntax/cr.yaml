@@ -1,0 +1,1 @@
+# Délaispipelines:  payments:    fallback:      value: Réessayez    timeout: 2s

@@ -1,0 +1,6 @@
+# Délais
+pipelines:
+  payments:
+    fallback:
+      value: RÃ©essayez
+    timeout: 2s

@@ -1,0 +1,6 @@
+﻿# Délais
+pipelines:
+  payments:
+    fallback:
+      value: Réessayez
+    timeout: 2s
