@@ -8,7 +8,7 @@ import { Fallback, MemoryStore, PipelineProvider, Timeout } from 'nestjs-resilie
 import { parse } from 'yaml';
 import { quantities } from '../../lib/core/schema/fields.js';
 import { sectionOf } from '../../lib/core/schema/section.js';
-import { definitionSchema } from '../../lib/pipeline/definition.js';
+import { definitionSchema } from '../../lib/pipeline/define/definition.js';
 import { jsonSchema } from '../../scripts/json-schema.js';
 import { ROOT } from '../docs/examples.js';
 import { start, strategiesOf } from '../support/nest.js';
