@@ -1,8 +1,8 @@
 import { isPlainObject } from '../core/util/values.js';
 
 /**
- * Finds which of a definition's layers, lowest first, answers for the option at `path`: the last
- * that sets it or, for an option that is missing, the first that opened its section.
+ * Finds the index of the source, lowest priority first, to blame for the option at `path`: the last
+ * that sets it or, for a missing option, the first that opened its section.
  */
 export function blame(sources: readonly unknown[], path: string): number {
   const keys = path.split(/[.[]/);
@@ -11,11 +11,11 @@ export function blame(sources: readonly unknown[], path: string): number {
   return deepest === Infinity ? depths.lastIndexOf(deepest) : depths.indexOf(deepest);
 }
 
-/** How many of the keys a layer has; `Infinity` if it decides the value at their end. */
+/** How many of the keys a source has; `Infinity` if it decides the value at their end. */
 function depthIn(source: unknown, keys: readonly string[]): number {
   let value = source;
   for (const [depth, key] of keys.entries()) {
-    // `true` keeps what is below it. A shorthand or a list stands for all that it holds.
+    // `true` keeps the values of earlier sources. A shorthand or a list sets everything inside it.
     if (!isPlainObject(value)) return value === true || depth === 0 ? depth : Infinity;
     if (!Object.hasOwn(value, key) || value[key] === undefined) return depth;
     value = value[key];

@@ -20,7 +20,7 @@ const IGNORED_KEY = /^(\$schema$|x[-_]|\.)/i;
 
 type Report = (line: number | undefined, path: string, message: string) => void;
 
-/** Reads a YAML or JSON file. Whatever is wrong with its content is among the layer's problems. */
+/** Reads a YAML or JSON file. Mistakes in its content go into the result's `problems`. */
 export async function parseConfigFile(bytes: Uint8Array, file: string): Promise<ConfigSource> {
   const problems: ConfigProblem[] = [];
   const report: Report = (line, path, message) =>
@@ -45,7 +45,7 @@ function isJson(file: string, text: string): boolean {
   return /\.jsonc?$/i.test(file) || (!/\.ya?ml$/i.test(file) && /^[{/]/.test(text.trimStart()));
 }
 
-/** A legacy code page does no harm in a comment, but elsewhere its letters can only be guessed. */
+/** Rejects keys and values with bytes that are not UTF-8. In a comment they do no harm. */
 function refuseLostCharacters(node: Node, path: string): void {
   if ([path, node.value].some((text) => typeof text === 'string' && text.includes('\uFFFD'))) {
     throw new Unreadable('holds bytes that are not UTF-8; save the file as UTF-8', node.line, path);
@@ -88,7 +88,7 @@ function readPipeline(name: string, node: Node, file: string, report: Report): P
     return undefined;
   }
 
-  // The parser has made 1 of `1.000`, so ambiguity is judged on such numbers as they are written.
+  // The parser reads `1.000` as 1, so check such numbers for ambiguity as they were written.
   const asWritten = toValue(node, ({ digits = '', value }) =>
     DOTTED_THOUSANDS.test(digits) ? digits : value,
   );

@@ -13,7 +13,7 @@ export function decode(bytes: Uint8Array): string {
 
 function fromBytes(bytes: Buffer): string {
   const [first, second] = bytes;
-  // Without a byte-order mark, the zero half of an ASCII character gives UTF-16 away.
+  // Without a byte-order mark, detect UTF-16 by the zero byte of its first ASCII character.
   const little = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
   const big = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
   if (!little && !big) return bytes.toString('utf8');

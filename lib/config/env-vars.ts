@@ -11,11 +11,11 @@ import type { ConfigSource, Patch } from './source.js';
 import { keysOf, MAX_DEPTH, tooDeep, Unreadable } from './tree.js';
 
 const PREFIX = 'RESILIENCE__';
-/** Takes in a prefix that lacks an underscore, but not Kubernetes' `RESILIENCE_SERVICE_HOST`. */
+/** Matches a prefix that lacks an underscore too, but not Kubernetes' `RESILIENCE_SERVICE_HOST`. */
 const OURS = /^RESILIENCE(?=_).*__/i;
 const FORM = `expected ${PREFIX}<PIPELINE>__<OPTION>, with two underscores between the parts`;
 
-/** One step down from a pipeline: an option or a list's item. */
+/** What one segment of a variable's name refers to: an option or a list's item. */
 interface KeyMatch {
   readonly key: string | number;
   readonly schema: z.ZodType;

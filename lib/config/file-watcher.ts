@@ -6,7 +6,7 @@ import { detached } from '../core/util/detached.js';
 import { MAX_FILE_BYTES, parseConfigFile } from './config-file.js';
 import type { ConfigSource } from './source.js';
 
-/** A change is taken once it has stood for one whole interval, so within two. */
+/** The polling interval. A change is loaded once two polls in a row see it, so within two. */
 const INTERVAL = 400;
 
 /**
@@ -59,7 +59,7 @@ export class FileWatcher {
     const { content, blank, failed } = await this.load();
     if ((await this.version()) !== version || this.stopped) return;
     if (failed) {
-      // Reading can fail for a passing reason, such as too many open files. Report once, and try on.
+      // Reading can fail for a while, as with too many open files. Report once, and keep trying.
       if (this.unreadable !== version) onChange(content);
       this.unreadable = version;
       this.taken = undefined;

@@ -6,7 +6,7 @@ type Shape = Record<string, z.ZodType>;
 
 /** The kinds of data that a schema takes, gathered from all its alternatives. */
 export interface Forms {
-  /** Any value at all, which belongs to the user. */
+  /** Accepts any value. It is the user's own data, and is never converted. */
   anything?: true;
   flag?: true;
   text?: true;

@@ -8,8 +8,8 @@ import { ambiguityIn, bare, isNumeric, readFlag, readNumber, readScalar } from '
 
 /**
  * Gives `value` as code would write it: keys in camel case, values of their real types. Functions,
- * instances and users' own values are untouched, and so is whatever has no reading, which the
- * schema then reports. What has several readings is added to `problems` and left out.
+ * instances and users' own values are untouched, and so is a value that cannot be parsed, which the
+ * schema then reports. An ambiguous value is added to `problems` and left out.
  */
 export function normalise(
   schema: z.ZodType,
@@ -29,7 +29,7 @@ export function normalise(
   if (Array.isArray(value)) return forms.item ? readList(forms.item, value) : value;
   if (typeof value !== 'string' && typeof value !== 'number') return value;
 
-  // A budget's ratio is a plain number, since it may pass 1, yet people write it as a percentage.
+  // A budget's ratio is a plain number, since it may exceed 1, yet people write it as a percentage.
   if (forms.number && /(^|\.)ratio$/.test(path)) forms.ratio = true;
   const message = ambiguityIn(forms, value);
   if (message) {
@@ -67,7 +67,7 @@ function readOptions(
   return Object.fromEntries(options);
 }
 
-/** Reads a switch, or a shorthand as the option that it stands for. It stays a shorthand. */
+/** Parses an on/off word, or a shorthand by the schema of its option, without expanding it. */
 function readShorthand(
   section: Section,
   value: unknown,

@@ -21,7 +21,7 @@ export async function parseJson(text: string): Promise<Node | undefined> {
       throw tooDeep(row + 1);
   };
 
-  // The end of a file that is cut off also closes what is open, just before the error.
+  // In a truncated file the parser emits empty closing tokens. Skip them to keep the error's path.
   const close = (_offset: number, length: number): void => {
     if (length > 0) open.pop();
   };

@@ -13,8 +13,8 @@ export async function parseYaml(text: string): Promise<Node | undefined> {
   const lineAt: LineAt = (offset) => lines.linePos(offset).line;
   refuseSpecialSpaces(text);
 
-  // Under a `%YAML 1.1` directive, any other schema would make the number 90 of `00:01:30`.
-  // The library's check for duplicate keys takes quadratic time, and names no path.
+  // Under a `%YAML 1.1` directive, any other schema would read `00:01:30` as the number 90. The
+  // library's check for duplicate keys takes quadratic time, and names no path.
   const composer = new yaml.Composer({
     schema: 'core',
     resolveKnownTags: false,
@@ -32,7 +32,7 @@ export async function parseYaml(text: string): Promise<Node | undefined> {
   return root;
 }
 
-/** Text copied from a web page looks right, but YAML takes these spaces as part of the key. */
+/** Rejects no-break and similar spaces, as pasted from web pages: YAML makes them part of a key. */
 function refuseSpecialSpaces(text: string): void {
   const index = text
     .split('\n')

@@ -8,7 +8,7 @@ const INFINITY = /^(\+?\.?inf|infinity|infinite)$/i;
 const PERCENTILE = /^p[\d.]+$/i;
 const LONGEST_QUANTITY = 100;
 
-/** One and a half in some countries, and fifteen hundred in others. */
+/** Matches numbers like `1.500`: one and a half in some countries, fifteen hundred in others. */
 export const DOTTED_THOUSANDS = /^[1-9]\d{0,2}\.\d{3}$/;
 
 /** Without padding, and without the quotes that `docker --env-file` and `set` leave in a value. */
@@ -49,7 +49,7 @@ function readQuantity(forms: Forms, text: string): number | string | undefined {
   return typeof percent === 'number' ? Number((percent / 100).toPrecision(15)) : undefined;
 }
 
-/** Says why `written` has more than one reading, and how to write each, if it has. */
+/** If `written` is ambiguous, gives a message that says why and how to write each meaning. */
 export function ambiguityIn(forms: Forms, written: string | number): string | undefined {
   if (!isNumeric(forms) || forms.text) return undefined;
   const text = bare(String(written));

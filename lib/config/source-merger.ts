@@ -6,11 +6,11 @@ import { unknownPipeline } from '../pipeline/resolve/inheritance.js';
 import { blame } from './blame.js';
 import type { ConfigSource, Patch } from './source.js';
 
-/** All that is laid over the definitions in code, lowest first. */
+/** The sources that override the definitions in code, lowest priority first. */
 export interface ConfigSources {
   readonly file: ConfigSource | undefined;
   readonly envVars: ConfigSource | undefined;
-  /** From `ResilienceControl`, by exact name. They wait while their pipeline does not exist. */
+  /** From `ResilienceControl`, by exact name. Ignored while their pipeline does not exist. */
   readonly updates: ReadonlyMap<string, unknown>;
   readonly chaos: ReadonlyMap<string, unknown>;
 }
@@ -18,14 +18,14 @@ export interface ConfigSources {
 /** `Class.method` or `Module.Class.method`: only a decorator defines such a pipeline. */
 const METHOD_NAME = /^([A-Z]\w*\.){1,2}[a-z_$][\w$]*$/;
 
-/** Variables cannot hold a hyphen or a dot, and files come in any case. */
+/** Drops case and punctuation from a name: env vars cannot hold `-` or `.`, and files vary. */
 export const fold = (name: string): string => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
 
 /** Gives each declared pipeline its patches, and adds the pipelines that only the file defines. */
 export class SourceMerger {
   readonly pipelines: DeclaredPipeline[];
   readonly problems: ConfigProblem[] = [];
-  /** Patches for no pipeline. While the application starts, theirs may be yet to come. */
+  /** Patches that match no pipeline. During start-up, their pipeline may still be registered. */
   readonly unmatched: ConfigProblem[] = [];
   readonly warnings: ConfigProblem[] = [];
   private readonly byName = new Map<string, DeclaredPipeline>();
@@ -48,14 +48,16 @@ export class SourceMerger {
     });
   }
 
-  /** Adds the file and line, or the variable, that the problem comes from, if it comes from either. */
+  /**
+   * Adds the file and line, or the variable, that the problem comes from, if it comes from either.
+   */
   readonly locate = (problem: ConfigProblem): ConfigProblem => {
     if (problem.source) return problem;
     for (const [declared, patches] of this.patches) {
       if (!`${problem.path}.`.startsWith(`${declared.path}.`)) continue;
       const path = problem.path.slice(declared.path.length + 1);
       const sources = [declared.definition, ...this.patchesOf(declared)];
-      // Of a pipeline as a whole, a patch answers only for defining it, or for patching a builder.
+      // Blame a patch for a whole pipeline only if it defined the pipeline, or patched a builder.
       const isPatchAtFault =
         typeof declared.definition === 'function' || !this.inCode.includes(declared);
       const patch = path === '' ? isPatchAtFault && patches[0] : patches[blame(sources, path) - 1];

@@ -14,9 +14,9 @@ export interface Patch {
   locate(path: string): { source: string; depth: number };
 }
 
-/** The settings from one source, to be laid over those in code. */
+/** The settings from one source, which override those in code. */
 export interface ConfigSource {
   readonly patches: readonly Patch[];
-  /** What could not be read. A layer that has any is not used. */
+  /** What could not be read. A source that has any problems is not used. */
   readonly problems: readonly ConfigProblem[];
 }

@@ -14,7 +14,7 @@ export interface Node {
   readonly entries?: Map<string, Node>;
 }
 
-/** Ends the reading of a file. */
+/** Thrown to stop reading a file or an env var. It is caught and reported as a problem. */
 export class Unreadable extends Error {
   constructor(
     message: string,

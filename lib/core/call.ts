@@ -22,7 +22,7 @@ export interface ExecuteOptions {
 export interface MethodCall {
   readonly instance: object;
   readonly args: readonly unknown[];
-  /** Stands for this method on this instance; absent unless the instance is a singleton. */
+  /** Identifies this method on this instance; absent unless the instance is a singleton. */
   readonly identity: string | undefined;
   /** The arguments without those that our parameter decorators fill. */
   readonly ownArgs: readonly unknown[];
@@ -30,7 +30,7 @@ export interface MethodCall {
 
 /** A layer that chooses where each attempt goes. */
 export interface Router extends StrategyInstance {
-  /** What it chose for the attempt, as a partition key. */
+  /** The destination chosen for the attempt, as a partition key. */
   destinationOf(context: Context): string;
 }
 
@@ -54,7 +54,7 @@ export class Call {
     return this.options.idempotencyKey ?? ((this.lazy ??= {}).idempotencyKey ??= randomUUID());
   }
 
-  /** For a call that nothing can abort. One for all calls would collect their listeners. */
+  /** The signal of a call that cannot be aborted. One shared by all calls would leak listeners. */
   get idleSignal(): AbortSignal {
     return ((this.lazy ??= {}).signal ??= new AbortController().signal);
   }
@@ -73,7 +73,7 @@ export class Call {
     return undefined;
   }
 
-  /** Whether a retry is safe after `outcome`, or, without one, whatever the attempts so far do. */
+  /** Whether a retry is safe after `outcome` or, without one, however the earlier attempts end. */
   mayRepeat(_outcome?: Outcome): boolean {
     return true;
   }
@@ -83,7 +83,7 @@ export class Call {
     return this.mayRepeat(outcome);
   }
 
-  /** Whether an error is a failure by default, if this kind of call knows better than the rule. */
+  /** Lets a kind of call override the default test for failures. `undefined` keeps the default. */
   isFailure(_error: unknown): boolean | undefined {
     return undefined;
   }

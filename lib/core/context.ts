@@ -116,7 +116,7 @@ export class Context implements StrategyContext {
     return guard.run(work, this.under(guard));
   }
 
-  /** Events and callback arguments end up in logs, where a call's arguments must not. */
+  /** Leaves out the call's arguments, because events and callback arguments end up in logs. */
   toJSON(): object {
     const { operationKey, attemptNumber, partition } = this;
     return { operationKey, attemptNumber, partition };

@@ -29,8 +29,8 @@ const of = (pipeline: string | undefined): string =>
   pipeline === undefined ? '' : ` of pipeline '${pipeline}'`;
 
 /**
- * A pipeline ended or refused a call. These errors have no stack frames: they come by the thousand
- * when a system can least afford it, and capturing a stack would be most of their cost.
+ * A pipeline ended or refused a call. These errors have no stack frames: thousands are thrown when
+ * a system is already overloaded, and capturing a stack would be most of their cost.
  */
 export abstract class ResilienceError extends Error {
   abstract readonly code: ResilienceErrorCode;
@@ -46,7 +46,7 @@ export abstract class ResilienceError extends Error {
   }
 }
 
-// Read-only under --frozen-intrinsics.
+// `Error.stackTraceLimit` is read-only under --frozen-intrinsics.
 const canLimitStack = Object.getOwnPropertyDescriptor(Error, 'stackTraceLimit')?.writable === true;
 
 function setStackTraceLimit(limit: number): void {

@@ -59,7 +59,7 @@ export class Host implements StrategyHost {
     events.publish(Object.assign(event, data) as unknown as ResilienceEvent);
   }
 
-  /** Turns a call away, and has that counted. */
+  /** Rejects a call with `error`, and tells the refusal counters. */
   refuse(error: ResilienceError, context: ResilienceContext): Promise<never> {
     const { pipeline, strategy } = this;
     for (const count of this.services.events.refusalCounters) {

@@ -11,11 +11,11 @@ export interface ChaosManager {
   injectionRate?(context: ResilienceContext): Awaitable<number | undefined>;
 }
 
-/** What stands between a chaos strategy and the calls. */
+/** Decides whether chaos strategies may inject anything. */
 export interface ChaosGate {
   readonly open: boolean;
   readonly manager?: ChaosManager | undefined;
-  /** Chaos has draws of its own when seeded, so that jitter does not shift them. */
+  /** With a seed, chaos has its own generator, so that jitter does not shift its sequence. */
   readonly random?: (() => number) | undefined;
 }
 
@@ -46,9 +46,12 @@ export interface Services {
   readonly events: EventHub;
   readonly chaos: ChaosGate;
   readonly lifetime: Lifetime;
-  /** By pipeline. Counted only while a listener asks for the events of healthy calls. */
+  /**
+   * Running calls by pipeline name. Counted only while a listener asks for the events of healthy
+   * calls.
+   */
   readonly callsInFlight: Map<string | undefined, number>;
-  /** Present wherever a strategy is `shared`: start-up refuses one otherwise. */
+  /** Always present if any strategy is `shared`, because start-up fails otherwise. */
   readonly store: StoreSession | undefined;
 }
 

@@ -12,7 +12,7 @@ export interface StrategyOptions {
 export interface TypeTraits {
   /** It starts the attempts of a call, so each of them may go to a different endpoint. */
   readonly startsAttempts?: boolean;
-  /** Its timers only hold a call back, so a test may skip them. */
+  /** Its timers only delay a call, so a test may skip them. */
   readonly waits?: boolean;
   /** Its timers end a call, so a test must not skip them. */
   readonly setsDeadlines?: boolean;
@@ -56,7 +56,7 @@ export interface Review {
 
 /** A strategy whose options are valid. It has no state yet. */
 export interface CheckedStrategy<Instance extends StrategyInstance = StrategyInstance> {
-  /** Its place in its pipeline, by which a reload finds its state: its kind, unless a builder added it. */
+  /** Matches it to its state on a reload: its kind, prefixed by its position if from a builder. */
   readonly id: string;
   readonly kind: string;
   readonly name: string;

@@ -19,12 +19,12 @@ export interface Strategy {
   create(host: StrategyHost): StrategyExecutor;
 }
 
-/** A strategy at work, with whatever state it keeps. */
+/** A running strategy, with whatever state it keeps. */
 export interface StrategyExecutor {
   execute(next: Next, context: StrategyContext): Promise<unknown>;
 }
 
-/** What a pipeline lends to each of its strategies. */
+/** What a pipeline provides to each of its strategies. */
 export interface StrategyHost {
   /** The pipeline's name. */
   readonly pipeline: string | undefined;
@@ -54,8 +54,8 @@ export interface CircuitHandle {
 }
 
 /**
- * What would be lost with a partition: nothing (`idle`), recent history (`recent`), or something
- * that must not be, such as an open circuit or a held permit (`busy`).
+ * What evicting a partition would lose: nothing (`idle`), recent history (`recent`), or state that
+ * must be kept, such as an open circuit or a held permit (`busy`).
  */
 export type Retention = 'idle' | 'recent' | 'busy';
 
@@ -67,7 +67,7 @@ export interface LimitUsage {
   readonly queued: number;
 }
 
-/** A strategy at work, as the engine sees it: `execute`, and hooks for partitions and controls. */
+/** A running strategy, as the engine sees it: `execute`, and hooks for partitions and controls. */
 export interface StrategyInstance {
   execute(next: Next<Context>, context: Context): Promise<unknown>;
   readonly circuit?: CircuitHandle;

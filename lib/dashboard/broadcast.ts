@@ -8,7 +8,7 @@ import { statusOf } from './status.js';
 /** Every pipeline's status at one moment, with its JSON to compare by. */
 type Statuses = ReadonlyMap<string, { status: PipelineStatus; json: string }>;
 
-/** Nothing is queued for a viewer. It only has a note of how far it has got. */
+/** A connected page. Frames are not queued for it: `seen` records what it was last sent. */
 interface Viewer {
   readonly response: ServerResponse;
   blocked: boolean;
@@ -95,7 +95,7 @@ export class Broadcast {
     for (const viewer of this.viewers) {
       const { response } = viewer;
       this.remove(viewer);
-      // Ending waits for what is buffered, which a stalled viewer never reads.
+      // `end()` waits for the buffer to drain, which never happens for a stalled viewer.
       if (response.writableLength > 0) response.destroy();
       else response.end();
     }

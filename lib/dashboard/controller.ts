@@ -57,12 +57,17 @@ export function controllerFor({ path, guard, readOnly }: ResilienceDashboardOpti
   return ResilienceDashboardController;
 }
 
-/** Serves the page with and without a trailing slash. Nest drops one slash from the end of a route. */
+/**
+ * Serves the page with and without a trailing slash. Nest drops one slash from the end of a route.
+ */
 export function routePage(controller: Type, adapter: AbstractHttpAdapter): void {
   route(controller, 'page', Get(mindsTrailingSlash(adapter) ? ['/', '//'] : '/'));
 }
 
-/** Fastify does, unless told not to, and then it refuses the second route as a duplicate. */
+/**
+ * Whether `/x` and `/x/` are separate routes: only in Fastify, without `ignoreTrailingSlash`. With
+ * that option, Fastify would refuse the second route as a duplicate.
+ */
 function mindsTrailingSlash(adapter: AbstractHttpAdapter): boolean {
   if (adapter.getType() !== 'fastify') return false;
   const { initialConfig } = adapter.getInstance<{ initialConfig: FastifyConfig }>();

@@ -30,7 +30,10 @@ export class Dashboard {
     this.broadcast = new Broadcast(app, this.statistics);
   }
 
-  /** Answers on the next turn, as an interceptor that sets a header afterwards would otherwise throw. */
+  /**
+   * Answers on the next turn, as an interceptor that sets a header afterwards would otherwise
+   * throw.
+   */
   serve(route: Route, exchange: Exchange): void {
     const answer = async (): Promise<void> => this[route](exchange);
     setImmediate(() => {
@@ -64,7 +67,7 @@ export class Dashboard {
     exchange.begin(200, {
       'content-type': 'text/event-stream; charset=utf-8',
       'x-accel-buffering': 'no',
-      // Or the server would wait for this connection to time out before it closes.
+      // Without `close`, shutdown would wait for this keep-alive connection to time out.
       connection: exchange.request.httpVersionMajor === 1 ? 'close' : undefined,
     });
     if (exchange.request.method === 'HEAD') exchange.response.end();
@@ -90,7 +93,7 @@ export class Dashboard {
     const action = parseAction(await exchange.json());
     const pipeline = 'pipeline' in action ? this.find(action.pipeline).name : undefined;
     const { chaos, logger } = this.app;
-    // It would lie in wait, and begin when somebody resumes.
+    // Chaos that is set while all chaos is stopped would start unexpectedly on resume.
     if (action.action === 'startChaos' && chaos === 'stopped') {
       throw new RequestError(409, 'All chaos is stopped; resume it first');
     }

@@ -14,7 +14,7 @@ const DURATIONS = {
   age: 'aged',
 };
 
-/** An event's figures and error, found by field, so that it serves events that are added later. */
+/** Summarises an event's numbers and error. It goes by field name, so new events work too. */
 export function messageOf(event: ResilienceEvent): string {
   const data = event as unknown as Record<string, unknown>;
   const parts: string[] = [];

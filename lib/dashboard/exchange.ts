@@ -52,7 +52,7 @@ export class Exchange {
     return this.response.headersSent || this.request.socket.destroyed;
   }
 
-  /** The last value, since the page's own query comes first. */
+  /** A query parameter's last value: the page puts its own URL's query before what it adds. */
   query(name: string): string | undefined {
     const { url = '' } = this.request;
     const start = url.indexOf('?');
@@ -74,7 +74,7 @@ export class Exchange {
     }
   }
 
-  /** Keeps the application's headers, such as a guard's cookie, except those that invite other origins. */
+  /** Writes the head. Keeps the application's headers, such as a guard's cookie, but not CORS. */
   begin(status: number, headers: OutgoingHttpHeaders): void {
     const { response } = this;
     const all = { ...this.platform.response.getHeaders(), ...COMMON_HEADERS, ...headers };
@@ -98,7 +98,7 @@ export class Exchange {
   private async read(): Promise<Buffer> {
     const chunks: Buffer[] = [];
     let size = 0;
-    // To the end, because leaving the loop would destroy the socket before the answer.
+    // Read even an oversized body to its end: leaving the loop would destroy the socket.
     for await (const chunk of this.request as AsyncIterable<Buffer>) {
       size += chunk.length;
       if (size <= MAX_BODY_BYTES) chunks.push(chunk);

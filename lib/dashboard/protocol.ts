@@ -17,7 +17,9 @@
 /** What `renderPage` is given. */
 export interface PageOptions {
   readOnly: boolean;
-  /** For each `<script>` and `<style>`. `style` attributes and all but `data:` images are blocked. */
+  /**
+   * For each `<script>` and `<style>`. `style` attributes and all but `data:` images are blocked.
+   */
   nonce: string;
 }
 
@@ -57,8 +59,8 @@ export interface Frame {
 }
 
 /**
- * One second of one pipeline. Calls count when they end, and failures are the calls that ended in an
- * error. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
+ * One second of one pipeline. Calls count when they end, and failures are the calls that ended in
+ * an error. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
  * without calls.
  */
 export type Sample = [
@@ -117,7 +119,9 @@ export interface RecentEvent {
   /** Of the last repeat, on the scale of `Frame.time`. */
   time: number;
   count: number;
-  /** Such as `OnRetry`, `PipelineExecuted` for a failed call, or `DashboardAction`. Any may turn up. */
+  /**
+   * Such as `OnRetry`, `PipelineExecuted` for a failed call, or `DashboardAction`. Any may turn up.
+   */
   name: string;
   severity: 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
   pipeline?: string;
@@ -144,7 +148,8 @@ export type Action =
 
 /**
  * The body of a 400 (malformed), 403 (another origin), 404 (no such pipeline), 409 (it cannot take
- * the action), 413 or 415. A guard's refusal has whatever body the application gives it.
+ * the action), 413, 415, 500 or 503 (shutting down, or the store was not reached). A guard's
+ * refusal has whatever body the application gives it.
  */
 export interface ErrorBody {
   statusCode: number;

@@ -6,20 +6,20 @@ const REPEAT_WINDOW = 10_000;
 interface Line {
   readonly event: RecentEvent;
   readonly topic: string;
-  /** Of its last change. */
+  /** The value of `RecentEvents.revision` when this line last changed. */
   revision: number;
 }
 
 export type Occurrence = Omit<RecentEvent, 'id' | 'time' | 'count'>;
 
-/** The latest events of each pipeline and of all. Repeats merge, so a storm hides nothing else. */
+/** The latest events of each pipeline and of all. Repeats merge, so a flood hides no others. */
 export class RecentEvents {
   /** Grows with every event. */
   revision = 0;
   private readonly latest: Line[] = [];
   private readonly byPipeline = new Map<string | undefined, Line[]>();
 
-  /** @param topic It is a repeat if the last event on this topic had the same name. */
+  /** @param topic An event is a repeat if the last event on this topic had the same name. */
   add(occurrence: Occurrence, topic: string): void {
     const { pipeline, name } = occurrence;
     let lines = this.byPipeline.get(pipeline);

@@ -3,9 +3,9 @@ import { RequestError } from './exchange.js';
 import { ACTION_HEADER } from './protocol.js';
 
 /**
- * Lets through the dashboard's own page, and clients that are not browsers. Our header stops forms,
- * but permissive CORS lets any script send it, so the headers that only a browser can set decide.
- * `X-Forwarded-Host` is not one of those.
+ * Lets through the dashboard's own page, and clients that are not browsers. `ACTION_HEADER` stops
+ * cross-site forms, but permissive CORS lets any script send it, so the check relies on headers
+ * that only a browser can set. `X-Forwarded-Host` is not one of those.
  */
 export function requireSameOrigin(headers: IncomingHttpHeaders): void {
   if (headers[ACTION_HEADER] !== '1') {

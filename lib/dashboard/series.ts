@@ -5,7 +5,7 @@ const SHORTEST = 0.01;
 const BUCKETS_PER_DOUBLING = 8;
 const BUCKETS = 30 * BUCKETS_PER_DOUBLING;
 
-/** One pipeline's recent seconds. A second is summed up when a later one is touched: no timer. */
+/** One pipeline's statistics by second. Using a later second closes the last, so no timer runs. */
 export class Series {
   private readonly samples: Sample[] = [];
   private readonly latencies = new Uint32Array(BUCKETS);
@@ -56,7 +56,7 @@ export class Series {
     this.latencies.fill(0);
   }
 
-  /** The top of the bucket that holds it, or the slowest call if that is less. */
+  /** The upper bound of the percentile's bucket, or the slowest call if that is less. */
   private percentile(percent: number): number {
     let left = Math.ceil((this.calls * percent) / 100);
     const bucket = this.latencies.findIndex((count) => (left -= count) <= 0);

@@ -6,10 +6,10 @@ import type { Frame, PipelineDetail } from './protocol.js';
 import { RecentEvents } from './recent-events.js';
 import { Series } from './series.js';
 
-/** Shared out among the busy pipelines, so that a frame that catches up stays small. */
+/** The most samples in a frame, split among the busy pipelines, so catch-up frames stay small. */
 const SAMPLES_PER_FRAME = 3000;
 
-/** Keeps statistics and events, watched or not, in memory that is fixed for each pipeline. */
+/** Keeps statistics and events, even with no viewer, in a fixed amount of memory per pipeline. */
 export class Statistics {
   readonly events = new RecentEvents();
   private readonly series = new Map<string, Series>();

@@ -1,7 +1,7 @@
 import type { AppView, PipelineView, StrategyView } from '../nest/inspect.js';
 import type { ChaosStatus, CircuitStatus, PipelineStatus } from './protocol.js';
 
-/** Each expiry is dated once, or the status would seem to change with every frame. */
+/** Caches the wall-clock time of each chaos expiry. Recomputed, it would differ in every frame. */
 const expiryDates = new WeakMap<object, number>();
 
 export function statusOf(pipeline: PipelineView, app: AppView): PipelineStatus {

@@ -15,12 +15,12 @@ export function abortWhileReading(
   try {
     finished(body as unknown as NodeJS.ReadableStream, stop);
   } catch {
-    // Node cannot watch a stream from a polyfill, which leaves it to the collector.
+    // Node cannot watch a polyfilled stream. Its listener is removed on garbage collection.
   }
   unread.register(body, stop);
 }
 
-/** A function of its own, so that what it gives does not hold the body. */
+/** A separate function, so that the returned closure does not keep the body alive. */
 function link(signal: AbortSignal, controller: AbortController): () => void {
   listen(signal, controller);
   return () => unlisten(signal, controller);

@@ -15,7 +15,9 @@ export function hasTag(value: unknown, tag: string): boolean {
   return isObject(value) && value[Symbol.toStringTag] === tag;
 }
 
-/** A body that gives the same bytes each time it is sent, whatever the caller does to the original. */
+/**
+ * A body that gives the same bytes each time it is sent, whatever the caller does to the original.
+ */
 export function snapshot(body: unknown): unknown {
   if (ArrayBuffer.isView(body))
     return Buffer.from(new Uint8Array(body.buffer, body.byteOffset, body.byteLength));
@@ -24,14 +26,15 @@ export function snapshot(body: unknown): unknown {
   return isFormData(body) ? multipart(body) : body;
 }
 
-/** The standard one. The `form-data` package has the same tag, but is a stream. */
+/** True for a standard `FormData`. The `form-data` package has the same tag, but is a stream. */
 export function isFormData(body: unknown): body is FormData {
   return hasTag(body, 'FormData') && Symbol.iterator in (body as object);
 }
 
 /**
  * Encodes a form as the HTML standard says. A client would draw a new boundary for each attempt,
- * and reading its encoding back would load every file into memory, while a Blob only refers to them.
+ * and reading its encoding back would load every file into memory, while a Blob only refers to
+ * them.
  */
 function multipart(form: FormData): Blob {
   const boundary = `form-${randomUUID()}`;

@@ -15,11 +15,13 @@ export interface Endpoints {
   readonly weighted: boolean;
 }
 
-/** The way of one request through the endpoints. Each attempt uses up a group. */
+/** Chooses the endpoint for each attempt of one request. Each attempt uses up a group. */
 export class Route implements Router {
   private left: Group[];
 
-  /** @param isOurs False for an error that came from a user's callback, and not from our breaker. */
+  /**
+   * @param isOurs False for an error that came from a user's callback, and not from our breaker.
+   */
   constructor(
     private readonly endpoints: Endpoints,
     private readonly request: HttpRequestInfo,
@@ -38,8 +40,9 @@ export class Route implements Router {
   }
 
   /**
-   * Moves on from an open circuit within the same attempt. Asking the breaker itself is right
-   * whatever `partitionBy` makes of the origin, and lets a probe through when one is due.
+   * If an endpoint's circuit is open, tries the next within the same attempt. Calling through the
+   * breaker, rather than reading its state, works for any `partitionBy` and lets due probes
+   * through.
    */
   async execute(next: Next<Context>, context: Context): Promise<unknown> {
     let refusal: unknown;
@@ -78,7 +81,7 @@ export class Route implements Router {
   }
 }
 
-/** Joined as text, since resolving a path such as `//host/` against the origin would leave it. */
+/** Moves a URL to `origin`. Joined as text, since resolving `//host/` would change the host. */
 function moved({ pathname, search }: URL, origin: string): URL {
   return new URL(`${origin}${pathname.startsWith('/') ? '' : '/'}${pathname}${search}`);
 }

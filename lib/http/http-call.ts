@@ -27,12 +27,12 @@ export async function perform(transport: Transport, client: ClientSettings): Pro
   return outcome;
 }
 
-/** The rules of HTTP, which hold whatever the pipeline's own options say. */
+/** A call that enforces HTTP's rules, such as when a repeat is safe, whatever the options say. */
 class HttpCall extends Call {
   private readonly route: Route | undefined;
   private readonly addsKey: boolean;
   private readonly isSafe: boolean;
-  /** How many sendings the server may have acted on. */
+  /** How many of the requests sent so far the server may have acted on. */
   private exposures = 0;
   private hasRefreshed = false;
   private readonly sentStreams = new WeakSet<object>();
@@ -120,7 +120,7 @@ class HttpCall extends Call {
     this.releaseUpload(this.sources.get(response)?.body);
   }
 
-  /** The pipeline is done with the outcome, but the caller's signal is not. */
+  /** Lets the caller's signal still abort the response body after the pipeline has finished. */
   handOver(outcome: Outcome): void {
     const { transport } = this;
     const response = transport.responseOf(outcome);
@@ -129,14 +129,14 @@ class HttpCall extends Call {
       abortWhileReading(transport.bodyOf(response), transport.bodySignal, source.controller);
   }
 
-  /** @returns How it ended, and the origin that had the last word. */
+  /** @returns The outcome, and the origin that it came from after any redirects. */
   private async send(
     context: Context,
     url: URL,
     credential?: Credential,
   ): Promise<{ outcome: Outcome; origin: string | undefined }> {
     const body = await this.nextBody(context);
-    // The attempt's signal falls silent once it has won, while the caller may yet abort the body.
+    // The attempt's signal never fires once it has won, but the caller may still abort the body.
     const controller = new AbortController();
     const sending: Sending = {
       url: this.route && url,

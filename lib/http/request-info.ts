@@ -24,8 +24,8 @@ export function originOf(url: unknown): string | undefined {
 const NOWHERE = 'http://unknown.invalid';
 
 /**
- * Stands in for a URL that is not absolute. The client still gets what the caller wrote, and either
- * knows what to do with it or fails in its own way.
+ * Parses a URL, with a placeholder origin if it is not absolute. The client still gets what the
+ * caller wrote, and either knows what to do with it or fails in its own way.
  */
 export function urlOf(text: string): URL {
   return parseUrl(text) ?? parseUrl(text, NOWHERE) ?? new URL(NOWHERE);

@@ -68,7 +68,7 @@ function chooser(source: HttpPipeline): ClientSettings['pipelineFor'] {
   };
 }
 
-/** By shape, since it may come from the package's other build. */
+/** Tests by shape, since the pipeline may come from the package's other build (ESM or CommonJS). */
 function isPipeline(value: unknown): value is Pipeline {
   return isObject(value) && typeof value.execute === 'function' && typeof value.run === 'function';
 }
@@ -88,7 +88,7 @@ class Reader {
           found,
         );
     }
-    // An instance of a class, such as a service that has `refresh`, has fields of its own.
+    // Only plain objects are checked for unknown keys: a service instance has fields of its own.
     for (const key of isPlainObject(value) ? Object.keys(value) : []) {
       if (Object.hasOwn(types, key)) continue;
       const message = `unknown option; ${suggest(key, Object.keys(types))}`;

@@ -68,7 +68,7 @@ function isNoAnswer(args: ShouldHandleArguments): boolean {
   return (!args.outcome.ok && isRefusal(args.outcome.error)) || isTransient(args);
 }
 
-/** One from an instance that the pipeline is not applied to, as under `execute` or a decorator. */
+/** Detects a response of a plain axios instance, called under `execute` or a decorator. */
 function isAxiosResponse(value: unknown): value is { status: number } {
   return (
     isObject(value) && typeof value.status === 'number' && 'config' in value && 'headers' in value

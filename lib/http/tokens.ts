@@ -18,7 +18,7 @@ interface Flight {
   waiters: number;
 }
 
-/** A refresh that hangs must not hold up every later one, also where nothing times out. */
+/** After this long a refresh is no longer joined, so a hung one cannot block all later ones. */
 const LONGEST_REFRESH = 60_000;
 
 /** One client's token, and the refresh that its requests share. */
@@ -26,7 +26,9 @@ export class Tokens {
   /** In lower case. */
   readonly header: string;
   private readonly scheme: string;
-  /** It stands until `token()` gives something other than it gave before the refresh. */
+  /**
+   * The last refreshed token. Used until `token()` gives something other than before the refresh.
+   */
   private refreshed: Credential | undefined = undefined;
   private flight: Flight | undefined = undefined;
   private started = 0;
@@ -45,7 +47,7 @@ export class Tokens {
     const given = (await this.auth.token?.()) ?? undefined;
     const { refreshed } = this;
     if (refreshed && refreshed.given === given) return refreshed;
-    // The application has moved on. If it goes back to no token, that is a sign-out.
+    // `token()` has changed, so forget our token. A later return to no token is then a sign-out.
     if (generation === this.generation) this.refreshed = undefined;
     return {
       token: given === undefined || given === '' ? undefined : checked(given, 'token'),
@@ -81,7 +83,7 @@ export class Tokens {
     flight.waiters++;
     try {
       const fresh = (await context.untilAborted(() => flight.result)) as Credential;
-      // Lets go of our copy at once if the application has kept the token itself.
+      // Drops `refreshed` at once if `token()` now gives the new token itself.
       await this.current();
       return fresh;
     } finally {
@@ -90,7 +92,7 @@ export class Tokens {
     }
   }
 
-  /** Belongs to no request: it gets no signal, and its token is kept though its waiters have left. */
+  /** Starts a shared refresh. No request can abort it, and its token is kept even if none waits. */
   private refresh({ given }: Credential): Flight {
     const generation = ++this.started;
     const result = promiseOf(() => this.auth.refresh(), undefined)
@@ -110,7 +112,7 @@ export class Tokens {
   }
 }
 
-/** The message leaves the value out, as the clients' own would put the secret in a log. */
+/** Validates a token. Unlike the errors of fetch and axios, ours leaves the secret out. */
 function checked(token: unknown, source: 'token' | 'refresh'): string {
   if (typeof token === 'string' && /^[\x20-\x7e]+$/.test(token)) return token;
   const found =

@@ -1,7 +1,7 @@
 import type { Outcome } from '../core/outcome.js';
 import type { HttpRequestInfo } from './http.options.js';
 
-/** One sending of a request. */
+/** What a transport needs to send a request once. */
 export interface Sending {
   /** Where it goes, if not where the caller said. */
   readonly url: URL | undefined;
@@ -11,7 +11,7 @@ export interface Sending {
   readonly headers: Readonly<Record<string, string>>;
   /** The one of `headers` that must not follow a redirect to another origin. */
   readonly secret: string | undefined;
-  /** Whether it matters to know of a redirect. */
+  /** True if the request is unsafe to repeat. The transport must then report any redirect. */
   readonly unsafe: boolean;
   /** The transport sets it to where the latest redirect pointed. */
   redirectedTo: string | undefined;
@@ -28,7 +28,7 @@ export interface Transport<R extends { readonly status: number } = { readonly st
   readonly body: unknown;
   header(name: string): string | undefined;
   send(sending: Sending): Promise<R>;
-  /** Settles as `send` would if the server answered so. */
+  /** For chaos: settles as `send` would if the server answered with this status and text. */
   injectStatus(status: number, text: string): Promise<R>;
   /** The response in an outcome of `send`, also where the client made an error of it. */
   responseOf(outcome: Outcome): R | undefined;

@@ -20,7 +20,9 @@ const REGISTRATION = 'ResilienceFeatureRegistration';
 @Module({})
 export class ResilienceFeatureModule extends ConfigurableModuleClass {}
 
-/** Tells the runtime when an options factory fails, or it would wait for those definitions for ever. */
+/**
+ * Tells the runtime when an options factory fails, or it would wait for those definitions for ever.
+ */
 function reportingFailure(provider: Provider): Provider {
   if (!('useFactory' in provider) || provider.provide !== MODULE_OPTIONS_TOKEN) return provider;
   return {
@@ -37,7 +39,7 @@ function reportingFailure(provider: Provider): Provider {
   };
 }
 
-/** Has the module hand its definitions to the application's runtime. */
+/** Adds the providers that register the module's definitions with the application's runtime. */
 export function asFeature(module: DynamicModule, options?: unknown): DynamicModule {
   const feature: Feature = { id: randomUUID(), options };
   const register = (features: Features | undefined, resolved: unknown): Features => {
@@ -50,7 +52,7 @@ export function asFeature(module: DynamicModule, options?: unknown): DynamicModu
     features.add(feature, resolved);
     return features;
   };
-  // The root cannot know the names of a feature that is loaded lazily.
+  // The feature provides its own pipeline tokens: if it is loaded lazily, the root cannot.
   const handles = Object.keys(pipelinesIn(options)).map((name) => ({
     provide: getPipelineToken(name),
     useFactory: (features: Features) => features.handle(name),

@@ -4,15 +4,18 @@ import type { Pipeline } from '../pipeline/pipeline.js';
 export interface Feature {
   /** Keeps Nest 10, which tells dynamic modules apart by their content, from merging two. */
   readonly id: string;
-  /** Absent when a factory has yet to give them. */
+  /** Absent for an async feature, whose options come from a factory. */
   readonly options?: unknown;
 }
 
 /** How a module brings pipelines to the application, under the token `FEATURES`. */
 export interface Features {
-  /** @param need A pipeline that the feature cannot do without, and the path to report if it is unknown. */
+  /**
+   * @param need A pipeline that the feature cannot do without, and the path to report if it is
+   * unknown.
+   */
   add(feature: Feature, options: unknown, need?: { name: string; path: string }): void;
-  /** To be called when a feature's factory fails, or start-up would wait for it for ever. */
+  /** Call it when a feature's factory fails, or validation would wait for its options for ever. */
   rollBack(): void;
   /** A pipeline by name, whether or not it is registered yet. */
   handle(name: string): Pipeline;

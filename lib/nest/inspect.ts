@@ -18,7 +18,7 @@ export interface AppView {
   readonly chaos: 'off' | 'on' | 'stopped';
   /** Absent if the module has no store. */
   readonly store: { readonly available: boolean } | undefined;
-  /** By the name in their events. Calls are counted from the first `onEvent` on. */
+  /** Running calls, by the pipeline name in their events. Counted from the first `onEvent` on. */
   readonly callsInFlight: ReadonlyMap<string | undefined, number>;
 
   /** The pipelines that can be looked up by name. */
@@ -38,7 +38,7 @@ export interface AppView {
   onClosing(listener: () => void): void;
   /** The event's severity by the module's `severityProvider`. Never throws. */
   severityOf(event: ResilienceEvent): Severity | 'None';
-  /** Logs a failure in user code that has no caller to go to. */
+  /** Logs an error from user code that cannot be thrown to any caller. */
   report(what: string, error: unknown): void;
 }
 
@@ -50,7 +50,10 @@ export interface PipelineView {
   readonly isCutOff: boolean;
   /** Outermost first, with nested pipelines spelled out. */
   strategies(): StrategyView[];
-  /** The decorated methods that use it. `borrows` lists the kinds taken by one that uses only a part. */
+  /**
+   * The decorated methods that use it. `borrows` lists the kinds taken by one that uses only a
+   * part.
+   */
   methods(): { name: string; borrows?: string[] | undefined }[];
 }
 

@@ -10,13 +10,13 @@ import type { PipelineDefinition } from '../pipeline/define/definition.js';
 import { clockField } from '../pipeline/standalone.js';
 import { type TelemetryOptions, telemetrySchema } from './telemetry/telemetry.options.js';
 
-/** The gate that all chaos in the application must pass. */
+/** The application-wide switch for chaos. */
 export interface ChaosGateOptions {
   /** `false` stops all chaos, whatever else is set. @default true with a manager, else false */
   enabled?: boolean;
   /** A singleton provider that implements `ChaosManager` and decides call by call. @default none */
   manager?: InjectionToken;
-  /** Makes the draws repeatable. @default none */
+  /** Makes the random choices of chaos repeatable. @default none */
   seed?: number | string;
 }
 
@@ -26,7 +26,10 @@ export interface ResilienceFeatureOptions {
 }
 
 export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
-  /** A YAML or JSON file whose `pipelines` are laid over those in code. It is watched. @default none */
+  /**
+   * A YAML or JSON file whose `pipelines` are laid over those in code. It is watched.
+   * @default none
+   */
   configFile?: string;
   /**
    * Lays `RESILIENCE__…` variables over code and file. `false` ignores them; an object is read in
@@ -34,13 +37,19 @@ export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
    * @default true
    */
   env?: boolean | Readonly<Record<string, string | undefined>>;
-  /** Nothing is injected unless this opens the gate. @default closed */
+  /** No chaos is injected unless this enables it. @default closed */
   chaos?: ChaosGateOptions;
-  /** How events are logged. `false` logs none but `ObserverFailed` and `ReloadFailed`. @default true */
+  /**
+   * How events are logged. `false` logs none but `ObserverFailed` and `ReloadFailed`.
+   * @default true
+   */
   telemetry?: boolean | TelemetryOptions;
   /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
   mapErrors?: boolean;
-  /** Holds the state of `shared` strategies, and carries controls to every replica. @default none */
+  /**
+   * Holds the state of `shared` strategies, and carries controls to every replica.
+   * @default none
+   */
   store?: ResilienceStore;
   /** The source of time. @default the system's */
   clock?: Clock;
@@ -81,7 +90,7 @@ export const moduleSchema = section({
   random: field.callback<() => number>().optional(),
 });
 
-/** Unlike the schema, does not show a wrong value: a client or a URL would bring its password. */
+/** Checks `store` without printing a wrong value: a Redis client or URL may hold a password. */
 export function storeIn(
   { store }: ModuleSettings,
   problems: ConfigProblem[],

@@ -17,9 +17,9 @@ export interface SetChaosOptions {
 }
 
 /**
- * Steers the application's pipelines while it runs: with a `store`, those of every replica. A method
- * that rejects with a `ResilienceConfigError` has changed nothing. One that cannot reach the store
- * rejects with a `FleetNotReachedError`.
+ * Steers the application's pipelines while it runs: with a `store`, those of every replica. A
+ * method that rejects with a `ResilienceConfigError` has changed nothing. One that cannot reach the
+ * store rejects with a `FleetNotReachedError`.
  */
 export class ResilienceControl {
   /** @internal */
@@ -35,7 +35,7 @@ export class ResilienceControl {
     return this.act('close', name, (target) => target.close(name));
   }
 
-  /** Lays options over all that code, file, environment and earlier updates say of the pipeline. */
+  /** Overrides the pipeline's options from code, the file, env vars and earlier updates. */
   update<T = unknown>(name: PipelineName, patch: PipelineOptions<T>): Promise<void> {
     return this.act('update', name, (target) => target.update(name, patch), patch);
   }

@@ -14,7 +14,10 @@ import { asRoot } from './runtime/providers.js';
 import { getPipelineToken, OPTIONS } from './tokens.js';
 
 interface Extras {
-  /** Makes the injectables, and the binding of decorated classes, reach every module. @default true */
+  /**
+   * Makes the injectables, and the binding of decorated classes, reach every module.
+   * @default true
+   */
   isGlobal?: boolean;
 }
 
@@ -45,7 +48,7 @@ const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModu
 export class ResilienceModule extends ConfigurableModuleClass {
   /** Registers the application's pipelines and settings. Import it once. */
   static override forRoot(options: ResilienceModuleOptions & Extras = {}): DynamicModule {
-    // So that a module which is loaded lazily can inject them too.
+    // Create the pipelines' tokens now, so that a lazily loaded module can inject them too.
     Object.keys(pipelinesIn(options)).forEach(getPipelineToken);
     return asRoot(super.forRoot(options), { mapErrors: options.mapErrors !== false });
   }

@@ -11,13 +11,15 @@ import type { AppView } from './inspect.js';
 export interface TestHooks {
   /** The options to run with, given the root module's. */
   options(root: unknown, problems: ConfigProblem[]): unknown;
-  /** What to lay over the definitions in code. */
+  /** The sources of configuration to use in place of those that were found. */
   sources(found: ConfigSources): ConfigSources;
   /** The pipelines to resolve. @param needed Absent while more definitions may come. */
   declared(found: DeclaredPipeline[], needed: string[] | undefined): DeclaredPipeline[];
   /** Pipelines are checked as usual, but run no strategy. */
   readonly bypass: boolean;
-  /** What makes the strategy's instances. It must be the same function each time, or state is lost. */
+  /**
+   * What makes the strategy's instances. It must be the same function each time, or state is lost.
+   */
   create(strategy: CheckedStrategy): CheckedStrategy['create'];
   /** Called once the runtime exists, before any call. */
   attach(app: AppView): void;

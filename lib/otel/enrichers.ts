@@ -38,7 +38,7 @@ export function guarded(
 const isScalar = (value: unknown): boolean =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';
 
-/** The SDK serialises tags unchecked, and would lose the measurement to a value such as a BigInt. */
+/** Validates tags. The SDK does not, and a value such as a BigInt would lose the measurement. */
 function checked(tags: Attributes): Attributes {
   for (const key in tags) {
     const value: unknown = tags[key];

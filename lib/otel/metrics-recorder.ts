@@ -34,7 +34,7 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
     app.onRefusal((refusal) => this.countRefusal(refusal));
   }
 
-  /** So that an application without traffic has its gauges. */
+  /** Creates the instruments now, so that an application without traffic has its gauges. */
   onApplicationBootstrap(): void {
     this.instruments();
   }
@@ -72,7 +72,10 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
     }
   }
 
-  /** Asks each time: unlike a tracer, a meter taken before the SDK starts stays a no-op for ever. */
+  /**
+   * Looks up the provider each time: unlike a tracer, a meter taken before the SDK starts stays a
+   * no-op for ever.
+   */
   private instruments(): Instruments {
     const provider = this.options.meterProvider ?? metrics.getMeterProvider();
     if (this.bound?.provider === provider) return this.bound;

@@ -10,7 +10,9 @@ import { APP_VIEW } from '../nest/tokens.js';
 import { MetricsRecorder } from './metrics-recorder.js';
 import { checkOptions, OTEL_PATH, type ResilienceOtelOptions } from './otel.options.js';
 
-/** A `useClass` or `useExisting` provider gives the options from `createResilienceOtelOptions()`. */
+/**
+ * A `useClass` or `useExisting` provider gives the options from `createResilienceOtelOptions()`.
+ */
 export type ResilienceOtelAsyncOptions = ConfigurableModuleAsyncOptions<
   ResilienceOtelOptions,
   'createResilienceOtelOptions'

@@ -1,7 +1,7 @@
 import { type Attributes, type Span, trace } from '@opentelemetry/api';
 import type { ResilienceEvent } from '../core/events/events.js';
 
-/** A span says by itself that a call began and ended, and has room for only so many events. */
+/** Events left off spans: a span already shows a call's start and end, and holds only so many. */
 function isRoutine(event: ResilienceEvent): boolean {
   if (event.name === 'ExecutionAttempt') return !event.handled;
   return event.name === 'PipelineExecuting' || event.name === 'PipelineExecuted';

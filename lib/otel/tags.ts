@@ -37,7 +37,7 @@ export function eventTags(
   return tags;
 }
 
-/** Never the thrown value itself, which may be private and has no bound on its variety. */
+/** The error's type name. Never the thrown value, which may be private and of any cardinality. */
 function typeOf(error: unknown): string {
   if (!isObject(error)) return error === null ? 'null' : typeof error;
   const { name } = error;

@@ -27,7 +27,7 @@ export function createPipeline<T = unknown>(
   return assemble(checked, options);
 }
 
-/** Checks a definition of either form. What `previous` has of it already is reused. */
+/** Checks a definition of either form. Parts that are unchanged from `previous` are reused. */
 export function checkDefinition(
   definition: unknown,
   path: string,

@@ -105,7 +105,9 @@ function notAFunction(value: unknown): TypeError {
   return new TypeError(`Expected a function that makes the call, found ${show(value)}`);
 }
 
-/** A copy deep enough that changing it cannot change a strategy. Users' own values are not entered. */
+/**
+ * A copy deep enough that changing it cannot change a strategy. Users' own values are not copied.
+ */
 function snapshot(value: unknown, depth = 2): unknown {
   if (Array.isArray(value)) return [...(value as unknown[])];
   if (!isPlainObject(value) || depth === 0) return value;

@@ -101,7 +101,10 @@ end
 return cjson.encode({ version = version, born = born, circuits = circuits })
 `);
 
-/** KEYS: the hash, then counts. ARGV: seen, window, then field, total, failures, leading, trailing for each. */
+/**
+ * KEYS: the hash, then counts. ARGV: seen, window, then field, total, failures, leading, trailing
+ * for each.
+ */
 export const COUNT = script(`${COMMON}
 local seen, window = tonumber(ARGV[1]), tonumber(ARGV[2])
 
@@ -188,7 +191,9 @@ end
 return save(0, {})
 `);
 
-/** Further ARGV: window. Every replica runs this on a manual close, and all but the first find nothing to do. */
+/**
+ * Further ARGV: window. Every replica runs this on a manual close; all but the first do nothing.
+ */
 export const CLEAR = script(`${CHANGE}
 if head[4] then return unchanged({}) end
 redis.call('DEL', hash)

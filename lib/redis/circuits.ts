@@ -16,7 +16,7 @@ import type { Script } from './script.js';
 type Listener = (update: CircuitUpdate) => void;
 
 const FIELD = 'circuit';
-/** Added to the time, this still fits the 14 digits that Lua's JSON keeps. */
+/** Stands for `Infinity`. Added to the time, it still fits the 14 digits that Lua's JSON keeps. */
 const FOREVER = 1e12;
 
 const stored = (ms: number): number => Math.min(Math.ceil(ms), FOREVER);

@@ -25,17 +25,17 @@ const HEARTBEAT = 5000;
 const FIRST_RETRY = 100;
 const LONGEST_RETRY = 1000;
 
-/** One application's way to Redis. Finds out when Redis goes away, and when it is back. */
+/** One application's connection to Redis. Detects outages and recoveries. */
 export class Connection extends StoreLink {
   private sockets: Sockets | undefined = undefined;
   private readonly requests: Requests;
   private readonly listeners = new Map<string, Set<(message: string) => void>>();
-  /** Until the first connection is made or given up on. */
+  /** Pending until the first connection is made or given up on, and `undefined` after that. */
   private opening: Promise<void> | undefined;
   private closing: Promise<void> | undefined = undefined;
   private outage: StoreUnavailable | undefined = undefined;
   private lostAt = 0;
-  /** In a Cluster, recovery must be shown by the node that failed. */
+  /** The key that tests for recovery. In a Cluster it is on the node that failed. */
   private probeKey: string;
   private retryDelay = FIRST_RETRY;
   private timer: NodeJS.Timeout | undefined = undefined;
@@ -62,7 +62,9 @@ export class Connection extends StoreLink {
       .then(() => (this.opening = undefined));
   }
 
-  /** Rejects with `StoreUnavailable` at the deadline, or at once while Redis is known to be away. */
+  /**
+   * Rejects with `StoreUnavailable` at the deadline, or at once while Redis is known to be away.
+   */
   run<Reply = unknown>(
     script: Script,
     keys: readonly string[],
@@ -79,7 +81,7 @@ export class Connection extends StoreLink {
     const listeners = this.listeners.get(channel) ?? new Set();
     if (!this.listeners.has(channel)) {
       this.listeners.set(channel, listeners);
-      // Otherwise, or if this fails, the check that is under way or the next one subscribes.
+      // If not connected, or if this fails, the current or the next `check` subscribes.
       if (this.sockets?.listening) this.sockets.listen([channel]).catch(() => {});
     }
     listeners.add(listener);
@@ -144,7 +146,7 @@ export class Connection extends StoreLink {
     await sockets.listen([...this.listeners.keys()]);
   }
 
-  /** Redis is back once it keeps the deadline, not when a late answer arrives. */
+  /** Ends the outage if Redis answers a probe within the timeout. A late answer does not count. */
   private async confirm(): Promise<void> {
     const sockets = this.sockets as Sockets;
     try {
@@ -200,7 +202,7 @@ export class Connection extends StoreLink {
     }
   }
 
-  /** At most one line a minute, since every call on a spoilt key would bring one. */
+  /** Logs at most one line a minute, since every call that uses a corrupt key would log one. */
   private reportRefusal(error: unknown): void {
     if (performance.now() - this.lastRefusalAt < 60_000) return;
     this.lastRefusalAt = performance.now();

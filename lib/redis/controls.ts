@@ -21,10 +21,11 @@ import type { Connection } from './connection.js';
 import { script } from './script.js';
 
 const READ_EVERY = 2000;
-/** A century: far longer would overflow Redis's expiry. */
+/** The longest duration of a control: a century. Far longer would overflow Redis's expiry. */
 const LONGEST = 36_500 * CONTROL_AFTERLIFE;
 
-// ARGV is empty for a read. For a write: channel, id, then field, expected, lasts, value for each change.
+// ARGV is empty for a read. For a write: channel, id, then field, expected, lasts, value for each
+// change.
 const CONTROLS = script(`
 local key, afterlife = KEYS[1], ${CONTROL_AFTERLIFE}
 local function put(field, id, at, ends, drop, value)
@@ -96,7 +97,7 @@ export class RedisControls implements ControlStore {
 
   watch(listener: () => void): () => void {
     const unsubscribe = this.connection.subscribe('controls', listener);
-    // Redis does not send again a message that a replica has missed.
+    // Poll too, since Redis does not resend a message that a replica has missed.
     const tick = (): void => {
       cancel = scheduleInBackground(systemClock, tick, READ_EVERY);
       listener();

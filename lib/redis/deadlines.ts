@@ -6,7 +6,7 @@ import { detached } from '../core/util/detached.js';
 import { type Linked, LinkedList } from '../core/util/linked-list.js';
 
 export interface Waiter extends Linked<Waiter> {
-  /** When it expires, in listening time. Absent once it has left the queue. */
+  /** When it expires, on the scale of `Deadlines.listened`. Absent once it has left the queue. */
   due: number | undefined;
   readonly fail: (error: Error) => void;
   /** The Redis key that it waits for. */
@@ -14,8 +14,8 @@ export interface Waiter extends Linked<Waiter> {
 }
 
 /**
- * Deadlines of one length, on one timer. They count the time during which this process could have
- * heard an answer: a blocked event loop is our fault, and must not pass for an outage of Redis.
+ * Deadlines of one length, on one timer. They count only the time in which this process could have
+ * received an answer, so that a blocked event loop is not mistaken for an outage of Redis.
  */
 export class Deadlines {
   private readonly waiting = new LinkedList<Waiter>();

@@ -5,7 +5,7 @@ const FORMAT = 'v1';
 /** A longer partition is stored under its digest, so that a caller cannot make keys of any size. */
 const LONGEST_PARTITION = 128;
 
-/** Works on UTF-16 units, since in UTF-8 all lone surrogates would come out alike. */
+/** Percent-encodes by UTF-16 unit, since in UTF-8 all lone surrogates would come out alike. */
 function escape(text: string): string {
   return text.replace(/[^\w.-]/g, (unit) => {
     const code = unit.charCodeAt(0).toString(16).toUpperCase();

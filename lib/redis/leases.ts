@@ -89,7 +89,7 @@ export class RedisLeases implements LeaseStore {
     const channels = connection.keys.channel(TOPIC);
     return {
       async claim({ limit, held, wanted, waits }) {
-        // The message comes over another connection, and may overtake the reply.
+        // Listen before claiming: the wake-up uses another connection, and may overtake the reply.
         if (waits) inLine.set(name, wake);
         let stays = false;
         try {

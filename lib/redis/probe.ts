@@ -8,7 +8,7 @@ import { script } from './script.js';
 /** Reads Redis's time, and shows that the connection is alive. */
 export const CLOCK = script('return now');
 
-/** Does what the other scripts do, so that a Redis which only refuses writes does not count as back. */
+/** Writes and publishes, so that a Redis which refuses only writes does not count as recovered. */
 export const PROBE = script(`
 redis.call('SET', KEYS[1], '1', 'PX', 1000)
 redis.call('PUBLISH', ARGV[1], '')

@@ -14,8 +14,9 @@ import { script } from './script.js';
 export const LONGEST = 1.6e15;
 
 /**
- * Opening an algorithm gives: the permits that count, how many fit at once, `wait(spent)` for the
- * time until the permit after that many, and `save(count, delay)`, where -1 undoes a booking.
+ * Each algorithm's Lua function returns: the permits that count, how many fit at once,
+ * `wait(spent)` for the time until the permit after that many, and `save(count, delay)`, where -1
+ * undoes a booking.
  */
 const ALGORITHMS = `
 local micros = time[1] * 1000000 + time[2]
@@ -110,7 +111,8 @@ local spent, room, wait, save = open(KEYS[1], 1)
 
 /**
  * ARGV: algorithm, limit, window, burst; count, patience, spent; then the first four again for
- * KEYS[2], if the algorithm has changed. Gives the permits granted, the wait, and a booking's time or 0.
+ * KEYS[2], if the algorithm has changed. Gives the permits granted, the wait, and a booking's time
+ * or 0.
  */
 export const TAKE = script(`${ALGORITHMS}
 local count, patience, least = tonumber(ARGV[5]), tonumber(ARGV[6]), tonumber(ARGV[7])

@@ -17,7 +17,10 @@ import { RedisLeases } from './leases.js';
 import { RedisRates } from './rates.js';
 
 export interface RedisStoreOptions {
-  /** Begins every key and channel. Applications with the same one share state. @default 'resilience' */
+  /**
+   * Begins every key and channel. Applications with the same one share state.
+   * @default 'resilience'
+   */
   prefix?: string;
   /** How long a request to Redis may take before Redis counts as away. @default '100ms' */
   timeout?: Duration;
@@ -41,8 +44,8 @@ const optionsSchema = section({
 });
 
 /**
- * Shares state between replicas through Redis. The client only lends its settings: each application
- * opens connections of its own and closes them when it closes.
+ * Shares state between replicas through Redis. Only the client's settings are used: each
+ * application opens connections of its own and closes them when it closes.
  */
 export class RedisStore implements ResilienceStore {
   readonly kind = 'redis';

@@ -17,7 +17,7 @@ export interface RequestListener {
 /** Runs scripts, each under a deadline that both this process and Redis keep. */
 export class Requests {
   readonly deadlines: Deadlines;
-  /** What to add to our time to get Redis's, at the least. */
+  /** A lower bound of Redis's time minus `performance.now()`. */
   private offset = 0;
 
   constructor(

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 
 /**
- * Runs before every script. The connection appends the moment, on Redis's clock, at which the caller
- * stops waiting, so that a command which sat in a frozen server's socket does nothing when it thaws.
+ * Runs before every script. The connection appends the moment, on Redis's clock, at which the
+ * caller stops waiting, so that a command which a stalled server reads too late does nothing.
  */
 const PRELUDE = `local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)

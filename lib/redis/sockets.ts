@@ -50,7 +50,10 @@ export class Sockets {
   readonly connected: Promise<void>;
   broken = false;
   private subscriber: Redis | undefined = undefined;
-  /** ioredis tells the cause in its first error event, and rejects with no more than "Connection is closed". */
+  /**
+   * ioredis tells the cause in its first error event, and rejects with no more than "Connection is
+   * closed".
+   */
   cause: Error | undefined = undefined;
   private corked = false;
 
@@ -103,7 +106,7 @@ export class Sockets {
       const remember = (error: Error): void => void (this.cause ??= error);
       commands.on('error', remember).on('node error', remember).on('+node', inBackground);
       await commands.connect();
-      // A start-up node that did not answer is no cause of what may fail later.
+      // Forget errors from start-up nodes, so that they are not blamed for a later failure.
       this.cause = undefined;
       nodes = commands.nodes('master');
     } else {
@@ -126,7 +129,7 @@ export class Sockets {
       this.close();
       this.listener.broken(this.cause ?? new Error('Redis closed the connection'));
     });
-    // A Cluster has connected already to the node that it asked about its health.
+    // A Cluster is already connected to the node that it used for its ready check.
     await (node.status === 'wait' ? node.connect() : node.status === 'ready' || ready(node));
   }
 }
@@ -137,7 +140,7 @@ function ready(node: Redis): Promise<void> {
   });
 }
 
-/** An open socket does not hold the process; the deadline of a request on it does. */
+/** Unrefs the socket. Only the deadline timer of a pending request keeps the process alive. */
 function inBackground(node: Redis): Redis {
   return node.on('connect', () => node.stream.unref());
 }

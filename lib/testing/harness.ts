@@ -38,7 +38,7 @@ export class Harness implements TestHooks {
     const { bypass, clock = this.noWaiting?.clock, pipelines = {}, ...rest } = this.given;
     check(field.flag.optional(), bypass, 'bypass', problems);
 
-    // What is malformed goes on as it is, for the runtime to report.
+    // Pass malformed options on unchanged, for the runtime to report.
     const own = root ?? {};
     if (!isPlainObject(own)) return root;
     const given = [own.pipelines ?? {}, pipelines];
@@ -53,7 +53,9 @@ export class Harness implements TestHooks {
     };
   }
 
-  /** A test's own definition stands as written, whatever the application's file or variables say. */
+  /**
+   * A test's own definition stands as written, whatever the application's file or variables say.
+   */
   sources(found: ConfigSources): ConfigSources {
     const replaced = new Set(Object.keys(pipelinesIn(this.given)).map(fold));
     const filter = (
@@ -71,7 +73,7 @@ export class Harness implements TestHooks {
   }
 
   declared(found: DeclaredPipeline[], needed: string[] | undefined): DeclaredPipeline[] {
-    // The root's pipelines, which hold the test's, come before those of features.
+    // Keep the first of each replaced name: the test's is in the root, which precedes features.
     const replaced = pipelinesIn(this.given);
     const pipelines = found.filter(
       (declared) =>

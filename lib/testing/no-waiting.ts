@@ -7,8 +7,8 @@ import { type Clock, systemClock } from '../core/time/clock.js';
 import { SkippingClock } from './skipping-clock.js';
 
 /**
- * For timeouts, which must not see the waits that other calls skip. It is not `systemClock` itself,
- * so that each deadline keeps a timer of its own and can be brought forward.
+ * The clock for timeouts, which must not see the waits that other calls skip. It is not
+ * `systemClock` itself, so that each deadline keeps a timer of its own and can be brought forward.
  */
 const realTime: Clock = {
   now: () => systemClock.now(),
@@ -48,7 +48,9 @@ export class NoWaiting {
   private readonly skipping = new SkippingClock();
   private readonly adapted = new WeakMap<Create, Create>();
 
-  /** For the other strategies: breaks and cache entries age with skipped waits; timers are real. */
+  /**
+   * The other strategies' clock: breaks and cache entries age with skipped waits; timers are real.
+   */
   readonly clock: Clock = { ...realTime, now: () => this.skipping.now() };
 
   adapt({ traits, create }: CheckedStrategy): Create {

@@ -41,7 +41,7 @@ export class ResilienceTestingModule {
       const message = `expected an object of options such as { clock }, found ${show(options)}`;
       throw configError('ResilienceTestingModule.forRoot', message);
     }
-    // So that a module which is loaded lazily can inject them too.
+    // Create the pipelines' tokens now, so that a lazily loaded module can inject them too.
     Object.keys(pipelinesIn(options)).forEach(getPipelineToken);
     return testingRoot(options);
   }

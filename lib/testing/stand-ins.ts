@@ -12,7 +12,7 @@ export function withStandIns(
   ]);
   const missing = new Set([...needed, ...used.flat()].filter((name) => !defined.has(name)));
 
-  // An empty pipeline has no strategy to lend.
+  // Drop what is borrowed from a missing pipeline: its empty stand-in has no strategies.
   const borrowingLess = (declared: DeclaredPipeline): DeclaredPipeline => ({
     ...declared,
     borrowed: new Map([...(declared.borrowed ?? [])].filter(([, lender]) => !missing.has(lender))),

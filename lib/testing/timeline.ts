@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers';
 
-// Taken now, because some fake timers replace this export too.
+// Captured on load, because some fake timers replace the `node:timers` export too.
 const realSetImmediate = setImmediate;
 
 /** Lets every promise that can settle do so, whether or not the global timers are fake. */

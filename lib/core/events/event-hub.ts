@@ -14,7 +14,7 @@ interface Subscription {
   readonly reportsFailures: boolean;
 }
 
-/** A call that a strategy turned away, whether or not its caller came to hear of it. */
+/** A call that a strategy refused, even if a fallback or a retry hid that from the caller. */
 export interface Refusal {
   readonly pipeline: string | undefined;
   readonly strategy: string | undefined;
@@ -24,22 +24,22 @@ export interface Refusal {
 
 /** Delivers the events of one application, or of one pipeline built by hand. */
 export class EventHub {
-  /** A subscriber answers for `ObserverFailed` and `ReloadFailed`. Otherwise they are reported too. */
+  /** True if a subscriber reports `ObserverFailed` and `ReloadFailed`, so nothing else needs to. */
   failuresAreHeard = false;
-  /** Those who count refusals. They are not events, as an open circuit raises none for each call. */
+  /** Listeners for refusals. These are not events: an open circuit emits none for each call. */
   readonly refusalCounters = new Set<(refusal: Refusal) => void>();
   private subscriptions: readonly Subscription[] = [];
   private traced = false;
 
-  /** @param report Told of a failure in user code that has no caller to go to. */
+  /** @param report Receives errors from user code that cannot be thrown to any caller. */
   constructor(readonly report: (what: string, error: unknown) => void = warn) {}
 
-  /** Somebody wants events. Until then none is built. */
+  /** True if there is any subscriber. Otherwise no event is built. */
   get listening(): boolean {
     return this.subscriptions.length > 0 || diagnostics.hasSubscribers;
   }
 
-  /** Somebody wants the events of healthy calls too. Until then no call is timed. */
+  /** True if a subscriber wants the events of healthy calls too. Otherwise no call is timed. */
   get tracing(): boolean {
     return this.traced || diagnostics.hasSubscribers;
   }

@@ -7,7 +7,9 @@ import type { SettingsTraits } from '../strategy-type.js';
 import type { Duration } from '../time/duration.js';
 import { RollingWindow } from './rolling-window.js';
 
-/** Caps extra attempts as a share of first attempts, so that an outage does not multiply the load. */
+/**
+ * Caps extra attempts as a share of first attempts, so that an outage does not multiply the load.
+ */
 export interface BudgetOptions {
   /** Extra attempts allowed for each first attempt in the window. @default 0.2 */
   ratio?: number;
@@ -36,7 +38,7 @@ export function budgetTraits(budget: BudgetSettings | undefined): SettingsTraits
 }
 
 export class Budget {
-  /** Marked events are the extra attempts. */
+  /** Counts all attempts. Retries and hedges are the `marked` ones. */
   private readonly attempts: RollingWindow;
 
   constructor(

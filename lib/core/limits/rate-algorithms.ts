@@ -5,7 +5,9 @@ export interface RateLimits {
   readonly burst?: number | undefined;
 }
 
-/** Keeps account of spent permits. It is given the limits on each use, so a reload can change them. */
+/**
+ * Keeps account of spent permits. It is given the limits on each use, so a reload can change them.
+ */
 export interface Algorithm {
   /** Milliseconds until there is a permit; 0 if there is one now. */
   waitAt(now: number, limits: RateLimits): number;
@@ -30,7 +32,7 @@ class SlidingWindow implements Algorithm {
 
   spentAt(now: number, { window }: RateLimits): number {
     while (now - (this.times[this.oldest] ?? Infinity) >= window) this.oldest++;
-    // Dropping the expired only once they are the greater part keeps the average cost constant.
+    // Compact only when over half the entries have expired, so the amortised cost is constant.
     if (this.oldest * 2 > this.times.length) {
       this.times = this.times.slice(this.oldest);
       this.oldest = 0;
@@ -68,7 +70,7 @@ class TokenBucket implements Algorithm {
   waitAt(now: number, limits: RateLimits): number {
     const { permitLimit, window, burst = permitLimit } = limits;
     const short = this.spentAt(now, limits) + 1 - burst;
-    // Fractions of a token do not add up exactly, and must not cost a caller another wait.
+    // Ignore floating-point error, which would otherwise make a caller wait again.
     return short < 1e-9 ? 0 : (short * window) / permitLimit;
   }
 

@@ -8,7 +8,7 @@ const BUCKETS = 10;
 
 /**
  * Counts recent events, and the marked ones among them, in fixed memory. A bucket covers a tenth of
- * the window from its first event, and leaves whole once it is as old as the window.
+ * the window from its first event, and is dropped whole once it is as old as the window.
  */
 export class RollingWindow {
   total = 0;

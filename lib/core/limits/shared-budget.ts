@@ -10,7 +10,7 @@ import { Budget, type BudgetSettings } from './budget.js';
 const LONGEST_PAUSE = 250;
 const NONE: Attempts = { first: 0, extra: 0 };
 
-/** Trades this replica's counts for the fleet's, in the background. It outlives a reload. */
+/** Sends this replica's counts and fetches the fleet's, in the background. It outlives a reload. */
 class Pool {
   readonly store: StoreSession;
   private readonly task = new CoalescedTask(() => this.report());
@@ -28,7 +28,7 @@ class Pool {
     this.store = storeOf(host);
   }
 
-  /** The fleet's attempts with this replica's latest, unless the last answer is too old to tell. */
+  /** The fleet's totals plus this replica's newer attempts; `undefined` if the totals are stale. */
   totalsAt(now: number): Attempts | undefined {
     if (now - this.heardAt >= this.window) return undefined;
     const { fleet, sending, unsent } = this;
@@ -43,13 +43,13 @@ class Pool {
     this.reportSoon();
   }
 
-  /** Reported at once, so that a replica spends on old figures for only one round trip. */
+  /** Reports a retry or hedge at once, so that stale totals are used for only one round trip. */
   countExtra(): void {
     this.unsent.extra++;
     this.task.request();
   }
 
-  /** At once after a quiet spell, and otherwise when the pause between reports is over. */
+  /** Reports now if the last report is old enough, or else when the pause between reports ends. */
   reportSoon(): void {
     if (this.scheduled) return;
     const { clock } = this.host;
@@ -71,7 +71,7 @@ class Pool {
       this.fleet = await this.store.budgets.pool(this.host.stateKey, this.window, this.sending);
       this.heardAt = this.host.clock.now();
     } catch {
-      // Sent later, these counts would pass for new ones.
+      // Drop the counts: if they were sent later, the store would count them as recent.
       this.heardAt = -Infinity;
     }
     this.sending = NONE;

@@ -21,7 +21,7 @@ export const NO_STREAMS =
 /** Longer keys are hashed, so that memory follows the number of entries and not their arguments. */
 const LONGEST_KEY = 200;
 
-/** The rules by which a cache or a dedupe gives several callers one result. */
+/** For cache and dedupe: computes a call's key, and checks that its result can be shared. */
 export class CallKeys {
   constructor(
     private readonly kind: 'cache' | 'dedupe',
@@ -57,7 +57,7 @@ export class CallKeys {
   }
 
   private encode(given: unknown, context: Context): string {
-    // A lookup that found nothing would otherwise give every such caller the same entry.
+    // Otherwise all calls whose key function found nothing would share one result.
     if (given === undefined || given === null) {
       throw this.mistake(['key'], `gave ${given}; it must give a value that identifies the call`);
     }

@@ -30,7 +30,7 @@ function objectKey(value: object, ancestors: readonly object[]): string {
   const list = (items: Iterable<unknown>): string =>
     Array.from(items, (item) => valueKey(item, inside)).join();
 
-  // By name, to accept other realms' built-ins but no subclass, which may hold more than it shows.
+  // Compare types by name: that accepts other realms' built-ins, but no subclass with hidden state.
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor?.name ?? 'Object';
   if (type === 'Object' && isPlainObject(value)) {
     const keys = Object.keys(value).sort();

@@ -42,7 +42,7 @@ function explain(issue: Issue, parent: Path, input: unknown): [Path, string][] {
   }
   if (issue.code === 'custom' && issue.params?.sentence) return [[path, issue.message]];
   if (issue.code === 'invalid_union') {
-    // An alternative that failed only further in is the one that was meant.
+    // If a union member failed only on a nested key, the user meant that member: report its errors.
     const meant = issue.errors.find((issues) => issues.every(isDeep));
     if (meant) return meant.flatMap((inner) => explain(inner, path, input));
   }
@@ -62,7 +62,7 @@ function expectations(issue: Issue): string[] {
     : [issue.message];
 }
 
-/** Leaves out the steps that expanding a shorthand added. */
+/** Cuts `path` back to what the user wrote, without the keys that expanding a shorthand added. */
 function asWritten(path: Path, input: unknown): Path {
   let value = input;
   for (const [index, key] of path.entries()) {

@@ -4,7 +4,8 @@ import { sectionOf } from './section.js';
 
 /**
  * Lays `patch` over `base`. Sections merge field by field once their shorthands are expanded, so
- * `true` keeps what is there. Anything else replaces, `false` removes, and `undefined` does nothing.
+ * `true` keeps what is there. Anything else replaces, `false` removes, and `undefined` does
+ * nothing.
  */
 export function merge(schema: z.ZodType | undefined, base: unknown, patch: unknown): unknown {
   if (patch === undefined) return base;

@@ -6,9 +6,9 @@ type Shape = Record<string, z.ZodType>;
 export interface SectionRules<Settings, Complete> {
   /** Turns a shorthand, such as a bare duration, into the options that it stands for. */
   shorthand?: (value: unknown) => unknown;
-  /** Groups of options that rule each other out. In a merge, the later layer picks the group. */
+  /** Groups of options that rule each other out. In a merge, the later source picks the group. */
   alternatives?: readonly (readonly string[])[];
-  /** Finds a mistake that lies between options which are each valid. */
+  /** Finds options that are each valid, but wrong in combination. */
   check?: (settings: Settings) => { key?: string; message: string } | undefined;
   /** Fills in the defaults that depend on other options. */
   complete?: (settings: Settings) => Complete;

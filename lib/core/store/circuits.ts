@@ -2,24 +2,26 @@ import type { StateKey } from './store.js';
 
 /** A circuit that is not closed. Times are in milliseconds. */
 export interface BreakRecord {
-  /** The version at which this break began, which tells it from every other. */
+  /** The version at which this break began. It identifies the break. */
   readonly epoch: number;
   readonly duration: number;
-  /** Until a probe may go: the rest of the break, or of the first lease when all places are taken. */
+  /**
+   * Time until a probe may start: the rest of the break or, if all leases are out, of the first.
+   */
   readonly wait: number;
   readonly halfOpen: boolean;
   /** The leases of the probes that are under way. */
   readonly probes: readonly string[];
   /** How often the circuit was half-open before this break, since it was last closed. */
   readonly attempts: number;
-  /** The counts that first opened it. */
+  /** The call and failure counts that first opened the circuit. */
   readonly total: number;
   readonly failures: number;
 }
 
 export type NewBreak = Pick<BreakRecord, 'duration' | 'wait' | 'attempts' | 'total' | 'failures'>;
 
-/** What takes a copy of a breaker's circuits from the version `previous` to `version`. */
+/** A change that brings a replica's copy of the circuits from version `previous` to `version`. */
 export interface CircuitUpdate {
   readonly previous: number;
   readonly version: number;
@@ -32,7 +34,7 @@ export interface CircuitUpdate {
 export interface CircuitSnapshot {
   /** 0 while nothing is stored. */
   readonly version: number;
-  /** The first version. One that is later than a copy's shows that the store lost its contents. */
+  /** The first version stored. If it is later than a replica's version, the store lost its data. */
   readonly born: number;
   /** Absent when the reader's version is the current one. */
   readonly circuits: CircuitUpdate['circuits'] | undefined;
@@ -43,16 +45,16 @@ export interface Batch {
   readonly name: string;
   readonly total: number;
   readonly failures: number;
-  /** The failures in a row with which it begins, and with which it ends. */
+  /** The consecutive failures at the start of the batch, and at its end. */
   readonly leading: number;
   readonly trailing: number;
 }
 
-/** The fleet's counts, a batch included. */
+/** The counts of all replicas, including the batch just sent. */
 export interface Pooled {
   readonly total: number;
   readonly failures: number;
-  /** The run of failures that the batch's leading ones completed. */
+  /** Consecutive failures across the fleet, up to and including the batch's `leading` ones. */
   readonly streak: number;
 }
 
@@ -64,10 +66,10 @@ export interface ProbeRequest {
 
 /**
  * The circuits of one breaker, one for each partition. `seen` is the version of the sender's copy:
- * what it says of a circuit that has changed since then is dropped.
+ * the store ignores counts and changes for a circuit that has opened or closed since then.
  */
 export interface CircuitBoard {
-  /** How often to `read`, where a message can be lost. */
+  /** How often to poll with `read`, in milliseconds; `undefined` if messages cannot be lost. */
   readonly rereadEvery: number | undefined;
   nameOf(partition: string | undefined): string;
   read(seen: number): Promise<CircuitSnapshot>;
@@ -76,11 +78,11 @@ export interface CircuitBoard {
     window: number,
     batches: readonly Batch[],
   ): Promise<{ version: number; pooled: (Pooled | undefined)[] }>;
-  /** Opens the circuit, or with no break closes it. */
+  /** Opens the circuit or, if `state` is undefined, closes it. */
   set(seen: number, name: string, state: NewBreak | undefined): Promise<CircuitUpdate>;
-  /** The lease was given if the record then lists it. */
+  /** Asks for a lease to probe. It was granted if the returned record lists it in `probes`. */
   claim(probe: ProbeRequest, timeout: number): Promise<CircuitUpdate>;
-  /** Gives a lease back. The last probe of the allowance to pass closes the circuit. */
+  /** Returns a lease. The circuit closes once `allowance` probes have passed. */
   settle(probe: ProbeRequest, passed: boolean): Promise<CircuitUpdate>;
   /** Closes every circuit and forgets all counts. */
   clear(window: number): Promise<CircuitUpdate>;
@@ -92,5 +94,5 @@ export interface CircuitStore {
   board(key: StateKey, listener: (update: CircuitUpdate) => void): CircuitBoard;
 }
 
-/** How long a store keeps a run of failures, or a circuit whose break is over, that nobody touches. */
+/** How long a store keeps an unused failure streak, or an unused circuit whose break is over. */
 export const CIRCUIT_RETENTION = 3_600_000;

@@ -1,8 +1,8 @@
 import { detached } from '../util/detached.js';
 
 /**
- * Talks to the store for many calls, one request at a time. Whatever comes up in one tick, or while
- * a request is out, is served by a single further run, outside any caller's async context.
+ * Runs a store request on behalf of many calls, one run at a time. All `request`s made in one tick,
+ * or during a run, are served by a single further run, outside any caller's async context.
  */
 export class CoalescedTask {
   running = false;

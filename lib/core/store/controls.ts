@@ -4,9 +4,9 @@
  */
 export const CONTROL_AFTERLIFE = 24 * 60 * 60 * 1000;
 
-/** The latest word on one control. Times are on the store's clock. */
+/** The latest stored value of one control. Times are on the store's clock. */
 export interface ControlEntry {
-  /** Of the write that made it. */
+  /** The id of the write that made this entry. */
   readonly id: string;
   readonly value: string;
   readonly at: number;
@@ -21,7 +21,7 @@ export interface ControlSnapshot {
 export interface ControlChange {
   readonly field: string;
   readonly value: string;
-  /** Milliseconds, or no end; `'while read'` is forgotten once no replica has read it for a day. */
+  /** Milliseconds, or without end. A `'while read'` entry is dropped after a day without reads. */
   readonly lasts: number | 'for ever' | 'while read';
   /** The id that the field's entry must have, or `''` for no entry. @default any */
   readonly expected?: string;

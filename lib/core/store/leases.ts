@@ -2,16 +2,16 @@ import type { StateKey } from './store.js';
 
 /** How long slots stay taken after their holder was last heard from. */
 export const LEASE = 5000;
-/** Several renewals in a row may be lost, or late, before a lease ends. */
+/** How often a lease is renewed. Several renewals may be lost or late before it expires. */
 export const RENEWAL = 1000;
 
-/** It states totals, not changes, so each one also repairs whatever the store lost or got late. */
+/** A request for bulkhead slots. It states totals, so it also repairs lost or late requests. */
 export interface SlotClaim {
   readonly limit: number;
   /** Slots in use. They are recorded even above the limit. */
   readonly held: number;
   readonly wanted: number;
-  /** Whether to stand in line if fewer are granted. Holders in line are served in turn. */
+  /** Whether to queue if fewer than `wanted` are granted. Queued holders are served in turn. */
   readonly waits: boolean;
 }
 
@@ -22,6 +22,6 @@ export interface SlotHolder {
 }
 
 export interface LeaseStore {
-  /** @param wake Told when the holder stands in line and a slot has come free for it. */
+  /** @param wake Called when the holder is queued and a slot has come free for it. */
   holder(key: StateKey, wake: () => void): SlotHolder;
 }

@@ -4,14 +4,14 @@ import type { StoreFailureMode } from './store.js';
 
 type Hook = () => unknown;
 
-/** What the facets of one application's store have in common: whether it answers, and its life. */
+/** What all parts of an application's store session share: availability and lifecycle hooks. */
 export abstract class StoreLink {
-  /** Tells this application from the other users of the store. */
+  /** A random id that distinguishes this application from the store's other users. */
   readonly replica = randomBytes(9).toString('base64url');
-  /** False while the store is known to be away, when every request rejects at once. */
+  /** False while the store is known to be unavailable. Every request then rejects at once. */
   available = true;
   closed = false;
-  /** Work that has yet to give something back to the store. */
+  /** How many `hold`s are open. See `hold`. */
   protected holds = 0;
   private readonly hooks = {
     start: new Set<Hook>(),
@@ -29,7 +29,7 @@ export abstract class StoreLink {
     return this.add('start', hook);
   }
 
-  /** The store answers again. It may be empty, and messages may have been missed. */
+  /** Runs the hook after each outage. The store may be empty, and messages may have been missed. */
   onRecovery(hook: Hook): () => void {
     return this.add('recovery', hook);
   }
@@ -39,7 +39,7 @@ export abstract class StoreLink {
     return this.add('close', hook);
   }
 
-  /** Makes closing wait, for a time, until `unhold`: for a lease that a call has yet to give back. */
+  /** Delays closing, for a limited time, until `unhold`, so that a call can return its lease. */
   hold(): void {
     this.holds++;
   }
@@ -48,7 +48,7 @@ export abstract class StoreLink {
     this.holds--;
   }
 
-  /** Gives the facets their chance to learn the current state. Never rejects. */
+  /** Runs the `onStart` hooks, which load the current shared state. Never rejects. */
   abstract start(): Promise<void>;
 
   /** Never rejects. */

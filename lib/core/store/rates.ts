@@ -17,14 +17,14 @@ export interface PermitGrant {
   /** Milliseconds until the permit after those; 0 if there is one now. */
   readonly wait: number;
   /**
-   * Present if that permit is already the asker's, to use after `wait`. Otherwise every replica with
-   * a queue would ask for each permit, and all but one in vain.
+   * Present if the next permit is reserved for this replica, to use after `wait`. Without bookings,
+   * every replica with a queue would ask for each permit, and all but one would fail.
    */
   readonly booking?: Booking | undefined;
 }
 
 export interface Booking {
-  /** Gives the permit back, unless a later one was booked on the strength of it. Never rejects. */
+  /** Returns the permit, unless a later one has been booked after it. Never rejects. */
   cancel(): Promise<void>;
 }
 

@@ -11,8 +11,8 @@ export function storeOf({ services: { store }, pipeline }: Host): StoreSession {
 }
 
 /**
- * Calls that wait for the store's answer, in one line with those that wait for a permit. `queueLimit`
- * is applied once the answer shows that permits are short.
+ * One queue for the calls that wait for the store's answer and those that wait for a permit.
+ * `queueLimit` is applied only once the answer shows that there are too few permits.
  */
 export class StoreQueue extends WaitQueue {
   /** @param isShort Whether the store has said that those in the queue must wait. */
@@ -26,7 +26,7 @@ export class StoreQueue extends WaitQueue {
     });
   }
 
-  /** A closing application lets calls wait for the store's answer, but for nothing more. */
+  /** The queue limit in force: 0 during shutdown, when calls wait only for the store's answer. */
   limitUnder({ queueLimit }: QueueSettings): number {
     return this.host.services.lifetime.closed ? 0 : queueLimit;
   }

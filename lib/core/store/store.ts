@@ -19,7 +19,7 @@ export type StoreFailureMode = 'local' | 'allow' | 'deny';
 /** Names one strategy's state in the same way on every replica. */
 export interface StateKey {
   readonly pipeline: string;
-  /** The kind, numbered from the second of that kind: `bulkhead`, `bulkhead.2`. */
+  /** The strategy's kind, with a number if the kind repeats: `bulkhead`, `bulkhead.2`. */
   readonly strategy: string;
   readonly partition?: string | undefined;
 }

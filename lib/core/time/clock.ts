@@ -9,10 +9,13 @@ export interface Clock {
   schedule(callback: () => void, ms: number): () => void;
 }
 
-/** Node fires a longer timer at once. */
+/** The longest delay that `setTimeout` accepts. Node fires a longer timer at once. */
 export const LONGEST_TIMER = 2 ** 31 - 1;
 
-/** Looks the globals up on each use, because fake timers replace them and put them back. */
+/**
+ * The real clock. It looks the globals up on each use, because fake timers replace them and put
+ * them back.
+ */
 class SystemClock implements Clock {
   private source = performance;
   private offset = 0;
@@ -56,7 +59,9 @@ function timersAreFake(): boolean {
 
 export const systemClock: Clock = new SystemClock();
 
-/** For housekeeping, which must neither hold the process open nor keep a request's context alive. */
+/**
+ * For housekeeping, which must neither hold the process open nor keep a request's context alive.
+ */
 export function scheduleInBackground(clock: Clock, callback: () => void, ms: number): () => void {
   return detached(() =>
     clock instanceof SystemClock

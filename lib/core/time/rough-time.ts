@@ -4,7 +4,7 @@ import { type Clock, isRealTime } from './clock.js';
 
 /** Readings closer together than this, in milliseconds, are dense traffic. */
 const DENSE = 1;
-/** A reading is reused for so many milliseconds, and so many times in case timers are held up. */
+/** A reading is reused for at most this many milliseconds, and `REUSES` times if timers lag. */
 const SHELF_LIFE = 10;
 const REUSES = 64;
 

@@ -8,9 +8,9 @@ import type { AxiosInstanceLike, AxiosResponse, Config, Instance } from './axios
 import { deferTransforms } from './data.js';
 import { deliver } from './delivery.js';
 
-/** On our adapter: the one that it wraps. */
+/** A property of our adapter that holds the adapter it wraps. */
 const INNER = Symbol.for('nestjs-resilience-pipelines.axios.adapter');
-/** On an instance: takes our interceptor off again. */
+/** A property of an axios instance that holds the function to remove our interceptor. */
 const EJECT = Symbol.for('nestjs-resilience-pipelines.axios.eject');
 
 /**
@@ -54,7 +54,7 @@ export function applyResilience<T extends AxiosInstanceLike>(
   return axiosInstance;
 }
 
-/** Reaches the adapters of the user's own copy of axios, and adds nothing to a request. */
+/** An instance without defaults or interceptors, to reach the adapters of the user's own axios. */
 function bareCopyOf(instance: Instance): Instance {
   const bare = instance.create();
   for (const key of Object.keys(bare.defaults)) Reflect.deleteProperty(bare.defaults, key);
@@ -67,7 +67,7 @@ async function adapt(
   bare: Instance,
   client: ClientSettings,
 ): Promise<AxiosResponse> {
-  // Someone's adapter wraps ours, and ours has wrapped theirs in turn.
+  // Re-entered through a third-party adapter that wraps ours: do not run the pipeline twice.
   if (isAttempt(config)) return sendOnce(bare, { ...config, adapter });
   const transport = new AxiosTransport(bare, adapter, config);
   try {

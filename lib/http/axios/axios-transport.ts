@@ -32,7 +32,7 @@ export function sendOnce(bare: Instance, config: Config): Promise<AxiosResponse>
 export class AxiosTransport implements Transport<AxiosResponse> {
   readonly request: HttpRequestInfo;
   readonly signal: AbortSignal | undefined;
-  /** A cancel token reaches the body through the adapter, which is given it too. */
+  /** Only the caller's signal. The adapter itself applies a cancel token to the body. */
   readonly bodySignal: AbortSignal | undefined;
   readonly body: unknown;
   private readonly headers: AxiosHeaders;
@@ -84,7 +84,7 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     const own = { ...target, ...watching, adapter, headers, data, signal };
     const outcome = await outcomeOf(sendOnce(this.bare, { ...config, ...own }));
 
-    // The attempt's config has our signal and the token; an interceptor that resends needs neither.
+    // Restore the caller's config: an interceptor that resends must not reuse our signal or token.
     if (!outcome.ok && isAxiosError(outcome.error)) outcome.error.config = config;
     const response = outcome.ok ? outcome.result : this.responseOf(outcome);
     if (response) this.adopt(response, controller);
@@ -117,7 +117,7 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     const { data, request } = response;
     response.config = this.config;
     const free = (): void => {
-      // The fetch adapter's stream takes a cancel only after the server's next chunk.
+      // Abort too: cancelling the fetch adapter's stream takes effect only at the next chunk.
       if (isWebStream(data)) controller?.abort();
       release(data);
       // Under `maxContentLength` the stream is a wrapper, and destroying it leaves the socket open.
@@ -126,7 +126,10 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     markResponse(response, { free: isReleasable(data) ? free : undefined });
   }
 
-  /** Axios alone would pass `Authorization` on to a subdomain, and any other header to anyone. */
+  /**
+   * Records redirects, and strips the secret header from those to another origin. Axios alone would
+   * pass `Authorization` on to a subdomain, and any other header to any host.
+   */
   private watchRedirects(sending: Sending): Partial<Config> {
     const { secret, unsafe, url = this.request.url } = sending;
     if (secret === undefined && !unsafe) return {};

@@ -1,4 +1,4 @@
-// The little of axios that we use, spelled out so that this entry point needs no axios to compile.
+// The parts of axios that we use, declared here so that this entry point needs no axios to compile.
 
 /** An axios instance, such as `axios.create()` or `HttpService.axiosRef`. */
 export interface AxiosInstanceLike {

@@ -7,7 +7,7 @@ const TYPE = 'content-type';
 /** Headers whose `Content-Type` is only the default that axios adds after the transforms. */
 const untyped = new WeakSet<AxiosHeaders>();
 
-/** Keeps a body function from the transforms, which would turn it into nothing. */
+/** Makes axios's request transforms skip a body function, which they would discard. */
 export function deferTransforms(config: Config): void {
   if (typeof config.data !== 'function') return;
   const transforms = config.transformRequest;
@@ -24,7 +24,9 @@ export function encodeFresh(data: unknown, config: Config, headers: AxiosHeaders
   return transform(config.transformRequest, config, data, headers);
 }
 
-/** The request's data in a form that can be sent again, if there is one. Sets `headers` to match. */
+/**
+ * The request's data in a form that can be sent again, if there is one. Sets `headers` to match.
+ */
 export function snapshotData(data: unknown, headers: AxiosHeaders): unknown {
   if (isFormPackage(data)) {
     try {

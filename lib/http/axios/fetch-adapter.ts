@@ -5,7 +5,7 @@ import type { Config } from './axios.types.js';
 
 type Send = (request: Request, options: RequestInit) => Promise<Response>;
 
-/** One for all requests, since axios keeps an adapter for ever for each `fetch` that it sees. */
+/** One `fetch` for all requests, since axios caches an adapter for ever for each that it sees. */
 function relay(
   request: Request,
   { resilienceSend, ...options }: RequestInit & { resilienceSend: Send },
@@ -14,9 +14,9 @@ function relay(
 }
 
 /**
- * Steps in between axios's `fetch` adapter and fetch; other adapters ignore these settings. On its
- * own that adapter hides redirects, takes any header but `Authorization` along to other origins,
- * and lets go of the signal when it rejects a streamed response.
+ * Intercepts the calls from axios's `fetch` adapter to `fetch`; other adapters ignore these
+ * settings. On its own that adapter hides redirects, takes any header but `Authorization` along to
+ * other origins, and lets go of the signal when it rejects a streamed response.
  */
 export function watchFetchAdapter(
   config: Config,

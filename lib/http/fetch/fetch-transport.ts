@@ -8,7 +8,7 @@ import { urlOf } from '../request-info.js';
 import type { Sending, Transport } from '../transport.js';
 import { followRedirects } from './redirects.js';
 
-/** A Request's signal follows the one it was given only while the Request lives. */
+/** Keeps each Request alive: once it is collected, its signal no longer follows the caller's. */
 const owners = new WeakMap<AbortSignal, Request>();
 
 export class FetchTransport implements Transport<Response> {
@@ -46,7 +46,7 @@ export class FetchTransport implements Transport<Response> {
     if (input.bodyUsed) throw new TypeError('The body of this Request has been used already');
     let copy: Request;
     try {
-      // The one public way to tell: the standard refuses this mode for a body made from a stream.
+      // The only public test for a body made from a stream: `no-cors` mode throws for one.
       const probe = { method: 'POST', mode: 'no-cors', cache: 'default', signal: null } as const;
       copy = new (input.constructor as typeof Request)(input, probe);
     } catch {
@@ -69,7 +69,8 @@ export class FetchTransport implements Transport<Response> {
     if (isStream(body)) init.duplex = 'half';
 
     const input = url?.href ?? this.input;
-    // Fetch keeps only `Authorization` from other origins, and hides a redirect that then fails.
+    // Fetch strips no custom header on a cross-origin redirect, and hides a redirect that then
+    // fails.
     const mustWatch = sending.unsafe || (secret !== undefined && secret !== 'authorization');
     const response = await (mustWatch && (init.redirect ?? 'follow') === 'follow'
       ? followRedirects(this.fetch, input, init, sending)

@@ -1,6 +1,7 @@
 /**
- * Sends with whatever the global `fetch` is at the time, so that mocks and instrumentation installed
- * later are used. That may be the client itself, or a wrapper around it, which must not recurse.
+ * Sends with whatever the global `fetch` is at the time, so that mocks and instrumentation
+ * installed later are used. That may be the client itself, or a wrapper around it, which must not
+ * recurse.
  */
 export class GlobalFetch {
   readonly original = globalThis.fetch.bind(globalThis);
@@ -17,7 +18,9 @@ export class GlobalFetch {
     }
   };
 
-  /** Whether a request to the client is one of its own attempts: made at once, or with its signal. */
+  /**
+   * Whether the client is being re-entered by its own attempt: synchronously, or with its signal.
+   */
   hasLedBack(signal: AbortSignal | null | undefined): boolean {
     return this.isSending || (!!signal && this.signals.has(signal));
   }

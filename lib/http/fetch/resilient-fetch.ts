@@ -26,9 +26,9 @@ export function resilientFetch(
   };
 }
 
-/** For what a fallback or chaos gave in place of a response. */
+/** Makes a `Response` of what a fallback or chaos gave in place of one. */
 function toResponse(value: unknown): Response {
-  // A configured one serves many callers, and each must be able to read it.
+  // Clone a configured Response: it serves many callers, and each must be able to read it.
   if (isResponse(value)) return isRetained(value) ? value.clone() : value;
   if (value === undefined) return new Response(null, { status: 204 });
   return typeof value === 'string' ? new Response(value) : Response.json(value);

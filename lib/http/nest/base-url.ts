@@ -3,7 +3,7 @@ import { show } from '../../core/util/show.js';
 const ABSOLUTE = /^[a-z][a-z\d+.-]*:[/\\]{2}/i;
 const HOST_FIRST = /^[/\\]{2}/;
 
-/** What is wrong with a base URL. It is not quoted, since it may hold a password or a key. */
+/** What is wrong with a base URL. The URL is not quoted, since it may hold a password or a key. */
 export function faultInBaseUrl(text: string): string | undefined {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {

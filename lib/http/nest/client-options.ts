@@ -45,7 +45,7 @@ function options<Shape extends z.ZodRawShape>(shape: Shape) {
   });
 }
 
-/** The value is not quoted, since it is often a secret. */
+/** What is wrong with a default header. The value is not quoted, since it is often a secret. */
 function faultInHeader(name: string, value: string): string | undefined {
   if (name.toLowerCase() === 'idempotency-key') {
     return 'would be the same for every request; set it on each, or use idempotencyKey: true';
@@ -84,7 +84,7 @@ const clientSchema = options({
   baseUrl,
   pipeline: pipeline.optional(),
   headers: headers.optional(),
-  // These are checked with those of any other client.
+  // `settingsOf` checks these, as it does for any other client.
   fetch: field.anything.optional(),
   idempotencyKey: field.anything.optional(),
   retryUnsafeMethods: field.anything.optional(),
@@ -105,7 +105,7 @@ function assertValid(schema: z.ZodType, given: unknown, path: string): void {
   if (problems.length > 0) throw new ResilienceConfigError(problems);
 }
 
-/** The name is needed at once, for the token. The rest is checked at start-up. */
+/** Checks only the name, which the injection token needs now. The rest is checked at start-up. */
 export function checkName(given: unknown): void {
   const schema = z.object({ name: field.text }, 'an object of options');
   assertValid(schema, given, 'ResilienceHttpModule.register');

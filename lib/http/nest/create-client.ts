@@ -26,7 +26,7 @@ export function createClient(
     endpoints,
     auth: auth && withOrigins(auth, [...origins]),
   });
-  // Without `endpoints`, which would send a request for somebody else to this client's servers.
+  // For other origins. Without `endpoints`, which would reroute to this client's servers.
   const toOthers = resilientFetch(pipelineFor, anywhere);
   return new HttpClient(base, origins, (url, init) =>
     origins.has(url.origin) ? toOwn(url, defaults.addTo(init)) : toOthers(url, init),
@@ -51,7 +51,9 @@ function ownOrigins(
   }
 }
 
-/** Not by spreading, since `auth` may be a service whose methods need their `this`. */
+/**
+ * Copies `auth` with new origins. A spread would lose the methods of a service, and their `this`.
+ */
 function withOrigins(auth: HttpAuthOptions, origins: string[]): HttpAuthOptions {
   const { header, scheme } = auth;
   return { token: auth.token?.bind(auth), refresh: () => auth.refresh(), header, scheme, origins };

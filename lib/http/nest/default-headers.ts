@@ -3,7 +3,7 @@ import type { ResilientRequestInit } from '../http.options.js';
 import { originOf } from '../request-info.js';
 import type { Sending } from '../transport.js';
 
-/** The headers that a client adds to every request. Any of them may be a key. */
+/** The headers that a client adds to every request. Any of them may be a secret. */
 export class DefaultHeaders {
   private readonly entries: [string, string][];
 
@@ -21,11 +21,11 @@ export class DefaultHeaders {
     return { ...init, headers };
   }
 
-  /** Keeps them from following a redirect to another origin, as `fetch` would let most do. */
+  /** Strips these headers from a redirect to a foreign origin. `fetch` would forward most. */
   guard(send: typeof fetch): typeof fetch {
     if (this.entries.length === 0) return send;
     const hop: typeof fetch = (url, init) => {
-      // In place, so that they stay off if a later hop leads back.
+      // Delete in place, so that they stay off if a later redirect leads back.
       if (!this.origins.has(originOf(url) ?? ''))
         for (const [name] of this.entries) (init?.headers as Headers).delete(name);
       return send(url, init);

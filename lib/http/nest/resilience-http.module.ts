@@ -34,9 +34,9 @@ export class ResilienceHttpModule {
 
 function clientModule(options: HttpClientAsyncOptions): DynamicModule {
   const { name, imports = [], inject = [], useFactory } = options;
-  // As a feature, it holds back the start-up checks until its pipeline is known.
+  // Registering as a feature delays start-up validation until the client's pipeline is known.
   const feature: Feature = { id: randomUUID() };
-  // Apart from the client's token, so that a test which overrides the client keeps its pipeline.
+  // A separate token, so that a test which overrides the client keeps its pipeline.
   const registration = `ResilienceHttpClient:${name}`;
 
   const register = async (features?: Features, ...dependencies: unknown[]): Promise<HttpClient> => {
@@ -58,7 +58,7 @@ function clientModule(options: HttpClientAsyncOptions): DynamicModule {
       throw error;
     }
   };
-  // Nest would put such a factory off until a request, and the start-up checks with it.
+  // Nest would defer a request-scoped factory until a request, and start-up validation with it.
   const scopeCheck = (modules: ModulesContainer): OnModuleInit => ({
     onModuleInit() {
       const found = providersOf(modules, registration);

@@ -1,6 +1,8 @@
 import { Inject } from '@nestjs/common';
 
-/** The token behind `@InjectHttpClient(name)`, for a factory's `inject` or for `overrideProvider`. */
+/**
+ * The token behind `@InjectHttpClient(name)`, for a factory's `inject` or for `overrideProvider`.
+ */
 export function getHttpClientToken(name: string): symbol {
   return Symbol.for(`nestjs-resilience-pipelines.http-client:${name}`);
 }

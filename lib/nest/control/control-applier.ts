@@ -7,12 +7,12 @@ import { quote } from '../telemetry/text.js';
 import { type Kind, OFF } from './fields.js';
 import { decodePatch } from './patch-codec.js';
 
-/** One thing that the fleet asks of this replica. */
+/** One fleet-wide control for this replica to apply: a stop, update, chaos or isolation. */
 export interface Order {
   readonly kind: Kind;
   readonly name: string;
   readonly value: string;
-  /** By the application's clock. */
+  /** When the control ends, by the application's clock. */
   readonly endsAt: number;
   done?: boolean;
   reported?: boolean;
@@ -30,7 +30,7 @@ export class ControlApplier {
       order.done = true;
     }
     this.patch(open('update', 'chaos').filter((order) => this.admits(order)));
-    // Last, since an update may bring the breaker.
+    // Isolate last, since an update may add the breaker.
     for (const order of open('isolate')) this.switchCircuit(order);
   }
 
@@ -43,7 +43,7 @@ export class ControlApplier {
     } else if (!engine || !hasBreaker) {
       this.warn(order, engine ? 'it has no circuitBreaker' : 'there is no such pipeline');
     } else if (!isIsolated(engine)) {
-      // Never done: a reload may replace the breaker.
+      // Not marked `done`: a reload may replace the breaker, which must then be isolated again.
       isolateCircuits(engine);
     }
   }
@@ -58,7 +58,7 @@ export class ControlApplier {
 
   private patch(orders: Order[]): void {
     if (orders.length === 0 || (orders.length > 1 && !this.reload(orders))) return;
-    // One patch may be valid only on top of another, so go round while any is taken.
+    // One patch may be valid only on top of another, so repeat while any more are accepted.
     const errors = new Map<Order, unknown>();
     let left = orders;
     for (let before = Infinity; left.length < before; left = left.filter(({ done }) => !done)) {
@@ -66,14 +66,14 @@ export class ControlApplier {
       for (const order of left) errors.set(order, this.reload([order])?.error);
     }
     for (const order of left) {
-      // The chaos that it was to replace must not go on.
+      // If new chaos is invalid, still end the chaos that it was meant to replace.
       if (order.kind === 'chaos') this.reload([{ ...order, value: OFF }]);
       if (!order.reported) this.runtime.reportFailedReload(errors.get(order));
       order.reported = true;
     }
   }
 
-  /** Gives the reason if the orders cannot be taken together. */
+  /** Applies the orders in one reload. Gives the error if that fails. */
   private reload(orders: Order[]): { error: unknown } | undefined {
     const { runtime } = this;
     try {

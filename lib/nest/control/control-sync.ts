@@ -5,15 +5,15 @@ import { quote } from '../telemetry/text.js';
 import { ControlApplier, type Order } from './control-applier.js';
 import { fieldOf, type Kind, OFF, ON, parseField } from './fields.js';
 
-/** A `close` that is heard of later than this would shut a circuit that has opened since. */
+/** An older `close` is not applied to a circuit that is not isolated: it may have opened since. */
 const CLOSE_IS_NEWS_FOR = 10_000;
 
 interface Known extends Order {
-  /** The stored entry that this comes from or, if it is held, that it outranks. */
+  /** The id of the stored entry that this comes from or, after `hold`, that it overrides. */
   id?: string;
   /** When that entry was written, by the store's clock. */
   at?: number;
-  /** When this replica switched it on by itself, by the system's clock. */
+  /** When `hold` switched it on without the store, by the system's clock. */
   heldAt?: number;
   lost?: boolean;
 }
@@ -65,20 +65,20 @@ export class ControlSync {
     if (changed) this.apply();
   }
 
-  /** Switches on here, until the store has an entry that was written after this moment. */
+  /** Switches a control on locally, until the store has an entry written after this moment. */
   hold(kind: Kind, name: string): void {
     const heldAt = systemClock.now();
     this.known.set(fieldOf(kind, name), { kind, name, value: ON, endsAt: Infinity, heldAt });
     this.apply();
   }
 
-  /** Switches off here, until the store can be read again. */
+  /** Switches a control off locally, until the store can be read again. */
   release(kind: Kind, name: string): void {
     this.known.set(fieldOf(kind, name), { kind, name, value: OFF, endsAt: Infinity });
     this.apply();
   }
 
-  /** Also for when the pipelines have changed, since what had to wait may now apply. */
+  /** Applies pending controls. Also called when pipelines change, since more may then apply. */
   apply(): void {
     if (this.applying) return;
     this.applying = true;

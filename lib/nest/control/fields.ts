@@ -2,7 +2,7 @@ const KINDS = ['stop', 'update', 'chaos', 'isolate'] as const;
 
 export type Kind = (typeof KINDS)[number];
 
-/** The value of a standing isolation or stop. */
+/** The value of a current isolation or chaos stop. */
 export const ON = 'on';
 /** The value of any control that has been taken back. */
 export const OFF = '';

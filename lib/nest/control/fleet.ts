@@ -16,7 +16,7 @@ import { fieldOf, type Kind, OFF, ON } from './fields.js';
 import { without } from './overrides.js';
 import { encodePatch } from './patch-codec.js';
 
-/** Each round of a race has a winner, so this many replicas can update one pipeline at once. */
+/** Tries at a conflicting write. One replica wins each, so this many can update at once. */
 const MAX_ROUNDS = 100;
 
 const takenBack = (kind: Kind, name: string): ControlChange => ({
@@ -29,7 +29,7 @@ const takenBack = (kind: Kind, name: string): ControlChange => ({
 export class Fleet {
   private readonly store: ControlStore;
   private readonly sync: ControlSync;
-  /** Reads and writes take turns, so that an older snapshot is never laid over a newer one. */
+  /** Serialises reads and writes, so that an older snapshot is never applied after a newer one. */
   private queue: Promise<unknown> = Promise.resolve();
   private waitingRead: Promise<void> | undefined;
 
@@ -104,7 +104,10 @@ export class Fleet {
     });
   }
 
-  /** A borrowed breaker is stored under its owner, so that closing it by either name ends the one isolation. */
+  /**
+   * A borrowed breaker is stored under its owner, so that closing it by either name ends the one
+   * isolation.
+   */
   private ownersOfCircuits(name: string): string[] {
     const { registry } = this.runtime;
     const names = controlledBreakers(this.runtime.get(name).engine).map(({ owner }) =>
@@ -113,7 +116,7 @@ export class Fleet {
     return [...new Set(names)];
   }
 
-  /** An emergency does not wait for the store. */
+  /** Applies locally before it writes: isolating or stopping chaos must not wait for the store. */
   private switchOn(kind: Kind, names: string[]): Promise<void> {
     const hold = (): void => names.forEach((name) => this.sync.hold(kind, name));
     hold();

@@ -14,7 +14,7 @@ import { quote } from '../telemetry/text.js';
 
 const chaosTermsSchema = section({ duration: field.duration.optional() });
 
-/** The topmost layer of configuration: what `ResilienceControl` has changed. */
+/** The highest-priority source of configuration: what `ResilienceControl` has changed. */
 export class Overrides {
   /** For chaos that ends by itself: when, by the application's clock. */
   readonly chaosEnds = new Map<string, { at: number; cancel(): void }>();

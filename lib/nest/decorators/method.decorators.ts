@@ -8,7 +8,9 @@ export function Returns(type: PromiseConstructor | typeof Observable): MethodDec
   };
 }
 
-/** Declares that running this route's handler twice is safe, which allows retries and hedges on it. */
+/**
+ * Declares that running this route's handler twice is safe, which allows retries and hedges on it.
+ */
 export function Idempotent(): MethodDecorator {
   return (prototype, key) => {
     specOf(prototype, key).idempotent = true;

@@ -14,7 +14,10 @@ function fill(decorator: string, list: 'signalIndexes' | 'contextIndexes'): Para
   };
 }
 
-/** Fills the parameter with the attempt's signal. A signal that the caller passes there aborts the call. */
+/**
+ * Fills the parameter with the attempt's signal. A signal that the caller passes there aborts the
+ * call.
+ */
 export function Signal(): ParameterDecorator {
   return fill('Signal', 'signalIndexes');
 }

@@ -44,7 +44,9 @@ export function CircuitBreaker<T = unknown>(
   return decorate('CircuitBreaker', 'circuitBreaker', options);
 }
 
-/** Limits each attempt. Not the `Timeout` of `@nestjs/schedule`, which runs a method after start-up. */
+/**
+ * Limits each attempt. Not the `Timeout` of `@nestjs/schedule`, which runs a method after start-up.
+ */
 export function Timeout(options?: PipelineName | TimeoutInput): ResilienceDecorator {
   return decorate('Timeout', 'timeout', options);
 }

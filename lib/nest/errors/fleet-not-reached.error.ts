@@ -1,6 +1,8 @@
 import { brand } from '../../core/errors.js';
 
-/** The store did not confirm a call of `ResilienceControl`. Nothing sends it later: repeat the call. */
+/**
+ * The store did not confirm a call of `ResilienceControl`. Nothing sends it later: repeat the call.
+ */
 export class FleetNotReachedError extends Error {
   readonly code = 'FLEET_NOT_REACHED';
   /** True when the call has taken effect on this replica all the same. */

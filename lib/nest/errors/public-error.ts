@@ -25,7 +25,7 @@ export function publicErrorOf({ code }: ResilienceError): PublicError {
   };
 }
 
-/** Rounded up, so that a client which obeys it does not come back too early. */
+/** The `Retry-After` value, rounded up so that a client does not come back too early. */
 export function retryAfterSeconds(error: ResilienceError): number | undefined {
   const { retryAfter } = error as { retryAfter?: number };
   return retryAfter !== undefined && Number.isFinite(retryAfter)

@@ -16,7 +16,7 @@ type Create = (body: PublicErrorWithWait) => Error;
 async function load(transport: Transport): Promise<Create> {
   try {
     switch (transport) {
-      // Nest sends an object as it is, and clients know its own errors by `status`.
+      // Nest sends an object payload unchanged, and clients recognise Nest's errors by `status`.
       case 'rpc': {
         const { RpcException } = await import('@nestjs/microservices');
         return (body) => new RpcException({ status: 'error', ...body });

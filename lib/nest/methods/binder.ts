@@ -28,7 +28,7 @@ export class Binder implements InstanceBinder {
 
   private constructor(private readonly modules: ModulesContainer) {}
 
-  /** One for each application, also where the testing module stands beside the real one. */
+  /** The application's one binder, even if it imports both the testing module and the real one. */
   static of(modules: ModulesContainer): Binder {
     const binder = binders.get(modules) ?? new Binder(modules);
     binders.set(modules, binder);
@@ -49,7 +49,8 @@ export class Binder implements InstanceBinder {
   }
 
   /**
-   * Finds the decorated classes, in every scope, and binds the instances that Nest did not construct.
+   * Finds the decorated classes, in every scope, and binds the instances that Nest did not
+   * construct.
    * @param settled Whether every provider has been resolved, so that factories have run.
    */
   discover(settled: boolean): void {
@@ -73,7 +74,7 @@ export class Binder implements InstanceBinder {
 
   private admit(prototype: object): BoundClass {
     const bound = this.add(prototype);
-    // A lazily loaded module brings several classes, and tells which module they are in.
+    // The class may be from a lazily loaded module: find its other classes, and the module's name.
     this.discover(false);
     this.runtime?.register();
     return bound;
@@ -90,7 +91,7 @@ export class Binder implements InstanceBinder {
     for (const prototype of this.known.keys()) {
       counts.set(classNameOf(prototype), (counts.get(classNameOf(prototype)) ?? 0) + 1);
     }
-    // Once the application runs, renaming a class because a namesake arrived would reset its circuits.
+    // Names are fixed once running: renaming a class after a name clash would reset its circuits.
     const namesAreFixed = this.runtime?.phase === 'running';
     const taken = new Set<string>();
     for (const bound of this.known.values()) {

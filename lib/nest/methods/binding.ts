@@ -4,14 +4,14 @@ import type { BoundClass } from './bound-class.js';
 
 /** The provider that Nest injects into every instance with a decorated method. */
 export interface InstanceBinder {
-  /** A mock made by `useMocker` answers to every property, but not with this. */
+  /** Tells a real binder from a `useMocker` mock, which has every property but not this value. */
   readonly brand: symbol;
   bind(instance: object): void;
 }
 
 type Bound = Record<symbol, BoundClass | undefined>;
 
-/** For instances that have frozen or sealed themselves. */
+/** The bindings of frozen or sealed instances, which cannot take a new property. */
 const sealed = new WeakMap<object, BoundClass>();
 
 /**

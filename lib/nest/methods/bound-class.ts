@@ -38,7 +38,7 @@ export class BoundClass {
     );
   }
 
-  /** Points each method at its pipeline, once that is registered and the method is sound. */
+  /** Points each method at its pipeline, once that is registered and the method is valid. */
   connect(registry: Registry): void {
     for (const method of this.methods.values()) {
       const sound = checkDecorators(method.spec, method.name).length === 0;
@@ -62,7 +62,7 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
     } else if (use.name === undefined) whole = use.inline ?? null;
     else base = use.name;
   }
-  // Single decorators go around a builder.
+  // Decorators such as `@Retry` wrap around the pipeline of a builder function.
   const recipe = typeof whole === 'function' && spec.uses.length > 1 ? whole : undefined;
   if (recipe) whole = {};
   const replaced = Object.fromEntries([...borrowed.keys()].map((kind) => [kind, false]));

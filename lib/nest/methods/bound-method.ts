@@ -40,7 +40,9 @@ export class BoundMethod {
   private readonly options: ExecuteOptions;
   private readonly work: (context: Context) => unknown;
 
-  /** @param overrides The decorated overrides that reach this method through `super`, nearest last. */
+  /**
+   * @param overrides The decorated overrides that reach this method through `super`, nearest last.
+   */
   constructor(
     readonly owner: BoundClass,
     readonly spec: MethodSpec,
@@ -91,7 +93,7 @@ function workOf(spec: MethodSpec, streams: boolean, path: string): (context: Con
       for (const index of contextIndexes) args[index] = context;
     }
     const result = original.apply(invocation.instance, args);
-    // Nobody would subscribe to it inside the pipeline, so it would go unprotected.
+    // The pipeline would not subscribe to this Observable, so its work would go unprotected.
     if (!(result instanceof Promise) && !streams && isObservable(result)) {
       throw configError(path, 'returned an Observable, not a Promise; add @Returns(Observable)');
     }

@@ -16,7 +16,9 @@ interface Standalone {
 /** State for instances that belong to no application, for each concrete class. */
 const standalones = new WeakMap<object, Standalone>();
 
-/** Calls a method whose pipeline is not at hand: its application is still starting, or it has none. */
+/**
+ * Calls a method whose pipeline is not at hand: its application is still starting, or it has none.
+ */
 export function callUnconnected(
   spec: MethodSpec,
   method: BoundMethod | undefined,
@@ -64,7 +66,7 @@ function standaloneOf(prototype: object): Standalone {
   let standalone = standalones.get(prototype);
   if (!standalone) {
     const bound = new BoundClass(prototype);
-    // Only a module can open the gate to chaos.
+    // Chaos stays off: only a module's options can enable it.
     const registry = new Registry(createServices({ chaos: { open: false } }));
     const { resolved, problems } = registry.resolve(bound.declare());
     registry.commit(resolved);

@@ -18,7 +18,10 @@ export interface ValidationResult extends Findings {
   readonly unmatched: readonly ConfigProblem[];
 }
 
-/** Gathers an application's pipelines from code, decorators and other sources, and checks them together. */
+/**
+ * Gathers an application's pipelines from code, decorators and other sources, and checks them
+ * together.
+ */
 export class AppValidator {
   readonly definitions: Definitions;
   /** Pipelines that the application cannot do without, and who needs each. */
@@ -57,7 +60,8 @@ export class AppValidator {
     );
     for (const [name, user] of this.needed) resolver.require(name, user);
 
-    // If a source could not be read, hide "unknown pipeline" problems: the read error is their cause.
+    // If a source could not be read, hide "unknown pipeline" problems: the read error is their
+    // cause.
     const unread = [sources.file, sources.envVars].some(
       (source) => source?.problems.length && source.patches.length === 0,
     );

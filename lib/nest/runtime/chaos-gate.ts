@@ -10,7 +10,7 @@ import type { ChaosGateOptions } from '../module-options.js';
 
 /** Keeps chaos out of an application that has not asked for it. */
 export class ModuleChaosGate implements ChaosGate {
-  /** What the module's options say. Nothing at run time can open a gate that they leave closed. */
+  /** Whether the module's options allow chaos. If not, nothing at run time can turn it on. */
   readonly allowed: boolean;
   stopped = false;
   open: boolean;

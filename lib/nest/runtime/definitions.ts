@@ -62,7 +62,7 @@ export class Definitions {
   }
 }
 
-/** A factory's values often come from `@nestjs/config`, and so as text. They are read as a file's are. */
+/** Parses a factory's values as a file's are, since `@nestjs/config` often gives them as text. */
 export function withLooseValues(options: unknown, problems: ConfigProblem[]): unknown {
   if (!isPlainObject(options) || !isPlainObject(options.pipelines)) return options;
   const pipelines = Object.entries(options.pipelines).map(([name, definition]) => [

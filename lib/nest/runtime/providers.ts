@@ -49,15 +49,17 @@ const errorMapping = fromRuntime(APP_INTERCEPTOR, ({ settings }) =>
   settings.mapErrors === false ? passThrough : new ResilienceInterceptor(),
 );
 
-/** Gives a handle whether or not the name exists: start-up reports that, with the other mistakes. */
+/**
+ * Gives a handle whether or not the name exists: start-up reports that, with the other mistakes.
+ */
 function pipelineProvider(name: string): FactoryProvider {
   return fromRuntime(getPipelineToken(name), ({ registry }) => registry.handle(name));
 }
 
 /**
  * Adds the root's providers to a module that provides its options. The lists are getters so that
- * they are made when Nest scans the module, by when classes that are declared after it have asked
- * for their `@InjectPipeline` names too.
+ * they are made when Nest scans the module, when classes declared after it have also registered
+ * their `@InjectPipeline` names.
  * @param own Providers to export as well, each in place of ours with the same token.
  */
 export function asRoot(

@@ -1,12 +1,12 @@
 /**
- * Things that an application has taken in, which can be put back as they were when last found sound.
- * Nest keeps a lazily loaded module that failed, and its mistakes must not fail the next one.
+ * A map of registrations that can be rolled back to its last valid state. Nest keeps a lazily
+ * loaded module that failed, and its mistakes must not make the next module fail too.
  */
 export class RollbackMap<Key, Value> extends Map<Key, Value> {
   private accepted = new Set<Key>();
   private readonly rolledBack = new Set<Key>();
 
-  /** Whether a search of the container should pass over it. */
+  /** Whether the key was rolled back, so that discovery must not register it again. */
   wasRolledBack(key: Key): boolean {
     return this.rolledBack.has(key) && !this.has(key);
   }
@@ -15,7 +15,7 @@ export class RollbackMap<Key, Value> extends Map<Key, Value> {
     this.accepted = new Set(this.keys());
   }
 
-  /** Drops all that came since `accept`. */
+  /** Drops every key added since the last `checkpoint`. */
   rollBack(): void {
     for (const key of this.keys()) {
       if (this.accepted.has(key)) continue;

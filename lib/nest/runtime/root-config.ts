@@ -13,7 +13,7 @@ import type { TestHooks, TestHooksSource } from '../test-hooks.js';
 import { OPTIONS, RUNTIME, TEST_HOOKS } from '../tokens.js';
 import { withLooseValues } from './definitions.js';
 
-/** The root module's options, checked, and what they point to, read. */
+/** The root module's checked options, with the file and env vars already read. */
 export interface RootConfig {
   readonly options: unknown;
   readonly settings: ModuleSettings;

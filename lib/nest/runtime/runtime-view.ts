@@ -63,7 +63,8 @@ export class RuntimeView implements AppView {
 
   pipelinesUsedBy({ pipeline = '', operationKey = '' }: ResilienceEvent): readonly string[] {
     const { registry } = this.runtime;
-    // A method that only names another pipeline reports under that name, but may use just a part of it.
+    // A method that only names another pipeline reports under that name, but may use just a part of
+    // it.
     const method = registry.find(operationKey);
     const resolved = method?.label === pipeline ? method : registry.find(pipeline);
     return resolved ? this.usedBy(resolved) : [];
@@ -141,7 +142,9 @@ export class RuntimeView implements AppView {
     });
   }
 
-  /** The listed pipelines that a call of this one uses: itself, and those it takes strategies from. */
+  /**
+   * The listed pipelines that a call of this one uses: itself, and those it takes strategies from.
+   */
   private usedBy(resolved: ResolvedPipeline): string[] {
     let names = this.used.get(resolved);
     if (!names) {

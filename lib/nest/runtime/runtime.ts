@@ -88,7 +88,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     );
     this.validator = new AppValidator(config, this.registry, binder, modules);
 
-    // Nest 11 and later do this for global modules: our onModuleInit must come before any other.
+    // Makes our onModuleInit run before any other. Nest 11 and later do this for global modules.
     for (const { module } of providersOf(modules, RUNTIME)) module.distance = Number.MAX_VALUE;
     this.refresh();
     binder.attach(this);
@@ -111,14 +111,14 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     this.chaos.announce(this.logger, this.registry);
   }
 
-  // After every onModuleDestroy, which may still want its retries, and before the server waits for
-  // the requests in flight.
+  // Nest calls this after every onModuleDestroy, which may still need retries, and before the
+  // server waits for the requests in flight.
   beforeApplicationShutdown(): void {
     this.config.watcher?.stop();
     this.services.lifetime.close();
   }
 
-  // By now the server has seen its requests out, and they have given back their leases.
+  // By now the requests in flight have finished, and have returned their leases.
   async onApplicationShutdown(): Promise<void> {
     await this.services.store?.close();
     this.log.flush();
@@ -144,7 +144,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
 
   /**
    * Replaces sources of configuration, wholly or not at all.
-   * @param source Named for a mistake that has no line of its own, such as a removed pipeline.
+   * @param source The source to name in a problem that has none, such as a removed pipeline.
    * @throws ResilienceConfigError with every mistake that they would bring.
    */
   reload(change: Partial<ConfigSources>, source?: string): void {
@@ -159,7 +159,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   /** Throws as `reload` would, and changes nothing. */
   check(change: Partial<ConfigSources>, source?: string): ValidationResult {
     const sources = { ...this.sources, ...change };
-    // Chaos that was set at run time must be able to end, so the rest has to stand without it.
+    // Chaos that was set at run time can end, so the configuration must be valid without it too.
     const lasting =
       sources.chaos.size > 0 ? [this.validator.validate({ ...sources, chaos: new Map() })] : [];
     const result = this.validator.validate(sources);
@@ -173,7 +173,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     return result;
   }
 
-  /** As `reload`, for a change that has no caller to refuse. */
+  /** As `reload`, but reports a failure instead of throwing, for a change that has no caller. */
   tryReload(change: Partial<ConfigSources>, source?: string): void {
     try {
       this.reload(change, source);
@@ -196,7 +196,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     this.refresh();
   }
 
-  /** Takes in a class or feature that has just turned up, or drops it again if it has problems. */
+  /** Registers a newly found class or feature, or rolls it back if it has problems. */
   register(): void {
     this.validator.definitions.discover();
     try {
@@ -207,12 +207,12 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     }
   }
 
-  /** Checks the application afresh and, if all is well, puts its pipelines to work. */
+  /** Validates the whole application again and, if it is valid, commits its pipelines. */
   private refresh(): void {
     const running = this.phase === 'running';
     const result = this.validator.validate(this.sources);
     const problems = [...this.chaos.problems(running), ...result.problems];
-    // A factory may yet build the class that a setting is for.
+    // Unmatched settings alone do not fail start-up yet: a factory may still build their class.
     if (running || problems.length > 0) problems.push(...result.unmatched);
     // Until every definition is in, what looks like a mistake may not be one.
     if (problems.length > 0 && this.validator.definitions.complete) {

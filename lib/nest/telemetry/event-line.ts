@@ -45,14 +45,14 @@ export function eventLine(
   for (const key of [...SOURCE, ...details]) add(key, fields[key]);
   for (const key of ['error', 'fault']) if (key in fields) add(key, describeError(fields[key]));
 
-  // What closes a circuit is no failure, though it may be a client's error.
+  // Omit the outcome that closed a circuit: it is no failure, though it may be a client error.
   const outcome = event.name === 'OnCircuitClosed' ? undefined : (fields.outcome as Outcome);
   if (outcome?.ok) add('result', formatResult(outcome.result));
   else if (outcome) add('error', describeError(outcome.error));
   return parts.join(' ');
 }
 
-/** Has room for a list of mistakes, each with its path and fix. */
+/** The log line for a failed reload. Its limit is higher, to fit every problem's path and fix. */
 export function reloadFailedLine(error: unknown): string {
   const message = isObject(error) && typeof error.message === 'string' ? error.message : error;
   const mistakes = truncate(String(message).replaceAll('\n  ', ' | '), 4000);

@@ -23,7 +23,7 @@ const METHODS = {
 /** Writes one application's events to Nest's logger. */
 export class EventLog {
   private readonly throttle: LogThrottle;
-  /** The log and the metrics both ask, and must get the same answer. */
+  /** Caches `severityProvider`'s answers, so that the log and the metrics get the same one. */
   private readonly provided = new WeakMap<ResilienceEvent, Severity | 'None'>();
 
   constructor(
@@ -50,7 +50,7 @@ export class EventLog {
     return severity;
   }
 
-  /** Logs a failure in user code that has no caller to go to. */
+  /** Logs an error from user code that cannot be thrown to any caller. */
   readonly report = (what: string, error: unknown): void => {
     this.throttle.add(
       what,
@@ -67,7 +67,7 @@ export class EventLog {
       const lacksFatal = severity === 'Critical' && !logger.localInstance.fatal;
       logger[lacksFatal ? 'error' : METHODS[severity]](oneLine(line));
     } catch {
-      // There is nowhere left to say so.
+      // The logger itself failed, so the error cannot be reported.
     }
   }
 
@@ -80,7 +80,7 @@ export class EventLog {
     if (routine && !this.settings.logEveryCall) return;
     let severity = this.severityOf(event);
     if (severity === 'None') {
-      // Nobody else is told of these two.
+      // These two cannot be silenced: nothing else would report the failure.
       if (event.name !== 'ObserverFailed' && event.name !== 'ReloadFailed') return;
       severity = event.severity;
     }
@@ -117,15 +117,15 @@ export class EventLog {
   }
 }
 
-/** A failed attempt that is not the last is told by the `OnRetry` or `OnHedging` after it. */
+/** Events logged only under `logEveryCall`. `OnRetry` or `OnHedging` covers a non-final failure. */
 function isRoutine({ name, severity }: ResilienceEvent): boolean {
   if (name === 'ExecutionAttempt') return severity !== 'Error';
   return name === 'PipelineExecuting' || name === 'PipelineExecuted';
 }
 
 /**
- * Holding one of these back would leave the wrong state as the log's last word. They come at the
- * pace of breaks and reloads, except from partitions, which may change by the thousand.
+ * State changes are never throttled, or the log could end on the wrong state. They are rare, except
+ * those of partitions, which may come by the thousand and so are throttled.
  */
 function isChangeOfState({ name, partition }: ResilienceEvent): boolean {
   if (name.startsWith('OnCircuit')) return partition === undefined;

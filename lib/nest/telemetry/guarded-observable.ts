@@ -22,7 +22,7 @@ export class GuardedObservable<T> extends Observable<T> {
     error?: ((error: unknown) => void) | null,
     complete?: (() => void) | null,
   ): Subscription {
-    // An operator, which sends what it catches down the chain.
+    // A `Subscriber` comes from an operator, which already passes errors down the chain.
     if (first instanceof Subscriber) return super.subscribe(first);
     const observer: Partial<Observer<T>> =
       first && typeof first === 'object'

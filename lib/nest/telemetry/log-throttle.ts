@@ -9,7 +9,7 @@ const LINES_BEFORE_COUNTING = 3;
 interface Window {
   readonly endsAt: number;
   linesLeft: number;
-  /** Text only, as an event would keep its request alive. */
+  /** The suppressed lines. Only text is kept, as an event would keep its request alive. */
   held?: { severity: Severity; example: string; count: number; timer: NodeJS.Timeout };
 }
 
@@ -24,7 +24,7 @@ export class LogThrottle {
   ) {}
 
   /**
-   * @param kind Holds nothing that comes from a call, so that the configuration bounds the memory.
+   * @param kind Groups similar lines. It must hold no per-call data, or memory would be unbounded.
    * @param line Not called for a line that is only counted.
    */
   add(kind: string, severity: Severity, line: () => string): void {
@@ -63,7 +63,7 @@ export class LogThrottle {
     return window;
   }
 
-  /** The storm may well go on, so the window after it counts from its first event. */
+  /** Starts the next window with no free lines, since the flood of events is likely to go on. */
   private renew(kind: string, startsAt: number): void {
     const ended = this.windows.get(kind);
     this.windows.set(kind, { endsAt: startsAt + this.length, linesLeft: 0 });

@@ -5,7 +5,7 @@ import { isPlainObject } from '../../core/util/values.js';
 /** Controls, line and paragraph separators, and the marks that reorder text on screen. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
-/** Spells out whatever could start another line or steer a terminal. */
+/** Escapes every character that could start another line or control a terminal. */
 export function oneLine(text: string): string {
   return text.replace(UNSAFE, (character) =>
     character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
@@ -15,16 +15,16 @@ export function oneLine(text: string): string {
 /** The most of any one value, or error, that a log line shows. */
 export const LONGEST_VALUE = 300;
 
-/** Bare where that is unambiguous, so that a value cannot pass for another field. */
+/** Quotes a value unless it is a plain word, so that it cannot be mistaken for another field. */
 export function quote(text: string): string {
   const clipped = truncate(text, LONGEST_VALUE);
   return /^[\w.:/@#-]+$/.test(clipped) ? clipped : JSON.stringify(clipped);
 }
 
-/** These hold what a call returns or throws. */
+/** Options that hold a call's result or error. Their values are never logged. */
 const RESULTS = new Set(['value', 'outcome', 'error']);
 
-/** The options that a patch sets, with the values that are plainly settings. */
+/** Lists a patch's options for the log. Only numbers, flags and durations show their values. */
 export function describePatch(patch: unknown, path: readonly string[] = []): string[] {
   const holdsResult = RESULTS.has(path.at(-1) ?? '');
   if (isPlainObject(patch) && !holdsResult && path.length < 3) {

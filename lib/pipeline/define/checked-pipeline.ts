@@ -42,7 +42,7 @@ export function checkOptionsObject(
   return { source: options, parts, partitionBy, maxPartitions };
 }
 
-/** Compares literals by content and all else by identity. Past `depth` lie users' own values. */
+/** Compares literals by content, and by identity all else and users' values below `depth`. */
 function same(a: unknown, b: unknown, depth = 8): boolean {
   if (Object.is(a, b)) return true;
   const comparable = Array.isArray(a) ? Array.isArray(b) : isPlainObject(a) && isPlainObject(b);

@@ -11,11 +11,14 @@ export function isStrategy(value: unknown): value is Strategy {
   return typeof strategy?.kind === 'string' && typeof strategy.create === 'function';
 }
 
-/** Fills in the defaults of a user's strategy, and turns what its `execute` throws into a rejection. */
+/**
+ * Fills in the defaults of a user's strategy, and turns what its `execute` throws into a rejection.
+ */
 export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
   const { kind, name = kind, options = {}, partitioned = false } = strategy;
-  // A user's own `retry` stands in for ours, so failover and the testing module treat it alike.
-  // Traits that follow from settings are not taken: its options mean what the user says they do.
+  // A custom strategy with a built-in kind, such as `retry`, gets that type's traits, so failover
+  // and the testing module treat it alike. It gets no traits from settings: its options are its
+  // own.
   const namesake = isStrategyKind(kind) ? typeOf(kind) : undefined;
   return {
     id: kind,

@@ -2,20 +2,28 @@ import type { ConfigProblem } from '../../core/errors.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import type { StrategyKind } from './strategy-types.js';
 
-/** A named pipeline as a module, a file or a method's decorators ask for it. Nothing is checked yet. */
+/**
+ * A named pipeline as a module, a file or a method's decorators ask for it. Nothing is checked yet.
+ */
 export interface DeclaredPipeline {
   readonly name: string;
   /** The path that its problems are reported under, such as `pipelines.payments`. */
   readonly path: string;
   /** As written. Absent for a method whose decorators only name other pipelines. */
   readonly definition: unknown;
-  /** From the file, variables and `ResilienceControl`. They are merged into the definition in order. */
+  /**
+   * From the file, env vars and `ResilienceControl`. They are merged into the definition in order.
+   */
   readonly patches?: readonly unknown[];
-  /** The name in `@Resilient(name)`. That pipeline's strategies run, except kinds that this one has. */
+  /**
+   * The name in `@Resilient(name)`. That pipeline's strategies run, except kinds that this one has.
+   */
   readonly base?: string | undefined;
   /** The function in `@Resilient(builder => …)`, when other decorators go around it. */
   readonly recipe?: unknown;
-  /** From decorators such as `@Retry(name)`: the pipeline that each kind of strategy is taken from. */
+  /**
+   * From decorators such as `@Retry(name)`: the pipeline that each kind of strategy is taken from.
+   */
   readonly borrowed?: ReadonlyMap<StrategyKind, string>;
   /** For a method reached through `super`: its overrides' pipelines, whose kinds it leaves out. */
   readonly within?: readonly string[];

@@ -17,7 +17,8 @@ import { STANDARD_ORDER, type StrategyKind, typeOf } from './strategy-types.js';
 
 /**
  * A pipeline as an object. Its strategies run in the order they stand here, outermost first,
- * however the object is written. `true` gives a strategy's defaults; `false` removes an inherited one.
+ * however the object is written. `true` gives a strategy's defaults; `false` removes an inherited
+ * one.
  */
 export interface PipelineOptions<T = unknown> {
   /** Another object definition to start from. State is not shared with it. @default none */
@@ -30,7 +31,7 @@ export interface PipelineOptions<T = unknown> {
   fallback?: FallbackOptions<T> | false;
   /** Reuses results for a time. @default none */
   cache?: CacheOptions<T> | false;
-  /** Lets concurrent calls with one key share a flight. @default none */
+  /** Lets concurrent calls with one key share one run. @default none */
   dedupe?: DedupeOptions | boolean;
   /** Limits the whole call, waits included. @default none */
   totalTimeout?: TimeoutInput | boolean;

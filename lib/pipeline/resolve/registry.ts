@@ -9,7 +9,7 @@ import { Resolver } from './resolver.js';
 
 /** The named pipelines of one application. */
 export class Registry {
-  /** Never shrinks: a handle that is held somewhere comes back to life if its name returns. */
+  /** Never shrinks, so a handle that a user holds works again if its name is registered again. */
   private readonly handles = new Map<string, Pipeline>();
   private active = new Map<string, ResolvedPipeline>();
 

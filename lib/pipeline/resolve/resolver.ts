@@ -19,7 +19,9 @@ interface Current {
   resolvedOf(name: string): ResolvedPipeline | undefined;
 }
 
-/** Checks and resolves a set of declared pipelines, and collects all that is wrong. Changes nothing. */
+/**
+ * Checks and resolves a set of declared pipelines, and collects all that is wrong. Changes nothing.
+ */
 export class Resolver implements Findings {
   readonly problems: ConfigProblem[] = [];
   readonly warnings: ConfigProblem[] = [];
@@ -86,7 +88,7 @@ export class Resolver implements Findings {
     this.warnings.push(...warnings);
     if (problems.length > 0) return undefined;
 
-    // A method that only borrows from one pipeline is, to an observer, a use of that pipeline.
+    // A method that only borrows from one pipeline reports its events under that pipeline's name.
     const lenders = new Set([declared.base ?? [], ...(declared.borrowed?.values() ?? [])].flat());
     const label =
       declared.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
@@ -112,7 +114,7 @@ export class Resolver implements Findings {
     const found: ConfigProblem[] = [];
     const checked = checkDefinition(definition, declared.path, found, previous);
 
-    // What it merely inherits is reported once, where it was written.
+    // Report an inherited problem only once, on the ancestor that has it.
     const parent = this.inheritance.parentOf(declared);
     if (parent && found.length > 0 && !this.trail.includes(parent)) this.resolve(parent);
     const isInherited = ({ path, message }: ConfigProblem): boolean =>

@@ -48,7 +48,7 @@ export function review(
   return findings;
 }
 
-/** The nearest strategy of each kind inside `outer` whose settings this pipeline answers for. */
+/** The nearest strategy of each kind inside `outer` that this pipeline should check against it. */
 function comparableWith(
   outer: ResolvedStrategy,
   inside: ResolvedStrategy[],

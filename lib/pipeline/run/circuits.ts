@@ -4,7 +4,10 @@ import type { Engine, RunningStrategy } from './engine.js';
 
 const WORST_FIRST: readonly CircuitState[] = ['isolated', 'open', 'half-open', 'closed'];
 
-/** The worst state among the circuits that the pipeline's calls run through, in one partition or in all. */
+/**
+ * The worst state among the circuits that the pipeline's calls run through, in one partition or in
+ * all.
+ */
 export function circuitStateOf(engine: Engine, partition?: string): CircuitState | undefined {
   const states = new Set(
     breakersOf(engine).flatMap((running) =>
@@ -17,8 +20,9 @@ export function circuitStateOf(engine: Engine, partition?: string): CircuitState
 }
 
 /**
- * True when one of the pipeline's breakers refuses calls at large: its shared circuit does, or that
- * of every partition. A half-open circuit does not count, since it needs calls in order to close.
+ * True when one of the pipeline's breakers refuses calls in general: its unpartitioned circuit
+ * does, or that of every partition. A half-open circuit does not count, since it needs calls in
+ * order to close.
  */
 export function isCutOff(engine: Engine): boolean {
   const refuses = (circuit: CircuitHandle | undefined): boolean =>
@@ -51,7 +55,10 @@ export function closeCircuits(engine: Engine): void {
   }
 }
 
-/** Borrowed breakers count only when the pipeline has none of its own, since they serve others too. */
+/**
+ * The breakers that `isolate` and `close` act on: the pipeline's own or, only if it has none, the
+ * borrowed ones, since those serve other pipelines too.
+ */
 export function controlledBreakers(engine: Engine): RunningStrategy[] {
   const breakers = breakersOf(engine);
   if (breakers.length === 0) {

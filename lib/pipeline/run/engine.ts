@@ -12,7 +12,7 @@ import { type Partitioning, Partitions } from './partitions.js';
 
 /** A strategy with its state. Each partition has a further instance, which `Partitions` holds. */
 export interface RunningStrategy extends ResolvedStrategy {
-  /** Its name in a store. It counts within a kind, so adding other kinds does not change it. */
+  /** Its name in a store. Numbered within its kind, so adding other kinds does not change it. */
   readonly stateName: string;
   readonly instance: StrategyInstance;
 }
@@ -23,7 +23,10 @@ type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof Partitioni
 // with a single comparison, and without being held alive by it.
 let revision = 0;
 
-/** Runs calls through a pipeline's strategies. It keeps its identity, and their state, across reloads. */
+/**
+ * Runs calls through a pipeline's strategies. It keeps its identity, and their state, across
+ * reloads.
+ */
 export class Engine {
   readonly partitions: Partitions;
   private host: Host;

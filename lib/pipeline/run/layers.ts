@@ -13,7 +13,7 @@ type Keying = 'usual' | 'keyed' | 'routed';
 export function nest(engine: Engine): Next<Context> {
   const { strategies } = engine;
   const usual = chain(layersOf(engine, strategies, 'usual'));
-  // Most pipelines never see the other two kinds of call.
+  // Built on first use: most pipelines never see a keyed or a routed call.
   let keyed: Next<Context> | undefined;
   let routed: Next<Context> | undefined;
   return (context) => {
@@ -50,7 +50,7 @@ const routing: StrategyInstance = {
   execute: (next, context) => context.call.router?.execute(next, context) ?? next(context),
 };
 
-/** For a call whose attempts go to different places: it finds its partition anew for each. */
+/** The layers for a routed call. Each attempt finds the partition of its own destination. */
 function routedLayersOf(
   engine: Engine,
   strategies: readonly RunningStrategy[],

@@ -5,10 +5,13 @@ import { type Linked, LinkedList } from '../../core/util/linked-list.js';
 export class Partition implements Linked<Partition> {
   previous: Partition | undefined = undefined;
   next: Partition | undefined = undefined;
-  /** Where it waits to be evicted; nowhere while it has calls in flight. */
+  /** The eviction list that it is in; none while it has calls in flight. */
   list: LinkedList<Partition> | undefined = undefined;
   calls = 0;
-  /** By the strategy's id. A reload replaces the map, so a call in flight keeps the one that it began with. */
+  /**
+   * By the strategy's id. A reload replaces the map, so a call in flight keeps the one that it
+   * began with.
+   */
   instances: ReadonlyMap<string, StrategyInstance> = new Map();
 
   /** @param key Absent for the overflow partition. */
@@ -32,9 +35,11 @@ const SAMPLE = 16;
 export class PartitionTable {
   limit = Infinity;
   private readonly byKey = new Map<string, Partition>();
-  /** Least recently used first. */
+  /** Partitions without calls in flight, least recently used first. */
   private readonly resting = new LinkedList<Partition>();
-  /** Found with an open circuit or a held permit, and set aside so as not to be passed over again. */
+  /**
+   * Partitions with an open circuit or a held permit, kept apart so evictions do not rescan them.
+   */
   private readonly spared = new LinkedList<Partition>();
   private overflow: Partition | undefined = undefined;
 
@@ -80,7 +85,9 @@ export class PartitionTable {
     return partition;
   }
 
-  /** Among the longest unused, one with nothing to lose, or else the oldest that may go. */
+  /**
+   * Picks one to evict among the least recently used: an `idle` one, else the oldest not `busy`.
+   */
   private restingVictim(): Partition | undefined {
     let oldest: Partition | undefined;
     let candidate = this.resting.first;

@@ -45,7 +45,8 @@ class StreamAttempt {
       subscription.add(
         source.subscribe({
           next: (value) => {
-            // A promise cannot carry a promise, so one that comes first goes around the strategies.
+            // A promise cannot resolve to a promise, so a thenable first value bypasses the
+            // strategies.
             if (isThenable(value)) settleEmpty();
             if (this.settled) this.pass((to) => to.next(value));
             else settle(value);

@@ -10,18 +10,18 @@ import type { BulkheadSettings } from './bulkhead.options.js';
 import type { Slots } from './slots.js';
 
 /**
- * Keeps telling the store how many slots this replica holds and wants. That one request takes, frees
- * and renews slots, returns a grant that came too late, and refills a store that restarted empty.
+ * A shared bulkhead's slots. It keeps telling the store how many this replica holds and wants. That
+ * one request takes, frees and renews slots, returns a late grant, and refills an emptied store.
  */
 export class SharedSlots {
   readonly queue: StoreQueue;
   private readonly store: StoreSession;
   private readonly holder: SlotHolder;
   private readonly task = new CoalescedTask(() => this.serve().then(() => this.keepUp()));
-  /** The slots that the store may have down for this replica. */
+  /** How many slots the store may have recorded for this replica. */
   private recorded = 0;
   private inLine = false;
-  /** Calls let in from here. After a reload, `own` may count others too. */
+  /** Running calls that this object admitted. After a reload, `own` may count others too. */
   private running = 0;
   private retired = false;
   private holdsStore = false;
@@ -107,7 +107,7 @@ export class SharedSlots {
   }
 
   private serveAlone(): void {
-    // A place in line that the store still has is given up, like a slot, when it is back.
+    // The store may still have us queued. A non-zero `recorded` makes us clear that on recovery.
     if (this.inLine) this.recorded ||= 1;
     this.inLine = false;
     while (this.queue.size > 0 && this.takeAlone()) this.queue.admitFirst();
@@ -129,7 +129,7 @@ export class SharedSlots {
     this.running++;
   }
 
-  /** Keeps the renewal timer and the hooks for just as long as there is a use for them. */
+  /** Starts or stops the renewal timer, the recovery hook and the store hold, as each is needed. */
   private keepUp(): void {
     const { store, task } = this;
     const waiting = this.queue.size > 0;
@@ -148,7 +148,7 @@ export class SharedSlots {
     this.renewal = active ? { waiting, cancel: this.scheduleRenewal(waiting) } : undefined;
   }
 
-  /** Only a waiting call holds the process open. */
+  /** Schedules the next renewal. Its timer keeps the process alive only while a call is waiting. */
   private scheduleRenewal(waiting: boolean): () => void {
     const { clock } = this.host;
     const renew = (): void => {

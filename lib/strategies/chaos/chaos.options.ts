@@ -89,7 +89,10 @@ export interface ChaosOptions<T = unknown> extends StrategyOptions, ChaosTrigger
     | false;
   /** Runs your code before the attempt. @default none */
   behavior?: ChaosBehaviorOptions | ChaosBehaviorOptions['action'] | false;
-  /** The source of draws, from 0 up to 1. @default the module's seed, else the pipeline's `random` */
+  /**
+   * The source of draws, from 0 up to 1.
+   * @default the module's seed, else the pipeline's `random`
+   */
   randomizer?: () => number;
   /** Runs after an injected wait. @default none */
   onLatencyInjected?: ChaosLatencyOptions['onLatencyInjected'];

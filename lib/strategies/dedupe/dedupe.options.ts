@@ -5,7 +5,8 @@ import type { StrategyOptions } from '../../core/strategy-type.js';
 
 export interface DedupeOptions extends StrategyOptions {
   /**
-   * Says which calls are the same. The default cannot see ambient state, such as the current tenant.
+   * Says which calls are the same. The default cannot see ambient state, such as the current
+   * tenant.
    * @default under a decorator on a singleton, the instance, method and arguments; else required
    */
   key?: KeyFunction;

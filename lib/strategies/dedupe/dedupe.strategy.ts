@@ -7,11 +7,11 @@ import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { dedupeSchema, type DedupeSettings } from './dedupe.options.js';
 
-/** Work that several callers wait for. It answers to none of their signals or timeouts alone. */
+/** One run that several callers wait for. No single caller's signal or timeout aborts it. */
 class Flight extends Cancellation {
   callers = 0;
   readonly result: Promise<unknown>;
-  /** A handler on `result` could not be taken off again, and would keep a caller who has left. */
+  /** The waiting callers. A `then` on `result` cannot be removed, and would leak those who left. */
   readonly seats = new Set<Seat>();
 
   constructor(

@@ -34,12 +34,15 @@ export interface HedgingOptions<T = unknown> extends StrategyOptions {
   /** Attempts beside the primary, from 1 to 10. @default 1 */
   maxHedgedAttempts?: number;
   /**
-   * The wait before each hedge; a failure ends it early. 0 starts all at once, `Infinity` hedges only
-   * on a failure, and `'p95'` follows that percentile of recent latency.
+   * The wait before each hedge; a failure ends it early. 0 starts all at once, `Infinity` hedges
+   * only on a failure, and `'p95'` follows that percentile of recent latency.
    * @default '2s'
    */
   delay?: Duration | Percentile | DelayGenerator;
-  /** Gives what a hedge does in place of the call, or nothing to skip it. @default the call again */
+  /**
+   * Gives what a hedge does in place of the call, or nothing to skip it.
+   * @default the call again
+   */
   actionGenerator?: (
     args: HedgingActionArguments,
   ) => Awaitable<((context: ResilienceContext) => unknown) | null | undefined>;

@@ -60,7 +60,8 @@ class Hedging implements StrategyInstance {
     while (race.isOpen) {
       const mayHedge = race.runners.length <= this.settings.maxHedgedAttempts;
       const delay = mayHedge && call.mayHedge() ? await this.delayOf(race) : Infinity;
-      // Asking again at once would spin, and polling a spent budget would flood the log in an outage.
+      // After a skipped hedge, wait for an attempt to finish: with no delay the loop would spin,
+      // and polling a spent budget would flood the log in an outage.
       const onFailureOnly = last === 'over-budget' || (last === 'declined' && delay === 0);
       const finished = await race.nextFinished(onFailureOnly ? Infinity : delay);
       race.context.throwIfAborted();
@@ -117,14 +118,17 @@ class Hedging implements StrategyInstance {
   private async delayOf({ context, runners }: Race): Promise<number> {
     const { delay } = this.settings;
     if (typeof delay === 'number') return delay;
-    // At 0 every call would be hedged, however fast.
+    // A percentile delay is at least 1 ms: at 0 every call would be hedged, however fast.
     if (typeof delay === 'string')
       return Math.max(1, this.latencies.percentile(Number(delay.slice(1))) ?? DEFAULT_DELAY);
     const ms = toMilliseconds(await delay({ context, attemptNumber: runners.length }));
     return ms < 0 ? Infinity : ms;
   }
 
-  /** A primary that lost counts with its time so far. Leaving the slow ones out would shrink the delay without end. */
+  /**
+   * Records the primary's latency. One that lost counts with its time so far: leaving the slow ones
+   * out would shrink the delay without end.
+   */
   private measure({ runners: [primary] }: Race): void {
     if (typeof this.settings.delay !== 'string' || !primary || primary.outcome?.ok === false)
       return;

@@ -21,7 +21,7 @@ export class Runner extends Context {
 
 export type Finished = Runner & { readonly outcome: Outcome };
 
-/** A timeout finds the call queued only if it finds all of its running attempts queued. */
+/** One attempt's cancellation. A call times out as `queued` only if all running attempts are. */
 class Lane extends Cancellation {
   constructor(private readonly race: Race) {
     super(race.context.cancellation);
@@ -29,7 +29,8 @@ class Lane extends Cancellation {
 
   override markQueued(): void {
     this.queued = true;
-    // An attempt that merely lost, or timed out alone, says nothing about a later timeout of the call.
+    // An attempt that merely lost, or timed out alone, says nothing about a later timeout of the
+    // call.
     if (!this.parent?.aborted) return;
     if (this.race.running.every(({ cancellation }) => cancellation.queued))
       this.parent.markQueued();
@@ -70,7 +71,9 @@ export class Race {
     });
   }
 
-  /** The earliest started attempt that has finished and is not judged, waiting up to `ms` for one. */
+  /**
+   * The earliest started attempt that has finished and is not judged, waiting up to `ms` for one.
+   */
   async nextFinished(ms: number): Promise<Finished | undefined> {
     if (!this.unjudged()) {
       let cancelTimer: (() => void) | undefined;

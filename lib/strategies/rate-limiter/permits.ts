@@ -31,7 +31,7 @@ export class Permits {
   reconfigure(limits: RateLimiterSettings): this {
     const { spent } = this;
     if (limits.algorithm !== this.limits.algorithm) {
-      // What was spent stays spent, as if just now.
+      // Carry the spent permits over to the new algorithm, as if they were spent just now.
       const now = this.host.clock.now();
       this.algorithm = new ALGORITHMS[limits.algorithm]();
       for (let count = 0; count < spent; count++) this.algorithm.spend(now);
@@ -70,7 +70,7 @@ export class Permits {
     this.cancelTimer?.();
     this.cancelTimer = undefined;
     if (this.queue.size === 0) return;
-    // A wait too small to move a clock that counts in floating point would never end.
+    // Wait at least 1 µs: less might not advance a floating-point clock, and would loop for ever.
     const wait = Math.max(this.wait, 0.001);
     this.cancelTimer = detached(() => this.host.clock.schedule(() => this.admitWaiting(), wait));
   }

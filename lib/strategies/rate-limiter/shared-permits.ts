@@ -9,7 +9,7 @@ import { detached } from '../../core/util/detached.js';
 import type { Permits } from './permits.js';
 import type { RateLimiterSettings } from './rate-limiter.options.js';
 
-/** How long the store's word that there is no permit is trusted: one may have been given back. */
+/** The longest that a "no permit" answer is cached, since a permit may have been returned since. */
 const LONGEST_MEMORY = 1000;
 /** Keeps one request from holding up the store's other users. */
 const LARGEST_BATCH = 1000;
@@ -20,7 +20,7 @@ export class SharedPermits {
   private readonly store: StoreSession;
   private readonly key: StateKey;
   private readonly task = new CoalescedTask(() => this.serve());
-  // The store measured its wait at some moment of the round trip, hence an early and a late bound.
+  // Early and late bounds for the next permit: the store measured its wait during the round trip.
   private noneBefore = -Infinity;
   private nextAt = -Infinity;
   private booking: Booking | undefined = undefined;
@@ -92,7 +92,7 @@ export class SharedPermits {
     }
     if (queue.size === 0) return;
     if (this.away) return this.serveAlone();
-    // Those who may queue ask all the same, in order to book.
+    // No permit is due, so refuse what cannot queue. Still ask for the rest, to book a permit.
     if (clock.now() < this.noneBefore) queue.refuseBeyond(queue.limitUnder(settings));
     if (queue.size === 0) return;
 
@@ -157,7 +157,7 @@ export class SharedPermits {
       this.cancelTimer = undefined;
       this.task.request();
     };
-    // A wait too small to move a clock that counts in floating point would never end.
+    // Wait at least 1 µs: less might not advance a floating-point clock, and would loop for ever.
     this.cancelTimer = detached(() => this.host.clock.schedule(wake, Math.max(wait, 0.001)));
   }
 

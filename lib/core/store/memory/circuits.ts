@@ -33,7 +33,7 @@ interface Entry {
   expiresAt: number;
 }
 
-/** What all applications know of one breaker. It follows the scripts of the Redis store. */
+/** One breaker's shared state. It must behave as the Redis store's circuit scripts do. */
 class Breaker {
   readonly listeners = new Set<Listener>();
   version = 0;
@@ -104,7 +104,7 @@ class Breaker {
     entry.expiresAt = now + needed + CIRCUIT_RETENTION;
     this.entries.delete(name);
     this.entries.set(name, entry);
-    // Each write looks at the oldest entry, and forgets it or sends it to the back.
+    // Clean up without a timer: drop the oldest entry if closed and expired, else move it last.
     const [oldestName, oldest] = this.entries.entries().next().value as [string, Entry];
     this.entries.delete(oldestName);
     if (oldest.break || oldest.expiresAt > now) this.entries.set(oldestName, oldest);

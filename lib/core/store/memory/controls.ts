@@ -9,7 +9,7 @@ import {
 import type { MemoryLink } from './memory-link.js';
 
 interface Table {
-  /** That of the first application, since all must go by one. */
+  /** The first application's clock, since all applications must use the same one. */
   readonly clock: Clock;
   readonly entries: Map<string, ControlEntry>;
   readonly listeners: Set<() => void>;

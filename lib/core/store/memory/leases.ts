@@ -30,7 +30,7 @@ class Pool {
   }
 }
 
-/** Its leases never end, since no holder can die and leave the store behind. */
+/** Bulkhead slots in memory. Leases never expire, since holders and store share one process. */
 export class MemoryLeases implements LeaseStore {
   private readonly pools: Map<string, Pool>;
 

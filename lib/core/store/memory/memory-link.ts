@@ -1,7 +1,7 @@
 import type { Services } from '../../services.js';
 import { StoreLink } from '../link.js';
 
-/** One application's way into a `MemoryStore`, which is never away. */
+/** One application's link to a `MemoryStore`, which is always available. */
 export class MemoryLink extends StoreLink {
   constructor(
     services: Services,

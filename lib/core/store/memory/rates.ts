@@ -9,7 +9,7 @@ interface Account {
   limits: RateLimits;
 }
 
-/** Books nothing, since asking again costs no round trip. */
+/** Rate limits in memory. It never books a permit ahead, since asking again costs no round trip. */
 export class MemoryRates implements RateStore {
   private readonly accounts: SweptMap<Account>;
 

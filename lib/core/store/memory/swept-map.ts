@@ -1,6 +1,6 @@
 const SMALLEST_SWEEP = 64;
 
-/** Forgets spent entries whenever it has doubled in size, so that it needs no timer. */
+/** A map that drops expired entries whenever it has doubled in size, so that it needs no timer. */
 export class SweptMap<Value> extends Map<string, Value> {
   private sweepAt = SMALLEST_SWEEP;
 

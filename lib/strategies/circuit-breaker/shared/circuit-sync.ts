@@ -4,7 +4,7 @@ import type { NewBreak } from '../../../core/store/circuits.js';
 import type { Circuit } from '../circuit.js';
 import type { Mirror, MirrorListener } from './mirror.js';
 
-/** The call of this process that brought a change about. */
+/** The call on this replica that caused a change of state. */
 export interface Cause {
   readonly context: Context;
   readonly outcome?: Outcome;
@@ -17,9 +17,9 @@ export interface Cause {
 export class CircuitSync implements MirrorListener {
   /** The local phase that matches the fleet's state. Any other is a change to publish. */
   private agreed: object | undefined;
-  /** The fleet's break that the circuit is in. */
+  /** The epoch of the fleet's break that the local circuit is in, if any. */
   private epoch: number | undefined = undefined;
-  /** The fleet's version when the circuit went its own way. */
+  /** The fleet's version when the local circuit diverged from it. */
   private seen: number | undefined = undefined;
   private restoring = false;
   /** An open phase whose `breakDuration` function has yet to answer. */
@@ -37,13 +37,13 @@ export class CircuitSync implements MirrorListener {
     mirror.join(name, this);
   }
 
-  /** False while the local circuit knows better than the store, and so decides alone. */
+  /** False while the local circuit has an unpublished change or has left, and so decides alone. */
   get inStep(): boolean {
     return this.agreed === this.circuit.phase && !this.left;
   }
 
   notice(): void {
-    // The message about a request of our own may beat its reply, which knows the call behind it.
+    // Wait for the reply to our own request: its broadcast may come first, but lacks the `Cause`.
     if (this.requests === 0) this.reconcile();
   }
 
@@ -78,7 +78,9 @@ export class CircuitSync implements MirrorListener {
     if (!this.left) void this.publish(this.mirror.clear(window));
   }
 
-  /** Waits for a request about a probe, and follows its result. Gives whether the store answered. */
+  /**
+   * Waits for a request about a probe, and follows its result. Gives whether the store answered.
+   */
   async after(request: Promise<void>, cause?: Cause): Promise<boolean> {
     this.requests++;
     const answered = await succeeds(request);
@@ -110,7 +112,8 @@ export class CircuitSync implements MirrorListener {
     const fleet = this.mirror.breaks.get(this.name);
     if (!state) return fleet !== undefined && fleet.epoch === this.epoch;
     if (fleet && fleet.epoch !== this.epoch) return false;
-    // A break that began and ended during an outage is no reason to stop the others.
+    // Publish a break only if it is still running, or the store lost it. One that began and ended
+    // during an outage is no reason to open the other replicas' circuits.
     return state.wait > 0 || (this.restoring && !fleet);
   }
 
@@ -128,7 +131,7 @@ export class CircuitSync implements MirrorListener {
     this.publishing--;
     if (!answered || this.left) return;
     if (this.circuit.phase === phase) return this.follow();
-    // It has changed again meanwhile, and that change comes after the one just made.
+    // The circuit changed again during the request. Publish that on top of the new version.
     this.seen = undefined;
     this.epoch = this.mirror.breaks.get(this.name)?.epoch;
     this.reconcile();
@@ -138,7 +141,7 @@ export class CircuitSync implements MirrorListener {
     const { circuit, inStep } = this;
     const fleet = this.mirror.breaks.get(this.name);
     const { state } = circuit.phase;
-    // Each step agrees before it announces, since a listener may call the pipeline.
+    // Call `agree` before each announcement, since an event listener may call the pipeline.
     if (!fleet) {
       if (state === 'closed') return this.agree(undefined);
       circuit.close({ silent: true });

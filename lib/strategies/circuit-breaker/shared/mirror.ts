@@ -12,22 +12,24 @@ export interface FleetBreak extends BreakRecord {
 
 /** A circuit of this replica, as the mirror sees it. */
 export interface MirrorListener {
-  /** The fleet's state may differ from its own. */
+  /** Called when the fleet's state may differ from the circuit's own. */
   notice(): void;
   /** Somebody closed the breaker by hand. */
   cleared(): void;
-  /** The store has forgotten the break that it held at the version `seen`. */
+  /** The store has lost this circuit's break, which it held at the version `seen`. */
   forgotten(seen: number): void;
 }
 
 const mirrors = new WeakMap<StoreSession, Map<string, Mirror>>();
 
-/** This replica's copy of one breaker's circuits, in all partitions, so that no call has to ask. */
+/**
+ * This replica's copy of one breaker's circuits, in all partitions, which calls read without I/O.
+ */
 export class Mirror {
   readonly board: CircuitBoard;
   readonly outbox: Outbox;
   readonly breaks = new Map<string, FleetBreak>();
-  /** Those with a change that the store has yet to hear of. */
+  /** The circuits with a local change that the store has not yet confirmed. */
   readonly unpublished = new Set<MirrorListener>();
   version = 0;
   loaded = false;
@@ -49,7 +51,8 @@ export class Mirror {
   }
 
   private constructor(store: StoreSession, key: StateKey, unregister: () => void) {
-    // A failed request is ignored: the store reports its own outage, and the next read makes up for it.
+    // A failed request is ignored: the store reports its own outage, and the next read makes up for
+    // it.
     const refresh = (): Promise<void> => this.read().catch(ignore);
     this.clock = store.services.clock;
     this.board = store.circuits.board(key, (update) => void this.accept(update, 0).catch(ignore));
@@ -88,7 +91,7 @@ export class Mirror {
     await this.accept(await request(this.board), seen);
   }
 
-  /** A manual close reaches every partition in one go, and they share one request. */
+  /** Publishes a manual close. Every partition calls this in one tick, and they share a request. */
   clear(window: number): Promise<void> {
     return (this.clearing ??= Promise.resolve().then(() => {
       this.clearing = undefined;
@@ -110,7 +113,10 @@ export class Mirror {
     for (const [name] of update.circuits) this.listeners.get(name)?.notice();
   }
 
-  /** A reply may be overtaken by messages, but is older than its request only if data was lost. */
+  /**
+   * Whether the copy already covers a reply's `version`. Messages may overtake a reply, but a
+   * version below `seen`, the copy's at the time of the request, means that the store lost data.
+   */
   private isCurrent(version: number, seen: number): boolean {
     return seen <= version && version <= this.version;
   }

@@ -19,15 +19,15 @@ export interface Failure {
 export interface Sender {
   readonly name: string;
   readonly settings: CircuitBreakerSettings;
-  /** The tally takes no more calls. Holding on to it would keep a request alive. */
+  /** The tally takes no more calls. The sender must drop it, or it would keep a request alive. */
   sealed(tally: Tally): void;
   /** False for counts from before a change of state. */
   isCurrent(tally: Tally): boolean;
-  /** The fleet's counts call for a break. */
+  /** Opens the circuit, because the fleet's counts have reached the threshold. */
   trip(failure: Failure, counts: Pooled): void;
 }
 
-/** The calls through one closed circuit that the store has yet to hear of. */
+/** Counts the calls through one closed circuit that have not yet been sent to the store. */
 export class Tally implements Batch {
   readonly name: string;
   total = 0;
@@ -114,7 +114,8 @@ export class Outbox {
     }
     if (failures / Math.max(total, minimumThroughput) < failureRatio) return;
     if (total >= minimumThroughput) return sender.trip(lastFailure, counts);
-    // Only throughput is lacking, and earlier calls may still be in other replicas' batches.
+    // Only `minimumThroughput` is unmet, and other replicas may have unsent calls. Check once more,
+    // with an empty tally.
     if (tally.total > 0) this.add(new Tally(sender, tally.phase)).lastFailure = lastFailure;
   }
 }

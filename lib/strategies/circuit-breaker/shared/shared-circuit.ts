@@ -16,7 +16,7 @@ const UNCOUNTED: Ticket = {};
 
 let leasesMade = 0;
 
-/** A local circuit that pools its counts with the fleet, and asks the fleet's leave to probe. */
+/** A local circuit that pools its counts with the fleet, and needs a lease to probe. */
 export class SharedCircuit implements CircuitHandle, Sender {
   readonly name: string;
   private readonly store: StoreSession;
@@ -67,7 +67,10 @@ export class SharedCircuit implements CircuitHandle, Sender {
     return new BrokenCircuitError({ pipeline, message });
   }
 
-  /** Gives a promise for a probe, so that its caller's next call finds the circuit closed. */
+  /**
+   * Records a success. For a probe it gives a promise that waits for the store, so that the
+   * caller's next call sees the result.
+   */
   succeeded(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> | void {
     const { local } = this;
     if (ticket === local.phase) this.tallyOf(ticket).succeeded();
@@ -160,7 +163,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
   }
 
   private giveBack(probe: ProbeRequest): void {
-    // The caller may be back at once, and its claim will reach the store after this.
+    // Allow a new claim at once, without waiting: it will reach the store after this request.
     const fleet = this.mirror.breaks.get(this.name);
     if (fleet && this.holds(probe)) fleet.readyAt = -Infinity;
     void this.sync.after(this.mirror.change((board) => board.settle(probe, false)));
