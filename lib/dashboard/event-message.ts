@@ -1,7 +1,7 @@
 import type { ResilienceEvent } from '../core/events/events.js';
 import { describeError } from '../core/failure/describe-error.js';
+import { isAnyResponse } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
-import { isAnyResponse } from '../core/results/release.js';
 import { truncate } from '../core/util/truncate.js';
 
 const DURATIONS = {

@@ -4,7 +4,7 @@ import {
   isTransientStatus,
   type ShouldHandleArguments,
 } from '../core/failure/failure.js';
-import { isAnyResponse } from '../core/results/release.js';
+import { isAnyResponse } from '../core/failure/response.js';
 import { merge } from '../core/schema/merge.js';
 import { isObject } from '../core/util/values.js';
 import { definitionSchema, type PipelineOptions } from '../pipeline/define/definition.js';

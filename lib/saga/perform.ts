@@ -1,8 +1,9 @@
 import { isObservable } from 'rxjs';
 import type { ExecuteOptions } from '../core/call.js';
 import type { ResilienceContext } from '../core/context.js';
+import { isResponse } from '../core/failure/response.js';
 import { failure, type Outcome, outcomeOf, promiseOf, unwrap } from '../core/outcome.js';
-import { isResponse, release } from '../core/results/release.js';
+import { release } from '../core/results/release.js';
 import { createPipeline } from '../pipeline/create-pipeline.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 

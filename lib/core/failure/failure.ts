@@ -1,8 +1,8 @@
 import type { Context, ResilienceContext } from '../context.js';
 import { ResilienceConfigError, ResilienceError, TimeoutRejectedError } from '../errors.js';
 import type { Outcome } from '../outcome.js';
-import { isAnyResponse } from '../results/release.js';
 import { type Awaitable, type Callback, isObject } from '../util/values.js';
+import { isAnyResponse } from './response.js';
 
 export interface ShouldHandleArguments<T = unknown> {
   readonly outcome: Outcome<T>;
@@ -44,16 +44,22 @@ export function* causeChain(error: unknown): Generator<Record<PropertyKey, unkno
   }
 }
 
+/**
+ * What a strategy does with a failure, which decides its default. A fallback replaces our own
+ * refusals, while retrying or counting them would only add load to something that asked for less.
+ */
+export type FailureUse = 'retry' | 'count' | 'replace';
+
 /** Decides which outcomes a strategy acts on. */
 export class FailureTest {
-  /**
-   * @param refusals Whether the strategy acts on our own refusals. A fallback does, while retrying
-   * or counting them would only add load to something that asked for less.
-   */
+  private readonly shouldHandle: ShouldHandle | undefined;
+
   constructor(
-    private readonly shouldHandle: ShouldHandle | undefined,
-    private readonly refusals: 'handle' | 'ignore',
-  ) {}
+    settings: { readonly shouldHandle?: ShouldHandle | undefined },
+    private readonly use: FailureUse,
+  ) {
+    this.shouldHandle = settings.shouldHandle;
+  }
 
   /** A quick check for the usual case: true when the result is certainly no failure. */
   passes(result: unknown): boolean {
@@ -79,7 +85,7 @@ export class FailureTest {
   }
 
   private byDefault(error: unknown, { call }: Context): boolean {
-    if (isRefusal(error)) return this.refusals === 'handle';
+    if (isRefusal(error)) return this.use === 'replace';
     // Trying again cannot mend it, and a fallback would hide it.
     if (error instanceof ResilienceConfigError) return false;
     const known = call.isFailure(error);
@@ -92,7 +98,7 @@ export class FailureTest {
     for (const link of causeChain(error)) {
       if (list.some((matcher) => matches(link, matcher))) return true;
       // The cause of an open circuit is some earlier call's failure, not this one's.
-      if (this.refusals === 'ignore' && isRefusal(link)) break;
+      if (this.use !== 'replace' && isRefusal(link)) break;
     }
     return false;
   }
@@ -101,4 +107,11 @@ export class FailureTest {
 function matches(error: Record<PropertyKey, unknown>, matcher: FailureMatcher): boolean {
   if (typeof matcher === 'function') return error instanceof matcher;
   return error.code === matcher || error.name === matcher || statusOf(error) === matcher;
+}
+
+/** Whether an outcome is a failure by the default rules. */
+export function isFailure(outcome: Outcome): boolean {
+  if (outcome.ok) return isAnyResponse(outcome.result) && isTransientStatus(outcome.result.status);
+  const status = statusOf(outcome.error);
+  return status === undefined || status < 400 || isTransientStatus(status);
 }

@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { Context, ResilienceContext } from '../context.js';
 import { configError } from '../errors.js';
+import { isResponse, responseMarkOf } from '../failure/response.js';
 import type { Host } from '../host.js';
 import { joinPath } from '../schema/check.js';
 import { type Awaitable, isObject, isThenable } from '../util/values.js';
-import { isNodeStream, isResponse, isWebStream, release, responseMarkOf } from './release.js';
+import { isNodeStream, isWebStream, release } from './release.js';
 import { Inexact, valueKey } from './value-key.js';
 
 /** Says which calls are the same. What it gives is compared by value and type. */

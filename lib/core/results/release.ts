@@ -1,3 +1,4 @@
+import { isAnyResponse, isResponse, responseMarkOf } from '../failure/response.js';
 import { ignore, isObject } from '../util/values.js';
 
 // Node 20 has these only in the main realm, so not inside Jest, where transpilers fall back to the
@@ -10,39 +11,6 @@ const DISPOSE = symbols.dispose ?? Symbol.for('nodejs.dispose');
 const retained = new WeakSet<object>();
 /** How many attempts got a result in time. An abandoned one may produce the very same object. */
 const claims = new WeakMap<object, number>();
-
-/** Recognises a fetch `Response` without touching the global, which would load all of undici. */
-export function isResponse(value: unknown): value is Response {
-  return (
-    isObject(value) && typeof value.status === 'number' && value[Symbol.toStringTag] === 'Response'
-  );
-}
-
-const CLIENT_RESPONSE = Symbol.for('nestjs-resilience-pipelines.response');
-
-interface ResponseMark {
-  /** Frees the body, if that is a stream. */
-  readonly free: (() => void) | undefined;
-}
-
-/** Has another client's response judged by its status, and released, as a fetch `Response` is. */
-export function markResponse(response: object, mark: ResponseMark): void {
-  Object.defineProperty(response, CLIENT_RESPONSE, { value: mark, configurable: true });
-}
-
-export function responseMarkOf(value: unknown): ResponseMark | undefined {
-  if (!isObject(value) || typeof value.status !== 'number') return undefined;
-  return value[CLIENT_RESPONSE] as ResponseMark | undefined;
-}
-
-/** True for a fetch `Response`, and for a marked one. */
-export function isAnyResponse(value: unknown): value is { readonly status: number } {
-  return (
-    isObject(value) &&
-    typeof value.status === 'number' &&
-    (value[Symbol.toStringTag] === 'Response' || CLIENT_RESPONSE in value)
-  );
-}
 
 export function isNodeStream(value: unknown): value is { destroy(): void } & NodeJS.EventEmitter {
   return isObject(value) && typeof value.pipe === 'function' && typeof value.destroy === 'function';

@@ -1,14 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import { listen, unlisten } from '../../core/cancellation/caller-signal.js';
+import { isAnyResponse, markResponse } from '../../core/failure/response.js';
 import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
-import {
-  isAnyResponse,
-  isReleasable,
-  isWebStream,
-  markResponse,
-  release,
-} from '../../core/results/release.js';
+import { isReleasable, isWebStream, release } from '../../core/results/release.js';
 import { isObject } from '../../core/util/values.js';
 import type { HttpRequestInfo } from '../http.options.js';
 import { originOf, urlOf } from '../request-info.js';

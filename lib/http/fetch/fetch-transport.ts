@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
+import { isAnyResponse, isResponse, markResponse } from '../../core/failure/response.js';
 import type { Outcome } from '../../core/outcome.js';
-import { isAnyResponse, isResponse, markResponse, release } from '../../core/results/release.js';
+import { release } from '../../core/results/release.js';
 import { isObject } from '../../core/util/values.js';
 import { isStream, snapshot } from '../body.js';
 import type { HttpRequestInfo, ResilientRequestInit } from '../http.options.js';

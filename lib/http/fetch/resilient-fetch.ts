@@ -1,5 +1,6 @@
+import { isResponse } from '../../core/failure/response.js';
 import { unwrap } from '../../core/outcome.js';
-import { isResponse, isRetained } from '../../core/results/release.js';
+import { isRetained } from '../../core/results/release.js';
 import { perform } from '../http-call.js';
 import type { HttpPipeline, HttpResilienceOptions, ResilientFetch } from '../http.options.js';
 import { settingsOf } from '../settings.js';

@@ -2,7 +2,7 @@ import type { Logger } from '@nestjs/common';
 import type { EventHub } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, Severity } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
-import { isAnyResponse } from '../../core/results/release.js';
+import { isAnyResponse } from '../../core/failure/response.js';
 import type { Clock } from '../../core/time/clock.js';
 import { show } from '../../core/util/show.js';
 import { truncate } from '../../core/util/truncate.js';

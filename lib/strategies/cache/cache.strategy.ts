@@ -30,7 +30,7 @@ class Cache implements StrategyInstance {
     previous: Cache | undefined,
   ) {
     this.keys = new CallKeys('cache', settings.key, host);
-    this.failures = new FailureTest(settings.shouldHandle, 'handle');
+    this.failures = new FailureTest(settings, 'replace');
     // Bounded by size, since `max` would allocate room for every entry up front.
     this.entries = new LRUCache({ maxSize: settings.maxEntries, sizeCalculation: () => 1 });
     if (previous && previous.settings.key === settings.key) {

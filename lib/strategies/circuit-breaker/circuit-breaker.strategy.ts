@@ -28,7 +28,7 @@ class CircuitBreaker implements StrategyInstance {
     private readonly host: Host,
     previous: CircuitBreaker | undefined,
   ) {
-    this.failures = new FailureTest(settings.shouldHandle, 'ignore');
+    this.failures = new FailureTest(settings, 'count');
     this.local = previous?.local.reconfigure(settings, host) ?? new Circuit(settings, host);
     this.shared = previous?.handOver(settings, host);
     if (settings.shared) this.shared ??= new SharedCircuit(this.local, settings, host);

@@ -16,7 +16,7 @@ class Fallback implements StrategyInstance {
     private readonly settings: FallbackSettings,
     private readonly host: Host,
   ) {
-    this.failures = new FailureTest(settings.shouldHandle, 'handle');
+    this.failures = new FailureTest(settings, 'replace');
     retain(settings.value);
   }
 

@@ -30,7 +30,7 @@ class Hedging implements StrategyInstance {
     private readonly host: Host,
     previous: Hedging | undefined,
   ) {
-    this.failures = new FailureTest(settings.shouldHandle, 'handle');
+    this.failures = new FailureTest(settings, 'replace');
     this.budget = settings.budget && createBudget(settings.budget, host, previous?.budget);
     this.latencies = previous?.latencies ?? new Latencies();
   }

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers';
 import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
+import { forbidsRetry, requestedWaitOf } from '../../core/failure/requested-wait.js';
 import type { Host } from '../../core/host.js';
 import { type Budget, budgetTraits } from '../../core/limits/budget.js';
 import { createBudget } from '../../core/limits/shared-budget.js';
@@ -9,7 +10,6 @@ import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { Backoff } from './backoff.js';
-import { retryAfterOf } from './retry-after.js';
 import {
   type RetryDelayArguments,
   retrySchema,
@@ -36,7 +36,7 @@ class Retry implements StrategyInstance {
     private readonly host: Host,
     previous: Retry | undefined,
   ) {
-    this.failures = new FailureTest(settings.shouldHandle, 'ignore');
+    this.failures = new FailureTest(settings, 'retry');
     this.budget = settings.budget && createBudget(settings.budget, host, previous?.budget);
   }
 
@@ -86,7 +86,9 @@ class Retry implements StrategyInstance {
     const handled = await this.failures.handles(outcome, context, attemptNumber);
     context.throwIfAborted();
     const isLast =
-      attemptNumber >= this.settings.maxRetryAttempts || !context.call.mayRepeat(outcome);
+      attemptNumber >= this.settings.maxRetryAttempts ||
+      !context.call.mayRepeat(outcome) ||
+      (handled && this.settings.respectRetryAfter && forbidsRetry(outcome));
     const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
     const data = { outcome, attemptNumber, handled, duration };
     this.host.emit('ExecutionAttempt', severity, context, data);
@@ -120,7 +122,7 @@ class Retry implements StrategyInstance {
     const computed = backoff.after(attempt.attemptNumber);
     const generated = toMilliseconds((delayGenerator && (await delayGenerator(attempt))) ?? -1);
     if (generated >= 0) return generated;
-    const asked = respectRetryAfter ? retryAfterOf(attempt.outcome) : undefined;
+    const asked = respectRetryAfter ? requestedWaitOf(attempt.outcome) : undefined;
     if (asked === undefined) return computed;
     return asked <= maxRetryAfter ? asked : undefined;
   }

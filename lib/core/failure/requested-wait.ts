@@ -1,10 +1,10 @@
-import { ResilienceError } from '../../core/errors.js';
-import { causeChain, isRefusal } from '../../core/failure/failure.js';
-import type { Outcome } from '../../core/outcome.js';
-import { isObject } from '../../core/util/values.js';
+import { ResilienceError } from '../errors.js';
+import type { Outcome } from '../outcome.js';
+import { isObject } from '../util/values.js';
+import { causeChain, isRefusal } from './failure.js';
 
 /** How long the other side asked us to wait, in milliseconds, if it did. */
-export function retryAfterOf(outcome: Outcome): number | undefined {
+export function requestedWaitOf(outcome: Outcome): number | undefined {
   if (outcome.ok) return fromHeaders(outcome.result);
   for (const error of causeChain(outcome.error)) {
     if (error instanceof ResilienceError && isRefusal(error)) {
@@ -16,14 +16,24 @@ export function retryAfterOf(outcome: Outcome): number | undefined {
   return undefined;
 }
 
+/** Whether the other side said that trying again is pointless. */
+export function forbidsRetry(outcome: Outcome): boolean {
+  const carrier = outcome.ok ? outcome.result : outcome.error;
+  return headerOf(carrier, 'x-should-retry') === 'false';
+}
+
 function fromHeaders(carrier: unknown): number | undefined {
+  return parse(headerOf(carrier, 'retry-after'));
+}
+
+function headerOf(carrier: unknown, wanted: string): unknown {
   if (!isObject(carrier) || !isObject(carrier.headers)) return undefined;
   const { headers } = carrier;
   const value: unknown =
     typeof headers.get === 'function'
-      ? (headers as unknown as Headers).get('retry-after')
-      : Object.entries(headers).find(([name]) => name.toLowerCase() === 'retry-after')?.[1];
-  return parse(Array.isArray(value) ? value[0] : value);
+      ? (headers as unknown as Headers).get(wanted)
+      : Object.entries(headers).find(([name]) => name.toLowerCase() === wanted)?.[1];
+  return Array.isArray(value) ? value[0] : value;
 }
 
 function parse(value: unknown): number | undefined {
