@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { AttemptSignals } from './cancellation/attempt-signals.js';
 import type { Context } from './context.js';
 import { type Outcome, promiseOf, rejection } from './outcome.js';
-import { release } from './results/release.js';
+import { ReleasePolicy } from './results/release-policy.js';
 import type { StrategyInstance } from './strategy.js';
 
 /** What a caller may say about one call. */
@@ -34,11 +35,29 @@ export interface Router extends StrategyInstance {
   destinationOf(context: Context): string;
 }
 
+/** What holds for every call of one pipeline. */
+export interface CallRules {
+  readonly release: ReleasePolicy;
+  /** One of its strategies can keep a call waiting in a queue. */
+  readonly queues: boolean;
+}
+
+export const DEFAULT_RULES: CallRules = { release: new ReleasePolicy(), queues: false };
+
+interface Lazy {
+  properties?: Map<unknown, unknown>;
+  idempotencyKey?: string;
+  signal?: AbortSignal;
+  attemptSignals?: AttemptSignals;
+}
+
 /** One call through a pipeline: the work, and what all of its attempts share. */
 export class Call {
-  private lazy:
-    | { properties?: Map<unknown, unknown>; idempotencyKey?: string; signal?: AbortSignal }
-    | undefined = undefined;
+  /** Set by the engine as the call starts. */
+  rules = DEFAULT_RULES;
+  /** How often the work has been started. */
+  attemptsStarted = 0;
+  private lazy: Lazy | undefined = undefined;
 
   constructor(
     protected readonly work: (context: Context) => unknown,
@@ -57,6 +76,10 @@ export class Call {
   /** The signal of a call that cannot be aborted. One shared by all calls would leak listeners. */
   get idleSignal(): AbortSignal {
     return ((this.lazy ??= {}).signal ??= new AbortController().signal);
+  }
+
+  get attemptSignals(): AttemptSignals {
+    return ((this.lazy ??= {}).attemptSignals ??= new AttemptSignals());
   }
 
   /** True when the work goes on after its first value, as an Observable does. */
@@ -102,12 +125,12 @@ export class Call {
     return promiseOf(work, context);
   }
 
-  /** Ends whatever the attempts made under `context` are still doing. */
+  /** Ends the streams that the attempts made under `context` still have open. */
   stop(_context: Context): void {}
 
   /** Frees what an outcome holds, as no caller will see it. */
-  discard(outcome: Outcome): void {
-    if (outcome.ok) release(outcome.result);
+  discard(outcome: Outcome, context: Context): void {
+    if (outcome.ok) this.rules.release.discard(outcome.result, context);
   }
 
   /** Runs `callback` once the settled attempts under `context` have stopped working. */

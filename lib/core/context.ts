@@ -27,7 +27,7 @@ export interface StrategyContext extends ResilienceContext {
   readonly aborted: boolean;
   /** The same context with another `attemptNumber`. */
   forAttempt(attemptNumber: number): StrategyContext;
-  /** Frees an outcome of `next` that the strategy will not return. */
+  /** Frees an outcome of `next` that the strategy will not return, and aborts its attempt's signal. */
   discard(outcome: Outcome): void;
 }
 
@@ -97,7 +97,8 @@ export class Context implements StrategyContext {
 
   discard(outcome: Outcome): void {
     this.call.stop(this);
-    this.call.discard(outcome);
+    this.call.discard(outcome, this);
+    this.call.attemptSignals.abortUnder(this);
   }
 
   /** Milliseconds until the nearest timeout around this point. */
@@ -124,5 +125,20 @@ export class Context implements StrategyContext {
 
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return this.toJSON();
+  }
+}
+
+/** The context of one run of the work. Its signal is its own, so it can be aborted alone. */
+export class AttemptContext extends Context {
+  readonly serial: number;
+  private ownSignal: AbortSignal | undefined = undefined;
+
+  constructor(parent: Context) {
+    super(parent.call, parent.cancellation, parent.attemptNumber, parent.partitions, parent);
+    this.serial = ++parent.call.attemptsStarted;
+  }
+
+  override get signal(): AbortSignal {
+    return (this.ownSignal ??= this.call.attemptSignals.create(this));
   }
 }

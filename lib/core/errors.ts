@@ -60,6 +60,8 @@ export class TimeoutRejectedError extends ResilienceError {
   readonly timeout: number;
   /** True when the attempt was still waiting for a permit, and so never reached the dependency. */
   readonly queued: boolean = false;
+  /** How many of those milliseconds went on waiting in our own queues. */
+  readonly queueTime: number = 0;
 
   constructor({ timeout, pipeline }: Origin & { timeout: number }) {
     super(`The timeout${of(pipeline)} passed after ${timeout} ms`, pipeline);
@@ -89,24 +91,53 @@ export class IsolatedCircuitError extends BrokenCircuitError {
   }
 }
 
+/**
+ * Why a rate limiter or a bulkhead refused a call that had no permit.
+ *
+ * - `queue-full`: there was no room to wait, which includes a `queueLimit` of 0.
+ * - `wait-too-long`: its `queueTimeout` passed, or too little of its timeout was left to finish.
+ * - `closing`: the application is shutting down.
+ * - `store-unavailable`: the limit is shared, and its store is away under `onFailure: 'deny'`.
+ */
+export type RejectionReason = 'queue-full' | 'wait-too-long' | 'closing' | 'store-unavailable';
+
+const BECAUSE: Record<RejectionReason, string> = {
+  'queue-full': '',
+  'wait-too-long': ', and the wait for a permit was too long',
+  closing: ', and the application is closing',
+  'store-unavailable': ' while its store is unavailable',
+};
+
+interface Rejection extends Origin {
+  reason?: RejectionReason;
+}
+
 /** The rate limit is spent, and the call could not wait for a permit. */
 export class RateLimiterRejectedError extends ResilienceError {
   readonly code = 'RATE_LIMITED';
   /** Milliseconds until the next permit, where known. */
   readonly retryAfter: number | undefined;
+  readonly reason: RejectionReason;
 
-  constructor({ pipeline, retryAfter }: Origin & { retryAfter?: number } = {}) {
-    super(`The rate limit${of(pipeline)} is reached`, pipeline);
+  constructor({
+    pipeline,
+    retryAfter,
+    reason = 'queue-full',
+  }: Rejection & { retryAfter?: number } = {}) {
+    super(`The rate limit${of(pipeline)} is reached${BECAUSE[reason]}`, pipeline);
     this.retryAfter = retryAfter;
+    this.reason = reason;
   }
 }
 
 /** Every slot is taken, and the call could not wait for one. */
 export class BulkheadRejectedError extends ResilienceError {
   readonly code = 'BULKHEAD_FULL';
+  readonly reason: RejectionReason;
 
-  constructor({ pipeline }: Origin = {}) {
-    super(`The bulkhead${of(pipeline)} is full`, pipeline);
+  constructor({ pipeline, reason = 'queue-full' }: Rejection = {}) {
+    super(`The bulkhead${of(pipeline)} is full${BECAUSE[reason]}`, pipeline);
+    this.reason = reason;
   }
 }
 

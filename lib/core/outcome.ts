@@ -24,7 +24,8 @@ export function promiseOf<Arg, T>(fn: (arg: Arg) => T | PromiseLike<T>, arg: Arg
   try {
     return Promise.resolve(fn(arg));
   } catch (error) {
-    return rejection(error);
+    // Not `rejection`, whose delay would have a breaker count this after later successes.
+    return Promise.reject(error);
   }
 }
 

@@ -24,6 +24,8 @@ export interface SettingsTraits {
   readonly partitioned?: boolean;
   /** It may run the call more than once. */
   readonly repeats?: boolean;
+  /** It can keep a call waiting in a queue. */
+  readonly queues?: boolean;
   /** It gives one result to several callers, which rules out streams. */
   readonly reusesResults?: boolean;
   /** It has no `key`, and so works only where calls have a default one. */

@@ -20,7 +20,10 @@ function countPartitions(strategies: StrategyView[]): CircuitStatus['partitions'
   const [all, open] = [new Set<string>(), new Set<string>()];
   for (const strategy of strategies.filter(({ state }) => state.circuit)) {
     for (const { key, circuit } of strategy.partitions()) {
-      const id = JSON.stringify([strategy.pipeline, key]);
+      const id = JSON.stringify([
+        strategies.findIndex(({ owner }) => owner === strategy.owner),
+        key,
+      ]);
       all.add(id);
       if (circuit !== 'closed') open.add(id);
     }

@@ -2,7 +2,7 @@ import { Call } from '../core/call.js';
 import { listen, unlisten } from '../core/cancellation/caller-signal.js';
 import type { Context } from '../core/context.js';
 import { isRefusal } from '../core/failure/failure.js';
-import { type Outcome, outcomeOf, unwrap } from '../core/outcome.js';
+import { type Outcome, outcomeOf, success, unwrap } from '../core/outcome.js';
 import { release } from '../core/results/release.js';
 import { type Awaitable, ignore } from '../core/util/values.js';
 import { ChaosError } from '../strategies/chaos/chaos-error.js';
@@ -101,22 +101,22 @@ class HttpCall extends Call {
       return unwrap(outcome);
 
     const canResend = !isStream(transport.body);
-    if (canResend) this.discard(outcome);
+    if (canResend) this.discard(outcome, context);
     try {
       const fresh = await this.ask(context, () => tokens.replace(credential, context));
       this.hasRefreshed = true;
       if (canResend) return unwrap((await this.send(context, url, fresh)).outcome);
     } catch (error) {
-      if (!canResend) this.discard(outcome);
+      if (!canResend) this.discard(outcome, context);
       throw error;
     }
     return unwrap(outcome);
   }
 
-  override discard(outcome: Outcome): void {
+  override discard(outcome: Outcome, context: Context): void {
     const response = this.transport.responseOf(outcome);
-    if (!response) return super.discard(outcome);
-    release(response);
+    if (!response) return super.discard(outcome, context);
+    super.discard(success(response), context);
     this.releaseUpload(this.sources.get(response)?.body);
   }
 
@@ -158,7 +158,7 @@ class HttpCall extends Call {
     if (wasTurnedAway && redirectedTo === undefined) this.exposures--;
     if (response) this.sources.set(response, { controller, body });
     else this.releaseUpload(body);
-    if (context.aborted) this.discard(outcome);
+    if (context.aborted) this.discard(outcome, context);
     return { outcome, origin: redirectedTo === undefined ? url.origin : originOf(redirectedTo) };
   }
 

@@ -62,7 +62,7 @@ export interface StrategyView extends Pick<
   'kind' | 'name' | 'options' | 'isCustom' | 'traits'
 > {
   /** The pipeline that holds its state. */
-  readonly pipeline: string | undefined;
+  readonly owner: { readonly name: string | undefined };
   /** When chaos from `setChaos` ends by itself, on `AppView.clock`. */
   readonly chaosEnd: { readonly at: number } | undefined;
   /** The state for calls that have no partition. */

@@ -49,7 +49,7 @@ export class Gauges {
   }
 
   private measureStrategy(strategy: StrategyView, add: Add): void {
-    const { pipeline, name, state } = strategy;
+    const { owner, name, state } = strategy;
     if (!state.circuit && !state.usage) return;
     const untagged = [state];
     const groups = new Map([[undefined as string | undefined, untagged]]);
@@ -58,7 +58,7 @@ export class Gauges {
       else untagged.push(partition);
     }
     for (const [partition, members] of groups) {
-      const tags = withSource({}, pipeline, partition, name);
+      const tags = withSource({}, owner.name, partition, name);
       if (state.usage) {
         const waiting = members.reduce((sum, { usage }) => sum + (usage?.queued ?? 0), 0);
         add('queued', tags, waiting);

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { configError, type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
+import type { Release } from '../core/results/release-policy.js';
 import { check, joinPath } from '../core/schema/check.js';
 import { section } from '../core/schema/section.js';
 import type { Strategy } from '../core/strategy.js';
@@ -17,7 +18,12 @@ import type { RetryOptions } from '../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../strategies/timeout/timeout.options.js';
 import type { CheckedPipeline } from './define/checked-pipeline.js';
 import { checkCustomStrategy, isStrategy } from './define/custom-strategy.js';
-import { partitionFields, type PipelineOptions, type PipelineRecipe } from './define/definition.js';
+import {
+  partitionFields,
+  type PipelineOptions,
+  type PipelineRecipe,
+  releaseField,
+} from './define/definition.js';
 import { type StrategyKind, typeOf } from './define/strategy-types.js';
 import { Pipeline } from './pipeline.js';
 import type { PartitionBy, Partitioning } from './run/partitions.js';
@@ -29,6 +35,7 @@ const partitioningSchema = section(partitionFields);
 export class PipelineBuilder {
   private readonly parts: CheckedPipeline['parts'][number][] = [];
   private partitioning: Partitioning = {};
+  private releasing: Release | undefined;
   private built = false;
   private path: string;
   /** Where mistakes are collected, when they are to be reported together and not thrown. */
@@ -57,9 +64,7 @@ export class PipelineBuilder {
       builder.fail(path, `threw ${show(error)}`);
     }
     builder.built = true;
-    return problems.length === known
-      ? { ...builder.partitioning, source: recipe, parts: builder.parts }
-      : undefined;
+    return problems.length === known ? builder.checked(recipe) : undefined;
   }
 
   addRetry<T = unknown>(options: RetryOptions<T> = {}): this {
@@ -127,9 +132,20 @@ export class PipelineBuilder {
     return this;
   }
 
+  /** Says how to free a result that no caller will get, such as a pooled client; `false` frees none. */
+  release<T = unknown>(release: Release<T>): this {
+    this.assertOpen();
+    this.releasing = this.read(releaseField, release, this.pathTo('release'));
+    return this;
+  }
+
   build(): Pipeline {
     this.built = true;
-    return assemble({ ...this.partitioning, source: undefined, parts: this.parts }, this.options);
+    return assemble(this.checked(undefined), this.options);
+  }
+
+  private checked(source: unknown): CheckedPipeline {
+    return { ...this.partitioning, release: this.releasing, source, parts: this.parts };
   }
 
   private add(kind: StrategyKind, options: unknown): this {

@@ -7,7 +7,7 @@ import { section } from '../core/schema/section.js';
 import { createServices } from '../core/services.js';
 import type { Clock } from '../core/time/clock.js';
 import { show } from '../core/util/show.js';
-import type { CheckedPipeline } from './define/checked-pipeline.js';
+import { type CheckedPipeline, pipelineSettingsOf } from './define/checked-pipeline.js';
 import { Pipeline } from './pipeline.js';
 import type { ResolvedStrategy } from './resolve/resolved-pipeline.js';
 import { missingKeys, review } from './resolve/review.js';
@@ -60,7 +60,6 @@ export function assemble(checked: CheckedPipeline, options: StandaloneOptions): 
   );
   if (problems.length > 0) throw new ResilienceConfigError(problems);
 
-  const { partitionBy, maxPartitions } = checked;
-  engine.configure({ links, partitionBy, maxPartitions });
+  engine.configure({ links, ...pipelineSettingsOf(checked) });
   return new Pipeline(engine);
 }

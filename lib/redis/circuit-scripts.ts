@@ -180,9 +180,10 @@ circuit.leases, circuit.passed, circuit.endsAt = leases, circuit.passed or 0, no
 return save(timeout, {})
 `);
 
-/** Further ARGV: lease, allowance, 1 if the probe passed. */
+/** Further ARGV: lease, allowance, 1 if the probe passed, the epoch in which it began. */
 export const SETTLE = script(`${CHANGE_ONE}
-if not (circuit and circuit.leases and circuit.leases[ARGV[3]]) then return unchanged({ entry(field, circuit) }) end
+local counts = circuit and circuit.leases and (circuit.leases[ARGV[3]] or (ARGV[5] == '1' and circuit.epoch == tonumber(ARGV[6])))
+if not counts then return unchanged({ entry(field, circuit) }) end
 circuit.leases[ARGV[3]] = nil
 if ARGV[5] == '1' then
   circuit.passed = circuit.passed + 1

@@ -6,6 +6,7 @@ import type {
   CircuitStore,
   CircuitUpdate,
   NewBreak,
+  ProbeReport,
   ProbeRequest,
 } from '../core/store/circuits.js';
 import type { StateKey } from '../core/store/store.js';
@@ -103,8 +104,8 @@ class RedisBoard implements CircuitBoard {
     return this.change(CLAIM, name, [lease, allowance, stored(timeout)]);
   }
 
-  settle({ name, lease, allowance }: ProbeRequest, passed: boolean): Promise<CircuitUpdate> {
-    return this.change(SETTLE, name, [lease, allowance, passed ? 1 : 0]);
+  settle({ name, lease, allowance, epoch }: ProbeReport, passed: boolean): Promise<CircuitUpdate> {
+    return this.change(SETTLE, name, [lease, allowance, passed ? 1 : 0, epoch]);
   }
 
   async clear(window: number): Promise<CircuitUpdate> {

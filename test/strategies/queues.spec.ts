@@ -117,7 +117,7 @@ describe.each([
     expect(work).not.toHaveBeenCalled();
   });
 
-  it('counts a timeout that ends running work, though an earlier attempt timed out queued', async () => {
+  it('does not call running work queued, or blame it, when earlier waits used up its time', async () => {
     const { pipeline: limit, clock } = occupied({ queueLimit: 1 });
     const { pipeline } = setUp(
       (builder) =>
@@ -130,10 +130,11 @@ describe.each([
       { clock },
     );
     const work = script(hang);
-    start(pipeline, work);
+    const call = start(pipeline, work);
     await clock.advance(110);
     expect(work).toHaveBeenCalledTimes(1);
-    expect(pipeline.circuitState).toBe('open');
+    expect(call.outcome.error).toMatchObject({ timeout: 110, queued: false, queueTime: 100 });
+    expect(pipeline.circuitState).toBe('closed');
   });
 
   it('counts a timeout that finds one attempt running and its hedge queued', async () => {

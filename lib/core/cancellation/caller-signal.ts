@@ -47,8 +47,18 @@ export class CallerCancellation extends Cancellation {
     super(undefined);
   }
 
+  /** Present if the caller is another pipeline's work, which passed its signal on. */
+  protected override get outer(): Cancellation | undefined {
+    return this.source && Cancellation.of(this.source);
+  }
+
   protected override timeToDeadline(): number {
-    return (this.source && Cancellation.of(this.source)?.timeLeft()) ?? Infinity;
+    return this.outer?.timeLeft() ?? Infinity;
+  }
+
+  protected override succeed(result: unknown): void {
+    if (!this.aborted) this.context?.call.rules.release.give(result);
+    super.succeed(result);
   }
 
   protected override begin(): void {

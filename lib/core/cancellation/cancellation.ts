@@ -1,4 +1,4 @@
-import { claim, isReleasable, releaseLate } from '../results/release.js';
+import type { Context } from '../context.js';
 
 export interface AbortListener {
   abort(reason: unknown): void;
@@ -20,10 +20,12 @@ export class Cancellation implements AbortListener {
   /** The abort found the work still waiting for a permit. */
   queued = false;
   private ended = false;
-  /** The result that a cancellation inside this one has claimed on its way here. */
-  private claimed: object | undefined = undefined;
+  private waits: { total: number; lastEnd: number } | undefined = undefined;
+  /** What `run` was given. */
+  protected context: Context | undefined = undefined;
   private listeners: AbortListener[] | undefined = undefined;
-  private controller: AbortController | undefined = undefined;
+  private controllers: AbortController[] | undefined = undefined;
+  private ownSignal: AbortSignal | undefined = undefined;
   private resolve: ((result: unknown) => void) | undefined = undefined;
   private reject: ((reason: unknown) => void) | undefined = undefined;
 
@@ -35,12 +37,28 @@ export class Cancellation implements AbortListener {
   }
 
   get signal(): AbortSignal {
-    if (!this.controller) {
-      this.controller = new AbortController();
-      if (!this.ended) (this.controller.signal as OwnedSignal)[OWNER] = this;
-      if (this.aborted) this.controller.abort(this.reason);
-    }
-    return this.controller.signal;
+    return (this.ownSignal ??= this.newController().signal);
+  }
+
+  /** Milliseconds that the work has spent in our queues. */
+  get queueTime(): number {
+    return this.waits?.total ?? 0;
+  }
+
+  /** A controller that is aborted when this is. */
+  newController(): AbortController {
+    const controller = new AbortController();
+    if (this.aborted) controller.abort(this.reason);
+    if (this.ended) return controller;
+    (controller.signal as OwnedSignal)[OWNER] = this;
+    if (this.controllers) this.controllers.push(controller);
+    else this.controllers = [controller];
+    return controller;
+  }
+
+  dropController(controller: AbortController): void {
+    (controller.signal as OwnedSignal)[OWNER] = undefined;
+    this.controllers = this.controllers?.filter((other) => other !== controller);
   }
 
   /** Milliseconds until the nearest timeout around this work. */
@@ -52,14 +70,15 @@ export class Cancellation implements AbortListener {
    * Settles as the work does, or as soon as this is aborted, whether or not the work takes notice.
    * Once the work has ended nothing aborts it, so the signal of a winning attempt stays usable.
    */
-  run<Arg, T>(work: (arg: Arg) => Promise<T>, arg: Arg): Promise<T> {
+  run<T>(work: (context: Context) => Promise<T>, context: Context): Promise<T> {
+    this.context = context;
     const promise = new Promise<T>((resolve, reject) => {
       this.resolve = resolve as (result: unknown) => void;
       this.reject = reject;
     });
     this.begin();
     // Bound methods take under half the memory of closures, for as long as the call is in flight.
-    if (!this.aborted) work(arg).then(this.succeed.bind(this), this.fail.bind(this));
+    if (!this.aborted) work(context).then(this.succeed.bind(this), this.fail.bind(this));
     return promise;
   }
 
@@ -71,7 +90,8 @@ export class Cancellation implements AbortListener {
     const { listeners } = this;
     this.listeners = undefined;
     if (listeners) for (const listener of listeners) listener.abort(reason);
-    this.controller?.abort(reason);
+    if (this.controllers) for (const controller of this.controllers) controller.abort(reason);
+    this.disownSignals();
     this.reject?.(reason);
   }
 
@@ -96,6 +116,20 @@ export class Cancellation implements AbortListener {
     if (this.parent?.aborted) this.parent.markQueued();
   }
 
+  /** Records a stay in one of our queues, here and around here. Overlapping stays count once. */
+  noteWait(start: number, end: number): void {
+    const waits = (this.waits ??= { total: 0, lastEnd: -Infinity });
+    waits.total += Math.max(0, end - Math.max(start, waits.lastEnd));
+    waits.lastEnd = end;
+    // The optional call is for an outer pipeline from an older copy of this package.
+    this.outer?.noteWait?.(start, end);
+  }
+
+  /** The cancellation of the work around this one, which a wait in a queue holds up too. */
+  protected get outer(): Cancellation | undefined {
+    return this.parent;
+  }
+
   protected timeToDeadline(): number {
     return this.parent?.timeLeft() ?? Infinity;
   }
@@ -107,32 +141,27 @@ export class Cancellation implements AbortListener {
   protected end(): void {
     this.ended = true;
     this.parent?.unsubscribe(this);
-    // A connection or a stream may keep the signal for long, and must not keep the call with it.
-    if (this.controller) (this.controller.signal as OwnedSignal)[OWNER] = undefined;
   }
 
-  private succeed(result: unknown): void {
-    if (isReleasable(result)) this.takeCharge(result);
-    if (this.aborted) return;
+  protected succeed(result: unknown): void {
+    const context = this.context as Context;
+    if (this.aborted) return context.call.rules.release.discardLate(result, context);
     this.end();
+    this.disownSignals();
     this.resolve?.(result);
   }
 
   private fail(error: unknown): void {
     if (this.aborted) return;
     this.end();
+    this.disownSignals();
     this.reject?.(error);
   }
 
-  /** A result is claimed once on its way out, and released if it gets no further than here. */
-  private takeCharge(result: object): void {
-    const isClaimed = this.claimed === result;
-    if (this.aborted) {
-      if (isClaimed) claim(result, -1);
-      return releaseLate(result);
-    }
-    if (!isClaimed) claim(result, 1);
-    if (this.parent) this.parent.claimed = result;
+  /** A connection or a stream may keep a signal for long, and must not keep the call with it. */
+  private disownSignals(): void {
+    if (!this.controllers) return;
+    for (const { signal } of this.controllers) (signal as OwnedSignal)[OWNER] = undefined;
   }
 }
 

@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Context } from '../context.js';
+import { afterArrivedIo } from '../time/after-arrived-io.js';
 import { type Clock, isRealTime } from '../time/clock.js';
 import type { Timer, TimerQueue } from '../time/timer-queue.js';
 import { Cancellation } from './cancellation.js';
@@ -24,13 +25,13 @@ export class Deadline extends Cancellation implements Timer {
 
   constructor(
     readonly limit: TimeLimit,
-    private readonly context: Context,
+    parent: Cancellation | undefined,
   ) {
-    super(context.cancellation);
+    super(parent);
   }
 
   expire(): void {
-    this.caller.runInAsyncScope(() => this.limit.expired(this, this.context));
+    this.caller.runInAsyncScope(() => this.limit.expired(this, this.context?.parent as Context));
   }
 
   protected override timeToDeadline(): number {
@@ -55,6 +56,9 @@ export class Deadline extends Cancellation implements Timer {
   private startOwnTimer(): void {
     const { clock, ms } = this.limit;
     this.dueAt = clock.now() + ms;
-    this.cancelTimer = clock.schedule(() => this.expire(), ms);
+    this.cancelTimer = clock.schedule(() => {
+      if (!isRealTime(clock)) return this.expire();
+      this.cancelTimer = afterArrivedIo(clock.now() - this.dueAt, () => this.expire());
+    }, ms);
   }
 }

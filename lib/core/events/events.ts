@@ -1,4 +1,5 @@
 import type { ResilienceContext } from '../context.js';
+import type { RejectionReason } from '../errors.js';
 import type { Outcome } from '../outcome.js';
 
 export type Severity = 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
@@ -20,8 +21,8 @@ export interface ResilienceEventData {
   OnTimeout: { timeout: number };
   OnFallback: { outcome: Outcome };
   OnHedging: { attemptNumber: number };
-  OnRateLimiterRejected: { retryAfter: number | undefined };
-  OnBulkheadRejected: object;
+  OnRateLimiterRejected: { retryAfter: number | undefined; reason?: RejectionReason };
+  OnBulkheadRejected: { reason?: RejectionReason };
   /** The cache answered with an expired result, `age` old, in place of this failure. */
   OnStaleResult: { outcome: Outcome; age: number };
   OnCircuitOpened: { outcome: Outcome | undefined; breakDuration: number; isManual: boolean };

@@ -1,34 +1,19 @@
-import type { AbortListener, Cancellation } from '../cancellation/cancellation.js';
+import type { AbortListener } from '../cancellation/cancellation.js';
 import type { Context } from '../context.js';
+import type { RejectionReason } from '../errors.js';
 import type { Host } from '../host.js';
-import * as field from '../schema/fields.js';
-import type { Finding } from '../strategy-type.js';
-import type { Duration } from '../time/duration.js';
+import type { Next } from '../strategy.js';
 import { type Linked, LinkedList } from '../util/linked-list.js';
+import { afterPendingOutcomes } from '../util/microtasks.js';
+import { gatesBefore, refusalBy } from './gate.js';
+import type { QueueSettings } from './queue-options.js';
+import { RunTimes } from './run-times.js';
 
-/** Options of a strategy whose calls may wait for a permit. */
-export interface QueueOptions {
-  /** Calls that may wait for a permit, first in, first out; may be `Infinity`. @default 0 */
-  queueLimit?: number;
-  /** A call that has waited this long is refused. @default none */
-  queueTimeout?: Duration;
-}
-
-export const queueFields = {
-  queueLimit: field.countFrom(0).default(0),
-  queueTimeout: field.duration.optional(),
-};
-
-export interface QueueSettings {
-  readonly queueLimit: number;
-  readonly queueTimeout?: number | undefined;
-}
-
-export function* reviewQueue({ queueLimit, queueTimeout }: QueueSettings): Iterable<Finding> {
-  if (queueTimeout && queueLimit === 0) {
-    yield { option: 'queueTimeout', message: 'has no effect while queueLimit is 0' };
-  }
-}
+/**
+ * How a wait for a permit ended: with one (`undefined`), with a reason to refuse the call, or with
+ * the refusal of a circuit that has opened meanwhile.
+ */
+export type Answer = RejectionReason | (() => Promise<never>) | undefined;
 
 class Waiter implements Linked<Waiter>, AbortListener {
   previous: Waiter | undefined = undefined;
@@ -38,14 +23,15 @@ class Waiter implements Linked<Waiter>, AbortListener {
   constructor(
     private readonly queue: WaitQueue,
     readonly ticket: number,
-    readonly cancellation: Cancellation | undefined,
-    readonly resolve: (admitted: boolean) => void,
+    readonly joinedAt: number,
+    readonly context: Context,
+    readonly resolve: (answer: Answer) => void,
     private readonly reject: (reason: unknown) => void,
   ) {}
 
   abort(reason: unknown): void {
     this.queue.remove(this);
-    this.cancellation?.markQueued();
+    this.context.cancellation?.markQueued();
     this.reject(reason);
   }
 }
@@ -58,8 +44,9 @@ export class WaitQueue {
   /** How many calls have ever joined. Each takes this count as its ticket. */
   joined = 0;
   private readonly waiters = new LinkedList<Waiter>();
-  /** Calls that have their permit, and start in a microtask that has yet to run. */
+  /** Calls that have their permit, and have yet to `start`. */
   private starting = 0;
+  private runTimes: RunTimes | undefined = undefined;
 
   /** @param onBusy Told when the first call joins, and when the last leaves. */
   constructor(
@@ -71,57 +58,88 @@ export class WaitQueue {
     return this.waiters.size;
   }
 
-  /** Whether a newcomer that started at once would overtake a call that has waited. */
+  /** Whether a newcomer that ran at once would overtake a call that has waited. */
   get handingOver(): boolean {
     return this.starting > 0;
   }
 
-  /** Resolves after the calls admitted so far have started. */
-  nextTurn(): Promise<void> {
-    const turn = Promise.resolve();
+  /** For a newcomer that has a permit: lets it `start` after the calls admitted so far. */
+  nextTurn(): Promise<Answer> {
     this.starting++;
-    void turn.then(this.started);
-    return turn;
+    return Promise.resolve(undefined);
   }
 
-  /** Gives true once admitted, or false if refused. Rejects on an abort. */
-  join({ cancellation }: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<boolean> {
+  /** Rejects on an abort. A call that gets a permit must go on through `start`. */
+  join(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<Answer> {
     const { clock, lifetime } = this.host.services;
     return new Promise((resolve, reject) => {
-      if (this.size >= queueLimit || this.shut) return resolve(false);
-      const waiter = new Waiter(this, ++this.joined, cancellation, resolve, reject);
+      if (this.size >= queueLimit) return resolve('queue-full');
+      if (this.shut) return resolve('closing');
+      const waiter = new Waiter(this, ++this.joined, clock.now(), context, resolve, reject);
       this.waiters.push(waiter);
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
-        waiter.cancelTimer = clock.schedule(() => this.answer(waiter, false), queueTimeout);
+        waiter.cancelTimer = clock.schedule(
+          () => this.answer(waiter, 'wait-too-long'),
+          queueTimeout,
+        );
       }
       if (this.size === 1) {
         lifetime.subscribe(this.closing);
         this.onBusy?.(true);
       }
-      cancellation?.subscribe(waiter);
+      context.cancellation?.subscribe(waiter);
     });
+  }
+
+  /** Runs a call that has waited, unless a circuit that let it in has opened since. */
+  start(next: Next<Context>, context: Context, settings: QueueSettings): Promise<unknown> {
+    const gates = gatesBefore(context);
+    const go = (): Promise<unknown> => {
+      this.starting--;
+      return refusalBy(gates)?.() ?? this.run(next, context, settings);
+    };
+    // The failure that freed this permit may be about to open the circuit.
+    return gates.length > 0 ? afterPendingOutcomes().then(go) : go();
+  }
+
+  /** Runs a call that has a permit. It is timed only where a call with a deadline can be queued. */
+  run(next: Next<Context>, context: Context, { queueLimit }: QueueSettings): Promise<unknown> {
+    if (queueLimit === 0 || !context.cancellation || context.aborted) return next(context);
+    return (this.runTimes ??= new RunTimes(this.host.clock)).measure(next, context);
+  }
+
+  /** Refuses the calls at the front on which a permit would be wasted. Tells whether any is left. */
+  hasNext(): boolean {
+    for (let first = this.waiters.first; first; first = this.waiters.first) {
+      const refusal = refusalBy(gatesBefore(first.context));
+      if (!refusal && this.canFinish(first)) return true;
+      this.answer(first, refusal ?? 'wait-too-long');
+    }
+    return false;
   }
 
   admitFirst(): void {
     if (!this.waiters.first) return;
-    this.answer(this.waiters.first, true);
-    void this.nextTurn();
+    this.starting++;
+    this.answer(this.waiters.first, undefined);
   }
 
   /** Of the calls with tickets up to `lastTicket`, keeps the first `limit` and refuses the rest. */
-  refuseBeyond(limit: number, lastTicket = this.joined): void {
+  refuseBeyond(limit: number, reason: RejectionReason, lastTicket = this.joined): void {
     let waiter = this.waiters.last;
     for (let place = this.size; waiter && place > limit; place--) {
       const { previous } = waiter;
-      if (waiter.ticket <= lastTicket) this.answer(waiter, false);
+      if (waiter.ticket <= lastTicket) this.answer(waiter, reason);
       waiter = previous;
     }
   }
 
   remove(waiter: Waiter): void {
+    const { cancellation } = waiter.context;
     this.waiters.remove(waiter);
     waiter.cancelTimer?.();
-    waiter.cancellation?.unsubscribe(waiter);
+    cancellation?.unsubscribe(waiter);
+    cancellation?.noteWait(waiter.joinedAt, this.host.clock.now());
     if (this.size > 0) return;
     this.host.services.lifetime.unsubscribe(this.closing);
     this.onBusy?.(false);
@@ -132,17 +150,19 @@ export class WaitQueue {
   }
 
   protected close(): void {
-    while (this.waiters.first) this.answer(this.waiters.first, false);
+    while (this.waiters.first) this.answer(this.waiters.first, 'closing');
   }
 
-  private answer(waiter: Waiter, admitted: boolean): void {
+  private canFinish({ context, joinedAt }: Waiter): boolean {
+    if (!this.runTimes) return true;
+    const lead = (this.waiters.last as Waiter).joinedAt - joinedAt;
+    return this.runTimes.canFinish(context, this.host.clock.now() - joinedAt, lead);
+  }
+
+  private answer(waiter: Waiter, answer: Answer): void {
     this.remove(waiter);
-    waiter.resolve(admitted);
+    waiter.resolve(answer);
   }
-
-  private readonly started = (): void => {
-    this.starting--;
-  };
 
   private readonly closing = (): void => this.close();
 }

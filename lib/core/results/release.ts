@@ -9,8 +9,6 @@ const DISPOSE = symbols.dispose ?? Symbol.for('nodejs.dispose');
 
 /** Results that others hold too: cached, shared or configured. They are never released. */
 const retained = new WeakSet<object>();
-/** How many attempts got a result in time. An abandoned one may produce the very same object. */
-const claims = new WeakMap<object, number>();
 
 export function isNodeStream(value: unknown): value is { destroy(): void } & NodeJS.EventEmitter {
   return isObject(value) && typeof value.pipe === 'function' && typeof value.destroy === 'function';
@@ -48,26 +46,17 @@ export function retain<T>(value: T): T {
   return value;
 }
 
-export function isRetained(value: object): boolean {
-  return retained.has(value);
+export function isRetained(value: unknown): boolean {
+  return retained.has(value as object);
 }
 
 export function isReleasable(value: unknown): value is object {
   return releaserOf(value) !== undefined;
 }
 
-export function claim(value: object, change: 1 | -1): void {
-  claims.set(value, (claims.get(value) ?? 0) + change);
-}
-
-/** Frees a discarded result. Failing to is not the caller's concern. */
+/** Frees a Response, stream or disposable. Failing to is not the caller's concern. */
 export function release(value: unknown): void {
   const releaser = releaserOf(value);
   if (!releaser || retained.has(value as object)) return;
   new Promise((resolve) => resolve(releaser())).catch(ignore);
-}
-
-/** Frees the result of an abandoned attempt, unless a live one awaits the same promise. */
-export function releaseLate(value: object): void {
-  void Promise.resolve().then(() => claims.get(value) || release(value));
 }

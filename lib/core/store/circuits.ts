@@ -64,6 +64,11 @@ export interface ProbeRequest {
   readonly allowance: number;
 }
 
+export interface ProbeReport extends ProbeRequest {
+  /** The break in which the probe began. */
+  readonly epoch: number;
+}
+
 /**
  * The circuits of one breaker, one for each partition. `seen` is the version of the sender's copy:
  * the store ignores counts and changes for a circuit that has opened or closed since then.
@@ -82,8 +87,11 @@ export interface CircuitBoard {
   set(seen: number, name: string, state: NewBreak | undefined): Promise<CircuitUpdate>;
   /** Asks for a lease to probe. It was granted if the returned record lists it in `probes`. */
   claim(probe: ProbeRequest, timeout: number): Promise<CircuitUpdate>;
-  /** Returns a lease. The circuit closes once `allowance` probes have passed. */
-  settle(probe: ProbeRequest, passed: boolean): Promise<CircuitUpdate>;
+  /**
+   * Returns a lease. The circuit closes once `allowance` probes have passed. A pass counts without
+   * its lease too, for as long as the break that it probed lasts.
+   */
+  settle(probe: ProbeReport, passed: boolean): Promise<CircuitUpdate>;
   /** Closes every circuit and forgets all counts. */
   clear(window: number): Promise<CircuitUpdate>;
   unsubscribe(): void;

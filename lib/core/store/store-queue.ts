@@ -1,6 +1,8 @@
 import type { Context } from '../context.js';
+import type { RejectionReason } from '../errors.js';
 import type { Host } from '../host.js';
-import { type QueueSettings, WaitQueue } from '../limits/wait-queue.js';
+import type { QueueSettings } from '../limits/queue-options.js';
+import { type Answer, WaitQueue } from '../limits/wait-queue.js';
 import type { StoreSession } from './store.js';
 
 const UNTIL_ANSWERED: QueueSettings = { queueLimit: Infinity };
@@ -31,7 +33,17 @@ export class StoreQueue extends WaitQueue {
     return this.host.services.lifetime.closed ? 0 : queueLimit;
   }
 
-  enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<boolean> {
+  /** Why a call is refused when `limitUnder` leaves no room for it. */
+  get noRoom(): RejectionReason {
+    return this.host.services.lifetime.closed ? 'closing' : 'queue-full';
+  }
+
+  /** Refuses the calls, of those with tickets up to `lastTicket`, for which there is no room. */
+  refuseExcess(settings: QueueSettings, lastTicket?: number): void {
+    this.refuseBeyond(this.limitUnder(settings), this.noRoom, lastTicket);
+  }
+
+  enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<Answer> {
     const timed = queueLimit > 0 && queueTimeout !== undefined;
     return this.join(context, timed ? { queueLimit: Infinity, queueTimeout } : UNTIL_ANSWERED);
   }

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers';
 import { detached } from '../util/detached.js';
 import { type Linked, LinkedList } from '../util/linked-list.js';
+import { afterArrivedIo, LONGEST_GRACE } from './after-arrived-io.js';
 import { LONGEST_TIMER } from './clock.js';
 
 export interface Timer extends Linked<Timer> {
@@ -16,6 +17,7 @@ export interface Timer extends Linked<Timer> {
  */
 export class TimerQueue {
   private readonly timers = new LinkedList<Timer>();
+  private expiredAt = -Infinity;
   private handle: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly ms: number) {}
@@ -37,18 +39,32 @@ export class TimerQueue {
   }
 
   private arm(ms: number): void {
-    const wait = Math.min(Math.ceil(ms), LONGEST_TIMER);
+    const wait = Math.max(1, Math.min(Math.ceil(ms), LONGEST_TIMER));
     this.handle = detached(() => setTimeout(() => this.fire(), wait));
   }
 
   private fire(): void {
     const now = performance.now();
+    const { first } = this.timers;
+    if (!first || first.dueAt > now) return this.armForFirst();
+    // Time spent in the last grace period is not lateness, or each grace would cause the next.
+    const lateBy = now - first.dueAt - (first.dueAt < this.expiredAt ? LONGEST_GRACE : 0);
+    afterArrivedIo(lateBy, () => this.expireDueBy(now));
+  }
+
+  private expireDueBy(time: number): void {
     let timer: Timer | undefined;
-    while ((timer = this.timers.first) && timer.dueAt <= now) {
+    while ((timer = this.timers.first) && timer.dueAt <= time) {
       this.timers.remove(timer);
       timer.expire();
     }
+    this.expiredAt = performance.now();
+    this.armForFirst();
+  }
+
+  private armForFirst(): void {
+    const { first } = this.timers;
     this.handle = undefined;
-    if (timer) this.arm(timer.dueAt - now);
+    if (first) this.arm(this.timeLeft(first));
   }
 }

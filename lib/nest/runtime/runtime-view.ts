@@ -119,7 +119,7 @@ export class RuntimeView implements AppView {
       options,
       isCustom,
       traits,
-      pipeline: owner.name,
+      owner,
       chaosEnd: traits.injects && this.runtime.overrides.chaosEnds.get(owner.name ?? ''),
       state: stateOf(instance),
       partitions: () =>

@@ -1,4 +1,5 @@
 import type { ConfigProblem } from '../../core/errors.js';
+import type { Release } from '../../core/results/release-policy.js';
 import { check } from '../../core/schema/check.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { isPlainObject } from '../../core/util/values.js';
@@ -7,8 +8,21 @@ import type { Partitioning } from '../run/partitions.js';
 import { definitionSchema } from './definition.js';
 import { STANDARD_ORDER, typeOf } from './strategy-types.js';
 
+/** The options of a pipeline as a whole, beside its strategies. */
+export interface PipelineSettings extends Partitioning {
+  readonly release?: Release | undefined;
+}
+
+export function pipelineSettingsOf({
+  partitionBy,
+  maxPartitions,
+  release,
+}: PipelineSettings): PipelineSettings {
+  return { partitionBy, maxPartitions, release };
+}
+
 /** A definition whose options are valid. The pipelines that it names have not been looked up. */
-export interface CheckedPipeline extends Partitioning {
+export interface CheckedPipeline extends PipelineSettings {
   /** The builder function, or the merged options, that it was made from. */
   readonly source: unknown;
   /** Outermost first: its own strategies, and what `addPipeline` was given. */
@@ -38,8 +52,7 @@ export function checkOptionsObject(
     const kept = previous?.parts.find((part) => 'id' in part && part.id === kind);
     return kept && same(before[kind], options[kind]) ? kept : typeOf(kind).build(own);
   });
-  const { partitionBy, maxPartitions } = settings;
-  return { source: options, parts, partitionBy, maxPartitions };
+  return { source: options, parts, ...pipelineSettingsOf(settings) };
 }
 
 /** Compares literals by content, and by identity all else and users' values below `depth`. */

@@ -1,6 +1,8 @@
-import type { z } from 'zod';
+import { z } from 'zod';
+import type { Release } from '../../core/results/release-policy.js';
 import * as field from '../../core/schema/fields.js';
 import { section } from '../../core/schema/section.js';
+import type { Callback } from '../../core/util/values.js';
 import type { BulkheadOptions } from '../../strategies/bulkhead/bulkhead.options.js';
 import type { CacheOptions } from '../../strategies/cache/cache.options.js';
 import type { ChaosOptions } from '../../strategies/chaos/chaos.options.js';
@@ -27,6 +29,12 @@ export interface PipelineOptions<T = unknown> {
   partitionBy?: PartitionBy;
   /** The most keys that have state of their own at one time. @default 10000 */
   maxPartitions?: number;
+  /**
+   * Frees a result that no caller will get, such as a pooled client that arrived after its timeout.
+   * `false` frees nothing.
+   * @default true: responses, streams and disposables are freed
+   */
+  release?: Release<T>;
   /** Replaces a failure with a result. @default none */
   fallback?: FallbackOptions<T> | false;
   /** Reuses results for a time. @default none */
@@ -63,8 +71,11 @@ export const partitionFields = {
   maxPartitions: field.integerFrom(1).optional(),
 };
 
+export const releaseField = z.union([field.flag, field.callback<Callback<unknown>>()]);
+
 export const definitionSchema = section({
   extends: field.text.optional(),
   ...partitionFields,
+  release: releaseField.optional(),
   ...(strategies as Record<StrategyKind, z.ZodType<object | undefined>>),
 });

@@ -1,8 +1,7 @@
 import type { CheckedStrategy } from '../../core/strategy-type.js';
-import type { CheckedPipeline } from '../define/checked-pipeline.js';
+import type { CheckedPipeline, PipelineSettings } from '../define/checked-pipeline.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import type { Engine } from '../run/engine.js';
-import type { Partitioning } from '../run/partitions.js';
 
 /** A strategy, and the pipeline that holds its state. Other pipelines may run through it too. */
 export interface ResolvedStrategy extends CheckedStrategy {
@@ -10,7 +9,7 @@ export interface ResolvedStrategy extends CheckedStrategy {
 }
 
 /** A pipeline with nothing wrong and every name looked up, ready to be given to its engine. */
-export interface ResolvedPipeline extends Partitioning {
+export interface ResolvedPipeline extends PipelineSettings {
   readonly engine: Engine;
   /** What it is made of, outermost first: single strategies, and whole other pipelines. */
   readonly links: readonly (ResolvedStrategy | Engine)[];

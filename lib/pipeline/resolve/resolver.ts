@@ -2,7 +2,7 @@ import type { ConfigProblem } from '../../core/errors.js';
 import { isDurationText } from '../../core/time/duration.js';
 import { show } from '../../core/util/show.js';
 import { checkDefinition } from '../create-pipeline.js';
-import type { CheckedPipeline } from '../define/checked-pipeline.js';
+import { type CheckedPipeline, pipelineSettingsOf } from '../define/checked-pipeline.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
 import { Engine } from '../run/engine.js';
@@ -92,14 +92,12 @@ export class Resolver implements Findings {
     const lenders = new Set([declared.base ?? [], ...(declared.borrowed?.values() ?? [])].flat());
     const label =
       declared.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
-    const { partitionBy, maxPartitions } = recipe ?? checked;
     return {
       engine,
       links: declared.within?.length ? strategies : links,
       strategies,
       label,
-      partitionBy,
-      maxPartitions,
+      ...pipelineSettingsOf(recipe ?? checked),
       declared,
       checked,
       recipe,

@@ -60,6 +60,8 @@ function comparableWith(
       .filter(({ owner }) => owner === engine || owner !== outer.owner)
       // What a builder added is left out: there, the user chose the order on purpose.
       .filter(({ id, kind }) => id === kind)
+      // A timeout that is endless, or decided call by call, has no figure to compare.
+      .filter(({ traits }) => !traits.setsDeadlines || traits.attemptLimit)
       .filter(({ kind }, index, all) => all.findIndex((it) => it.kind === kind) === index)
   );
 }

@@ -1,14 +1,15 @@
-import type { Call } from '../../core/call.js';
+import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
 import { CallerCancellation, invalidSignal } from '../../core/cancellation/caller-signal.js';
-import type { Cancellation } from '../../core/cancellation/cancellation.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
 import { outcomeOf, rejection, unwrap } from '../../core/outcome.js';
+import { ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
+import type { PipelineSettings } from '../define/checked-pipeline.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
 import { chain, nest } from './layers.js';
-import { type Partitioning, Partitions } from './partitions.js';
+import { Partitions } from './partitions.js';
 
 /** A strategy with its state. Each partition has a further instance, which `Partitions` holds. */
 export interface RunningStrategy extends ResolvedStrategy {
@@ -17,7 +18,7 @@ export interface RunningStrategy extends ResolvedStrategy {
   readonly instance: StrategyInstance;
 }
 
-type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof Partitioning>;
+type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof PipelineSettings>;
 
 // Counts reconfigurations anywhere, so that a pipeline notices a change in one that it contains
 // with a single comparison, and without being held alive by it.
@@ -33,6 +34,7 @@ export class Engine {
   private configuration: Configuration | undefined = undefined;
   private own = new Map<string, RunningStrategy>();
   private outermost: Next<Context> = chain([]);
+  private rules = DEFAULT_RULES;
   private linkedAt = -1;
 
   /** @param whenConfigured What a call waits for, if it comes before the first `configure`. */
@@ -90,15 +92,17 @@ export class Engine {
     return error ? rejection(error) : this.start(call, new CallerCancellation(signal));
   }
 
-  start(call: Call, cancellation: Cancellation | undefined): Promise<unknown> {
+  start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {
     if (this.linkedAt !== revision) this.link();
+    call.rules = this.rules;
     const context = new Context(call, cancellation, 0, undefined, undefined);
     return this.host.tracing ? this.trace(context) : this.enter(context);
   }
 
   private enter(context: Context): Promise<unknown> {
     const { cancellation } = context;
-    return cancellation ? cancellation.run(this.outermost, context) : this.outermost(context);
+    if (cancellation) return cancellation.run(this.outermost, context);
+    return this.outermost(context).then(this.rules.release.give);
   }
 
   private async trace(context: Context): Promise<unknown> {
@@ -123,12 +127,26 @@ export class Engine {
     const awaited = this.unconfigured();
     if (!awaited) {
       this.outermost = nest(this);
+      this.rules = this.findRules();
       return;
     }
     this.outermost = async (context) => {
       await awaited.whenConfigured();
       this.link();
+      context.call.rules = this.rules;
       return this.outermost(context);
+    };
+  }
+
+  /** A pipeline without a `release` of its own takes that of the outermost pipeline that it uses. */
+  private findRules(): CallRules {
+    const { strategies } = this;
+    const release = [this, ...strategies.map(({ owner }) => owner)]
+      .map(({ configuration }) => configuration?.release)
+      .find((it) => it !== undefined);
+    return {
+      release: new ReleasePolicy(release, this.host),
+      queues: strategies.some(({ traits }) => traits.queues),
     };
   }
 

@@ -1,4 +1,4 @@
-import type { Context } from '../../core/context.js';
+import { AttemptContext, type Context } from '../../core/context.js';
 import { rejection } from '../../core/outcome.js';
 import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
 import type { Engine, RunningStrategy } from './engine.js';
@@ -68,6 +68,9 @@ export function chain(layers: readonly StrategyExecutor[]): Next<Context> {
   return layers.reduceRight<Next<Context>>(
     (next, layer) => (context) =>
       context.aborted ? rejection(context.reason) : layer.execute(next as Next, context),
-    (context) => (context.aborted ? rejection(context.reason) : context.call.attempt(context)),
+    (context) =>
+      context.aborted
+        ? rejection(context.reason)
+        : context.call.attempt(new AttemptContext(context)),
   );
 }

@@ -1,7 +1,8 @@
 import type { Context } from '../../core/context.js';
-import { BulkheadRejectedError } from '../../core/errors.js';
+import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { reviewQueue } from '../../core/limits/wait-queue.js';
+import { limiterTraits, reviewQueue } from '../../core/limits/queue-options.js';
+import type { Answer } from '../../core/limits/wait-queue.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
@@ -29,33 +30,41 @@ class Bulkhead implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    const { queue } = this.slots;
-    if (this.slots.tryTake()) {
-      return queue.handingOver
-        ? queue.nextTurn().then(() => this.run(next, context))
-        : this.run(next, context);
-    }
-    return queue
-      .join(context, this.settings)
-      .then((admitted) => (admitted ? this.run(next, context) : this.refuse(context)));
+    const { slots, settings } = this;
+    const { queue } = slots;
+    if (!slots.tryTake()) return this.after(queue.join(context, settings), slots, next, context);
+    if (queue.handingOver) return this.after(queue.nextTurn(), slots, next, context);
+    return hold(queue.run(next, context, settings), context, slots.free);
   }
 
   retention(): Retention {
     return this.slots.taken > 0 ? 'busy' : 'idle';
   }
 
-  /** An abort does not free the slot: work that ignores its signal still loads the dependency. */
-  protected run(next: Next<Context>, context: Context, free = this.slots.free): Promise<unknown> {
-    const work = next(context);
-    work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
-    return work;
+  protected after(
+    waiting: Promise<Answer>,
+    { queue, free }: Slots | SharedSlots,
+    next: Next<Context>,
+    context: Context,
+  ): Promise<unknown> {
+    return waiting.then((answer) => {
+      if (!answer) return hold(queue.start(next, context, this.settings), context, free);
+      return typeof answer === 'function' ? answer() : this.refuse(context, answer);
+    });
   }
 
-  protected refuse(context: Context): Promise<never> {
-    this.host.emit('OnBulkheadRejected', 'Error', context, {});
-    void this.host.notify(this.settings.onRejected, { context });
-    return this.host.refuse(new BulkheadRejectedError({ pipeline: this.host.pipeline }), context);
+  private refuse(context: Context, reason: RejectionReason): Promise<never> {
+    const { host } = this;
+    host.emit('OnBulkheadRejected', 'Error', context, { reason });
+    void host.notify(this.settings.onRejected, { context });
+    return host.refuse(new BulkheadRejectedError({ pipeline: host.pipeline, reason }), context);
   }
+}
+
+/** An abort does not free the slot: work that ignores its signal still loads the dependency. */
+function hold(work: Promise<unknown>, context: Context, free: () => void): Promise<unknown> {
+  work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
+  return work;
 }
 
 class SharedBulkhead extends Bulkhead {
@@ -74,10 +83,7 @@ class SharedBulkhead extends Bulkhead {
   }
 
   override execute(next: Next<Context>, context: Context): Promise<unknown> {
-    const { shared } = this;
-    return shared
-      .take(context)
-      .then((admitted) => (admitted ? this.run(next, context, shared.free) : this.refuse(context)));
+    return this.after(this.shared.take(context), this.shared, next, context);
   }
 }
 
@@ -85,7 +91,7 @@ export const bulkhead = strategyType({
   kind: 'bulkhead',
   name: 'Bulkhead',
   schema: bulkheadSchema,
-  traitsFor: ({ shared }) => ({ partitioned: true, sharedBy: shared ? 'shared' : undefined }),
+  traitsFor: limiterTraits,
   review: (settings) => ({ alone: () => reviewQueue(settings) }),
   create: (settings, host, previous: Bulkhead | undefined) => {
     if (settings.shared) return new SharedBulkhead(settings, host, previous);

@@ -1,5 +1,6 @@
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
+import type { Answer } from '../../core/limits/wait-queue.js';
 import { CoalescedTask } from '../../core/store/coalesced-task.js';
 import { RENEWAL, type SlotHolder } from '../../core/store/leases.js';
 import type { StoreSession } from '../../core/store/store.js';
@@ -62,13 +63,13 @@ export class SharedSlots {
     this.retired = true;
   }
 
-  /** Gives true with a slot, or false if refused. Rejects on an abort. */
-  take(context: Context): Promise<boolean> {
+  /** Rejects on an abort. */
+  take(context: Context): Promise<Answer> {
     const { queue, settings } = this;
     if (this.inLine && !this.task.running) {
       return queue.size < queue.limitUnder(settings)
         ? queue.enter(context, settings)
-        : Promise.resolve(false);
+        : Promise.resolve(queue.noRoom);
     }
     this.task.request();
     return queue.enter(context, settings);
@@ -98,11 +99,11 @@ export class SharedSlots {
     }
     this.recorded = held + granted;
     this.inLine = waits && granted < wanted;
-    for (let index = 0; index < granted && queue.size > 0; index++) {
+    for (let index = 0; index < granted && queue.hasNext(); index++) {
       this.occupy();
       queue.admitFirst();
     }
-    if (granted < wanted) queue.refuseBeyond(queue.limitUnder(settings), lastTicket);
+    if (granted < wanted) queue.refuseExcess(settings, lastTicket);
     if (this.recorded !== this.held) this.task.request();
   }
 
@@ -110,10 +111,9 @@ export class SharedSlots {
     // The store may still have us queued. A non-zero `recorded` makes us clear that on recovery.
     if (this.inLine) this.recorded ||= 1;
     this.inLine = false;
-    while (this.queue.size > 0 && this.takeAlone()) this.queue.admitFirst();
-    this.queue.refuseBeyond(
-      this.store.onFailure === 'deny' ? 0 : this.queue.limitUnder(this.settings),
-    );
+    while (this.queue.hasNext() && this.takeAlone()) this.queue.admitFirst();
+    if (this.store.onFailure === 'deny') this.queue.refuseBeyond(0, 'store-unavailable');
+    else this.queue.refuseExcess(this.settings);
   }
 
   private takeAlone(): boolean {

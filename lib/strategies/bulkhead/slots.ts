@@ -33,6 +33,9 @@ export class Slots {
   };
 
   private admitWaiting(): void {
-    while (this.queue.size > 0 && this.tryTake()) this.queue.admitFirst();
+    while (this.taken < this.limit && this.queue.hasNext()) {
+      this.taken++;
+      this.queue.admitFirst();
+    }
   }
 }

@@ -2,16 +2,19 @@ import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
-import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
+import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
 import { stateId } from '../../core/store/store.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
+import { type Awaitable, isThenable } from '../../core/util/values.js';
+import { Admission, timedOutByQueueing } from './admission.js';
 import { Circuit, type Ticket } from './circuit.js';
 import {
   circuitBreakerSchema,
   type CircuitBreakerSettings,
   reviewCircuitBreaker,
 } from './circuit-breaker.options.js';
+import { type Place, SettleOrder } from './settle-order.js';
 import { SharedCircuit } from './shared/shared-circuit.js';
 
 type Verdict = 'success' | 'failure' | 'neither';
@@ -22,6 +25,7 @@ class CircuitBreaker implements StrategyInstance {
   private readonly local: Circuit;
   private readonly shared: SharedCircuit | undefined;
   private readonly failures: FailureTest;
+  private order: SettleOrder | undefined = undefined;
 
   constructor(
     private readonly settings: CircuitBreakerSettings,
@@ -38,21 +42,7 @@ class CircuitBreaker implements StrategyInstance {
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
     const ticket = this.circuit.admit(context);
-    if (!ticket) return this.withoutTicket(next, context);
-
-    const { slowCallDuration } = this.settings;
-    const slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
-    // Work that ignores an abort may never end, and a probe must not wait for it.
-    return context.untilAborted(next).then(
-      (result) => {
-        const outcome = success(result);
-        if (slowAt || !this.failures.passes(result))
-          return this.record(ticket, outcome, context, slowAt);
-        void this.circuit.succeeded(ticket, outcome, context);
-        return result;
-      },
-      (error: unknown) => this.record(ticket, failure(error), context, slowAt),
-    );
+    return ticket ? this.run(ticket, next, context) : this.withoutTicket(next, context);
   }
 
   retention(): Retention {
@@ -94,32 +84,56 @@ class CircuitBreaker implements StrategyInstance {
     // The dependency was never called, so not even a timeout counts against it.
     if (ticket && context.aborted) this.circuit.release(ticket);
     context.throwIfAborted();
-    if (!ticket) return this.refuse(context);
-
-    const { slowCallDuration } = this.settings;
-    const slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
-    return this.record(ticket, await outcomeOf(context.untilAborted(next)), context, slowAt);
+    return ticket ? this.run(ticket, next, context) : this.refuse(context);
   }
 
+  private run(ticket: Ticket, next: Next<Context>, context: Context): Promise<unknown> {
+    const admission = this.admissionFor(ticket, context);
+    // An admission stops waiting on an abort: work that ignores it must not hold a probe's place.
+    const work = admission ? admission.run(next, context.under(admission)) : next(context);
+    return work.then(
+      (result) => {
+        const outcome = success(result);
+        if (admission?.wasSlow || this.order?.isEmpty === false || !this.failures.passes(result)) {
+          return this.record(ticket, outcome, context, admission);
+        }
+        return this.circuit.succeeded(ticket, outcome, context)?.then(() => result) ?? result;
+      },
+      (error: unknown) => this.record(ticket, failure(error), context, admission),
+    );
+  }
+
+  /** A call that cannot be aborted, queued or found slow needs none, and is spared the cost. */
+  private admissionFor(ticket: Ticket, { cancellation, call }: Context): Admission | undefined {
+    const { slowCallDuration } = this.settings;
+    if (!cancellation && !slowCallDuration && !call.rules.queues) return undefined;
+    const admission = new Admission(this.circuit, ticket, this.host, cancellation);
+    admission.slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
+    return admission;
+  }
+
+  /** Judges and counts without a pause unless `shouldHandle` is async, so that the order is kept. */
   private async record(
     ticket: Ticket,
     outcome: Outcome,
     context: Context,
-    slowAt: number | undefined,
+    admission: Admission | undefined,
   ): Promise<unknown> {
-    const slow = slowAt !== undefined && this.host.clock.now() >= slowAt;
+    const slow = admission?.wasSlow ?? false;
+    let place: Place | undefined;
     try {
-      // An abort is recorded without a pause, since its caller may call again at once.
-      const verdict =
-        !outcome.ok && context.aborted ? judgeAbort(context) : await this.judge(outcome, context);
-      if (verdict === 'neither') this.circuit.release(ticket);
-      else if (verdict === 'failure' || slow) await this.circuit.failed(ticket, outcome, context);
-      else {
-        const settling = this.circuit.succeeded(ticket, outcome, context);
-        if (settling) await settling;
-      }
+      const judging = this.judge(ticket, outcome, context, admission);
+      const mustWait = isThenable(judging) || this.order?.isEmpty === false;
+      // Probes are few, and must free their places at once.
+      if (mustWait && ticket === this.local.phase)
+        place = (this.order ??= new SettleOrder(this.host)).join();
+      const judged = isThenable(judging) ? await judging : judging;
+      const verdict = slow && judged === 'success' ? 'failure' : judged;
+      const count = (): Promise<void> | void => this.count(verdict, ticket, outcome, context);
+      await (place ? this.order?.count(place, context, count) : count());
       context.throwIfAborted();
     } catch (error) {
+      if (place && !place.count) this.order?.leave(place);
       this.circuit.release(ticket);
       context.discard(outcome);
       throw error;
@@ -127,16 +141,37 @@ class CircuitBreaker implements StrategyInstance {
     return unwrap(outcome);
   }
 
-  private async judge(outcome: Outcome, context: Context): Promise<Verdict> {
-    if (await this.failures.handles(outcome, context)) return 'failure';
-    // Any other error shows that the dependency answered.
-    return !outcome.ok && isRefusal(outcome.error) ? 'neither' : 'success';
+  private judge(
+    ticket: Ticket,
+    settled: Outcome,
+    context: Context,
+    admission: Admission | undefined,
+  ): Awaitable<Verdict> {
+    const aborted = !settled.ok && context.aborted;
+    const outcome = aborted ? failure(context.reason) : settled;
+    if (!outcome.ok) {
+      const { error } = outcome;
+      if (aborted && !(error instanceof TimeoutRejectedError)) return 'neither';
+      if (timedOutByQueueing(error, admission)) return 'neither';
+      if (this.local.noteIfNested(ticket, error)) return 'neither';
+    }
+    // Any other unhandled error shows that the dependency answered.
+    const otherwise = !outcome.ok && isRefusal(outcome.error) ? 'neither' : 'success';
+    const verdictIf = (handled: boolean): Verdict => (handled ? 'failure' : otherwise);
+    const handled = this.failures.handles(outcome, context);
+    return isThenable(handled) ? handled.then(verdictIf) : verdictIf(handled);
   }
-}
 
-function judgeAbort(context: Context): Verdict {
-  const timedOut = context.reason instanceof TimeoutRejectedError;
-  return timedOut && !context.cancellation?.queued ? 'failure' : 'neither';
+  private count(
+    verdict: Verdict,
+    ticket: Ticket,
+    outcome: Outcome,
+    context: Context,
+  ): Promise<void> | void {
+    if (verdict === 'neither') return void this.circuit.release(ticket);
+    if (verdict === 'failure') return this.circuit.failed(ticket, outcome, context);
+    return this.circuit.succeeded(ticket, outcome, context);
+  }
 }
 
 export const circuitBreaker = strategyType({

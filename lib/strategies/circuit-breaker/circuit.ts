@@ -8,10 +8,7 @@ import type { CircuitHandle, CircuitState, Retention } from '../../core/strategy
 import { toMilliseconds } from '../../core/time/duration.js';
 import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
 import { type Health, healthFor } from './health.js';
-
-interface Probe {
-  readonly expiresAt: number;
-}
+import { Probes } from './probes.js';
 
 type Counts = Pick<Health, 'total' | 'failures'>;
 
@@ -23,7 +20,7 @@ interface Break {
 type Phase =
   | { readonly state: 'closed' }
   | (Break & { readonly state: 'open'; readonly since: number })
-  | (Break & { readonly state: 'half-open'; readonly probes: Set<Probe>; passed: number })
+  | (Break & { readonly state: 'half-open'; readonly probes: Probes })
   | { readonly state: 'isolated' };
 
 /**
@@ -86,14 +83,27 @@ export class Circuit implements CircuitHandle {
     if (!('cause' in phase)) return new IsolatedCircuitError({ pipeline });
     const left = this.breakLeft();
     const retryAfter = left > 0 && left < Infinity ? Math.ceil(left) : undefined;
-    return new BrokenCircuitError({ pipeline, retryAfter, cause: phase.cause });
+    const error = new BrokenCircuitError({ pipeline, retryAfter, cause: phase.cause });
+    if (phase.state === 'half-open') phase.probes.refusals.add(error);
+    return error;
   }
 
-  succeeded(ticket: Ticket, outcome: Outcome, context: Context): void {
+  /** Whether a call that has waited since it got this ticket may still go out. */
+  stillAdmits(ticket: Ticket): boolean {
     const { phase } = this;
-    if (ticket === phase) return this.health.succeeded();
-    if (phase.state !== 'half-open' || !this.release(ticket)) return;
-    if (++phase.passed >= this.settings.halfOpenProbes) this.closeAfter(outcome, context);
+    return phase.state === 'closed' || (phase.state === 'half-open' && phase.probes.has(ticket));
+  }
+
+  /** Whether the ticket is a probe that this circuit itself refused further in. See `Probes`. */
+  noteIfNested(ticket: Ticket, error: unknown): boolean {
+    return this.phase.state === 'half-open' && this.phase.probes.noteIfNested(ticket, error);
+  }
+
+  succeeded(ticket: Ticket, outcome: Outcome, context: Context): undefined {
+    const { phase } = this;
+    if (ticket === phase) return void this.health.succeeded();
+    if (phase.state !== 'half-open' || !phase.probes.pass(ticket)) return;
+    if (phase.probes.passed >= this.settings.halfOpenProbes) this.closeAfter(outcome, context);
   }
 
   /** Rejects if a `breakDuration` function does. The circuit is open all the same. */
@@ -104,7 +114,7 @@ export class Circuit implements CircuitHandle {
 
   /** Frees a probe's place without a verdict. Returns whether the ticket was a current probe. */
   release(ticket: Ticket): boolean {
-    return this.phase.state === 'half-open' && this.phase.probes.delete(ticket as Probe);
+    return this.phase.state === 'half-open' && this.phase.probes.release(ticket);
   }
 
   isolate(options?: { silent: boolean }): void {
@@ -154,7 +164,7 @@ export class Circuit implements CircuitHandle {
   halfOpen(): boolean {
     if (this.phase.state !== 'open') return false;
     const { cause, duration } = this.phase;
-    this.phase = { state: 'half-open', cause, duration, probes: new Set(), passed: 0 };
+    this.phase = { state: 'half-open', cause, duration, probes: new Probes(this.host.clock) };
     this.halfOpenAttempts++;
     return true;
   }
@@ -182,12 +192,10 @@ export class Circuit implements CircuitHandle {
   }
 
   /** Starts a probe whether or not there is room for it. */
-  startProbe(): Probe | undefined {
+  startProbe(): Ticket | undefined {
     const { phase } = this;
     if (phase.state !== 'half-open') return undefined;
-    const probe = { expiresAt: this.host.clock.now() + this.probeTimeout(phase.duration) };
-    phase.probes.add(probe);
-    return probe;
+    return phase.probes.start(this.probeTimeout(phase.duration));
   }
 
   announceClosed(isManual: boolean, outcome?: Outcome, context?: Context): void {
@@ -212,15 +220,10 @@ export class Circuit implements CircuitHandle {
     void this.host.notify(this.settings.onOpened, { ...change, context });
   }
 
-  private admitProbe(): Probe | undefined {
+  private admitProbe(): Ticket | undefined {
     const { phase, settings } = this;
-    if (phase.state !== 'half-open') return undefined;
-    const now = this.host.clock.now();
-    for (const probe of phase.probes) if (probe.expiresAt <= now) phase.probes.delete(probe);
-    // With no probe running there is always room, even if a reload has lowered the number.
-    const { size } = phase.probes;
-    const full = size > 0 && size + phase.passed >= settings.halfOpenProbes;
-    return full ? undefined : this.startProbe();
+    const hasRoom = phase.state === 'half-open' && phase.probes.hasRoom(settings.halfOpenProbes);
+    return hasRoom ? this.startProbe() : undefined;
   }
 
   private breakLeft(): number {

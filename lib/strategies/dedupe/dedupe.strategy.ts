@@ -29,6 +29,10 @@ class Flight extends Cancellation {
     this.result.then(land, land);
   }
 
+  override noteWait(start: number, end: number): void {
+    for (const seat of this.seats) seat.noteWait(start, end);
+  }
+
   protected override end(): void {
     super.end();
     this.onEnd();
@@ -46,15 +50,15 @@ class Seat extends Cancellation {
     super(caller);
   }
 
-  wait(): Promise<unknown> {
+  wait(context: Context): Promise<unknown> {
     this.flight.seats.add(this);
-    return this.run(() => new Promise((resolve) => (this.settle = resolve)), undefined);
+    return this.run(() => new Promise((resolve) => (this.settle = resolve)), context);
   }
 
   override abort(reason: unknown): void {
     super.abort(reason);
-    this.flight.seats.delete(this);
     if (--this.flight.callers === 0) this.flight.abort(reason);
+    this.flight.seats.delete(this);
     if (this.flight.queued) this.markQueued();
   }
 }
@@ -80,7 +84,7 @@ class Dedupe implements StrategyInstance {
       const flight = this.flights.get(key) ?? this.takeOff(key, next, context);
       flight.callers++;
       const { cancellation } = context;
-      return cancellation ? new Seat(flight, cancellation).wait() : flight.result;
+      return cancellation ? new Seat(flight, cancellation).wait(context) : flight.result;
     });
   }
 

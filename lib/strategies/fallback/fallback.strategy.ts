@@ -7,6 +7,7 @@ import { retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
+import { isObject } from '../../core/util/values.js';
 import { fallbackSchema, type FallbackSettings } from './fallback.options.js';
 
 class Fallback implements StrategyInstance {
@@ -39,7 +40,7 @@ class Fallback implements StrategyInstance {
       this.host.emit('OnFallback', 'Warning', context, { outcome });
       void this.host.notify(this.settings.onFallback, { context, outcome });
       const substitute = await this.substitute(outcome, context);
-      kept = outcome.ok && outcome.result === substitute;
+      kept = isPartOf(outcome, substitute);
       return substitute;
     } finally {
       if (!kept) context.discard(outcome);
@@ -60,6 +61,12 @@ class Fallback implements StrategyInstance {
     );
     throw Object.assign(error, { cause: outcome.ok ? undefined : outcome.error });
   }
+}
+
+/** Whether the fallback answered with the failed result itself, or with the response in its error. */
+function isPartOf(outcome: Outcome, substitute: unknown): boolean {
+  if (outcome.ok) return outcome.result === substitute;
+  return isObject(substitute) && isObject(outcome.error) && outcome.error.response === substitute;
 }
 
 export const fallback = strategyType({

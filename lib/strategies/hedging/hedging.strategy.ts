@@ -1,4 +1,4 @@
-import type { Context } from '../../core/context.js';
+import { AttemptContext, type Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
 import { type Budget, budgetTraits } from '../../core/limits/budget.js';
@@ -112,7 +112,9 @@ class Hedging implements StrategyInstance {
   ): Promise<Next<Context> | undefined> {
     const callback = (): Promise<unknown> => next(args.actionContext);
     const action = await this.settings.actionGenerator?.({ ...args, callback });
-    return action ? (context) => context.call.attemptWith(action, context) : undefined;
+    return action
+      ? (context) => context.call.attemptWith(action, new AttemptContext(context))
+      : undefined;
   }
 
   private async delayOf({ context, runners }: Race): Promise<number> {

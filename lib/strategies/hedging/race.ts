@@ -27,6 +27,11 @@ class Lane extends Cancellation {
     super(race.context.cancellation);
   }
 
+  /** The primary spans the whole call, so only its waits are the call's. A hedge's hold nothing up. */
+  protected override get outer(): Cancellation | undefined {
+    return this.race.runners[0]?.cancellation === this ? this.parent : undefined;
+  }
+
   override markQueued(): void {
     this.queued = true;
     // An attempt that merely lost, or timed out alone, says nothing about a later timeout of the

@@ -62,7 +62,7 @@ export class Permits {
   }
 
   private admitWaiting(): void {
-    while (this.queue.size > 0 && this.take()) this.queue.admitFirst();
+    while (this.wait <= 0 && this.queue.hasNext() && this.take()) this.queue.admitFirst();
     this.setTimer();
   }
 

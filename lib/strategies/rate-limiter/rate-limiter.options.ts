@@ -1,5 +1,5 @@
 import type { ResilienceContext } from '../../core/context.js';
-import { queueFields, type QueueOptions, reviewQueue } from '../../core/limits/wait-queue.js';
+import { queueFields, type QueueOptions, reviewQueue } from '../../core/limits/queue-options.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { Review, StrategyOptions } from '../../core/strategy-type.js';

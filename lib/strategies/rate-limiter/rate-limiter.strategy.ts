@@ -1,6 +1,8 @@
 import type { Context } from '../../core/context.js';
-import { RateLimiterRejectedError } from '../../core/errors.js';
+import { RateLimiterRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
+import { limiterTraits } from '../../core/limits/queue-options.js';
+import type { Answer } from '../../core/limits/wait-queue.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Permits } from './permits.js';
@@ -31,25 +33,37 @@ class RateLimiter implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    const { queue } = this.permits;
-    if (this.permits.tryTake()) {
-      return queue.handingOver ? queue.nextTurn().then(() => next(context)) : next(context);
-    }
-    return queue
-      .join(context, this.settings)
-      .then((admitted) => (admitted ? next(context) : this.refuse(context)));
+    const { permits, settings } = this;
+    const { queue } = permits;
+    if (!permits.tryTake())
+      return this.after(queue.join(context, settings), permits, next, context);
+    if (queue.handingOver) return this.after(queue.nextTurn(), permits, next, context);
+    return queue.run(next, context, settings);
   }
 
   retention(): Retention {
     return this.permits.spent > 0 ? 'recent' : 'idle';
   }
 
-  protected refuse(context: Context, wait = this.permits.wait): Promise<never> {
+  protected after(
+    waiting: Promise<Answer>,
+    permits: Permits | SharedPermits,
+    next: Next<Context>,
+    context: Context,
+  ): Promise<unknown> {
+    return waiting.then((answer) => {
+      if (!answer) return permits.queue.start(next, context, this.settings);
+      return typeof answer === 'function' ? answer() : this.refuse(context, answer, permits.wait);
+    });
+  }
+
+  private refuse(context: Context, reason: RejectionReason, wait: number): Promise<never> {
+    const { host } = this;
     const retryAfter = wait === Infinity ? undefined : Math.ceil(wait);
-    this.host.emit('OnRateLimiterRejected', 'Error', context, { retryAfter });
-    void this.host.notify(this.settings.onRejected, { context, retryAfter });
-    return this.host.refuse(
-      new RateLimiterRejectedError({ pipeline: this.host.pipeline, retryAfter }),
+    host.emit('OnRateLimiterRejected', 'Error', context, { retryAfter, reason });
+    void host.notify(this.settings.onRejected, { context, retryAfter });
+    return host.refuse(
+      new RateLimiterRejectedError({ pipeline: host.pipeline, retryAfter, reason }),
       context,
     );
   }
@@ -71,9 +85,7 @@ class SharedRateLimiter extends RateLimiter {
   }
 
   override execute(next: Next<Context>, context: Context): Promise<unknown> {
-    return this.shared
-      .take(context)
-      .then((admitted) => (admitted ? next(context) : this.refuse(context, this.shared.wait)));
+    return this.after(this.shared.take(context), this.shared, next, context);
   }
 }
 
@@ -82,7 +94,7 @@ export const rateLimiter = strategyType({
   name: 'RateLimiter',
   schema: rateLimiterSchema,
   traits: { waits: true },
-  traitsFor: ({ shared }) => ({ partitioned: true, sharedBy: shared ? 'shared' : undefined }),
+  traitsFor: limiterTraits,
   review: reviewRateLimiter,
   create: (settings, host, previous: RateLimiter | undefined) =>
     new (settings.shared ? SharedRateLimiter : RateLimiter)(settings, host, previous),

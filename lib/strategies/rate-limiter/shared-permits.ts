@@ -1,6 +1,7 @@
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
 import type { RateLimits } from '../../core/limits/rate-algorithms.js';
+import type { Answer } from '../../core/limits/wait-queue.js';
 import { CoalescedTask } from '../../core/store/coalesced-task.js';
 import type { Booking, PermitGrant } from '../../core/store/rates.js';
 import type { StateKey, StoreSession } from '../../core/store/store.js';
@@ -64,12 +65,12 @@ export class SharedPermits {
     return this;
   }
 
-  /** Gives true with a permit, or false if refused. Rejects on an abort. */
-  take(context: Context): Promise<boolean> {
+  /** Rejects on an abort. */
+  take(context: Context): Promise<Answer> {
     const { queue, settings, away } = this;
-    if (away && queue.size === 0 && this.takeAlone()) return queue.nextTurn().then(() => true);
+    if (away && queue.size === 0 && this.takeAlone()) return queue.nextTurn();
     if (!away && this.host.clock.now() < this.noneBefore) {
-      if (queue.size >= queue.limitUnder(settings)) return Promise.resolve(false);
+      if (queue.size >= queue.limitUnder(settings)) return Promise.resolve(queue.noRoom);
       if (this.cancelTimer) return queue.enter(context, settings);
     }
     this.task.request();
@@ -93,7 +94,7 @@ export class SharedPermits {
     if (queue.size === 0) return;
     if (this.away) return this.serveAlone();
     // No permit is due, so refuse what cannot queue. Still ask for the rest, to book a permit.
-    if (clock.now() < this.noneBefore) queue.refuseBeyond(queue.limitUnder(settings));
+    if (clock.now() < this.noneBefore) queue.refuseExcess(settings);
     if (queue.size === 0) return;
 
     const count = Math.min(queue.size, LARGEST_BATCH);
@@ -130,7 +131,7 @@ export class SharedPermits {
   }
 
   private admit(count: number): void {
-    for (let index = 0; index < count && this.queue.size > 0; index++) {
+    for (let index = 0; index < count && this.queue.hasNext(); index++) {
       this.own.record();
       this.queue.admitFirst();
     }
@@ -142,14 +143,14 @@ export class SharedPermits {
   }
 
   private serveAlone(): void {
-    while (this.queue.size > 0 && this.takeAlone()) this.queue.admitFirst();
-    if (this.store.onFailure === 'deny') this.queue.refuseBeyond(0);
+    while (this.queue.hasNext() && this.takeAlone()) this.queue.admitFirst();
+    if (this.store.onFailure === 'deny') this.queue.refuseBeyond(0, 'store-unavailable');
     else this.waitFor(this.own.wait);
   }
 
   /** Refuses the calls that the queue has no room for, and comes back for the others. */
   private waitFor(wait: number, lastTicket?: number): void {
-    this.queue.refuseBeyond(this.queue.limitUnder(this.settings), lastTicket);
+    this.queue.refuseExcess(this.settings, lastTicket);
     this.cancelTimer?.();
     this.cancelTimer = undefined;
     if (this.queue.size === 0) return;

@@ -110,6 +110,8 @@ class Retry implements StrategyInstance {
       if (!this.canWait(retryDelay, context)) return false;
     }
     context.call.stop(context);
+    // A result keeps its signal until after the wait, since it may yet be returned with its body.
+    if (!outcome.ok) context.call.attemptSignals.abortUnder(context);
     return this.pause(retryDelay, attemptNumber, context);
   }
 

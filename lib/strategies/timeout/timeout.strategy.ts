@@ -40,7 +40,7 @@ class Timeout implements StrategyInstance {
         const error = new TimeoutRejectedError({ timeout, pipeline: host.pipeline });
         deadline.abort(error);
         // Only the abort finds out where the attempt was.
-        Object.assign(error, { queued: deadline.queued });
+        Object.assign(error, { queued: deadline.queued, queueTime: deadline.queueTime });
         host.emit('OnTimeout', 'Error', context, { timeout });
         void host.notify(settings.onTimeout, { context, timeout });
       },
@@ -50,7 +50,7 @@ class Timeout implements StrategyInstance {
 
 function within(limit: TimeLimit, next: Next<Context>, context: Context): Promise<unknown> {
   if (limit.ms <= 0 || limit.ms === Infinity) return next(context);
-  const deadline = new Deadline(limit, context);
+  const deadline = new Deadline(limit, context.cancellation);
   return deadline.run(next, context.under(deadline));
 }
 

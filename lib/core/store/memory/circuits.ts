@@ -10,6 +10,7 @@ import {
   type CircuitUpdate,
   type NewBreak,
   type Pooled,
+  type ProbeReport,
   type ProbeRequest,
 } from '../circuits.js';
 import { stateId, type StateKey } from '../store.js';
@@ -82,9 +83,12 @@ class Breaker {
     return this.publish(name);
   }
 
-  settle({ name, lease, allowance }: ProbeRequest, passed: boolean): CircuitUpdate {
-    const current = this.entries.get(name)?.break;
-    if (!current?.leases?.delete(lease)) return this.unchanged(name);
+  settle({ name, lease, allowance, epoch }: ProbeReport, passed: boolean): CircuitUpdate {
+    const entry = this.entries.get(name);
+    const current = entry?.break;
+    if (!current?.leases) return this.unchanged(name);
+    if (!current.leases.delete(lease) && !(passed && entry?.epoch === epoch))
+      return this.unchanged(name);
     const closes = passed && ++current.passed >= allowance;
     return closes ? this.set(this.version, name, undefined) : this.publish(name);
   }

@@ -2,7 +2,7 @@ import type { Context } from '../../../core/context.js';
 import { BrokenCircuitError } from '../../../core/errors.js';
 import type { Host } from '../../../core/host.js';
 import type { Outcome } from '../../../core/outcome.js';
-import type { Pooled, ProbeRequest } from '../../../core/store/circuits.js';
+import type { Pooled, ProbeReport, ProbeRequest } from '../../../core/store/circuits.js';
 import type { StoreSession } from '../../../core/store/store.js';
 import type { CircuitHandle, CircuitState } from '../../../core/strategy.js';
 import type { Circuit, Ticket } from '../circuit.js';
@@ -14,6 +14,9 @@ import { type Failure, type Sender, Tally } from './outbox.js';
 /** For a call that `onFailure: 'allow'` lets through. Its outcome counts nowhere. */
 const UNCOUNTED: Ticket = {};
 
+/** The lease of a probe in a spare place, which the store knows nothing of. */
+const NO_LEASE = '';
+
 let leasesMade = 0;
 
 /** A local circuit that pools its counts with the fleet, and needs a lease to probe. */
@@ -22,7 +25,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
   private readonly store: StoreSession;
   private readonly mirror: Mirror;
   private readonly sync: CircuitSync;
-  private readonly leases = new WeakMap<Ticket, ProbeRequest>();
+  private readonly leases = new WeakMap<Ticket, ProbeReport>();
   private tally: Tally | undefined = undefined;
   private claims = 0;
   private disposed = false;
@@ -48,7 +51,14 @@ export class SharedCircuit implements CircuitHandle, Sender {
     if (!this.store.available) return this.admitWithoutStore(context);
     const { phase } = this.local;
     if (phase.state === 'closed') return phase;
-    return this.sync.inStep ? undefined : this.local.admit(context);
+    if (!this.sync.inStep) return this.local.admit(context);
+    // Spare places are this replica's own, and exist only beside one of its probes.
+    const isSpare = phase.state === 'half-open' && phase.probes.hasSpareRoom();
+    return isSpare ? this.startProbe(NO_LEASE) : undefined;
+  }
+
+  stillAdmits(ticket: Ticket): boolean {
+    return ticket === UNCOUNTED ? this.state !== 'isolated' : this.local.stillAdmits(ticket);
   }
 
   /** Asks the store for a probe's lease, unless it is known here that none is free. */
@@ -71,12 +81,13 @@ export class SharedCircuit implements CircuitHandle, Sender {
    * Records a success. For a probe it gives a promise that waits for the store, so that the
    * caller's next call sees the result.
    */
-  succeeded(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> | void {
+  succeeded(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> | undefined {
     const { local } = this;
     if (ticket === local.phase) this.tallyOf(ticket).succeeded();
     else if (this.leases.has(ticket)) return this.passed(ticket, outcome, context);
     local.succeeded(ticket, outcome, context);
     if (!this.sync.inStep) this.sync.reconcile();
+    return undefined;
   }
 
   async failed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
@@ -90,7 +101,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
 
   release(ticket: Ticket): void {
     const probe = this.leases.get(ticket);
-    if (this.local.release(ticket) && probe) this.giveBack(probe);
+    if (this.local.release(ticket) && probe && probe.lease !== NO_LEASE) this.giveBack(probe);
   }
 
   sealed(tally: Tally): void {
@@ -146,15 +157,30 @@ export class SharedCircuit implements CircuitHandle, Sender {
     if (!answered) return this.admitWithoutStore(context);
     if (!this.holds(probe)) return this.admit(context);
 
-    const ticket = this.local.startProbe();
-    if (ticket) this.leases.set(ticket, probe);
-    else this.giveBack(probe);
+    const ticket = this.startProbe(lease);
+    if (!ticket) this.giveBack(this.reportFor(lease));
     return ticket ?? this.admit(context);
+  }
+
+  private startProbe(lease: string): Ticket | undefined {
+    const ticket = this.local.startProbe();
+    if (ticket) this.leases.set(ticket, this.reportFor(lease));
+    return ticket;
+  }
+
+  private reportFor(lease: string): ProbeReport {
+    const { name, settings, mirror } = this;
+    return {
+      name,
+      lease,
+      allowance: settings.halfOpenProbes,
+      epoch: mirror.breaks.get(name)?.epoch ?? 0,
+    };
   }
 
   private async passed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
     const { local, sync } = this;
-    const probe = this.leases.get(ticket) as ProbeRequest;
+    const probe = this.leases.get(ticket) as ProbeReport;
     const request = this.mirror.change((board) => board.settle(probe, true));
     const answered = await sync.after(request, { outcome, context });
     if (answered && !this.disposed) return void local.release(ticket);
@@ -162,7 +188,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
     sync.reconcile();
   }
 
-  private giveBack(probe: ProbeRequest): void {
+  private giveBack(probe: ProbeReport): void {
     // Allow a new claim at once, without waiting: it will reach the store after this request.
     const fleet = this.mirror.breaks.get(this.name);
     if (fleet && this.holds(probe)) fleet.readyAt = -Infinity;
@@ -176,6 +202,8 @@ export class SharedCircuit implements CircuitHandle, Sender {
   /** True for a probe whose lease ran out and went to another. */
   private wasDisplaced(ticket: Ticket): boolean {
     const probe = this.leases.get(ticket);
-    return probe !== undefined && this.sync.inStep && !this.holds(probe);
+    return (
+      probe !== undefined && probe.lease !== NO_LEASE && this.sync.inStep && !this.holds(probe)
+    );
   }
 }

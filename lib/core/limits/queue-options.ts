@@ -1,0 +1,40 @@
+import * as field from '../schema/fields.js';
+import type { Finding, SettingsTraits } from '../strategy-type.js';
+import type { Duration } from '../time/duration.js';
+
+/** Options of a strategy whose calls may wait for a permit. */
+export interface QueueOptions {
+  /** Calls that may wait for a permit, first in, first out; may be `Infinity`. @default 0 */
+  queueLimit?: number;
+  /** A call that has waited this long is refused. @default none */
+  queueTimeout?: Duration;
+}
+
+export const queueFields = {
+  queueLimit: field.countFrom(0).default(0),
+  queueTimeout: field.duration.optional(),
+};
+
+export interface QueueSettings {
+  readonly queueLimit: number;
+  readonly queueTimeout?: number | undefined;
+}
+
+export function* reviewQueue({ queueLimit, queueTimeout }: QueueSettings): Iterable<Finding> {
+  if (queueTimeout && queueLimit === 0) {
+    yield { option: 'queueTimeout', message: 'has no effect while queueLimit is 0' };
+  }
+}
+
+/** The traits that a bulkhead and a rate limiter have in common. */
+export function limiterTraits({
+  queueLimit,
+  shared,
+}: QueueSettings & { shared?: boolean | undefined }): SettingsTraits {
+  // A shared limit keeps every call waiting, at least for the store's answer.
+  return {
+    partitioned: true,
+    queues: queueLimit > 0 || shared,
+    sharedBy: shared ? 'shared' : undefined,
+  };
+}

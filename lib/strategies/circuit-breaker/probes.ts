@@ -1,0 +1,74 @@
+import { causeChain } from '../../core/failure/failure.js';
+import type { Clock } from '../../core/time/clock.js';
+import type { Ticket } from './circuit.js';
+
+/** The trial calls of one half-open spell. */
+export class Probes {
+  passed = 0;
+  /** The errors with which calls were refused in this spell. */
+  readonly refusals = new WeakSet<object>();
+  /** The probes that hold a place, and when each must give it up. */
+  private readonly running = new Map<Ticket, number>();
+  private readonly started = new WeakSet<Ticket>();
+  /** Places beyond `halfOpenProbes`, for the calls that probes make through the same circuit. */
+  private spare = 0;
+
+  constructor(private readonly clock: Clock) {}
+
+  /** Whether the ticket is a probe of this spell, even one that has lost its place. */
+  has(ticket: Ticket): boolean {
+    return this.started.has(ticket);
+  }
+
+  /** With no probe running there is always room, even if a reload has lowered the number. */
+  hasRoom(allowance: number): boolean {
+    const running = this.countRunning();
+    return running === 0 || running + this.passed < allowance + this.spare;
+  }
+
+  /** Whether a running probe's nested call would find one of the spare places. */
+  hasSpareRoom(): boolean {
+    const running = this.countRunning();
+    return running > 0 && running <= this.spare;
+  }
+
+  start(timeout: number): Ticket {
+    const ticket = {};
+    this.started.add(ticket);
+    this.running.set(ticket, this.clock.now() + timeout);
+    return ticket;
+  }
+
+  /**
+   * Counts a success, also of a probe that has lost its place. Otherwise a dependency that is slower
+   * than `probeTimeout` could never close its circuit. Returns whether it counted.
+   */
+  pass(ticket: Ticket): boolean {
+    if (!this.started.delete(ticket)) return false;
+    this.running.delete(ticket);
+    this.passed++;
+    return true;
+  }
+
+  /** Returns whether the ticket held a place. */
+  release(ticket: Ticket): boolean {
+    return this.running.delete(ticket);
+  }
+
+  /**
+   * A probe that ends in this circuit's own refusal made a nested call through the circuit, and was
+   * holding the place that this needed. Every later probe would too, so one more place is opened.
+   */
+  noteIfNested(ticket: Ticket, error: unknown): boolean {
+    const nested = this.has(ticket) && [...causeChain(error)].some((it) => this.refusals.has(it));
+    if (nested) this.spare++;
+    return nested;
+  }
+
+  private countRunning(): number {
+    const now = this.clock.now();
+    for (const [ticket, expiresAt] of this.running)
+      if (expiresAt <= now) this.running.delete(ticket);
+    return this.running.size;
+  }
+}
