@@ -49,6 +49,7 @@ interface Lazy {
   idempotencyKey?: string;
   signal?: AbortSignal;
   attemptSignals?: AttemptSignals;
+  failedResponses?: WeakSet<object>;
 }
 
 /** One call through a pipeline: the work, and what all of its attempts share. */
@@ -80,6 +81,11 @@ export class Call {
 
   get attemptSignals(): AttemptSignals {
     return ((this.lazy ??= {}).attemptSignals ??= new AttemptSignals());
+  }
+
+  /** The responses that a strategy has judged to be failures. The call may still return one. */
+  get failedResponses(): WeakSet<object> {
+    return ((this.lazy ??= {}).failedResponses ??= new WeakSet());
   }
 
   /** True when the work goes on after its first value, as an Observable does. */

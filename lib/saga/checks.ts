@@ -24,6 +24,7 @@ const STEP_RULES = new Map<string, Rule>([
   ['undo', FUNCTION],
   ['confirm', FUNCTION],
   ['onFailure', ["'fail' or 'ignore'", (value) => value === 'fail' || value === 'ignore']],
+  ['operationKey', TEXT],
   ['pipeline', PIPELINE],
   ['undoPipeline', PIPELINE],
   ['confirmPipeline', PIPELINE],

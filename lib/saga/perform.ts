@@ -1,13 +1,27 @@
 import { isObservable } from 'rxjs';
-import type { ExecuteOptions } from '../core/call.js';
-import type { ResilienceContext } from '../core/context.js';
-import { isResponse } from '../core/failure/response.js';
+import type { Call, ExecuteOptions } from '../core/call.js';
+import type { Context } from '../core/context.js';
+import { isFailure } from '../core/failure/failure.js';
+import { isAnyResponse } from '../core/failure/response.js';
 import { failure, type Outcome, outcomeOf, promiseOf, unwrap } from '../core/outcome.js';
 import { release } from '../core/results/release.js';
 import { createPipeline } from '../pipeline/create-pipeline.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 
-type Work = (context: ResilienceContext) => unknown;
+type Work = (context: Context) => unknown;
+
+/** Stands for a response that fails its step. */
+export class FailedResponseError extends Error {
+  readonly status: number;
+  declare readonly response: unknown;
+
+  constructor(operationKey: string | undefined, response: { readonly status: number }) {
+    super(`${operationKey} was answered with status ${response.status}`);
+    this.status = response.status;
+    // Not enumerable, since a client's response may hold the request and its credentials.
+    Object.defineProperty(this, 'response', { value: response });
+  }
+}
 
 let empty: Pipeline | undefined;
 
@@ -16,16 +30,31 @@ export function emptyPipeline(): Pipeline {
   return (empty ??= createPipeline({}));
 }
 
-/** Runs a part of a step. An Observable would pass for a success with its work never started. */
+/**
+ * Runs a part of a step. Two results must not pass for a success: an Observable, whose work never
+ * started, and a response that the pipeline returned only because it gave up.
+ */
 export async function perform(
   pipeline: Pipeline | undefined,
   work: Work,
   options: ExecuteOptions,
 ): Promise<Outcome> {
-  const outcome = await (pipeline ?? emptyPipeline()).executeOutcome(work, options);
-  if (!outcome.ok || !isObservable(outcome.result)) return outcome;
-  const message = `${options.operationKey} returned an Observable; wrap it in lastValueFrom()`;
-  return failure(new TypeError(message));
+  let call: Call | undefined;
+  const outcome = await (pipeline ?? emptyPipeline()).executeOutcome((context) => {
+    call = (context as Context).call;
+    return work(context as Context);
+  }, options);
+  if (!outcome.ok) return outcome;
+
+  const { result } = outcome;
+  const { operationKey } = options;
+  if (isObservable(result)) {
+    return failure(
+      new TypeError(`${operationKey} returned an Observable; wrap it in lastValueFrom()`),
+    );
+  }
+  const gaveUp = isAnyResponse(result) && (isFailure(outcome) || call?.failedResponses.has(result));
+  return gaveUp ? failure(new FailedResponseError(operationKey, result)) : outcome;
 }
 
 /**
@@ -44,7 +73,10 @@ export async function performForReal(
     return unwrap(attempt);
   };
   const outcome = await perform(pipeline, watched, options);
-  if (!outcome.ok) return outcome;
+  if (!outcome.ok) {
+    if (outcome.error instanceof FailedResponseError) release(outcome.error.response);
+    return outcome;
+  }
 
   const { result } = outcome;
   if (!attempts.some((attempt) => attempt.ok && Object.is(attempt.result, result))) {
@@ -52,10 +84,9 @@ export async function performForReal(
     if (last && !last.ok) return last;
     return failure(new Error(`The pipeline answered in place of ${options.operationKey}`));
   }
-  if (!isResponse(result)) return outcome;
+  if (!isAnyResponse(result)) return outcome;
   release(result);
-  const { status } = result;
-  if (status < 400) return outcome;
-  const error = new Error(`${options.operationKey} was answered with status ${status}`);
-  return failure(Object.assign(error, { status }));
+  return result.status < 400
+    ? outcome
+    : failure(new FailedResponseError(options.operationKey, result));
 }

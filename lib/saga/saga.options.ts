@@ -25,15 +25,20 @@ export interface SagaStepContext extends ResilienceContext {
 }
 
 export interface SagaStepOptions<T> extends Pick<ExecuteOptions, 'partition' | 'properties'> {
-  /** Does the work, once for each attempt. It fails by throwing. */
+  /** Does the work, once for each attempt. It fails by throwing, or with a failing `Response`. */
   run: (context: ResilienceContext) => Awaitable<T>;
   /**
-   * Takes the effect back. `result` is `undefined` if the step itself failed. It must be safe to
-   * repeat, and to call when there was no effect. @default none
+   * Takes the effect back. `result` is `undefined` if no attempt gave one, even late. It must be
+   * safe to repeat, and to call when there was no effect. @default none
    */
   undo?: ((result: T | undefined, context: SagaStepContext) => unknown) | undefined;
   /** Makes the effect final, once the whole saga has succeeded. @default none */
   confirm?: ((result: T, context: SagaStepContext) => unknown) | undefined;
+  /**
+   * Stands for the step in events, logs and metrics. Give one if its name holds an id.
+   * @default the step's name
+   */
+  operationKey?: string | undefined;
   /** With `'ignore'`, a failed step gives `undefined` and the saga goes on. @default 'fail' */
   onFailure?: 'fail' | 'ignore' | undefined;
   /** What `run`, `undo` and `confirm` go through. @default none: one attempt, no time limit */

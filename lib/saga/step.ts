@@ -1,9 +1,10 @@
 import type { ExecuteOptions } from '../core/call.js';
-import type { ResilienceContext } from '../core/context.js';
-import { isRefusal } from '../core/failure/failure.js';
+import type { Context, ResilienceContext } from '../core/context.js';
+import { isFailure, isRefusal } from '../core/failure/failure.js';
+import { success } from '../core/outcome.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { deriveKey } from './keys.js';
-import { perform, performForReal } from './perform.js';
+import { FailedResponseError, perform, performForReal } from './perform.js';
 import type { SagaFailure } from './saga-error.js';
 import type { SagaStepContext, SagaStepOptions } from './saga.options.js';
 
@@ -15,6 +16,13 @@ export interface SagaScope {
   report(failure: SagaFailure): void;
 }
 
+/** A result of `run` that the step did not get in time. */
+interface LateResult {
+  readonly result: unknown;
+  /** Present if the pipeline has left it to the step to release the result. */
+  readonly release?: () => void;
+}
+
 /** One step: its run, and then its undo or its confirm. */
 export class SagaStep {
   succeeded = false;
@@ -22,6 +30,11 @@ export class SagaStep {
   private mayHaveEffect = false;
   private undoing: Promise<SagaFailure | undefined> | undefined = undefined;
   private lateUndos = 0;
+  private state: 'running' | 'ended' | 'confirmed' = 'running';
+  /** Late results that wait for the saga to decide. */
+  private readonly late: LateResult[] = [];
+  /** The latest attempt's result, until the pipeline returns it or tries again. */
+  private underWay: LateResult | undefined = undefined;
   private readonly runKey: string;
 
   constructor(
@@ -36,11 +49,14 @@ export class SagaStep {
     const { signal } = this.saga;
     const call = { ...this.call('run', this.runKey), signal };
     const outcome = await perform(this.options.pipeline, (context) => this.attempt(context), call);
+    this.state = 'ended';
     if (outcome.ok) {
       this.succeeded = this.mayHaveEffect = true;
       return (this.result = outcome.result);
     }
     const { error } = outcome;
+    // It came in time, but an abort or a timeout overtook it on its way out.
+    if (this.underWay && !(error instanceof FailedResponseError)) this.late.push(this.underWay);
     if (signal?.aborted) throw error;
     // An undo for a call that an open circuit turned away would be refused too, and page somebody.
     if (!isRefusal(error)) this.mayHaveEffect = true;
@@ -53,26 +69,50 @@ export class SagaStep {
 
   async undo(): Promise<SagaFailure | undefined> {
     if (!this.mayHaveEffect) return undefined;
-    return (this.undoing = this.finish('undo', this.result));
+    const late = this.late.splice(0);
+    const first = this.succeeded ? undefined : late.shift();
+    const undone = this.finish('undo', first ? first.result : this.result).finally(first?.release);
+    this.undoing = undone;
+    late.forEach((result) => this.takeLate(result));
+    await this.undoing;
+    return undone;
   }
 
   confirm(): Promise<SagaFailure | undefined> {
+    this.state = 'confirmed';
+    this.late.splice(0).forEach((result) => this.takeLate(result));
     return this.finish('confirm', this.result);
   }
 
-  private async attempt(context: ResilienceContext): Promise<unknown> {
+  private async attempt(context: Context): Promise<unknown> {
     this.mayHaveEffect = true;
+    this.underWay = undefined;
     const result = await this.options.run(context);
-    if (this.undoing) this.undoing = this.undoing.then(() => this.undoLate(result));
+    if (!this.options.undo || isFailure(success(result))) return result;
+    if (context.aborted) {
+      // The pipeline would release it at once, before `undo` could read it.
+      this.takeLate({ result, release: () => context.call.discard(success(result), context) });
+      throw context.reason;
+    }
+    if (this.state === 'running') this.underWay = { result };
+    else this.takeLate({ result });
     return result;
   }
 
+  private takeLate(late: LateResult): void {
+    // All attempts have one key, so undoing this one could take back the effect that was confirmed.
+    if (this.state === 'confirmed') late.release?.();
+    else if (this.undoing) this.undoing = this.undoing.then(() => this.undoLate(late));
+    else this.late.push(late);
+  }
+
   /**
-   * An abandoned attempt succeeded after the undo had begun, which may have found nothing to take
-   * back. The key is new, or the service would replay that answer.
+   * The first undo did not know of this result, and may have found nothing to take back. The key is
+   * new, or the service would replay that answer.
    */
-  private async undoLate(result: unknown): Promise<undefined> {
+  private async undoLate({ result, release }: LateResult): Promise<undefined> {
     const failure = await this.finish('undo', result, `late undo ${++this.lateUndos}`);
+    release?.();
     if (failure) this.saga.report(failure);
   }
 
@@ -99,8 +139,8 @@ export class SagaStep {
   }
 
   private call(phase: SagaFailure['phase'], idempotencyKey: string): ExecuteOptions {
-    const { partition, properties } = this.options;
-    const path = [this.saga.name, this.name, phase === 'run' ? undefined : phase];
+    const { partition, properties, operationKey = this.name } = this.options;
+    const path = [this.saga.name, operationKey, phase === 'run' ? undefined : phase];
     return { operationKey: path.filter(Boolean).join('.'), idempotencyKey, partition, properties };
   }
 }

@@ -4,29 +4,15 @@ import { ChaosError, createPipeline, ResilienceError } from 'nestjs-resilience-p
 import { Observable } from 'rxjs';
 import { boom, hang, start } from '../support/calls.js';
 import { FakeClock } from '../support/clock.js';
-
-const between = (min, max) => fc.integer({ min, max });
-const ms = between(1, 8).map((tens) => tens * 10);
-const delay = between(0, 4).map((tens) => tens * 10);
-const maybe = (value) => fc.option(value, { nil: undefined, freq: 2 });
-const limit = { permitLimit: between(1, 3), queueLimit: fc.nat(4), queueTimeout: maybe(ms) };
-const key = fc.constant(({ operationKey }) => operationKey);
-const algorithm = fc.constantFrom('sliding-window', 'fixed-window', 'token-bucket');
-
-const STRATEGIES = {
-  fallback: fc.constant({ value: 'fallback' }),
-  cache: fc.record({ key, ttl: ms, staleIfError: maybe(ms) }),
-  dedupe: fc.record({ key }),
-  totalTimeout: between(8, 20).map((tens) => tens * 10),
-  retry: fc.record({ maxRetryAttempts: fc.nat(2), delay }),
-  hedging: fc.record({ maxHedgedAttempts: between(1, 2), delay }),
-  circuitBreaker: fc.record({ consecutiveFailures: between(1, 4), breakDuration: ms }),
-  rateLimiter: fc.record({ ...limit, algorithm, window: ms }),
-  timeout: ms,
-  bulkhead: fc.record(limit),
-  chaos: fc.record({ injectionRate: fc.constant(0.3), latency: ms, fault: fc.constant(true) }),
-};
-const KINDS = Object.keys(STRATEGIES);
+import {
+  addKind,
+  between,
+  cycle,
+  delay,
+  KINDS,
+  maybe,
+  STRATEGIES,
+} from '../support/random-strategies.js';
 
 const scenarios = fc.record({
   settings: fc.record(STRATEGIES),
@@ -52,11 +38,6 @@ const scenarios = fc.record({
 /** The most permits that the algorithm may give in any stretch of one window. */
 const mostInWindow = ({ algorithm, permitLimit }) =>
   algorithm === 'sliding-window' ? permitLimit : 2 * permitLimit;
-
-const cycle = (items) => {
-  let index = 0;
-  return () => items[index++ % items.length];
-};
 
 /** A strategy that tells of each attempt that passes it. */
 const watcher = (onAttempt) => ({
@@ -98,9 +79,8 @@ async function play(scenario) {
   const slots = createPipeline({ bulkhead: settings.bulkhead }, options);
   const recipe = (chain) => {
     for (const kind of kinds) {
-      const name = kind === 'totalTimeout' ? 'timeout' : kind;
       if (kind === 'bulkhead') chain.addPipeline(slots);
-      else chain[`add${name[0].toUpperCase()}${name.slice(1)}`](settings[kind]);
+      else addKind(chain, kind, settings[kind]);
       if (kind === 'rateLimiter') chain.addStrategy(watcher((next, it) => (spend(it), next())));
       if (kind !== 'bulkhead') continue;
       chain.addStrategy(

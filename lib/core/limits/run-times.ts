@@ -5,16 +5,28 @@ import type { Clock } from '../time/clock.js';
 
 const KEPT = 64;
 /** A call is hopeless if it has less time than each of the latest few took; three are enough to tell. */
-const LATEST = 5;
+const LATEST = 8;
 const FEWEST = 3;
-/** In an overload, the share of a newcomer's chance to finish that a call needs to keep its place. */
-const FAIR_CHANCE = 0.97;
 /** An overload is taken to last for this many timeouts after the last call that it cost. */
 const OVERLOAD_LASTS = 5;
 /** Older samples are dropped. An operation that is always refused would never get new ones. */
 const STALE_AFTER = 60_000;
 /** Further operations share one set of samples, which bounds the memory. */
 const MOST_OPERATIONS = 50;
+
+/**
+ * In an overload, the share of the newest call's chance to finish that an older one needs. It is
+ * lower with few calls behind, as refusing may then leave a permit unused. Chosen by simulation.
+ */
+const fairShare = (callsBehind: number): number => 0.97 - 0.4 / Math.max(1, callsBehind) ** 2;
+
+/** A queued call's place, when a permit comes free. */
+export interface Standing {
+  readonly waited: number;
+  /** How much longer it has waited than the newest call in the queue. */
+  readonly lead: number;
+  readonly callsBehind: number;
+}
 
 /** How long the latest calls of one operation took. */
 class Samples {
@@ -56,12 +68,8 @@ export class RunTimes {
     return work;
   }
 
-  /**
-   * Whether a queued call is worth its permit.
-   * @param waited How long it has been in the queue.
-   * @param lead How much longer that is than the newest call in the queue has.
-   */
-  canFinish(context: Context, waited: number, lead: number): boolean {
+  /** Whether a queued call is worth its permit. */
+  canFinish(context: Context, { waited, lead, callsBehind }: Standing): boolean {
     const left = context.timeLeft();
     if (left === Infinity) return true;
     const now = this.clock.now();
@@ -73,7 +81,8 @@ export class RunTimes {
     // While calls are being lost anyway, a permit is better spent on one that is likely to finish.
     const overloaded = now - lossAt < OVERLOAD_LASTS * (waited + left);
     const unlikely =
-      overloaded && samples.countBelow(left) < FAIR_CHANCE * samples.countBelow(left + lead);
+      overloaded &&
+      samples.countBelow(left) < fairShare(callsBehind) * samples.countBelow(left + lead);
     if (hopeless || unlikely) samples.lossAt = now;
     return !hopeless && !unlikely;
   }

@@ -156,7 +156,8 @@ export class WaitQueue {
   private canFinish({ context, joinedAt }: Waiter): boolean {
     if (!this.runTimes) return true;
     const lead = (this.waiters.last as Waiter).joinedAt - joinedAt;
-    return this.runTimes.canFinish(context, this.host.clock.now() - joinedAt, lead);
+    const waited = this.host.clock.now() - joinedAt;
+    return this.runTimes.canFinish(context, { waited, lead, callsBehind: this.size - 1 });
   }
 
   private answer(waiter: Waiter, answer: Answer): void {

@@ -39,6 +39,8 @@ export class Circuit implements CircuitHandle {
   /** What opened the circuit, where that was not its own `health`. */
   private pooled: Counts | undefined = undefined;
   private halfOpenAttempts = 0;
+  /** What earlier probes have shown that nested calls need. It is kept until the circuit closes. */
+  private sparePlaces = 0;
 
   constructor(
     private settings: CircuitBreakerSettings,
@@ -96,7 +98,10 @@ export class Circuit implements CircuitHandle {
 
   /** Whether the ticket is a probe that this circuit itself refused further in. See `Probes`. */
   noteIfNested(ticket: Ticket, error: unknown): boolean {
-    return this.phase.state === 'half-open' && this.phase.probes.noteIfNested(ticket, error);
+    const { phase } = this;
+    if (phase.state !== 'half-open' || !phase.probes.noteIfNested(ticket, error)) return false;
+    this.sparePlaces = phase.probes.spare;
+    return true;
   }
 
   succeeded(ticket: Ticket, outcome: Outcome, context: Context): undefined {
@@ -132,7 +137,7 @@ export class Circuit implements CircuitHandle {
     const wasClosed = this.phase.state === 'closed';
     this.phase = { state: 'closed' };
     this.health.reset();
-    this.halfOpenAttempts = 0;
+    this.halfOpenAttempts = this.sparePlaces = 0;
     this.pooled = undefined;
     if (!wasClosed) this.announceClosed(!outcome, outcome, context);
   }
@@ -164,7 +169,12 @@ export class Circuit implements CircuitHandle {
   halfOpen(): boolean {
     if (this.phase.state !== 'open') return false;
     const { cause, duration } = this.phase;
-    this.phase = { state: 'half-open', cause, duration, probes: new Probes(this.host.clock) };
+    this.phase = {
+      state: 'half-open',
+      cause,
+      duration,
+      probes: new Probes(this.host.clock, this.sparePlaces),
+    };
     this.halfOpenAttempts++;
     return true;
   }

@@ -10,10 +10,12 @@ export class Probes {
   /** The probes that hold a place, and when each must give it up. */
   private readonly running = new Map<Ticket, number>();
   private readonly started = new WeakSet<Ticket>();
-  /** Places beyond `halfOpenProbes`, for the calls that probes make through the same circuit. */
-  private spare = 0;
 
-  constructor(private readonly clock: Clock) {}
+  /** @param spare Places beyond `halfOpenProbes`, for calls that probes make through this circuit. */
+  constructor(
+    private readonly clock: Clock,
+    public spare: number,
+  ) {}
 
   /** Whether the ticket is a probe of this spell, even one that has lost its place. */
   has(ticket: Ticket): boolean {
