@@ -20,7 +20,12 @@ export type {
   ResilienceEventData,
   Severity,
 } from './core/events/events.js';
-export type { ShouldHandle, ShouldHandleArguments } from './core/failure/failure.js';
+export {
+  isFailure,
+  isTransient,
+  type ShouldHandle,
+  type ShouldHandleArguments,
+} from './core/failure/failure.js';
 export type { Outcome } from './core/outcome.js';
 export type {
   CircuitState,

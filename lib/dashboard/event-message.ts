@@ -1,6 +1,6 @@
 import type { ResilienceEvent } from '../core/events/events.js';
 import { describeError } from '../core/failure/describe-error.js';
-import { isAnyResponse } from '../core/failure/response.js';
+import { statusOfResult } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
 import { truncate } from '../core/util/truncate.js';
 
@@ -29,6 +29,7 @@ export function messageOf(event: ResilienceEvent): string {
   const outcome = data.outcome as Outcome | undefined;
   const error = outcome?.ok === false ? outcome.error : (data.error ?? data.fault);
   if (error !== undefined) parts.push(describeError(error));
-  if (outcome?.ok && isAnyResponse(outcome.result)) parts.push(`HTTP ${outcome.result.status}`);
+  const status = outcome?.ok ? statusOfResult(outcome.result) : undefined;
+  if (status !== undefined) parts.push(`HTTP ${status}`);
   return truncate(parts.join(', '));
 }

@@ -1,4 +1,5 @@
 import type { ResilienceEvent } from '../core/events/events.js';
+import { isFailing, verdictOnCall } from '../core/failure/verdict.js';
 import { truncate } from '../core/util/truncate.js';
 import type { AppView } from '../nest/inspect.js';
 import { messageOf } from './event-message.js';
@@ -48,11 +49,7 @@ export class Statistics {
       case 'ExecutionAttempt':
         return;
       case 'PipelineExecuted':
-        for (const name of this.app.pipelinesUsedBy(event)) {
-          this.seriesOf(name)?.addCall(this.second, event.duration, !event.outcome.ok);
-          if (!event.outcome.ok) this.note(event, name);
-        }
-        return;
+        return this.recordCall(event);
       case 'OnRetry':
         this.seriesOf(event.pipeline)?.addRetry(this.second);
         break;
@@ -60,6 +57,16 @@ export class Statistics {
         if (!this.isListed(event.pipeline)) return this.forgetRemoved();
     }
     this.note(event, event.pipeline);
+  }
+
+  private recordCall(event: Extract<ResilienceEvent, { name: 'PipelineExecuted' }>): void {
+    const verdict = verdictOnCall(event.outcome, event.context);
+    const failed = isFailing(verdict);
+    for (const name of this.app.pipelinesUsedBy(event)) {
+      this.seriesOf(name)?.addCall(this.second, event.duration, failed);
+      // A mistake, such as a bad certificate, is not counted, but somebody has to mend it.
+      if (failed || verdict === 'mistake') this.note(event, name);
+    }
   }
 
   private note(event: ResilienceEvent, pipeline: string | undefined): void {

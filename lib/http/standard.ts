@@ -1,15 +1,9 @@
-import type { Context, ResilienceContext } from '../core/context.js';
-import {
-  isRefusal,
-  isTransientStatus,
-  type ShouldHandleArguments,
-} from '../core/failure/failure.js';
-import { isAnyResponse } from '../core/failure/response.js';
+import type { ResilienceContext } from '../core/context.js';
+import type { ShouldHandleArguments } from '../core/failure/failure.js';
+import { verdictOf } from '../core/failure/verdict.js';
 import { merge } from '../core/schema/merge.js';
-import { isObject } from '../core/util/values.js';
 import { definitionSchema, type PipelineOptions } from '../pipeline/define/definition.js';
 import { requestOf } from './request-info.js';
-import { isTransientError } from './transient.js';
 
 /**
  * Retries, a breaker, timeouts and a bulkhead for HTTP calls, with state for each origin.
@@ -55,22 +49,10 @@ function byOrigin(context: ResilienceContext): string | undefined {
 }
 
 function isTransient({ outcome, context }: ShouldHandleArguments): boolean {
-  if (!outcome.ok)
-    return (
-      (context as Partial<Context>).call?.isFailure(outcome.error) ??
-      isTransientError(outcome.error)
-    );
-  const { result } = outcome;
-  return (isAnyResponse(result) || isAxiosResponse(result)) && isTransientStatus(result.status);
+  return verdictOf(outcome, context) === 'transient';
 }
 
-function isNoAnswer(args: ShouldHandleArguments): boolean {
-  return (!args.outcome.ok && isRefusal(args.outcome.error)) || isTransient(args);
-}
-
-/** Detects a response of a plain axios instance, called under `execute` or a decorator. */
-function isAxiosResponse(value: unknown): value is { status: number } {
-  return (
-    isObject(value) && typeof value.status === 'number' && 'config' in value && 'headers' in value
-  );
+function isNoAnswer({ outcome, context }: ShouldHandleArguments): boolean {
+  const verdict = verdictOf(outcome, context);
+  return verdict === 'transient' || verdict === 'refusal';
 }

@@ -1,5 +1,9 @@
 import type { Attributes } from '@opentelemetry/api';
+import type { ResilienceContext } from '../core/context.js';
 import type { ResilienceEvent } from '../core/events/events.js';
+import { safely } from '../core/failure/read.js';
+import { isFailing, verdictOnCall } from '../core/failure/verdict.js';
+import type { Outcome } from '../core/outcome.js';
 import { isObject } from '../core/util/values.js';
 
 /** Adds the tags that say where something happened. What is absent gets no tag. */
@@ -17,7 +21,7 @@ export function withSource(
   return tags;
 }
 
-/** The tags that Polly gives to every event. */
+/** The tags that Polly gives to every event, and our verdict on a call that has ended. */
 export function eventTags(
   event: ResilienceEvent,
   severity: string,
@@ -34,14 +38,26 @@ export function eventTags(
   else if ('outcome' in event && event.outcome?.ok === false) {
     tags['exception.type'] = typeOf(event.outcome.error);
   }
+  if (event.name === 'PipelineExecuted')
+    tags['call.verdict'] = verdictTag(event.outcome, event.context);
   return tags;
+}
+
+/** The kinds of failure share one value, so that queries keep working as we learn to tell more apart. */
+function verdictTag(outcome: Outcome, context: ResilienceContext | undefined): string {
+  const verdict = verdictOnCall(outcome, context);
+  return isFailing(verdict) ? 'failure' : verdict;
 }
 
 /** The error's type name. Never the thrown value, which may be private and of any cardinality. */
 function typeOf(error: unknown): string {
   if (!isObject(error)) return error === null ? 'null' : typeof error;
+  return safely(() => nameOf(error)) || 'Object';
+}
+
+function nameOf(error: Record<PropertyKey, unknown>): string | undefined {
   const { name } = error;
   // A subclass that sets no name of its own inherits 'Error'. On other objects, `name` is data.
   if (typeof name === 'string' && name !== '' && name !== 'Error' && 'stack' in error) return name;
-  return (error.constructor as { name?: string } | undefined)?.name || 'Object';
+  return (error.constructor as { name?: string } | undefined)?.name;
 }

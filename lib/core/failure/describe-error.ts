@@ -1,12 +1,12 @@
 import { isObject } from '../util/values.js';
-import { statusOf } from './failure.js';
+import { sentStatusOf } from './status.js';
 
 /** Names an error without its other properties, which may hold a request and its credentials. */
 export function describeError(error: unknown): string {
   if (!isObject(error)) return typeof error === 'function' ? 'a function' : String(error);
   try {
     const { name, message, code } = error;
-    const tag = statusOf(error) ?? code;
+    const tag = sentStatusOf(error) ?? code;
     return (
       (typeof name === 'string' ? name : 'an object') +
       (typeof tag === 'string' || typeof tag === 'number' ? ` (${tag})` : '') +

@@ -1,16 +1,20 @@
-import { ResilienceError } from '../errors.js';
 import type { Outcome } from '../outcome.js';
-import { isObject } from '../util/values.js';
-import { causeChain, isRefusal } from './failure.js';
+import { isRefusal, wrappedErrors } from './causes.js';
+import { headerOf } from './headers.js';
+import { read } from './read.js';
+import { isGitHubQuotaSpent, statusOf } from './status.js';
 
-/** How long the other side asked us to wait, in milliseconds, if it did. */
+const NUMBER = /^\d+(\.\d+)?$/;
+const PUSHBACK = 'grpc-retry-pushback-ms';
+
+/**
+ * How long the other side asked us to wait, in milliseconds, if it did. A wait of zero or in the
+ * past counts as none: obeying it would switch the backoff off against a struggling server.
+ */
 export function requestedWaitOf(outcome: Outcome): number | undefined {
-  if (outcome.ok) return fromHeaders(outcome.result);
-  for (const error of causeChain(outcome.error)) {
-    if (error instanceof ResilienceError && isRefusal(error)) {
-      return (error as { retryAfter?: number }).retryAfter;
-    }
-    const asked = fromHeaders(error) ?? fromHeaders(error.response);
+  for (const carrier of carriersOf(outcome)) {
+    const asked =
+      !outcome.ok && isRefusal(carrier) ? positive(read(carrier, 'retryAfter')) : waitIn(carrier);
     if (asked !== undefined) return asked;
   }
   return undefined;
@@ -18,31 +22,69 @@ export function requestedWaitOf(outcome: Outcome): number | undefined {
 
 /** Whether the other side said that trying again is pointless. */
 export function forbidsRetry(outcome: Outcome): boolean {
-  const carrier = outcome.ok ? outcome.result : outcome.error;
-  return headerOf(carrier, 'x-should-retry') === 'false';
+  for (const carrier of carriersOf(outcome)) {
+    const advice = headerOf(carrier, 'x-should-retry') ?? headerOf(carrier, 'stripe-should-retry');
+    if (advice !== undefined) return advice.toLowerCase() === 'false';
+    // By gRPC's rules, a pushback that is negative or unreadable means "do not retry".
+    const pushback = headerOf(carrier, PUSHBACK);
+    if (pushback !== undefined) return !NUMBER.test(pushback);
+  }
+  return false;
 }
 
-function fromHeaders(carrier: unknown): number | undefined {
-  return parse(headerOf(carrier, 'retry-after'));
+/** The result, or the error and what it wraps. */
+function* carriersOf(outcome: Outcome): Generator<unknown> {
+  if (outcome.ok) return yield outcome.result;
+  for (const link of wrappedErrors(outcome.error)) {
+    yield link;
+    // The cause of an open circuit is the answer to some earlier call.
+    if (isRefusal(link)) return;
+  }
 }
 
-function headerOf(carrier: unknown, wanted: string): unknown {
-  if (!isObject(carrier) || !isObject(carrier.headers)) return undefined;
-  const { headers } = carrier;
-  const value: unknown =
-    typeof headers.get === 'function'
-      ? (headers as unknown as Headers).get(wanted)
-      : Object.entries(headers).find(([name]) => name.toLowerCase() === wanted)?.[1];
-  return Array.isArray(value) ? value[0] : value;
+function waitIn(carrier: unknown): number | undefined {
+  return (
+    positive(numberIn(headerOf(carrier, 'retry-after-ms'))) ??
+    positive(numberIn(headerOf(carrier, PUSHBACK))) ??
+    positive(retryAfterIn(carrier)) ??
+    positive(quotaResetIn(carrier)) ??
+    // How this library's own refusals arrive over RPC and WebSocket, which have no headers.
+    positive(secondsIn(read(carrier, 'retryAfterSeconds')))
+  );
 }
 
-function parse(value: unknown): number | undefined {
-  if (typeof value !== 'string' && typeof value !== 'number') return undefined;
-  const text = String(value).trim();
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * 1000;
+function retryAfterIn(carrier: unknown): number {
+  const text = headerOf(carrier, 'retry-after');
+  if (text === undefined) return NaN;
+  return NUMBER.test(text) ? Number(text) * 1000 : dateIn(text) - serverTimeOf(carrier);
+}
+
+function quotaResetIn(carrier: unknown): number {
+  if (!isGitHubQuotaSpent(carrier) || statusOf(carrier) !== 429) return NaN;
+  return numberIn(headerOf(carrier, 'x-ratelimit-reset')) * 1000 - serverTimeOf(carrier);
+}
+
+/** A date in a response is by the server's clock, which may be far from ours. */
+function serverTimeOf(carrier: unknown): number {
+  const sentAt = dateIn(headerOf(carrier, 'date') ?? '');
+  return Number.isNaN(sentAt) ? Date.now() : sentAt;
+}
+
+function dateIn(text: string): number {
   // Date.parse takes almost anything, '-5' included, so first ask for a time of day.
-  if (!/\d\d:\d\d:\d\d/.test(text)) return undefined;
+  if (!/\d\d:\d\d:\d\d/.test(text)) return NaN;
   // HTTP's oldest date form names no zone, and means GMT.
-  const date = Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
-  return Number.isNaN(date) ? undefined : Math.max(0, date - Date.now());
+  return Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
+}
+
+function numberIn(text = ''): number {
+  return NUMBER.test(text) ? Number(text) : NaN;
+}
+
+function secondsIn(value: unknown): number {
+  return typeof value === 'number' ? value * 1000 : NaN;
+}
+
+function positive(ms: unknown): number | undefined {
+  return typeof ms === 'number' && ms > 0 ? ms : undefined;
 }

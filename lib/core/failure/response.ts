@@ -32,3 +32,24 @@ export function isAnyResponse(value: unknown): value is { readonly status: numbe
     (value[Symbol.toStringTag] === 'Response' || CLIENT_RESPONSE in value)
   );
 }
+
+/**
+ * The status of a result that is any client's response. Other objects with a `status` are the
+ * user's data, so each client is told by further fields.
+ */
+export function statusOfResult(result: unknown): number | undefined {
+  if (!isObject(result)) return undefined;
+  try {
+    const { status, statusCode } = result;
+    if (typeof status === 'number') {
+      const isAxios = 'config' in result && 'headers' in result;
+      if (isAxios || isAnyResponse(result)) return status;
+    }
+    // undici.request, got and node:http.
+    return typeof statusCode === 'number' && 'headers' in result && 'trailers' in result
+      ? statusCode
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { ShouldHandle } from '../failure/failure.js';
+import type { FailureMatcher, ShouldHandle } from '../failure/failure.js';
 import { type Duration, DURATION_PATTERN, toMilliseconds } from '../time/duration.js';
 
 // Each field's error is a noun phrase, which `check` turns into "expected …, found …".
@@ -105,10 +105,12 @@ const predicate = z
   )
   .meta(CODE_ONLY);
 
-export const shouldHandle = z.union([
-  z.array(matcher, 'a list of error classes, names, codes or statuses'),
-  predicate,
-]) as z.ZodType<ShouldHandle>;
+export const matchers = z.array(
+  matcher,
+  'a list of error classes, names, codes or statuses',
+) as z.ZodType<readonly FailureMatcher[]>;
+
+export const shouldHandle = z.union([matchers, predicate]) as z.ZodType<ShouldHandle>;
 
 function isErrorClass(value: { prototype?: unknown }): boolean {
   const prototype = value.prototype as { message?: unknown } | undefined;

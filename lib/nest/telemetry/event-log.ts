@@ -2,7 +2,7 @@ import type { Logger } from '@nestjs/common';
 import type { EventHub } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, Severity } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
-import { isAnyResponse } from '../../core/failure/response.js';
+import { statusOfResult } from '../../core/failure/response.js';
 import type { Clock } from '../../core/time/clock.js';
 import { show } from '../../core/util/show.js';
 import { truncate } from '../../core/util/truncate.js';
@@ -106,7 +106,7 @@ export class EventLog {
 
   private format(result: unknown, { context }: ResilienceEvent): string | undefined {
     const { resultFormatter } = this.settings;
-    if (!resultFormatter) return isAnyResponse(result) ? String(result.status) : undefined;
+    if (!resultFormatter) return statusOfResult(result)?.toString();
     try {
       const given = atOnce(resultFormatter({ result, context }));
       return given === undefined || typeof given === 'string' ? given : show(given);

@@ -1,4 +1,4 @@
-import type { ShouldHandle } from '../../core/failure/failure.js';
+import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import type { KeyFunction } from '../../core/results/call-keys.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
@@ -19,6 +19,8 @@ export interface CacheOptions<T = unknown> extends StrategyOptions {
   maxEntries?: number;
   /** The failures: never cached, and replaced by a stale result. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;
+  /** Error classes, names, codes or statuses. Never replaced by a stale result, whatever `shouldHandle` says. @default none */
+  ignore?: readonly FailureMatcher[];
 }
 
 export const cacheSchema = section({
@@ -28,6 +30,7 @@ export const cacheSchema = section({
   key: field.callback<KeyFunction>().optional(),
   maxEntries: field.integerFrom(1).default(1000),
   shouldHandle: field.shouldHandle.optional(),
+  ignore: field.matchers.optional(),
 });
 
 export type CacheSettings = SettingsOf<typeof cacheSchema>;

@@ -1,26 +1,16 @@
-import { LRUCache } from 'lru-cache';
 import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
+import { isWithdrawn } from '../../core/failure/verdict.js';
 import type { Host } from '../../core/host.js';
 import { outcomeOf, unwrap } from '../../core/outcome.js';
 import { CallKeys } from '../../core/results/call-keys.js';
-import { retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { cacheSchema, type CacheSettings } from './cache.options.js';
-
-interface CachedResult {
-  readonly result: unknown;
-  /** The place of its call in the order of asking. A clock can give two calls the same time. */
-  readonly turn: number;
-  readonly storedAt: number;
-}
-
-/** Outlives a reload, as the entries do. */
-let turns = 0;
+import { Entries, type Entry } from './entries.js';
 
 class Cache implements StrategyInstance {
-  private readonly entries: LRUCache<string, CachedResult>;
+  private readonly entries: Entries;
   private readonly keys: CallKeys;
   private readonly failures: FailureTest;
 
@@ -30,12 +20,11 @@ class Cache implements StrategyInstance {
     previous: Cache | undefined,
   ) {
     this.keys = new CallKeys('cache', settings.key, host);
-    this.failures = new FailureTest(settings, 'replace');
-    // Bounded by size, since `max` would allocate room for every entry up front.
-    this.entries = new LRUCache({ maxSize: settings.maxEntries, sizeCalculation: () => 1 });
-    if (previous && previous.settings.key === settings.key) {
-      previous.entries.rforEach((entry, key) => this.entries.set(key, entry));
-    }
+    this.failures = new FailureTest(settings, 'serve-stale');
+    this.entries =
+      previous && previous.settings.key === settings.key
+        ? previous.entries.resize(settings.maxEntries)
+        : new Entries(settings.maxEntries);
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
@@ -47,13 +36,15 @@ class Cache implements StrategyInstance {
 
   private async load(key: string, next: Next<Context>, context: Context): Promise<unknown> {
     const { ttl, staleIfError } = this.settings;
-    const turn = ++turns;
+    const turn = this.entries.takeTurn();
     const outcome = await outcomeOf(next(context));
     if (outcome.ok) this.keys.check(outcome.result);
     else context.throwIfAborted();
 
     if (!(await this.failures.handles(outcome, context))) {
       if (outcome.ok) this.store(key, outcome.result, turn);
+      // Otherwise the next outage would bring back what was deleted or forbidden.
+      else if (isWithdrawn(outcome.error)) this.entries.remove(key, turn);
       return unwrap(outcome);
     }
     const stale = this.lookUp(key, ttl + staleIfError);
@@ -64,15 +55,13 @@ class Cache implements StrategyInstance {
     return stale.result;
   }
 
-  private lookUp(key: string, maxAge: number): CachedResult | undefined {
+  private lookUp(key: string, maxAge: number): Entry | undefined {
     const entry = this.entries.get(key);
     return entry && this.host.clock.now() - entry.storedAt < maxAge ? entry : undefined;
   }
 
   private store(key: string, result: unknown, turn: number): void {
-    // A slow answer must not replace the answer to a later question.
-    if (turn < (this.entries.peek(key)?.turn ?? turn)) return;
-    this.entries.set(key, { result: retain(result), turn, storedAt: this.host.clock.now() });
+    this.entries.store(key, { result, turn, storedAt: this.host.clock.now() });
   }
 }
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
-import type { ShouldHandle } from '../../core/failure/failure.js';
+import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
@@ -53,8 +53,10 @@ export interface CircuitBreakerOptions<T = unknown> extends StrategyOptions {
   shared?: boolean;
   /** Isolates and closes the circuit by hand, outside a Nest module. @default none */
   manualControl?: CircuitBreakerManualControl;
-  /** What counts as a failure. @default all but client errors and our own refusals */
+  /** What counts as a failure. @default all but client errors, data that a database rejects, and our own refusals */
   shouldHandle?: ShouldHandle<T>;
+  /** Error classes, names, codes or statuses. Never counted as a failure, whatever `shouldHandle` says. @default none */
+  ignore?: readonly FailureMatcher[];
   /** Runs when the circuit opens or is isolated. @default none */
   onOpened?: Callback<OnCircuitOpenedArguments<T>>;
   /** Runs when the first probe after a break is let through; with no context if on another replica. @default none */
@@ -83,6 +85,7 @@ export const circuitBreakerSchema = section(
       .instanceof(CircuitBreakerManualControl, { error: 'a CircuitBreakerManualControl' })
       .optional(),
     shouldHandle: field.shouldHandle.optional(),
+    ignore: field.matchers.optional(),
     onOpened: field.callback<CircuitBreakerOptions['onOpened']>().optional(),
     onHalfOpened: field.callback<CircuitBreakerOptions['onHalfOpened']>().optional(),
     onClosed: field.callback<CircuitBreakerOptions['onClosed']>().optional(),

@@ -1,5 +1,5 @@
 import type { ResilienceContext } from '../../core/context.js';
-import type { ShouldHandle } from '../../core/failure/failure.js';
+import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
@@ -22,6 +22,8 @@ export interface FallbackOptions<T = unknown> extends StrategyOptions {
   method?: string;
   /** What to replace. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;
+  /** Error classes, names, codes or statuses. Never replaced, whatever `shouldHandle` says. @default none */
+  ignore?: readonly FailureMatcher[];
   /** Runs when a failure is replaced. @default none */
   onFallback?: Callback<FallbackArguments<T>>;
 }
@@ -33,6 +35,7 @@ export const fallbackSchema = section(
     fallbackAction: field.callback<FallbackOptions['fallbackAction']>().optional(),
     method: field.text.optional(),
     shouldHandle: field.shouldHandle.optional(),
+    ignore: field.matchers.optional(),
     onFallback: field.callback<FallbackOptions['onFallback']>().optional(),
   },
   {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
-import type { ShouldHandle } from '../../core/failure/failure.js';
+import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
@@ -50,6 +50,8 @@ export interface HedgingOptions<T = unknown> extends StrategyOptions {
   budget?: BudgetOptions | boolean;
   /** What does not count as an answer. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;
+  /** Error classes, names, codes or statuses. Taken as an answer, whatever `shouldHandle` says. @default none */
+  ignore?: readonly FailureMatcher[];
   /** Runs as each hedge starts. @default none */
   onHedging?: (args: OnHedgingArguments) => unknown;
 }
@@ -76,6 +78,7 @@ export const hedgingSchema = section({
   actionGenerator: field.callback<HedgingOptions['actionGenerator']>().optional(),
   budget: budgetSchema,
   shouldHandle: field.shouldHandle.optional(),
+  ignore: field.matchers.optional(),
   onHedging: field.callback<HedgingOptions['onHedging']>().optional(),
 });
 

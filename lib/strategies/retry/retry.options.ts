@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
-import type { ShouldHandle } from '../../core/failure/failure.js';
+import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
@@ -38,14 +38,16 @@ export interface RetryOptions<T = unknown> extends StrategyOptions {
   randomizer?: () => number;
   /** Gives a delay, which is not capped. Nothing, or one below 0, keeps the usual. @default none */
   delayGenerator?: Callback<RetryDelayArguments<T>, Awaitable<Duration | null | undefined>>;
-  /** Takes the delay from a `Retry-After` on the error or response. @default true */
+  /** Obeys a server that asks for a wait, as with `Retry-After`, or for no retry. @default true */
   respectRetryAfter?: boolean;
-  /** Longest `Retry-After` worth waiting for; a longer one ends retrying. @default '60s' */
+  /** Longest requested wait that is obeyed; a longer one ends retrying. @default '60s' */
   maxRetryAfter?: Duration;
   /** Caps retries as a share of first attempts. @default none */
   budget?: BudgetOptions | boolean;
   /** What to retry. @default all but client errors and our own refusals */
   shouldHandle?: ShouldHandle<T>;
+  /** Error classes, names, codes or statuses. Never retried, whatever `shouldHandle` says. @default none */
+  ignore?: readonly FailureMatcher[];
   /** Runs before each wait, and is awaited, so it can refresh a token. @default none */
   onRetry?: Callback<OnRetryArguments<T>>;
 }
@@ -64,6 +66,7 @@ export const retrySchema = section(
     maxRetryAfter: field.delay.default(60_000),
     budget: budgetSchema,
     shouldHandle: field.shouldHandle.optional(),
+    ignore: field.matchers.optional(),
     onRetry: field.callback<RetryOptions['onRetry']>().optional(),
   },
   {

@@ -1,0 +1,48 @@
+import { ResilienceError, TimeoutRejectedError } from '../errors.js';
+import { isObject, isPlainObject } from '../util/values.js';
+import { isInstance, read, safely } from './read.js';
+
+type Link = Record<PropertyKey, unknown>;
+
+/** A `cause` getter that makes a new error each time would never end the chain. */
+const LONGEST_CHAIN = 1000;
+
+/** True for a call that a pipeline turned away before it reached the dependency. */
+export function isRefusal(error: unknown): boolean {
+  if (!isInstance(error, ResilienceError)) return false;
+  return !(error instanceof TimeoutRejectedError) || error.queued;
+}
+
+/** The error, then its causes, each once. */
+export function causeChain(error: unknown): Generator<Link> {
+  return follow(error, (link) => read(link, 'cause'));
+}
+
+/** As `causeChain`, but also through the wrappers that keep the original under another name. */
+export function wrappedErrors(error: unknown): Generator<Link> {
+  return follow(error, wrappedBy);
+}
+
+/** What an `RpcException` or `WsException` was given, or a copy of one that was sent as JSON. */
+export function payloadOf(error: unknown): Link | undefined {
+  const payload = safely(() => {
+    if (!isObject(error)) return undefined;
+    if (typeof error.getError === 'function') return (error as { getError(): unknown }).getError();
+    return isPlainObject(error) ? error.error : undefined;
+  });
+  return isObject(payload) && payload !== error ? payload : undefined;
+}
+
+function wrappedBy(error: Link): unknown {
+  if (read(error, 'type') === 'StripeConnectionError') return read(error, 'detail');
+  // `driverError` is TypeORM's.
+  return read(error, 'cause') ?? read(error, 'driverError') ?? payloadOf(error);
+}
+
+function* follow(error: unknown, next: (link: Link) => unknown): Generator<Link> {
+  const seen = new Set<unknown>();
+  for (let link = error; isObject(link) && !seen.has(link); link = next(link)) {
+    if (seen.add(link).size > LONGEST_CHAIN) return;
+    yield link;
+  }
+}

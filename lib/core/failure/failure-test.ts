@@ -1,0 +1,79 @@
+import type { Context, ResilienceContext } from '../context.js';
+import type { Outcome } from '../outcome.js';
+import type { Awaitable, Callback } from '../util/values.js';
+import { type FailureMatcher, isListed } from './matchers.js';
+import { isAnyResponse, statusOfResult } from './response.js';
+import { type Verdict, verdictOf } from './verdict.js';
+
+export interface ShouldHandleArguments<T = unknown> {
+  readonly outcome: Outcome<T>;
+  readonly context: ResilienceContext;
+  readonly attemptNumber: number;
+  /** What this strategy would decide with no `shouldHandle`. */
+  readonly byDefault: boolean;
+}
+
+/** Which outcomes are failures: a function, or a list matched along the error's `cause` chain. */
+export type ShouldHandle<T = unknown> =
+  Callback<ShouldHandleArguments<T>, Awaitable<boolean>> | readonly FailureMatcher[];
+
+/** What a strategy does with a failure, which decides its default. */
+export type FailureUse = 'retry' | 'count' | 'replace' | 'serve-stale';
+
+/**
+ * The verdicts that each use acts on by default. A refusal is only ever replaced, since retrying or
+ * counting it would add load to something that asked for less. A database that answers is up, so
+ * the breaker does not count its answers. An old copy must not stand in for a deleted record.
+ */
+const ACTS_ON: Record<FailureUse, readonly Verdict[]> = {
+  count: ['transient', 'unknown'],
+  retry: ['transient', 'unknown', 'bad-data', 'no-record'],
+  replace: ['transient', 'unknown', 'bad-data', 'no-record', 'refusal'],
+  'serve-stale': ['transient', 'unknown', 'bad-data', 'refusal'],
+};
+
+/** Decides which outcomes a strategy acts on. */
+export class FailureTest {
+  private readonly shouldHandle: ShouldHandle | undefined;
+  private readonly ignore: readonly FailureMatcher[] | undefined;
+  private readonly actsOn: readonly Verdict[];
+
+  constructor(
+    settings: {
+      readonly shouldHandle?: ShouldHandle | undefined;
+      readonly ignore?: readonly FailureMatcher[] | undefined;
+    },
+    use: FailureUse,
+  ) {
+    this.shouldHandle = settings.shouldHandle;
+    this.ignore = settings.ignore;
+    this.actsOn = ACTS_ON[use];
+  }
+
+  /** A quick check for the usual case: true when the result is certainly no failure. */
+  passes(result: unknown): boolean {
+    const { shouldHandle } = this;
+    if (shouldHandle === undefined) return !isAnyResponse(result);
+    return typeof shouldHandle !== 'function' && statusOfResult(result) === undefined;
+  }
+
+  handles(
+    outcome: Outcome,
+    context: Context,
+    attemptNumber = context.attemptNumber,
+  ): Awaitable<boolean> {
+    const { shouldHandle, ignore } = this;
+    if (ignore && isListed(outcome, ignore, false)) return false;
+    if (typeof shouldHandle === 'object') {
+      return isListed(outcome, shouldHandle, this.actsOn.includes('refusal'));
+    }
+    const byDefault = this.byDefault(outcome, context);
+    return shouldHandle ? shouldHandle({ outcome, context, attemptNumber, byDefault }) : byDefault;
+  }
+
+  private byDefault(outcome: Outcome, context: Context): boolean {
+    // Code that has axios or got return a 503, rather than throw it, means to deal with it itself.
+    if (outcome.ok && !isAnyResponse(outcome.result)) return false;
+    return this.actsOn.includes(verdictOf(outcome, context));
+  }
+}

@@ -1,0 +1,42 @@
+import type { Outcome } from '../outcome.js';
+import { isRefusal, wrappedErrors } from './causes.js';
+import { isInstance, read } from './read.js';
+import { statusOfResult } from './response.js';
+import { sentStatusOf, statusOf } from './status.js';
+
+/** An error class, an error's `name` or `code`, or an HTTP status. */
+export type FailureMatcher = (abstract new (...args: never[]) => unknown) | string | number;
+
+/**
+ * Whether the list names a response's status, or an error or one of its causes.
+ * @param pastRefusals Whether to look at the cause of an open circuit, which is some earlier
+ * call's failure and not this one's.
+ */
+export function isListed(
+  outcome: Outcome,
+  list: readonly FailureMatcher[],
+  pastRefusals: boolean,
+): boolean {
+  if (outcome.ok) {
+    const status = statusOfResult(outcome.result);
+    return status !== undefined && list.includes(status);
+  }
+  for (const link of wrappedErrors(outcome.error)) {
+    if (list.some((matcher) => matches(link, matcher))) return true;
+    if (!pastRefusals && isRefusal(link)) break;
+  }
+  return false;
+}
+
+function matches(error: unknown, matcher: FailureMatcher): boolean {
+  if (typeof matcher === 'function') return isInstance(error, matcher);
+  if (read(error, 'code') === matcher || read(error, 'name') === matcher) return true;
+  if (typeof matcher === 'string') return false;
+  return (
+    statusOf(error) === matcher ||
+    sentStatusOf(error) === matcher ||
+    // These may hold a number that is no HTTP status, such as an exit code.
+    read(error, 'status') === matcher ||
+    read(error, 'statusCode') === matcher
+  );
+}

@@ -1,0 +1,94 @@
+import { isObject } from '../util/values.js';
+import { payloadOf } from './causes.js';
+import { grpcStatusOf, grpcStatusOfPayload } from './grpc.js';
+import { headerOf } from './headers.js';
+import { read, readPath } from './read.js';
+
+/** AWS sends these with a 400 or a 403, though they pass. Mostly the lists of its own SDK's retries. */
+const AWS_MEANINGS = new Map<unknown, number>([
+  ['BandwidthLimitExceeded', 429],
+  ['EC2ThrottledException', 429],
+  ['LimitExceededException', 429],
+  ['PriorRequestNotComplete', 429],
+  ['ProvisionedThroughputExceededException', 429],
+  ['RequestLimitExceeded', 429],
+  ['RequestThrottled', 429],
+  ['RequestThrottledException', 429],
+  ['SlowDown', 429],
+  ['ThrottledException', 429],
+  ['Throttling', 429],
+  ['ThrottlingException', 429],
+  ['TooManyRequestsException', 429],
+  ['TransactionInProgressException', 429],
+  ['RequestTimeout', 408],
+  ['RequestTimeoutException', 408],
+  ['InternalError', 500],
+  ['TransactionConflictException', 503],
+]);
+
+export function isTransientStatus(status: number): boolean {
+  return status >= 500 || status === 408 || status === 429;
+}
+
+/** The HTTP status by which an error is judged. Its causes are not looked at. */
+export function statusOf(error: unknown): number | undefined {
+  const own = judgedStatusOf(error);
+  if (own !== undefined) return own;
+  const payload = payloadOf(error);
+  if (!payload) return undefined;
+  // Only an exception's payload is known to be Nest's. A plain object's `error` may be anyone's.
+  const isException = typeof read(error, 'getError') === 'function';
+  return judgedStatusOf(payload) ?? (isException ? grpcStatusOfPayload(payload) : undefined);
+}
+
+/** The HTTP status that the error itself carries, as the server sent it. */
+export function sentStatusOf(error: unknown): number | undefined {
+  // The `status` of a child process's error is its exit code.
+  if (read(error, 'pid') !== undefined && read(error, 'signal') !== undefined) return undefined;
+  const response = read(error, 'response');
+  return (
+    // A Nest HttpException has its `status` too, under a private name that has never changed.
+    asStatus(read(error, 'status')) ??
+    asStatus(read(error, 'statusCode')) ??
+    asStatus(read(response, 'status')) ??
+    // got, then the AWS SDK.
+    asStatus(read(response, 'statusCode')) ??
+    asStatus(readPath(error, '$metadata', 'httpStatusCode'))
+  );
+}
+
+/** True for Octokit's error when GitHub's hourly quota is spent. */
+export function isGitHubQuotaSpent(error: unknown): boolean {
+  return isOctokitError(error) && headerOf(error, 'x-ratelimit-remaining') === '0';
+}
+
+function judgedStatusOf(error: unknown): number | undefined {
+  const sent = sentStatusOf(error);
+  if (sent === undefined) return grpcStatusOf(error);
+  return isTransientStatus(sent) ? sent : (meantStatusOf(error, sent) ?? sent);
+}
+
+/** Some services report throttling or a passing fault under the status of a client error. */
+function meantStatusOf(error: unknown, sent: number): number | undefined {
+  if (isObject(read(error, '$metadata'))) return awsMeaningOf(error);
+  if (read(error, 'type') === 'StripeRateLimitError') return 429;
+  if (sent !== 403 || !isOctokitError(error)) return undefined;
+  return isGitHubQuotaSpent(error) || headerOf(error, 'retry-after') ? 429 : undefined;
+}
+
+function awsMeaningOf(error: unknown): number | undefined {
+  const named = AWS_MEANINGS.get(read(error, 'name'));
+  if (named !== undefined) return named;
+  const retryable = read(error, '$retryable');
+  if (retryable) return read(retryable, 'throttling') === true ? 429 : 503;
+  // The signature was refused for our clock, and the SDK has corrected it for the next request.
+  return readPath(error, '$metadata', 'clockSkewCorrected') === true ? 503 : undefined;
+}
+
+function isOctokitError(error: unknown): boolean {
+  return read(error, 'name') === 'HttpError' && isObject(read(error, 'request'));
+}
+
+function asStatus(value: unknown): number | undefined {
+  return typeof value === 'number' && value >= 100 && value <= 999 ? value : undefined;
+}

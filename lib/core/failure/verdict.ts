@@ -1,0 +1,127 @@
+import type { Context, ResilienceContext } from '../context.js';
+import { ResilienceConfigError, TimeoutRejectedError } from '../errors.js';
+import type { Outcome } from '../outcome.js';
+import { isRefusal, wrappedErrors } from './causes.js';
+import { databaseVerdictOf } from './database.js';
+import { isNetworkError } from './network.js';
+import { isInstance, read } from './read.js';
+import { statusOfResult } from './response.js';
+import { isTransientStatus, statusOf } from './status.js';
+
+/** What an outcome says. Strategies, HTTP clients, sagas, the dashboard and metrics all go by this. */
+export type Verdict =
+  /** A result, other than a response with a status of 400 and up. */
+  | 'success'
+  /** The dependency is up, and has said no: a client error, or a thrown redirect. */
+  | 'answer'
+  /** Our side is set up wrongly. Trying again cannot mend it, and a fallback would hide it. */
+  | 'mistake'
+  /** A pipeline turned the call away before it reached the dependency. */
+  | 'refusal'
+  /** A database is up, and has rejected the data. */
+  | 'bad-data'
+  /** A database is up, and has no such record. */
+  | 'no-record'
+  /** The same call may succeed a moment later. */
+  | 'transient'
+  /** An error of which we know nothing more. */
+  | 'unknown';
+
+/** Statuses that say that the resource is gone, or is not the caller's to see. */
+const WITHDRAWN = new Set<unknown>([401, 403, 404, 410, 451]);
+
+/** `ChaosError` belongs to a strategy, and so cannot be imported here. This is its brand. */
+const CHAOS_ERROR = Symbol.for('nestjs-resilience-pipelines.ChaosError');
+
+/** @param context Brings in the call's own rule, such as an HTTP client's. */
+export function verdictOf(outcome: Outcome, context?: ResilienceContext): Verdict {
+  if (outcome.ok) {
+    const status = statusOfResult(outcome.result) ?? 0;
+    return status < 400 ? 'success' : ofStatus(status);
+  }
+  const { error } = outcome;
+  if (isRefusal(error)) return 'refusal';
+  if (isInstance(error, ResilienceConfigError)) return 'mistake';
+
+  const verdict = ofError(error);
+  const overruling = (context as Partial<Context> | undefined)?.call?.isFailure(error);
+  if (overruling === undefined) return verdict;
+  if (overruling) return 'transient';
+  return verdict === 'answer' ? verdict : 'mistake';
+}
+
+/** The verdict on a whole call. If its caller gave up, the error says nothing of the dependency. */
+export function verdictOnCall(
+  outcome: Outcome,
+  context: ResilienceContext | undefined,
+): Verdict | 'aborted' {
+  const { aborted, reason } = (context ?? {}) as Partial<Context>;
+  const gaveUp = !outcome.ok && aborted && outcome.error === reason;
+  // An abort with one of our timeouts as its reason comes from an outer pipeline.
+  return gaveUp && !isInstance(reason, TimeoutRejectedError)
+    ? 'aborted'
+    : verdictOf(outcome, context);
+}
+
+export function isFailing(verdict: Verdict | 'aborted'): boolean {
+  return (
+    verdict !== 'success' && verdict !== 'answer' && verdict !== 'mistake' && verdict !== 'aborted'
+  );
+}
+
+/**
+ * Whether an outcome is a failure: a response with status 408, 429, or 500 and up, or any error but
+ * a redirect, a client error or a `ResilienceConfigError`. A pipeline's refusal is one, and so is a
+ * database's rejection of the data.
+ *
+ * @example
+ * if (isFailure(await pipeline.executeOutcome(charge))) await queueForLater();
+ */
+export function isFailure(outcome: Outcome): boolean {
+  return isFailing(verdictOf(outcome));
+}
+
+/**
+ * Whether an outcome is a failure that is known to pass: status 408, 429, or 500 and up, a timeout,
+ * a network error or a deadlock. A pipeline's refusal is not, and nor is an unknown error.
+ *
+ * @example
+ * createPipeline({ retry: { shouldHandle: ({ outcome }) => isTransient(outcome) } });
+ */
+export function isTransient(outcome: Outcome): boolean {
+  return verdictOf(outcome) === 'transient';
+}
+
+/** Whether an error says that what was asked for is gone, or is not the caller's to see. */
+export function isWithdrawn(error: unknown): boolean {
+  const verdict = verdictOf({ ok: false, error });
+  return verdict === 'no-record' || (verdict === 'answer' && WITHDRAWN.has(statusOf(error)));
+}
+
+/** The outermost error that tells us anything decides. */
+function ofError(error: unknown): Verdict {
+  for (const link of wrappedErrors(error)) {
+    // The cause of an open circuit is some earlier call's failure, not this one's.
+    if (isRefusal(link)) break;
+    const verdict = ofLink(link);
+    // Code that wraps a 404 in an error of its own may mean that it cannot work without the thing.
+    if (verdict === 'answer' && link !== error) break;
+    if (verdict) return verdict;
+  }
+  return 'unknown';
+}
+
+function ofLink(error: unknown): Verdict | undefined {
+  const status = statusOf(error) ?? 0;
+  if (status >= 400) return ofStatus(status);
+  // A connection can break after a status of 200 or 302 has arrived.
+  if (isNetworkError(error)) return 'transient';
+  if (isInstance(error, TimeoutRejectedError) || read(error, CHAOS_ERROR)) return 'transient';
+  // For a loop of redirects, got reports the last of them.
+  if (status >= 300 && read(error, 'code') !== 'ERR_TOO_MANY_REDIRECTS') return 'answer';
+  return databaseVerdictOf(error);
+}
+
+function ofStatus(status: number): Verdict {
+  return isTransientStatus(status) ? 'transient' : 'answer';
+}
