@@ -56,6 +56,8 @@ interface Lazy {
 export class Call {
   /** Set by the engine as the call starts. */
   rules = DEFAULT_RULES;
+  /** The outermost layer, if it is the last to see the result before the caller does. */
+  lastLayer: StrategyInstance | undefined = undefined;
   /** How often the work has been started. */
   attemptsStarted = 0;
   private lazy: Lazy | undefined = undefined;
@@ -129,6 +131,11 @@ export class Call {
   /** Makes an attempt with other work, such as a hedge's action. */
   attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
     return promiseOf(work, context);
+  }
+
+  /** Returns a layer's result. One that goes on to the caller is noted, so that it is never released. */
+  handOn(layer: StrategyInstance, result: unknown): unknown {
+    return layer === this.lastLayer ? this.rules.release.give(result) : result;
   }
 
   /** Ends the streams that the attempts made under `context` still have open. */

@@ -70,6 +70,11 @@ export interface LimitUsage {
 /** A running strategy, as the engine sees it: `execute`, and hooks for partitions and controls. */
 export interface StrategyInstance {
   execute(next: Next<Context>, context: Context): Promise<unknown>;
+  /**
+   * It returns every result through `Call.handOn`. As a pipeline's outermost layer, it then spares
+   * each call the promise that the engine would add to see the result.
+   */
+  readonly handsOn?: boolean;
   readonly circuit?: CircuitHandle;
   /** Present in a strategy that limits calls. */
   readonly usage?: LimitUsage;

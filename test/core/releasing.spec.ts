@@ -30,6 +30,9 @@ describe('a result that one caller was given', () => {
     { retry: true, circuitBreaker: true },
     { timeout: '1m' },
     { bulkhead: true },
+    { circuitBreaker: true },
+    { retry: { shouldHandle: () => false } },
+    { retry: true, partitionBy: () => 'a' },
   ];
 
   describe.each(definitions)('through %j', (definition) => {

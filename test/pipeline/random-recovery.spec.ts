@@ -71,7 +71,7 @@ function definitionOf({ settings, others, breakerAt, builder, depth }, shared) {
     // Outer calls that hold every slot would wait for ever for their inner ones, as the manual warns.
     bulkhead: roomy({
       ...settings.bulkhead,
-      queueTimeout: settings.bulkhead.queueTimeout ?? (depth > 0 ? 500 : undefined),
+      queueTimeout: settings.bulkhead.queueTimeout ?? (depth > 0 ? 80 : undefined),
     }),
     rateLimiter: roomy(settings.rateLimiter),
     // Each level would multiply the attempts that start at once, past any number of permits.

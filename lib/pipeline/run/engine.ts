@@ -8,7 +8,7 @@ import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import type { PipelineSettings } from '../define/checked-pipeline.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
-import { chain, nest } from './layers.js';
+import { chain, lastLayerOf, nest } from './layers.js';
 import { Partitions } from './partitions.js';
 
 /** A strategy with its state. Each partition has a further instance, which `Partitions` holds. */
@@ -35,6 +35,7 @@ export class Engine {
   private own = new Map<string, RunningStrategy>();
   private outermost: Next<Context> = chain([]);
   private rules = DEFAULT_RULES;
+  private lastLayer: StrategyInstance | undefined = undefined;
   private linkedAt = -1;
 
   /** @param whenConfigured What a call waits for, if it comes before the first `configure`. */
@@ -102,7 +103,10 @@ export class Engine {
   private enter(context: Context): Promise<unknown> {
     const { cancellation } = context;
     if (cancellation) return cancellation.run(this.outermost, context);
-    return this.outermost(context).then(this.rules.release.give);
+    const { call } = context;
+    call.lastLayer = call.keyed ? undefined : this.lastLayer;
+    const result = this.outermost(context);
+    return call.lastLayer ? result : result.then(this.rules.release.give);
   }
 
   private async trace(context: Context): Promise<unknown> {
@@ -124,10 +128,12 @@ export class Engine {
 
   private link(): void {
     this.linkedAt = revision;
+    this.lastLayer = undefined;
     const awaited = this.unconfigured();
     if (!awaited) {
       this.outermost = nest(this);
       this.rules = this.findRules();
+      this.lastLayer = lastLayerOf(this);
       return;
     }
     this.outermost = async (context) => {

@@ -23,6 +23,12 @@ export function nest(engine: Engine): Next<Context> {
   };
 }
 
+/** The outermost layer of an ordinary call, if it hands results to the caller itself. */
+export function lastLayerOf(engine: Engine): StrategyInstance | undefined {
+  const [outermost] = layersOf(engine, engine.strategies.slice(0, 1), 'usual');
+  return outermost?.handsOn ? outermost : undefined;
+}
+
 /** The strategies as layers, with a layer that finds the partition before each pipeline's first. */
 function layersOf(
   engine: Engine,

@@ -21,6 +21,7 @@ type Verdict = 'success' | 'failure' | 'neither';
 
 /** Lets calls through the circuit, and tells it how they went. */
 class CircuitBreaker implements StrategyInstance {
+  readonly handsOn = true;
   readonly circuit: Circuit | SharedCircuit;
   private readonly local: Circuit;
   private readonly shared: SharedCircuit | undefined;
@@ -97,6 +98,7 @@ class CircuitBreaker implements StrategyInstance {
         if (admission?.wasSlow || this.order?.isEmpty === false || !this.failures.passes(result)) {
           return this.record(ticket, outcome, context, admission);
         }
+        context.call.handOn(this, result);
         return this.circuit.succeeded(ticket, outcome, context)?.then(() => result) ?? result;
       },
       (error: unknown) => this.record(ticket, failure(error), context, admission),
@@ -138,7 +140,7 @@ class CircuitBreaker implements StrategyInstance {
       context.discard(outcome);
       throw error;
     }
-    return unwrap(outcome);
+    return context.call.handOn(this, unwrap(outcome));
   }
 
   private judge(

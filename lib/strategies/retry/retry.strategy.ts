@@ -28,6 +28,7 @@ interface Attempt extends RetryDelayArguments {
 }
 
 class Retry implements StrategyInstance {
+  readonly handsOn = true;
   private readonly failures: FailureTest;
   private readonly budget: Budget | undefined;
 
@@ -47,7 +48,7 @@ class Retry implements StrategyInstance {
     return next(context).then(
       (result) =>
         this.failures.passes(result) && !this.host.tracing
-          ? result
+          ? context.call.handOn(this, result)
           : this.retry(next, this.ended(success(result), context, 0, startedAt)),
       (error: unknown) => this.retry(next, this.ended(failure(error), context, 0, startedAt)),
     );
@@ -70,7 +71,7 @@ class Retry implements StrategyInstance {
         // Not before the wait: if the application closes during it, the caller gets this outcome.
         if (again) context.discard(outcome);
       }
-      if (!again) return unwrap(outcome);
+      if (!again) return context.call.handOn(this, unwrap(outcome));
       attempt = await this.call(next, first.context.forAttempt(attemptNumber + 1));
     }
   }
