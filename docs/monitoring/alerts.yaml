@@ -21,9 +21,14 @@ groups:
         annotations:
           summary: The circuit of {{ $labels.pipeline_name }} is still held open by hand.
 
+      # The second selector adds mistakes, such as an expired certificate, and all errors of series
+      # that have no `call_verdict`. `or` takes a series that matches both only once.
       - alert: ResilienceCallsFailing
         expr: |
-          sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_pipeline_duration(_milliseconds)?_count", exception_type!=""}[5m]))
+          sum by (job, pipeline_name) (
+            rate({__name__=~"resilience_polly_pipeline_duration(_milliseconds)?_count", call_verdict="failure"}[5m])
+              or rate({__name__=~"resilience_polly_pipeline_duration(_milliseconds)?_count", exception_type!="", call_verdict!~"answer|aborted"}[5m])
+          )
             / sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_pipeline_duration(_milliseconds)?_count"}[5m]))
             > 0.05
         for: 5m

@@ -59,8 +59,8 @@ export interface Frame {
 }
 
 /**
- * One second of one pipeline. Calls count when they end, and failures are the calls that ended in
- * an error. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
+ * One second of one pipeline. Calls count when they end, and failures are the calls whose outcome
+ * is a failure, so not a 404. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
  * without calls.
  */
 export type Sample = [

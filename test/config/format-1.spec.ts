@@ -224,6 +224,20 @@ const FILES = {
     upper: twoProbes,
     lower: twoProbes,
   },
+  'ignore.yaml': {
+    lists: {
+      fallback: { ignore: ['CIRCUIT_ISOLATED'] },
+      cache: { ignore: ['TypeError'] },
+      retry: { shouldHandle: [500, 501], ignore: [501, '23505', 14] },
+      hedging: { ignore: [] },
+      circuitBreaker: { ignore: [429] },
+    },
+    spellings: {
+      fallback: { ignore: ['ECONNRESET'] },
+      retry: { ignore: [501, 'ETIMEDOUT'] },
+      circuitBreaker: { ignore: [429] },
+    },
+  },
   'anchors.yml': {
     merged: {
       fallback: { value: 'Try again\nlater\n' },

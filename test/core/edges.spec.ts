@@ -98,7 +98,9 @@ describe('a failure', () => {
   };
 
   it.each([
-    [{ status: 399 }, 2],
+    [{ status: 299 }, 2],
+    [{ status: 300 }, 1],
+    [{ status: 399 }, 1],
     [{ status: 400 }, 1],
     [{ status: 'failed', statusCode: 404 }, 1],
     [{ statusCode: 'failed', response: { status: 404 } }, 1],

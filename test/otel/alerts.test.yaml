@@ -58,6 +58,28 @@ tests:
           - exp_labels: { job: shop, pipeline_name: bad, severity: warning }
             exp_annotations: { summary: 30% of the attempts of bad fail. }
 
+  - name: failures by the verdict, each counted once
+    interval: 1m
+    input_series:
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad", call_verdict="success"}
+        values: 0+70x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad", call_verdict="failure"}
+        values: 0+10x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad", call_verdict="failure", exception_type="Error"}
+        values: 0+10x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad", call_verdict="mistake", exception_type="Error"}
+        values: 0+10x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="good", call_verdict="answer", exception_type="Error"}
+        values: 0+50x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="good", call_verdict="aborted", exception_type="Error"}
+        values: 0+50x20
+    alert_rule_test:
+      - alertname: ResilienceCallsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { job: shop, pipeline_name: bad, severity: critical }
+            exp_annotations: { summary: 30% of the calls of bad fail. }
+
   - name: overload
     interval: 1m
     input_series:

@@ -31,7 +31,7 @@ describe('Retry-After', () => {
     ['Tue Jan  1 00:00:09 2030', 9000],
     ['Tuesday, 01-Jan-30 00:00:09 GMT', 9000],
     ['Tue Jan  1 01:00:09 2030 +0100', 9000],
-    ['Mon, 31 Dec 2029 00:00:00 GMT', 0],
+    ['Mon, 31 Dec 2029 00:00:00 GMT', 7],
   ])('of %p gives a delay of %d ms', async (value, ms) => {
     jest.spyOn(Date, 'now').mockReturnValue(Date.UTC(2030, 0, 1));
     expect(await delays(once, asking(value))).toEqual([ms]);

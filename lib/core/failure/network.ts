@@ -1,6 +1,6 @@
 import { isObject } from '../util/values.js';
 import { causeChain, isRefusal } from './causes.js';
-import { read, readPath, readText } from './read.js';
+import { read, readPath, readText, safely } from './read.js';
 
 /** Codes that can only come before the first byte is sent. */
 const NOT_CONNECTED = new Set<unknown>([
@@ -39,7 +39,8 @@ export function isNetworkError(error: unknown): boolean {
     errorsIn(error).some(hasNetworkCode) ||
     isClientTimeout(error) ||
     isCutShort(error) ||
-    isElasticsearchUnreachable(error)
+    isElasticsearchUnreachable(error) ||
+    hasLostItsCause(error)
   );
 }
 
@@ -95,7 +96,22 @@ function isElasticsearchUnreachable(error: unknown): boolean {
   );
 }
 
+/** Under Jest, Node's errors fail `instanceof Error`, so these SDKs keep at most their text. */
+function hasLostItsCause(error: unknown): boolean {
+  const message = readText(error, 'message');
+  if (message.startsWith('AWS SDK error wrapper for ')) {
+    return (
+      message.includes('socket hang up') || message.split(' ').some((word) => NETWORK.has(word))
+    );
+  }
+  // OpenAI's. Where a cause has a code, that decides: it may be a bad certificate.
+  return (
+    classNameOf(error) === 'APIConnectionError' &&
+    ![...causeChain(error)].some((link) => readText(link, 'code'))
+  );
+}
+
 function classNameOf(error: unknown): string | undefined {
   const type = read(error, 'constructor');
-  return typeof type === 'function' ? type.name : undefined;
+  return typeof type === 'function' ? safely(() => type.name) : undefined;
 }

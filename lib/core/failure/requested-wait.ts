@@ -34,7 +34,10 @@ export function forbidsRetry(outcome: Outcome): boolean {
 
 /** The result, or the error and what it wraps. */
 function* carriersOf(outcome: Outcome): Generator<unknown> {
-  if (outcome.ok) return yield outcome.result;
+  if (outcome.ok) {
+    yield outcome.result;
+    return;
+  }
   for (const link of wrappedErrors(outcome.error)) {
     yield link;
     // The cause of an open circuit is the answer to some earlier call.

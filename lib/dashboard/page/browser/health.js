@@ -2,7 +2,7 @@
 import { counted, figure, percent } from './format.js';
 
 export const WINDOW_SECONDS = 10;
-/** Below this share, errors are as likely the callers' own, such as a 404. */
+/** Below this share of failed calls, the dependency still serves most callers. */
 const FAILING_RATIO = 0.2;
 
 /** Worst first. */
