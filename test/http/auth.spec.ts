@@ -1,8 +1,9 @@
 import { jest } from '@jest/globals';
 import { ResilienceConfigError } from 'nestjs-resilience-pipelines/core';
 import { standardHttp } from 'nestjs-resilience-pipelines/http';
-import { answer, redirect, server, silence, until } from '../support/http.js';
+import { answer, redirect, server, silence } from '../support/http.js';
 import { clients, onFakeClock, rejectionOf, retry, tripAtOnce } from '../support/http-clients.js';
+import { until } from '../support/until.js';
 
 const wantsNew = (request) =>
   answer(request.headers.authorization === 'Bearer new' ? 200 : 401)(request);

@@ -3,7 +3,7 @@ import { HttpModule, HttpService } from '@nestjs/axios';
 import axios from 'axios';
 import { applyResilience, standardHttp } from 'nestjs-resilience-pipelines/http';
 import { firstValueFrom } from 'rxjs';
-import { answer, reset, server, silence, slowBody, until } from '../support/http.js';
+import { answer, reset, server, silence, slowBody } from '../support/http.js';
 import {
   newAxios,
   onFakeClock,
@@ -13,6 +13,7 @@ import {
   tripAtOnce,
 } from '../support/http-clients.js';
 import { compileModule } from '../support/nest.js';
+import { until } from '../support/until.js';
 
 const json = (status, value) =>
   answer(status, JSON.stringify(value), { 'content-type': 'application/json' });

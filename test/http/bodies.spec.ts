@@ -1,8 +1,9 @@
 import { Readable } from 'node:stream';
 import StreamingForm from 'form-data';
 import { standardHedging, standardHttp } from 'nestjs-resilience-pipelines/http';
-import { closedOrigin, redirect, reset, server, until } from '../support/http.js';
+import { closedOrigin, redirect, reset, server } from '../support/http.js';
 import { clients, codesOf, onFakeClock, rejectionOf, retry } from '../support/http-clients.js';
+import { until } from '../support/until.js';
 
 const BYTES = [0, 1, 2, 254, 255];
 const RAW = Buffer.from(BYTES).toString('latin1');

@@ -10,7 +10,6 @@ import {
   server,
   silence,
   tlsServer,
-  until,
 } from '../support/http.js';
 import {
   clients,
@@ -20,6 +19,7 @@ import {
   retry,
   tripAtOnce,
 } from '../support/http-clients.js';
+import { until } from '../support/until.js';
 
 const pem = fs.readFileSync(new URL('fixtures/self-signed.pem', import.meta.url));
 const definitions: [string, any][] = [

@@ -2,7 +2,7 @@ import { getEventListeners } from 'node:events';
 import { jest } from '@jest/globals';
 import { TimeoutRejectedError } from 'nestjs-resilience-pipelines/core';
 import { standardHedging, standardHttp } from 'nestjs-resilience-pipelines/http';
-import { answer, server, silence, slowBody, until } from '../support/http.js';
+import { answer, server, silence, slowBody } from '../support/http.js';
 import {
   clients,
   onFakeClock,
@@ -11,6 +11,7 @@ import {
   textOf,
   tripAtOnce,
 } from '../support/http-clients.js';
+import { until } from '../support/until.js';
 
 describe.each(clients)('%s', (name, client) => {
   function setUp(definition, options?) {

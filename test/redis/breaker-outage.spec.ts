@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { allBecome, breakerOf, sharedBreaker } from '../support/breakers.js';
 import { start } from '../support/nest.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 jest.setTimeout(30_000);
 

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { sharedBreaker } from '../support/breakers.js';
-import { describeWithRedis, until, useRedis, useRedisCluster } from '../support/redis.js';
+import { describeWithRedis, useRedis, useRedisCluster } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
+import { succeeds, until } from '../support/until.js';
 
 jest.setTimeout(60_000);
 
@@ -14,9 +15,11 @@ describeWithRedis('a breaker shared by several processes', () => {
       Array.from({ length: size }, () => replica({ redis: target, ...sharedBreaker(options) })),
     );
   const allBecome = (state, all) =>
-    until(async () => {
-      expect(await Promise.all(all.map((it) => it.state('pay')))).toEqual(all.map(() => state));
-    });
+    until(
+      succeeds(async () => {
+        expect(await Promise.all(all.map((it) => it.state('pay')))).toEqual(all.map(() => state));
+      }),
+    );
   const commands = async (pattern) => {
     const stats = await redis.admin.info('commandstats');
     const counts = stats.matchAll(new RegExp(`cmdstat_(?:${pattern}):calls=(\\d+)`, 'g'));
@@ -55,7 +58,7 @@ describeWithRedis('a breaker shared by several processes', () => {
   it('catches up on a change whose message was lost', async () => {
     const [a] = await fleet(1, { consecutiveFailures: 1 });
     await a.call('pay', { fail: true });
-    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0] ?? false);
+    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0]);
     // What closing the circuit stores, without its message.
     await redis.admin.multi().hdel(hash, 'circuit').hincrby(hash, 'version', 1).exec();
     await allBecome('closed', [a]);
@@ -85,7 +88,7 @@ describeWithRedis('a breaker shared by several processes', () => {
   it('drops circuits that nobody has probed for an hour', async () => {
     const [a] = await fleet(1, { consecutiveFailures: 1 });
     await a.call('pay', { fail: true, partition: 'gone' });
-    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0] ?? false);
+    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0]);
     const circuit = JSON.parse(await redis.admin.hget(hash, 'circuit:gone'));
     await redis.admin.hset(hash, 'circuit:gone', JSON.stringify({ ...circuit, endsAt: 0 }));
     await a.call('pay', { fail: true, partition: 'other' });

@@ -1,5 +1,6 @@
-import { describeWithRedis, until, useRedisCluster } from '../support/redis.js';
+import { describeWithRedis, useRedisCluster } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
+import { succeeds, until } from '../support/until.js';
 
 const names = ['payments', 'orders', 'stock', 'search', 'mail', 'prices', 'users', 'tax'];
 const everything = {
@@ -28,8 +29,10 @@ describeWithRedis('a RedisStore on a Cluster of three', () => {
     for (const name of names) expect(await admitted(two, name, 6)).toBe(4);
 
     await one.call('mail', { times: 2, fail: true, partition: '{b}' });
-    await until(async () =>
-      expect(await two.call('mail', { partition: '{b}' })).toEqual(['CIRCUIT_OPEN']),
+    await until(
+      succeeds(async () =>
+        expect(await two.call('mail', { partition: '{b}' })).toEqual(['CIRCUIT_OPEN']),
+      ),
     );
     await one.control('isolate', 'tax');
     await until(async () => (await two.state('tax')) === 'isolated');
@@ -54,8 +57,10 @@ describeWithRedis('a RedisStore on a Cluster of three', () => {
     } finally {
       servers[index].thaw();
     }
-    await until(async () =>
-      expect(await storeEvents(replica)).toEqual(['OnStoreLost', 'OnStoreRecovered']),
+    await until(
+      succeeds(async () =>
+        expect(await storeEvents(replica)).toEqual(['OnStoreLost', 'OnStoreRecovered']),
+      ),
     );
   });
 
@@ -64,7 +69,9 @@ describeWithRedis('a RedisStore on a Cluster of three', () => {
     const replica = await spawn({ redis: nodes(), pipelines });
     expect(await admitted(replica, 'mail', 12)).toBe(10);
     await servers[1].start();
-    await until(async () => expect(await storeEvents(replica)).toEqual(['OnStoreRecovered']));
+    await until(
+      succeeds(async () => expect(await storeEvents(replica)).toEqual(['OnStoreRecovered'])),
+    );
     expect(await admitted(replica, 'mail', 12)).toBe(10);
   });
 });

@@ -6,8 +6,9 @@ import {
 import { serveDashboard } from '../dashboard/server-support.js';
 import { FakeClock } from '../support/clock.js';
 import { ourLogs, start, strategiesOf, tripAtOnce } from '../support/nest.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
+import { succeeds, until } from '../support/until.js';
 
 const KEY = 'test:v1:{controls}';
 const DAY = 86_400_000;
@@ -30,7 +31,7 @@ describeWithRedis('controls in Redis', () => {
       timeout: () =>
         strategiesOf(app, 'payments').find(({ kind }) => kind === 'timeout').options.timeout,
       /** A write that succeeds has read all that is stored. */
-      recovered: () => until(() => control.reset('mail')),
+      recovered: () => until(succeeds(() => control.reset('mail'))),
     };
   }
 

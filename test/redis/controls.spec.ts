@@ -1,5 +1,6 @@
-import { describeWithRedis, until, useRedis, useRedisCluster } from '../support/redis.js';
+import { describeWithRedis, useRedis, useRedisCluster } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
+import { succeeds, until } from '../support/until.js';
 
 const options = {
   pipelines: { payments: { circuitBreaker: { shared: true } }, mail: { timeout: '5s' } },
@@ -47,7 +48,7 @@ describeWithRedis('controls across processes', () => {
 
       await redis.start();
       for (const it of [a, b]) {
-        await until(() => it.control('reset', 'mail'));
+        await until(succeeds(() => it.control('reset', 'mail')));
         expect(await it.call('payments')).toEqual(['CIRCUIT_ISOLATED']);
       }
       await b.control('close', 'payments');

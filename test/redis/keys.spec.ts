@@ -3,8 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { PipelineProvider, ResilienceControl } from 'nestjs-resilience-pipelines';
 import { flaky, start, strategiesOf } from '../support/nest.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
+import { succeeds, until } from '../support/until.js';
 
 const limit = (permitLimit, more = {}) => ({ permitLimit, window: '1h', shared: true, ...more });
 const pipeline = (app, name) => app.get(PipelineProvider).get(name);
@@ -34,17 +35,19 @@ describeWithRedis('the keys of a RedisStore', () => {
     const held = pipeline(app, 'api').execute(() => new Promise((resolve) => (finish = resolve)));
     await admitted(app, 'api', 1);
     await pipeline(app, 'api').executeOutcome(fail, { partition: 'eu' });
-    await until(async () =>
-      expect(await keys()).toEqual(
-        expect.arrayContaining([
-          'shop:v1:{api:bulkhead}:leases',
-          'shop:v1:{api:bulkhead}:slots',
-          'shop:v1:{api:circuitBreaker}:circuits',
-          'shop:v1:{api:circuitBreaker}:counts',
-          'shop:v1:{api:rateLimiter}:sliding-window',
-          'shop:v1:{api:rateLimiter}:sliding-window:eu',
-          'shop:v1:{api:retry}:budget',
-        ]),
+    await until(
+      succeeds(async () =>
+        expect(await keys()).toEqual(
+          expect.arrayContaining([
+            'shop:v1:{api:bulkhead}:leases',
+            'shop:v1:{api:bulkhead}:slots',
+            'shop:v1:{api:circuitBreaker}:circuits',
+            'shop:v1:{api:circuitBreaker}:counts',
+            'shop:v1:{api:rateLimiter}:sliding-window',
+            'shop:v1:{api:rateLimiter}:sliding-window:eu',
+            'shop:v1:{api:retry}:budget',
+          ]),
+        ),
       ),
     );
     for (const key of await redis.admin.keys('*')) {

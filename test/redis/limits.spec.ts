@@ -2,9 +2,10 @@ import { ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { passed, shop } from '../store/limits.js';
 import { FakeClock } from '../support/clock.js';
 import { start } from '../support/nest.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
 import { redisStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const ALGORITHMS = ['sliding-window', 'fixed-window', 'token-bucket'];
 const shared = true;

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PipelineProvider, ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { compile, ourLogs } from '../support/nest.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
+import { succeeds, until } from '../support/until.js';
 
 const limit = { permitLimit: 3, window: '1h', shared: true };
 const pipelines = {
@@ -78,8 +79,10 @@ describeWithRedis('a RedisStore whose server goes away', () => {
       await begin();
       await app.close();
       await end();
-      await until(async () =>
-        expect(await redis.admin.info('clients')).toMatch(/connected_clients:1\r/),
+      await until(
+        succeeds(async () =>
+          expect(await redis.admin.info('clients')).toMatch(/connected_clients:1\r/),
+        ),
       );
     });
   });

@@ -1,5 +1,6 @@
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
+import { succeeds, until } from '../support/until.js';
 
 const count = (results, wanted) => results.flat().filter((it) => it === wanted).length;
 
@@ -36,7 +37,10 @@ describeWithRedis('replicas in processes of their own', () => {
     expect(await doomed.hold('api')).toBe('held');
     expect(await survivor.call('api')).toEqual(['BULKHEAD_FULL']);
     await doomed.kill();
-    await until(async () => expect(await survivor.call('api')).toEqual(['ok']), 45_000);
+    await until(
+      succeeds(async () => expect(await survivor.call('api')).toEqual(['ok'])),
+      45_000,
+    );
   }, 60_000);
 
   it('get back the probe of one that is killed', async () => {
@@ -53,7 +57,7 @@ describeWithRedis('replicas in processes of their own', () => {
     await until(async () => (await doomed.hold('api')) === 'held');
     expect(await survivor.call('api')).toEqual(['CIRCUIT_OPEN']);
     await doomed.kill();
-    await until(async () => expect(await survivor.call('api')).toEqual(['ok']));
+    await until(succeeds(async () => expect(await survivor.call('api')).toEqual(['ok'])));
   });
 
   it('carry on through a frozen server, and leave it no backlog', async () => {

@@ -9,8 +9,9 @@ import {
 import { RedisStore } from 'nestjs-resilience-pipelines/redis';
 import { ResilienceTestingModule } from 'nestjs-resilience-pipelines/testing';
 import { compileModule, mistakes, ourLogs, start } from '../support/nest.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const rateLimiter = { permitLimit: 1, window: '1h', shared: true } as const;
 const call = (app, work = () => {}) =>

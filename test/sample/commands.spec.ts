@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { copyCheckout, env, run, temporaryFolder } from '../package/workspace.js';
+import { until } from '../support/until.js';
 
 jest.setTimeout(180_000);
 
@@ -46,7 +46,7 @@ describe('npm start', () => {
       expect(await dashboard.text()).toContain('<title>Resilience</title>');
       // This test looks up no payment, so these are the visitors'.
       const upstreams = async () => (await fetch(new URL('/upstreams', url))).json();
-      for (let tries = 0; tries < 100 && !(await upstreams())[1].calls; tries++) await sleep(100);
+      await until(async () => (await upstreams())[1].calls);
       expect((await upstreams())[1].calls).toBeGreaterThan(0);
     } finally {
       process.kill(-npm.pid!, 'SIGINT');

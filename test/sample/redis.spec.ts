@@ -1,6 +1,7 @@
 import { ResilienceControl } from 'nestjs-resilience-pipelines';
 import { startShop } from '../../sample-app/src/shop.js';
-import { describeWithRedis, until, useRedis } from '../support/redis.js';
+import { describeWithRedis, useRedis } from '../support/redis.js';
+import { succeeds, until } from '../support/until.js';
 
 describeWithRedis('two shops on one Redis', () => {
   const redis = useRedis();
@@ -27,7 +28,7 @@ describeWithRedis('two shops on one Redis', () => {
 
   it('share an isolation, and close their connections', async () => {
     const [a, b] = [await open(), await open()];
-    await until(() => a.control.isolate('catalogue'));
+    await until(succeeds(() => a.control.isolate('catalogue')));
     await until(async () => (await b.request('/products/kettle')).status === 503);
 
     await Promise.all(shops.splice(0).map((shop) => shop.close()));

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { PipelineProvider, ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { CONFIG_FILE, startShop } from '../../sample-app/src/shop.js';
 import { FakeCatalogue } from '../../sample-app/src/upstreams/fake-catalogue.js';
 import { temporaryFolder } from '../package/workspace.js';
+import { until } from '../support/until.js';
 
 const ORIGINAL = fs.readFileSync(CONFIG_FILE, 'utf8');
 
@@ -23,12 +23,6 @@ afterEach(async () => {
   await shop.close();
   fs.rmSync(folder, { recursive: true });
 });
-
-async function until(condition: () => boolean) {
-  for (const end = Date.now() + 10_000; !condition(); await sleep(10)) {
-    if (Date.now() > end) throw new Error(`Never came true: ${condition}`);
-  }
-}
 
 const optionsOf = (name: string, kind: string) =>
   shop

@@ -4,7 +4,8 @@ import { jest } from '@jest/globals';
 import { CircuitBreakerManualControl } from 'nestjs-resilience-pipelines';
 import { allBecome, breakerOf, sharedBreaker } from '../support/breakers.js';
 import { errorOf } from '../support/calls.js';
-import { eachStore, until } from '../support/stores.js';
+import { eachStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 jest.setTimeout(30_000);
 

@@ -6,7 +6,8 @@ import {
   ResilienceModule,
 } from 'nestjs-resilience-pipelines';
 import { mistakes, ourLogs, strategiesOf, tripAtOnce } from '../support/nest.js';
-import { eachStore, until } from '../support/stores.js';
+import { eachStore } from '../support/stores.js';
+import { succeeds, until } from '../support/until.js';
 
 const payments = { retry: { maxRetryAttempts: 0 }, circuitBreaker: tripAtOnce, timeout: '2s' };
 const always = { injectionRate: 1, outcome: { result: 'chaos' } };
@@ -105,7 +106,9 @@ eachStore('controls', ({ replica }) => {
     expect(late.options('retry')).toMatchObject(Object.assign({}, ...patches));
     const { timeout } = late.options('timeout');
     for (const it of fleet) {
-      await until(() => expect(it.options('retry')).toMatchObject(Object.assign({}, ...patches)));
+      await until(
+        succeeds(() => expect(it.options('retry')).toMatchObject(Object.assign({}, ...patches))),
+      );
       expect(it.options('timeout').timeout).toBe(timeout);
     }
   });

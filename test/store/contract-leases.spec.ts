@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FakeClock } from '../support/clock.js';
-import { eachStore, until } from '../support/stores.js';
+import { eachStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 import { passed, shop } from './limits.js';
 
 eachStore('A shared bulkhead', ({ replica }) => {

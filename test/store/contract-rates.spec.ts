@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { eachStore, until } from '../support/stores.js';
+import { eachStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 import { passed, shop } from './limits.js';
 
 const ALGORITHMS = ['sliding-window', 'fixed-window', 'token-bucket'];

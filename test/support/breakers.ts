@@ -1,6 +1,6 @@
 import { PipelineProvider, ResilienceControl, ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { fail } from './calls.js';
-import { until } from './redis.js';
+import { succeeds, until } from './until.js';
 
 export const sharedBreaker = (options) => ({
   pipelines: { pay: { circuitBreaker: { shared: true, breakDuration: '1m', ...options } } },
@@ -49,8 +49,10 @@ export function breakerOf(app) {
 }
 
 export const allBecome = (state, ...breakers) =>
-  until(() => {
-    expect(breakers.map(({ pipeline }) => pipeline.circuitState)).toEqual(
-      breakers.map(() => state),
-    );
-  });
+  until(
+    succeeds(() => {
+      expect(breakers.map(({ pipeline }) => pipeline.circuitState)).toEqual(
+        breakers.map(() => state),
+      );
+    }),
+  );

@@ -1,18 +1,10 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { until } from './until.js';
 
 const running = [];
 afterEach(() => Promise.all(running.splice(0).map((stop) => stop())));
-
-/** Waits for something that happens on a real socket. */
-export async function until(condition: () => unknown) {
-  for (let tries = 0; !condition(); tries++) {
-    if (tries === 2000) throw new Error(`Never became true: ${condition}`);
-    await sleep(5);
-  }
-}
 
 export const answer =
   (status, body = `status ${status}`, headers = {}) =>

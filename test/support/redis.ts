@@ -4,27 +4,12 @@ import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
-import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { needing } from './needing.js';
+import { until } from './until.js';
 
 export const { describe: describeWithRedis } = needing('redis-server');
-
-/** Waits, in real time, until the condition gives anything but `false` and does not throw. */
-export async function until(condition: () => unknown, timeout = 15_000) {
-  const end = performance.now() + timeout;
-  for (;;) {
-    try {
-      const result = await condition();
-      if (result !== false) return result;
-      throw new Error(`Still false after ${timeout} ms: ${condition}`);
-    } catch (error) {
-      if (performance.now() > end) throw error;
-    }
-    await sleep(10);
-  }
-}
 
 async function freePort(): Promise<number> {
   const server = net.createServer().listen(0, '127.0.0.1');

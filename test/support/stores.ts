@@ -3,8 +3,6 @@ import { RedisStore } from 'nestjs-resilience-pipelines/redis';
 import { start } from './nest.js';
 import { describeWithRedis, type RedisServer, useRedis } from './redis.js';
 
-export { until } from './redis.js';
-
 /** A store whose deadline a busy test machine does not miss. */
 export const redisStore = (redis: RedisServer, options = {}, client = {}) =>
   new RedisStore(redis.client({ lazyConnect: true, ...client }), { timeout: '5s', ...options });
