@@ -103,6 +103,12 @@ describe('a full table of partitions', () => {
     expect(await answers(pipeline, 'a', 'c', 'b')).toEqual(['RATE_LIMITED', 'RATE_LIMITED', 'ok']);
   });
 
+  it('holds 10,000 unless told otherwise', async () => {
+    const { pipeline } = setUp({ partitionBy, rateLimiter });
+    for (let key = 0; key < 10_000; key++) await pipeline.execute(() => {}, as(`${key}`));
+    expect(await answers(pipeline, '0', 'new', '1')).toEqual(['RATE_LIMITED', 'ok', 'ok']);
+  });
+
   it('evicts an idle partition before an older one with spent permits', async () => {
     const { pipeline, clock } = setUp({
       partitionBy,

@@ -1,5 +1,6 @@
-// Runs the soak in a child and watches it, since a process cannot vouch for its own exit.
+// Runs each part of the soak in a child and watches it, since a process cannot vouch for its own exit.
 import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { parseArgs } from 'node:util';
 
 const MIN_CALLS = 100_000;
@@ -22,8 +23,9 @@ function readOptions() {
   return { calls: whole('calls', MIN_CALLS), seed: whole('seed', 0) };
 }
 
-function watch(options) {
-  const child = fork(new URL('run.js', import.meta.url), [JSON.stringify(options)], {
+/** Resolves to what went wrong, if anything did. */
+async function watch(file, options) {
+  const child = fork(new URL(file, import.meta.url), [JSON.stringify(options)], {
     // Dropping the bytecode of start-up would shrink the heap, and hide a leak of that size.
     execArgv: [
       '--expose-gc',
@@ -50,18 +52,21 @@ function watch(options) {
     if (finished) expectWithin(EXIT_MS, 'the process did not exit by itself');
     else expectProgress();
   });
-  child.on('close', (code, signal) => {
-    clearTimeout(timer);
-    if (!finished) problem ??= `the process ended before the run did (${signal ?? code})`;
-    if (code !== 0) problem ??= 'see the lines above';
-    console.log(problem ? `FAILED: ${problem}` : 'PASSED, and the process exited by itself');
-    process.exitCode = problem ? 1 : 0;
-  });
+  const [code, signal] = await once(child, 'close');
+  clearTimeout(timer);
+  if (!finished) problem ??= `the process ended before the run did (${signal ?? code})`;
+  if (code !== 0) problem ??= 'see the lines above';
+  return problem;
 }
 
+let options;
 try {
-  watch(readOptions());
+  options = readOptions();
 } catch (error) {
   console.error(`${error.message}\nUsage: npm run soak -- [--calls N] [--seed S]`);
-  process.exitCode = 2;
+  process.exit(2);
 }
+
+const problem = (await watch('keys.js', options)) ?? (await watch('run.js', options));
+console.log(problem ? `FAILED: ${problem}` : 'PASSED, and each process exited by itself');
+process.exitCode = problem ? 1 : 0;

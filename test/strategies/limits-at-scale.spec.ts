@@ -31,22 +31,4 @@ describe('in a process of its own', () => {
       for (const name of ['a', 'b']) pipeline.execute(() => log(name));`);
     expect(lines).toEqual(['a', 'b']);
   }, 30_000);
-
-  it('a million distinct keys leave the heap flat', async () => {
-    const [growth] = await run(`
-      let key = 0;
-      const pipeline = createPipeline({
-        partitionBy: () => key++,
-        circuitBreaker: true,
-      });
-      const heapAfter = async (keys) => {
-        while (key < keys) await pipeline.execute(() => {});
-        gc();
-        return process.memoryUsage().heapUsed;
-      };
-      const before = await heapAfter(50_000);
-      log((await heapAfter(1_000_000)) - before);
-      pipeline.describe();`);
-    expect(Number(growth)).toBeLessThan(3_000_000);
-  }, 30_000);
 });
