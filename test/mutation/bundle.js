@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
+import { decorators } from '../support/decorators.js';
 import { batches, leftOut } from './batches.js';
 
 const batch = batches[process.argv[2]];
@@ -11,20 +12,6 @@ const all = fs
 const specs = batch.specs
   .flatMap((prefix) => all.filter((file) => file.startsWith(prefix)))
   .map((file) => `./test/${file}`);
-
-/** esbuild emits no decorator metadata, which Nest's injection reads. */
-const decorators = {
-  name: 'decorators',
-  setup: ({ onLoad }) =>
-    onLoad({ filter: /\.ts$/ }, async ({ path: file }) => {
-      const source = fs.readFileSync(file, 'utf8');
-      if (!/^\s*@[A-Z]/m.test(source)) return;
-      const { default: ts } = await import('typescript');
-      const { compilerOptions } = JSON.parse(fs.readFileSync('tsconfig.json', 'utf8'));
-      const options = { compilerOptions: { ...compilerOptions, module: 'esnext' } };
-      return { contents: ts.transpileModule(source, options).outputText };
-    }),
-};
 
 await build({
   stdin: {

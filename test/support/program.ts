@@ -2,7 +2,8 @@ import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import ts from 'typescript';
+import { build } from 'esbuild';
+import { decorators } from './decorators.js';
 
 /**
  * Gives a way to run a program in a Node process of its own, with the core entry point in scope:
@@ -11,24 +12,17 @@ import ts from 'typescript';
 export function usePrograms({ withNest = false } = {}) {
   let folder;
 
-  beforeAll(() => {
+  beforeAll(async () => {
     fs.mkdirSync('.cache', { recursive: true });
     folder = fs.mkdtempSync(path.resolve('.cache', 'core-'));
     fs.writeFileSync(path.join(folder, 'package.json'), '{ "type": "module" }');
-    const compilerOptions = {
+    await build({
+      entryPoints: ['lib/**/*.ts'],
+      outdir: folder,
+      outbase: 'lib',
       target: 'es2022',
-      module: 'esnext',
-      useDefineForClassFields: false,
-      experimentalDecorators: true,
-      emitDecoratorMetadata: withNest,
-    };
-    for (const file of fs.readdirSync('lib', { recursive: true })) {
-      if (!file.endsWith('.ts') || (file.startsWith('nest') && !withNest)) continue;
-      const source = fs.readFileSync(path.join('lib', file), 'utf8');
-      const target = path.join(folder, file.replace(/ts$/, 'js'));
-      fs.mkdirSync(path.dirname(target), { recursive: true });
-      fs.writeFileSync(target, ts.transpileModule(source, { compilerOptions }).outputText);
-    }
+      plugins: withNest ? [decorators] : [],
+    });
   }, 120_000);
 
   afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));

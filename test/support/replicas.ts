@@ -4,6 +4,18 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
 
+/** What Nest and the library load on demand, and a replica never asks for. */
+const OPTIONAL = [
+  '@nestjs/microservices',
+  '@nestjs/platform-express',
+  '@nestjs/websockets',
+  'class-transformer',
+  'class-validator',
+  'graphql',
+];
+/** CommonJS packages in an ES module need a `require` for Node's own modules. */
+const REQUIRE = `const require = process.getBuiltinModule('module').createRequire(import.meta.url);`;
+
 const ended = (child: ChildProcess) => child.exitCode !== null || child.signalCode !== null;
 
 async function kill(child: ChildProcess) {
@@ -25,7 +37,10 @@ export function useReplicas() {
       entryPoints: ['test/support/replica-main.js'],
       outfile: path.join(folder, 'main.mjs'),
       bundle: true,
-      packages: 'external',
+      // Packages go in too, since finding and reading their files is most of a replica's start-up.
+      external: OPTIONAL,
+      banner: { js: REQUIRE },
+      keepNames: true,
       platform: 'node',
       format: 'esm',
     });
