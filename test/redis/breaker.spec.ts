@@ -7,6 +7,9 @@ import { succeeds, until } from '../support/until.js';
 
 jest.setTimeout(60_000);
 
+/** A break that ends before its replica gets to publish it is dropped, so it must outlast a stall. */
+const SHORT_BREAK = '1s';
+
 describeWithRedis('a breaker shared by several processes', () => {
   const redis = useRedis();
   const replica = useReplicas();
@@ -67,7 +70,7 @@ describeWithRedis('a breaker shared by several processes', () => {
   it("refuses without asking while a probe runs, and takes over a killed prober's lease", async () => {
     const [a, b] = await fleet(2, {
       consecutiveFailures: 1,
-      breakDuration: 50,
+      breakDuration: SHORT_BREAK,
       probeTimeout: '3s',
     });
     await a.call('pay', { fail: true });
@@ -100,7 +103,11 @@ describeWithRedis('a breaker shared by several processes', () => {
     const cluster = useRedisCluster();
 
     it('pools, probes and closes, also after the scripts are flushed', async () => {
-      const all = await fleet(2, { consecutiveFailures: 2, breakDuration: 50 }, cluster.nodes());
+      const all = await fleet(
+        2,
+        { consecutiveFailures: 2, breakDuration: SHORT_BREAK },
+        cluster.nodes(),
+      );
       const partition = '{elsewhere}';
       for (const it of all) await it.call('pay', { fail: true, partition });
       await allBecome('half-open', all);
