@@ -13,6 +13,10 @@ export const platforms = [
 export const anyone = { canActivate: () => true };
 export const fail = () => Promise.reject(new Error('down'));
 
+// A body that nobody reads keeps its socket open, and with it Jest's worker.
+const requests: AbortController[] = [];
+afterEach(() => requests.splice(0).forEach((request) => request.abort()));
+
 /** Serves a dashboard on loopback. Time stands still until the test moves `clock`. */
 export async function serveDashboard(adapter, given: any = {}) {
   const { resilience, dashboard, providers, appOptions, prepare, base = '/ops' } = given;
@@ -33,7 +37,11 @@ export async function serveDashboard(adapter, given: any = {}) {
   prepare?.(app);
   await app.listen(0, '127.0.0.1');
   const origin = await app.getUrl();
-  const get = (path = '', init?) => fetch(origin + base + path, init);
+  const get = (path = '', init?) => {
+    const request = new AbortController();
+    requests.push(request);
+    return fetch(origin + base + path, { signal: request.signal, ...init });
+  };
 
   return {
     app,
