@@ -1,3 +1,5 @@
+import { availableParallelism } from 'node:os';
+
 /** @type {import('jest').Config} */
 export default {
   testEnvironment: 'node',
@@ -13,6 +15,13 @@ export default {
     '^nestjs-resilience-pipelines/([\\w-]+)$': '<rootDir>/lib/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.ts', '$1.js'],
   },
+  // Many specs wait for a server, so a small machine has room for more workers than cores.
+  maxWorkers: Math.max(3, availableParallelism() - 1),
+  // Node never frees the ES modules that a spec loaded, and every collection walks through them.
+  workerIdleMemoryLimit: '400MB',
+  // On a busy machine, a worker with nothing left open can take over Jest's half second to go.
+  workerGracefulExitTimeout: 5000,
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   collectCoverageFrom: ['lib/**/*.ts'],
   // Starting a Nest application on a busy machine can outlast Jest's five seconds.
   testTimeout: 30_000,

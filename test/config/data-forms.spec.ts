@@ -9,7 +9,7 @@ import {
   ResilienceModule,
   Resilient,
 } from 'nestjs-resilience-pipelines';
-import { temporaryFolder } from '../package/workspace.js';
+import { temporaryFolder } from '../support/folder.js';
 import { mistakes, serve, start } from '../support/nest.js';
 
 let folder: string;

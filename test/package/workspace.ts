@@ -1,8 +1,9 @@
 import { execFile } from 'node:child_process';
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 import { ROOT } from '../docs/examples.js';
+
+export { temporaryFolder } from '../support/folder.js';
 
 const NOT_COPIED = new Set(['.git', '.cache', '.stryker-tmp', 'coverage', 'node_modules', 'test']);
 
@@ -12,10 +13,6 @@ export const env = Object.fromEntries(
     ([name]) => !/^(npm_(package|lifecycle)_|npm_config_local_prefix$|NODE_ENV$)/.test(name),
   ),
 );
-
-export function temporaryFolder(): string {
-  return fs.mkdtempSync(path.join(os.tmpdir(), 'resilience-'));
-}
 
 /** Copies the checkout, so that building it cannot replace dist/ under tests that run alongside. */
 export function copyCheckout(to: string): string {

@@ -1,11 +1,11 @@
 import 'reflect-metadata';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { Logger, NotFoundException } from '@nestjs/common';
 import { PipelineProvider, ResilienceControl, ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { boom, errorWith, fail, script, thrower } from '../support/calls.js';
 import { FakeClock, flush } from '../support/clock.js';
 import { logs, mistakes, ourLogs, start, tripAtOnce, twice } from '../support/nest.js';
+import { succeeds, until } from '../support/until.js';
 
 const lines = () => ourLogs().map(({ level, message }) => `${level} ${message}`);
 const fallback = { value: 'spare' };
@@ -144,8 +144,7 @@ describe('a storm', () => {
   it('is written out when no further event comes', async () => {
     const { storm } = await setUp({ fallback }, { collapseWindow: 20 });
     await storm(10);
-    await sleep(60);
-    expect(lines().at(-1)).toContain('7 like this');
+    await until(succeeds(() => expect(lines().at(-1)).toContain('7 like this')));
   });
 
   it('is logged in full with a window of 0', async () => {
