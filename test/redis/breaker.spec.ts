@@ -1,10 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { sharedBreaker } from '../support/breakers.js';
-import { describeWithRedis, until, useRedis, useRedisCluster } from '../support/redis.js';
+import { describeWithRedis, useRedis, useRedisCluster } from '../support/redis.js';
 import { useReplicas } from '../support/replicas.js';
+import { succeeds, until } from '../support/until.js';
 
 jest.setTimeout(60_000);
+
+/** A break that ends before its replica gets to publish it is dropped, so it must outlast a stall. */
+const SHORT_BREAK = '1s';
 
 describeWithRedis('a breaker shared by several processes', () => {
   const redis = useRedis();
@@ -14,9 +18,11 @@ describeWithRedis('a breaker shared by several processes', () => {
       Array.from({ length: size }, () => replica({ redis: target, ...sharedBreaker(options) })),
     );
   const allBecome = (state, all) =>
-    until(async () => {
-      expect(await Promise.all(all.map((it) => it.state('pay')))).toEqual(all.map(() => state));
-    });
+    until(
+      succeeds(async () => {
+        expect(await Promise.all(all.map((it) => it.state('pay')))).toEqual(all.map(() => state));
+      }),
+    );
   const commands = async (pattern) => {
     const stats = await redis.admin.info('commandstats');
     const counts = stats.matchAll(new RegExp(`cmdstat_(?:${pattern}):calls=(\\d+)`, 'g'));
@@ -55,7 +61,7 @@ describeWithRedis('a breaker shared by several processes', () => {
   it('catches up on a change whose message was lost', async () => {
     const [a] = await fleet(1, { consecutiveFailures: 1 });
     await a.call('pay', { fail: true });
-    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0] ?? false);
+    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0]);
     // What closing the circuit stores, without its message.
     await redis.admin.multi().hdel(hash, 'circuit').hincrby(hash, 'version', 1).exec();
     await allBecome('closed', [a]);
@@ -64,7 +70,7 @@ describeWithRedis('a breaker shared by several processes', () => {
   it("refuses without asking while a probe runs, and takes over a killed prober's lease", async () => {
     const [a, b] = await fleet(2, {
       consecutiveFailures: 1,
-      breakDuration: 50,
+      breakDuration: SHORT_BREAK,
       probeTimeout: '3s',
     });
     await a.call('pay', { fail: true });
@@ -85,7 +91,7 @@ describeWithRedis('a breaker shared by several processes', () => {
   it('drops circuits that nobody has probed for an hour', async () => {
     const [a] = await fleet(1, { consecutiveFailures: 1 });
     await a.call('pay', { fail: true, partition: 'gone' });
-    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0] ?? false);
+    const hash = await until(async () => (await redis.admin.keys('*:circuits'))[0]);
     const circuit = JSON.parse(await redis.admin.hget(hash, 'circuit:gone'));
     await redis.admin.hset(hash, 'circuit:gone', JSON.stringify({ ...circuit, endsAt: 0 }));
     await a.call('pay', { fail: true, partition: 'other' });
@@ -97,7 +103,11 @@ describeWithRedis('a breaker shared by several processes', () => {
     const cluster = useRedisCluster();
 
     it('pools, probes and closes, also after the scripts are flushed', async () => {
-      const all = await fleet(2, { consecutiveFailures: 2, breakDuration: 50 }, cluster.nodes());
+      const all = await fleet(
+        2,
+        { consecutiveFailures: 2, breakDuration: SHORT_BREAK },
+        cluster.nodes(),
+      );
       const partition = '{elsewhere}';
       for (const it of all) await it.call('pay', { fail: true, partition });
       await allBecome('half-open', all);
