@@ -1,18 +1,8 @@
-import type { ResilienceEvent } from '../core/events/events.js';
+import { DURATION_FIELDS, type ResilienceEvent } from '../core/events/events.js';
 import { describeError } from '../core/failure/describe-error.js';
 import { statusOfResult } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
 import { truncate } from '../core/util/truncate.js';
-
-const DURATIONS = {
-  duration: 'took',
-  retryDelay: 'waits',
-  timeout: 'after',
-  breakDuration: 'for',
-  retryAfter: 'retry after',
-  latency: 'adds',
-  age: 'aged',
-};
 
 /** Summarises an event's numbers and error. It goes by field name, so new events work too. */
 export function messageOf(event: ResilienceEvent): string {
@@ -21,7 +11,7 @@ export function messageOf(event: ResilienceEvent): string {
   if (data.isManual === true) parts.push('manual');
   if (event.partition !== undefined) parts.push(`partition ${truncate(event.partition, 60)}`);
   if (typeof data.attemptNumber === 'number') parts.push(`attempt ${data.attemptNumber}`);
-  for (const [field, label] of Object.entries(DURATIONS)) {
+  for (const [field, label] of Object.entries(DURATION_FIELDS)) {
     const ms = data[field];
     if (typeof ms === 'number' && Number.isFinite(ms)) parts.push(`${label} ${Math.round(ms)} ms`);
   }

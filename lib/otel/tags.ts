@@ -38,8 +38,8 @@ export function eventTags(
   else if ('outcome' in event && event.outcome?.ok === false) {
     tags['exception.type'] = typeOf(event.outcome.error);
   }
-  if (event.name === 'PipelineExecuted')
-    tags['call.verdict'] = verdictTag(event.outcome, event.context);
+  const verdict = event.name === 'PipelineExecuted' && verdictTag(event.outcome, event.context);
+  if (verdict && verdict !== 'success') tags['call.verdict'] = verdict;
   return tags;
 }
 

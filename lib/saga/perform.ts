@@ -2,7 +2,7 @@ import { isObservable } from 'rxjs';
 import type { Call, ExecuteOptions } from '../core/call.js';
 import type { Context } from '../core/context.js';
 import { isFailure } from '../core/failure/failure.js';
-import { isAnyResponse } from '../core/failure/response.js';
+import { isAnyResponse, statusOfResult } from '../core/failure/response.js';
 import { failure, type Outcome, outcomeOf, promiseOf, unwrap } from '../core/outcome.js';
 import { release } from '../core/results/release.js';
 import { createPipeline } from '../pipeline/create-pipeline.js';
@@ -12,12 +12,13 @@ type Work = (context: Context) => unknown;
 
 /** Stands for a response that fails its step. */
 export class FailedResponseError extends Error {
-  readonly status: number;
+  readonly status: number | undefined;
   declare readonly response: unknown;
 
-  constructor(operationKey: string | undefined, response: { readonly status: number }) {
-    super(`${operationKey} was answered with status ${response.status}`);
-    this.status = response.status;
+  constructor(operationKey: string | undefined, response: unknown) {
+    const status = statusOfResult(response);
+    super(`${operationKey} was answered with status ${status}`);
+    this.status = status;
     // Not enumerable, since a client's response may hold the request and its credentials.
     Object.defineProperty(this, 'response', { value: response });
   }
@@ -53,7 +54,8 @@ export async function perform(
       new TypeError(`${operationKey} returned an Observable; wrap it in lastValueFrom()`),
     );
   }
-  const gaveUp = isAnyResponse(result) && (isFailure(outcome) || call?.failedResponses.has(result));
+  const gaveUp =
+    (isAnyResponse(result) && isFailure(outcome)) || call?.failedResponses.has(result as object);
   return gaveUp ? failure(new FailedResponseError(operationKey, result)) : outcome;
 }
 

@@ -1,3 +1,4 @@
+import { PassThrough } from 'node:stream';
 import { jest } from '@jest/globals';
 import { Injectable } from '@nestjs/common';
 import {
@@ -81,6 +82,17 @@ describe('a result that one caller was given', () => {
     await outer.execute(() => inner.execute(work));
     expect(responses.map(({ bodyUsed }) => bodyUsed)).toEqual([true, false]);
   });
+});
+
+it('destroys the body of a retried response from undici.request', async () => {
+  const answers = [503, 200].map((statusCode) => ({
+    statusCode,
+    headers: {},
+    trailers: {},
+    body: new PassThrough(),
+  }));
+  await setUp({ retry: { ...once, shouldHandle: [503] } }).pipeline.execute(script(...answers));
+  expect(answers.map(({ body }) => body.destroyed)).toEqual([true, false]);
 });
 
 describe("a pipeline's own release", () => {

@@ -61,7 +61,7 @@ tests:
   - name: failures by the verdict, each counted once
     interval: 1m
     input_series:
-      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad", call_verdict="success"}
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad"}
         values: 0+70x20
       - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="bad", call_verdict="failure"}
         values: 0+10x20

@@ -85,7 +85,7 @@ describe("Polly's instruments", () => {
     const failed = { ...retry, 'exception.type': 'Declined' };
     const attempt = (number, handled) => ({ 'attempt.number': number, 'attempt.handled': handled });
     expect(await reader.series(CALLS)).toStrictEqual([
-      { ...tags('PipelineExecuted', 'Information'), 'call.verdict': 'success', value: 130 },
+      { ...tags('PipelineExecuted', 'Information'), value: 130 },
     ]);
     expect(await reader.series(ATTEMPTS)).toStrictEqual([
       { ...tags('ExecutionAttempt', 'Warning'), ...failed, ...attempt(0, true), value: 0 },

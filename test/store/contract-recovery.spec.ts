@@ -1,5 +1,6 @@
 import { breakerOf, sharedBreaker, allBecome } from '../support/breakers.js';
-import { eachStore, until } from '../support/stores.js';
+import { eachStore } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 eachStore('the recovery of a shared circuit', ({ replica }) => {
   const opened = async (options) => {

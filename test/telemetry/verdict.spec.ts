@@ -57,7 +57,9 @@ describe.each([
         'call.verdict' in attributes ? [[descriptor.name, attributes['call.verdict']]] : [],
       ),
     );
-    expect(tagged).toEqual([['resilience.polly.pipeline.duration', verdict]]);
+    expect(tagged).toEqual(
+      verdict === 'success' ? [] : [['resilience.polly.pipeline.duration', verdict]],
+    );
   });
 
   it(`is ${verdict === 'failure' ? 'a' : 'no'} failure on the dashboard`, async () => {

@@ -145,7 +145,7 @@ export class Cancellation implements AbortListener {
 
   protected succeed(result: unknown): void {
     const context = this.context as Context;
-    if (this.aborted) return context.call.rules.release.discardLate(result, context);
+    if (this.aborted) return context.call.rules.release.discard(result, context);
     this.end();
     this.disownSignals();
     this.resolve?.(result);

@@ -62,3 +62,14 @@ export type ResilienceEvent = {
 }[keyof ResilienceEventData];
 
 export type ResilienceListener = (event: ResilienceEvent) => unknown;
+
+/** The fields of events that hold milliseconds, each with the words that lead up to it in a sentence. */
+export const DURATION_FIELDS = {
+  duration: 'took',
+  retryDelay: 'waits',
+  timeout: 'after',
+  breakDuration: 'for',
+  retryAfter: 'retry after',
+  latency: 'adds',
+  age: 'aged',
+};

@@ -1,6 +1,6 @@
 import type { Context, ResilienceContext } from '../context.js';
 import type { Outcome } from '../outcome.js';
-import type { Awaitable, Callback } from '../util/values.js';
+import { type Awaitable, type Callback, isThenable } from '../util/values.js';
 import { type FailureMatcher, isListed } from './matchers.js';
 import { isAnyResponse, statusOfResult } from './response.js';
 import { type Verdict, verdictOf } from './verdict.js';
@@ -62,6 +62,17 @@ export class FailureTest {
     context: Context,
     attemptNumber = context.attemptNumber,
   ): Awaitable<boolean> {
+    const handled = this.decide(outcome, context, attemptNumber);
+    if (!outcome.ok || statusOfResult(outcome.result) === undefined) return handled;
+    // A strategy that gives up returns the response, and a saga must not take that for a success.
+    const note = (failed: boolean): boolean => {
+      if (failed) context.call.failedResponses.add(outcome.result as object);
+      return failed;
+    };
+    return isThenable(handled) ? handled.then(note) : note(handled);
+  }
+
+  private decide(outcome: Outcome, context: Context, attemptNumber: number): Awaitable<boolean> {
     const { shouldHandle, ignore } = this;
     if (ignore && isListed(outcome, ignore, false)) return false;
     if (typeof shouldHandle === 'object') {

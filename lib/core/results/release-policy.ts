@@ -1,5 +1,5 @@
 import type { Context } from '../context.js';
-import { isAnyResponse } from '../failure/response.js';
+import { statusOfResult } from '../failure/response.js';
 import type { Host } from '../host.js';
 import { afterPendingOutcomes } from '../util/microtasks.js';
 import { type Callback, isObject } from '../util/values.js';
@@ -30,26 +30,26 @@ export class ReleasePolicy {
     return result;
   };
 
-  /** For a result that a strategy retries or replaces. */
+  /** To be called with each result that will not reach its caller. */
   discard(result: unknown, context: Context): void {
+    if (!context.aborted || !isObject(result)) return this.free(result, context);
+    if (pending.has(result) || (typeof this.how !== 'function' && !isReleasable(result))) return;
+    // The attempt was abandoned, and a live call may be awaiting the same promise. Let it finish.
+    const given = countOf(result);
+    pending.add(result);
+    void afterPendingOutcomes().then(() => {
+      pending.delete(result);
+      if (countOf(result) === given) this.free(result, context);
+    });
+  }
+
+  private free(result: unknown, context: Context): void {
     const { how } = this;
     if (how === false || result === undefined || result === null || isRetained(result)) return;
     // A pool lends the same client again and again, so an earlier caller no longer has it.
     if (how !== true) return void this.host?.notify(() => how(result), { context });
     // A socket that a caller once got may be in use for ever. A response belongs to one request, so
     // its earlier "caller" was this very attempt, calling through another pipeline.
-    if (countOf(result) === 0 || isAnyResponse(result)) release(result);
-  }
-
-  /** For the result of an abandoned attempt. A live call may be awaiting the same promise. */
-  discardLate(result: unknown, context: Context): void {
-    if (!isObject(result)) return this.discard(result, context);
-    if (pending.has(result) || (typeof this.how !== 'function' && !isReleasable(result))) return;
-    const given = countOf(result);
-    pending.add(result);
-    void afterPendingOutcomes().then(() => {
-      pending.delete(result);
-      if (countOf(result) === given) this.discard(result, context);
-    });
+    if (countOf(result) === 0 || statusOfResult(result) !== undefined) release(result);
   }
 }

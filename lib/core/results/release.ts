@@ -27,6 +27,9 @@ function releaserOf(value: unknown): (() => unknown) | undefined {
     if (isAnyResponse(value))
       return isResponse(value) ? releaserOf(value.body) : responseMarkOf(value)?.free;
     if (isNodeStream(value)) return destroyer(value);
+    // What `undici.request` returns.
+    if (typeof value.statusCode === 'number' && 'trailers' in value && isNodeStream(value.body))
+      return destroyer(value.body);
     if (isWebStream(value)) return value.cancel.bind(value);
     const dispose = value[ASYNC_DISPOSE] ?? value[DISPOSE];
     return typeof dispose === 'function' ? (dispose.bind(value) as () => unknown) : undefined;

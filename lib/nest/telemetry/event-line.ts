@@ -1,4 +1,4 @@
-import type { ResilienceEvent } from '../../core/events/events.js';
+import { DURATION_FIELDS, type ResilienceEvent } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
 import type { Outcome } from '../../core/outcome.js';
 import { truncate } from '../../core/util/truncate.js';
@@ -15,15 +15,6 @@ const NOT_DETAILS = new Set([
   'fault',
   ...SOURCE,
 ]);
-const DURATIONS = new Set([
-  'age',
-  'breakDuration',
-  'duration',
-  'latency',
-  'retryAfter',
-  'retryDelay',
-  'timeout',
-]);
 
 /** The event's name, then its fields as `key=value`. Any event will do, also one added later. */
 export function eventLine(
@@ -37,7 +28,7 @@ export function eventLine(
     if (typeof value === 'string') parts.push(`${key}=${quote(value)}`);
     if (typeof value === 'boolean') parts.push(`${key}=${value}`);
     if (typeof value !== 'number') return;
-    const unit = DURATIONS.has(key) && Number.isFinite(value) ? 'ms' : '';
+    const unit = Object.hasOwn(DURATION_FIELDS, key) && Number.isFinite(value) ? 'ms' : '';
     parts.push(`${key}=${Number(value.toFixed(1))}${unit}`);
   };
 
