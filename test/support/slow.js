@@ -3,7 +3,7 @@ import path from 'node:path';
 
 /** What it takes to run another program, or to let real time pass. */
 const SLOW_IMPORTS = [
-  /^(node:)?child_process$/,
+  /^(node:)?(child_process|worker_threads)$/,
   /^(node:)?timers\/promises$/,
   /^(playwright-core|typescript)$/,
   // The shop runs on the system's clock.
@@ -15,6 +15,8 @@ const IMPORT = /^(?:import|export) (?!type )(?:[^;'"]* from )?'([^']+)';/gm;
 
 /** Whether a spec has one of those imports, itself or through the helpers that it imports. */
 export function isSlow(spec) {
+  // These run a database, and wait for real clients' own timeouts.
+  if (path.basename(path.dirname(spec)) === 'clients') return true;
   const files = new Set([spec]);
   for (const file of files) {
     for (const [, name] of fs.readFileSync(file, 'utf8').matchAll(IMPORT)) {

@@ -13,6 +13,10 @@ export function isRefusal(error: unknown): boolean {
   return !(error instanceof TimeoutRejectedError) || error.queued;
 }
 
+export function isTimeout(error: unknown): error is TimeoutRejectedError {
+  return isInstance(error, TimeoutRejectedError);
+}
+
 /** The error, then its causes, each once. */
 export function causeChain(error: unknown): Generator<Link> {
   return follow(error, (link) => read(link, 'cause'));

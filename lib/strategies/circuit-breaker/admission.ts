@@ -1,6 +1,6 @@
 import type { Cancellation } from '../../core/cancellation/cancellation.js';
 import type { Context } from '../../core/context.js';
-import { TimeoutRejectedError } from '../../core/errors.js';
+import { isTimeout } from '../../core/failure/causes.js';
 import type { Host } from '../../core/host.js';
 import { Gate } from '../../core/limits/gate.js';
 import type { Circuit, Ticket } from './circuit.js';
@@ -36,7 +36,7 @@ export class Admission extends Gate {
 
 /** Whether an error is a timeout that our own queues brought about, by using up the attempt's time. */
 export function timedOutByQueueing(error: unknown, admission: Admission | undefined): boolean {
-  if (!(error instanceof TimeoutRejectedError)) return false;
+  if (!isTimeout(error)) return false;
   if (error.queued || admission?.queued) return true;
   // Only an outer timeout has covered all of the admission's waits. An inner one knows its own.
   const waited = admission?.aborted

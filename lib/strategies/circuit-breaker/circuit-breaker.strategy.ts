@@ -1,5 +1,5 @@
 import type { Context } from '../../core/context.js';
-import { TimeoutRejectedError } from '../../core/errors.js';
+import { isTimeout } from '../../core/failure/causes.js';
 import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
@@ -153,7 +153,7 @@ class CircuitBreaker implements StrategyInstance {
     const outcome = aborted ? failure(context.reason) : settled;
     if (!outcome.ok) {
       const { error } = outcome;
-      if (aborted && !(error instanceof TimeoutRejectedError)) return 'neither';
+      if (aborted && !isTimeout(error)) return 'neither';
       if (timedOutByQueueing(error, admission)) return 'neither';
       if (this.local.noteIfNested(ticket, error)) return 'neither';
     }

@@ -1,6 +1,7 @@
 import type { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
 import { FailureTest } from '../../core/failure/failure.js';
+import { read } from '../../core/failure/read.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
 import { retain } from '../../core/results/release.js';
@@ -66,7 +67,7 @@ class Fallback implements StrategyInstance {
 /** Whether the fallback answered with the failed result itself, or with the response in its error. */
 function isPartOf(outcome: Outcome, substitute: unknown): boolean {
   if (outcome.ok) return outcome.result === substitute;
-  return isObject(substitute) && isObject(outcome.error) && outcome.error.response === substitute;
+  return isObject(substitute) && read(outcome.error, 'response') === substitute;
 }
 
 export const fallback = strategyType({
