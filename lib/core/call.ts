@@ -19,6 +19,14 @@ export interface ExecuteOptions {
   idempotencyKey?: string | undefined;
 }
 
+/** What we may add to those, for a call that is made from inside another's attempt. */
+export interface CallOptions extends ExecuteOptions {
+  /** That attempt's signal, where `signal` is another. */
+  readonly outerSignal?: AbortSignal | undefined;
+  /** That attempt, if this is the same call going on behind somebody else's decorator. */
+  readonly continues?: Context | undefined;
+}
+
 /** The decorated method behind a call. */
 export interface MethodCall {
   readonly instance: object;
@@ -27,6 +35,10 @@ export interface MethodCall {
   readonly identity: string | undefined;
   /** The arguments without those that our parameter decorators fill. */
   readonly ownArgs: readonly unknown[];
+  /** Whether this call is the fallback of that method, directly or through others. */
+  standsInFor(method: string): boolean;
+  /** Makes `call`, which calls that method as this one's fallback. */
+  fallBackTo(method: string, call: () => unknown): unknown;
 }
 
 /** A layer that chooses where each attempt goes. */
@@ -40,9 +52,15 @@ export interface CallRules {
   readonly release: ReleasePolicy;
   /** One of its strategies can keep a call waiting in a queue. */
   readonly queues: boolean;
+  /** One of its strategies may reject or change any result. */
+  readonly judgesResults: boolean;
 }
 
-export const DEFAULT_RULES: CallRules = { release: new ReleasePolicy(), queues: false };
+export const DEFAULT_RULES: CallRules = {
+  release: new ReleasePolicy(),
+  queues: false,
+  judgesResults: false,
+};
 
 interface Lazy {
   properties?: Map<unknown, unknown>;
@@ -64,7 +82,7 @@ export class Call {
 
   constructor(
     protected readonly work: (context: Context) => unknown,
-    readonly options: ExecuteOptions,
+    readonly options: CallOptions,
     readonly method: MethodCall | undefined,
   ) {}
 
@@ -112,6 +130,11 @@ export class Call {
   /** As `mayRepeat`, for a hedge. */
   mayHedge(outcome?: Outcome): boolean {
     return this.mayRepeat(outcome);
+  }
+
+  /** Whether a fallback's result would still reach the caller. */
+  mayReplace(): boolean {
+    return true;
   }
 
   /** Lets a kind of call override the default test for failures. `undefined` keeps the default. */

@@ -10,6 +10,7 @@ export const FEATURE = key('feature');
 /** Both the provider's token and the setter that receives it. */
 export const BINDER = key('binder');
 export const BINDING = key('binding');
+export const CLASS_USES = key('class-uses');
 export const METHODS = key('methods');
 
 const pipelineTokens = new Map<symbol, string>();

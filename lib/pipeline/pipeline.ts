@@ -8,8 +8,10 @@ import { show } from '../core/util/show.js';
 import { type Awaitable, isPlainObject } from '../core/util/values.js';
 import { circuitStateOf } from './run/circuits.js';
 import type { Engine } from './run/engine.js';
-import { observe } from './run/observe.js';
-import { StreamCall } from './run/stream-call.js';
+import { iterate } from './run/streams/iterate.js';
+import { IteratorCall } from './run/streams/iterator-call.js';
+import { ObservableCall } from './run/streams/observable-call.js';
+import { observe } from './run/streams/observe.js';
 
 export interface StrategyDescription {
   /** The strategy's key in a definition, such as `circuitBreaker`. */
@@ -75,8 +77,25 @@ export class Pipeline {
   ): Observable<T> {
     return observe(this.engine, () => {
       if (typeof fn !== 'function') throw notAFunction(fn);
-      return new StreamCall(fn, options ?? NO_OPTIONS, undefined);
+      return new ObservableCall(fn, options ?? NO_OPTIONS, undefined);
     }) as Observable<T>;
+  }
+
+  /**
+   * As `execute`, for work that gives an async iterable, such as a model's tokens. The call starts
+   * when the first item is asked for, and the strategies act up to that item.
+   *
+   * @example
+   * for await (const token of pipeline.iterate(({ signal }) => complete(prompt, signal))) show(token);
+   */
+  iterate<T>(
+    fn: (context: ResilienceContext) => Awaitable<AsyncIterable<T>>,
+    options?: ExecuteOptions,
+  ): AsyncGenerator<T> {
+    return iterate(this.engine, () => {
+      if (typeof fn !== 'function') throw notAFunction(fn);
+      return new IteratorCall(fn, options ?? NO_OPTIONS, undefined);
+    }) as AsyncGenerator<T>;
   }
 
   /** @internal The source of the pipeline's jitter, for an adapter's own draws. */

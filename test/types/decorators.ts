@@ -32,6 +32,27 @@ export class Accepted {
   }
 }
 
+export class Repository<T extends { id: string }, Any> {
+  @Retry() find(): Promise<T | null> {
+    return Promise.resolve(null);
+  }
+  @Retry() first(items: Any[]): Promise<Any> {
+    return Promise.resolve(items[0] as Any);
+  }
+  @Retry() async *all(items: T[]) {
+    yield* items;
+  }
+  // @ts-expect-error The stream would run outside the pipeline.
+  @Retry() changes(item: T): Promise<Observable<T> | undefined> {
+    return Promise.resolve(of(item));
+  }
+}
+
+@Timeout('1s')
+export class Covered {
+  constructor(readonly name: string) {}
+}
+
 export class Refused {
   // @ts-expect-error A synchronous method cannot wait.
   @Retry()

@@ -1,3 +1,4 @@
+import type { CallOptions } from '../call.js';
 import { show } from '../util/show.js';
 import { type AbortListener, Cancellation } from './cancellation.js';
 
@@ -35,21 +36,27 @@ export function isAbortSignal(value: unknown): value is AbortSignal {
   return typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function';
 }
 
-/** The error for a caller's `signal` option, if it is something else. */
-export function invalidSignal(signal: unknown): TypeError | undefined {
-  if (isAbortSignal(signal)) return undefined;
-  return new TypeError(`signal must be an AbortSignal, found ${show(signal)}`);
+/** @throws TypeError if the caller's `signal` is something else. */
+export function cancellationOf({ signal, outerSignal }: CallOptions): CallerCancellation {
+  if (signal && !isAbortSignal(signal)) {
+    throw new TypeError(`signal must be an AbortSignal, found ${show(signal)}`);
+  }
+  return new CallerCancellation(signal || undefined, outerSignal);
 }
 
 /** The outermost cancellation of a call that its caller can abort. */
 export class CallerCancellation extends Cancellation {
-  constructor(private readonly source: AbortSignal | undefined) {
+  constructor(
+    private readonly source: AbortSignal | undefined,
+    private readonly outerSource: AbortSignal | undefined,
+  ) {
     super(undefined);
   }
 
-  /** Present if the caller is another pipeline's work, which passed its signal on. */
+  /** Present if the caller is another pipeline's work, which passed its signal or context on. */
   protected override get outer(): Cancellation | undefined {
-    return this.source && Cancellation.of(this.source);
+    const signal = this.outerSource ?? this.source;
+    return signal && Cancellation.of(signal);
   }
 
   protected override timeToDeadline(): number {
@@ -63,10 +70,12 @@ export class CallerCancellation extends Cancellation {
 
   protected override begin(): void {
     if (this.source) listen(this.source, this);
+    if (this.outerSource && !this.aborted) listen(this.outerSource, this);
   }
 
   protected override end(): void {
     super.end();
     if (this.source) unlisten(this.source, this);
+    if (this.outerSource) unlisten(this.outerSource, this);
   }
 }

@@ -5,7 +5,7 @@ import { isResponse, responseMarkOf } from '../failure/response.js';
 import type { Host } from '../host.js';
 import { joinPath } from '../schema/check.js';
 import { type Awaitable, isObject, isThenable } from '../util/values.js';
-import { isNodeStream, isWebStream, release } from './release.js';
+import { isNodeStream, isStreamableFile, isWebStream, release } from './release.js';
 import { Inexact, valueKey } from './value-key.js';
 
 /** Says which calls are the same. What it gives is compared by value and type. */
@@ -17,7 +17,7 @@ export const NEEDS_KEY =
   'is required, since only a decorated method of a singleton has a default; give key: (context) => …';
 
 export const NO_STREAMS =
-  'cannot share an Observable between callers; return a Promise, for example with firstValueFrom';
+  'cannot share an Observable between callers, nor an async iterable; return a Promise, for example with firstValueFrom';
 
 /** Longer keys are hashed, so that memory follows the number of entries and not their arguments. */
 const LONGEST_KEY = 200;
@@ -89,6 +89,7 @@ export class CallKeys {
 function readOnce(result: unknown): string | undefined {
   if (!isObject(result)) return undefined;
   if (isResponse(result)) return 'a Response';
+  if (isStreamableFile(result)) return 'a StreamableFile';
   if (responseMarkOf(result)?.free) return 'a streamed response';
   if (isNodeStream(result) || isWebStream(result) || Symbol.asyncIterator in result)
     return 'a stream';

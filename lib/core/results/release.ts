@@ -20,6 +20,15 @@ export function isWebStream(value: unknown): value is ReadableStream {
   );
 }
 
+/** Recognises Nest's `StreamableFile`, which wraps a stream even when it is made from a buffer. */
+export function isStreamableFile(value: unknown): value is { getStream(): unknown } {
+  return (
+    isObject(value) &&
+    typeof value.getStream === 'function' &&
+    typeof value.getHeaders === 'function'
+  );
+}
+
 /** The way to free what a result holds, if it holds anything. */
 function releaserOf(value: unknown): (() => unknown) | undefined {
   if (!isObject(value)) return undefined;
@@ -30,6 +39,7 @@ function releaserOf(value: unknown): (() => unknown) | undefined {
     // What `undici.request` returns.
     if (typeof value.statusCode === 'number' && 'trailers' in value && isNodeStream(value.body))
       return destroyer(value.body);
+    if (isStreamableFile(value)) return releaserOf(value.getStream());
     if (isWebStream(value)) return value.cancel.bind(value);
     const dispose = value[ASYNC_DISPOSE] ?? value[DISPOSE];
     return typeof dispose === 'function' ? (dispose.bind(value) as () => unknown) : undefined;

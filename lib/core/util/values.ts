@@ -30,3 +30,7 @@ export function valueOf<T, Args>(source: ValueOrFunction<T, Args>, args: Args): 
 }
 
 export function ignore(): void {}
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return isObject(value) && typeof value[Symbol.asyncIterator] === 'function';
+}

@@ -10,13 +10,29 @@ type NoStreamInside<Method extends Returning<Promise<unknown>>> = 0 extends 1 &
     ? unknown
     : { error: 'Return the Observable itself, not a Promise of it' };
 
-/** A decorator for a method that returns a Promise or an Observable. */
+/**
+ * A decorator for a method that returns a Promise, an Observable or an async iterable, or for a
+ * controller, resolver or gateway, whose handlers it covers.
+ */
 export interface ResilienceDecorator {
   <Method extends Returning<Promise<unknown>>>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Method> & NoStreamInside<Method>,
   ): void;
+  // The check above cannot be decided for a class's own type parameter, as in `Promise<T>`. So what it
+  // turned down is refused here, by a return type that no decorator may have, and the rest is taken.
+  <Method extends Returning<Promise<Observable<unknown> | null | undefined>>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): 'Return the Observable itself, not a Promise of it';
+  <Method extends Returning<Promise<unknown> | AsyncIterable<unknown>>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): void;
+  (target: abstract new (...args: never[]) => unknown): void;
   <Method extends Returning<Observable<unknown>>>(
     target: object,
     key: string | symbol,

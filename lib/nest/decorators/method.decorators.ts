@@ -1,8 +1,13 @@
 import type { Observable } from 'rxjs';
 import { specOf } from '../methods/method-spec.js';
 
-/** Says what the method returns, where neither `async` nor its declared type does. */
-export function Returns(type: PromiseConstructor | typeof Observable): MethodDecorator {
+/**
+ * Says what the method returns, where neither `async` nor its declared type does.
+ * `Symbol.asyncIterator` stands for an async iterable.
+ */
+export function Returns(
+  type: PromiseConstructor | typeof Observable | typeof Symbol.asyncIterator,
+): MethodDecorator {
   return (prototype, key) => {
     specOf(prototype, key).returns = type;
   };

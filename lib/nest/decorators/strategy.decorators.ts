@@ -1,3 +1,4 @@
+import type { Type } from '@nestjs/common';
 import { isDurationText } from '../../core/time/duration.js';
 import type { PipelineDefinition } from '../../pipeline/define/definition.js';
 import type { BulkheadOptions } from '../../strategies/bulkhead/bulkhead.options.js';
@@ -10,6 +11,7 @@ import type { HedgingOptions } from '../../strategies/hedging/hedging.options.js
 import type { RateLimiterOptions } from '../../strategies/rate-limiter/rate-limiter.options.js';
 import type { RetryOptions } from '../../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../../strategies/timeout/timeout.options.js';
+import { addClassUse } from '../methods/class-uses.js';
 import type { Use } from '../methods/method-spec.js';
 import { addUse } from '../methods/wrap-method.js';
 import type { PipelineName } from '../pipeline-names.js';
@@ -21,8 +23,9 @@ function decorate(decorator: string, kind: Use['kind'], given: unknown): Resilie
     typeof given === 'string' && !isDuration
       ? { decorator, kind, name: given }
       : { decorator, kind, inline: given ?? (kind === 'pipeline' ? null : {}) };
-  return (target: object, key: string | symbol, descriptor: PropertyDescriptor) =>
-    addUse(use, target, key, descriptor);
+  const apply = (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void =>
+    key === undefined ? addClassUse(use, target as Type) : addUse(use, target, key, descriptor);
+  return apply as ResilienceDecorator;
 }
 
 /** Runs the method through a whole pipeline: a named one, or one of its own. */

@@ -7,6 +7,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { BINDER } from '../tokens.js';
 import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
+import { hasClassUses } from './class-uses.js';
 import { classNameOf, specsOf } from './method-spec.js';
 
 const binders = new WeakMap<ModulesContainer, Binder>();
@@ -61,8 +62,8 @@ export class Binder implements InstanceBinder {
       const prototype = isBindable(instance)
         ? (Object.getPrototypeOf(instance) as object)
         : constructed;
-      if (!prototype || specsOf(prototype).length === 0 || this.known.wasRolledBack(prototype))
-        continue;
+      if (!prototype || this.known.wasRolledBack(prototype)) continue;
+      if (specsOf(prototype).length === 0 && !hasClassUses(prototype)) continue;
 
       const bound = this.known.get(prototype) ?? this.add(prototype);
       if (!this.moduleNames.has(bound)) this.moduleNames.set(bound, module.metatype.name);

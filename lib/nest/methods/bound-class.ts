@@ -5,8 +5,11 @@ import type { StrategyKind } from '../../pipeline/define/strategy-types.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
 import type { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { BoundMethod } from './bound-method.js';
+import { coverHandlers } from './class-uses.js';
+import type { PendingFallback } from './invocation.js';
 import { checkDecorators, checkStrategies } from './method-checks.js';
 import { classNameOf, type MethodSpec, specsOf } from './method-spec.js';
+import { enginesFor } from './segments.js';
 
 /** The decorated methods of one concrete class in one application. Its instances all share it. */
 export class BoundClass {
@@ -14,6 +17,7 @@ export class BoundClass {
   /** The class's name, with its module's in front where two classes share one. */
   name: string;
   singleton = true;
+  readonly pendingFallbacks = new Set<PendingFallback>();
 
   /** @param waiters Absent outside an application. */
   constructor(
@@ -21,6 +25,7 @@ export class BoundClass {
     readonly waiters?: PipelineWaiters,
   ) {
     this.name = classNameOf(prototype);
+    coverHandlers(prototype);
     for (const spec of specsOf(prototype)) {
       if (spec.uses.length === 0) continue;
       const overrides = [...this.methods.values()].filter((other) => other.spec.key === spec.key);
@@ -42,7 +47,8 @@ export class BoundClass {
   connect(registry: Registry): void {
     for (const method of this.methods.values()) {
       const sound = checkDecorators(method.spec, method.name).length === 0;
-      method.engine = sound ? registry.find(method.name)?.engine : undefined;
+      const resolved = sound ? registry.find(method.name) : undefined;
+      method.engines = resolved ? enginesFor(method.spec, resolved) : [];
     }
   }
 }

@@ -1,44 +1,43 @@
 import { isObservable } from 'rxjs';
-import { Call, type ExecuteOptions, type MethodCall } from '../../core/call.js';
+import { Call, type CallOptions, type MethodCall } from '../../core/call.js';
 import { isAbortSignal } from '../../core/cancellation/caller-signal.js';
-import type { Context } from '../../core/context.js';
+import { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
 import type { Engine } from '../../pipeline/run/engine.js';
-import { observe } from '../../pipeline/run/observe.js';
-import { StreamCall } from '../../pipeline/run/stream-call.js';
+import { iterate } from '../../pipeline/run/streams/iterate.js';
+import { IteratorCall } from '../../pipeline/run/streams/iterator-call.js';
+import { ObservableCall } from '../../pipeline/run/streams/observable-call.js';
+import { observe } from '../../pipeline/run/streams/observe.js';
 import type { BoundClass } from './bound-class.js';
-import { classNameOf, type Method, type MethodSpec, returnKindOf } from './method-spec.js';
+import { Invocation } from './invocation.js';
+import { continuing, nestedIn } from './linked-options.js';
+import {
+  classNameOf,
+  declaredKindOf,
+  type Method,
+  type MethodSpec,
+  type ReturnKind,
+  returnKindOf,
+} from './method-spec.js';
+import { OpenAttempts } from './open-attempts.js';
 
-const instanceIds = new WeakMap<object, number>();
-let instanceCount = 0;
-
-class Invocation implements MethodCall {
-  constructor(
-    private readonly method: BoundMethod,
-    readonly instance: object,
-    readonly args: readonly unknown[],
-  ) {}
-
-  get identity(): string | undefined {
-    const { instance, method } = this;
-    if (!method.owner.singleton) return undefined;
-    if (!instanceIds.has(instance)) instanceIds.set(instance, ++instanceCount);
-    return `${instanceIds.get(instance)}:${method.name}`;
-  }
-
-  get ownArgs(): readonly unknown[] {
-    const { signalIndexes, contextIndexes } = this.method.spec;
-    return this.args.filter((_, i) => !signalIndexes.includes(i) && !contextIndexes.includes(i));
-  }
+/** The part of a method's pipeline that runs in one of our wrappers. Most methods have one. */
+interface Segment {
+  readonly kind: ReturnKind;
+  readonly work: (context: Context) => unknown;
+  /** Present if a wrapper further in needs to find this one's attempts. */
+  attempts: OpenAttempts | undefined;
+  /** Those of the wrapper, or the decorated override, that calls this one. */
+  readonly callers: OpenAttempts | undefined;
 }
 
 /** A decorated method of one concrete class in one application. */
 export class BoundMethod {
-  /** Absent until its pipeline is registered. */
-  engine: Engine | undefined = undefined;
-  readonly streams: boolean;
-  private readonly options: ExecuteOptions;
-  private readonly work: (context: Context) => unknown;
+  /** One for each segment; empty until its pipeline is registered. */
+  engines: readonly Engine[] = [];
+  /** Innermost first. */
+  private readonly segments: Segment[] = [];
+  private readonly options: CallOptions;
 
   /**
    * @param overrides The decorated overrides that reach this method through `super`, nearest last.
@@ -50,8 +49,15 @@ export class BoundMethod {
   ) {
     const operationKey = `${classNameOf(owner.prototype)}.${String(spec.key)}`;
     this.options = { operationKey };
-    this.streams = returnKindOf(spec) === 'observable';
-    this.work = workOf(spec, this.streams, operationKey);
+    let outer = overrides.at(-1)?.segments[0];
+    for (let level = spec.wrapped.length - 1; level >= 0; level--) {
+      // Somebody else's `async` wrapper gives a promise, whatever the method does.
+      const kind =
+        (level > 0 && declaredKindOf(spec.wrapped[level])) || (returnKindOf(spec) ?? 'promise');
+      const work = workOf(spec, level, level === 0 && kind === 'promise', operationKey);
+      const callers = outer && (outer.attempts ??= new OpenAttempts());
+      this.segments.unshift((outer = { kind, work, attempts: undefined, callers }));
+    }
   }
 
   /** The name of its pipeline. */
@@ -59,29 +65,70 @@ export class BoundMethod {
     return `${this.owner.name}.${String(this.spec.key)}${'.super'.repeat(this.overrides.length)}`;
   }
 
-  call(engine: Engine, instance: object, args: unknown[]): unknown {
+  get connected(): boolean {
+    return this.engines.length > 0;
+  }
+
+  kindAt(level: number): ReturnKind {
+    return (this.segments[level] as Segment).kind;
+  }
+
+  call(level: number, instance: object, args: unknown[]): unknown {
+    const engine = this.engines[level] as Engine;
+    const { kind, work, attempts } = this.segments[level] as Segment;
     const invocation = new Invocation(this, instance, args);
-    const options = this.optionsFor(args);
-    if (this.streams) return this.observe(engine, options, invocation);
-    return engine.run(new Call(this.work, options, invocation));
+    const options = this.optionsFor(level, invocation);
+    if (kind === 'promise')
+      return engine.run(watched(new Call(work, options, invocation), attempts));
+    return stream(kind, engine, (Type) => watched(new Type(work, options, invocation), attempts));
   }
 
-  private observe(engine: Engine, options: ExecuteOptions, invocation: Invocation): unknown {
-    return observe(engine, () => new StreamCall(this.work, options, invocation));
-  }
-
-  optionsFor(args: unknown[]): ExecuteOptions {
+  /** The signal that the caller passed in place of a `@Signal()` parameter, if any. */
+  signalIn(args: readonly unknown[]): AbortSignal | undefined {
     const index = this.spec.signalIndexes[0];
     const signal = index === undefined ? undefined : args[index];
-    return isAbortSignal(signal)
-      ? { operationKey: this.options.operationKey, signal }
-      : this.options;
+    return isAbortSignal(signal) ? signal : undefined;
+  }
+
+  private optionsFor(level: number, invocation: Invocation): CallOptions {
+    const { args } = invocation;
+    const signal = this.signalIn(args);
+    const options = signal ? { operationKey: this.options.operationKey, signal } : this.options;
+    const index = this.spec.contextIndexes[0];
+    const handed = index === undefined ? undefined : args[index];
+    const caller = (this.segments[level] as Segment).callers?.callerOf(invocation);
+    if (caller) invocation.inherit(caller.call.method);
+    const outer = caller ?? (handed instanceof Context ? handed : undefined);
+    if (!outer) return options;
+    return level < this.segments.length - 1
+      ? continuing(outer, options)
+      : nestedIn(outer, this.name, options);
   }
 }
 
-function workOf(spec: MethodSpec, streams: boolean, path: string): (context: Context) => unknown {
+function watched<C extends Call>(call: C, attempts: OpenAttempts | undefined): C {
+  attempts?.watch(call);
+  return call;
+}
+
+function stream(
+  kind: ReturnKind,
+  engine: Engine,
+  newCall: <C extends Call>(Type: new (...args: ConstructorParameters<typeof Call>) => C) => C,
+): unknown {
+  return kind === 'observable'
+    ? observe(engine, () => newCall(ObservableCall))
+    : iterate(engine, () => newCall(IteratorCall));
+}
+
+function workOf(
+  spec: MethodSpec,
+  level: number,
+  refusesStreams: boolean,
+  path: string,
+): (context: Context) => unknown {
   const { signalIndexes, contextIndexes } = spec;
-  const original = spec.original as Method;
+  const wrapped = spec.wrapped[level] as Method;
   const fills = signalIndexes.length + contextIndexes.length > 0;
 
   return (context) => {
@@ -92,9 +139,9 @@ function workOf(spec: MethodSpec, streams: boolean, path: string): (context: Con
       for (const index of signalIndexes) args[index] = context.signal;
       for (const index of contextIndexes) args[index] = context;
     }
-    const result = original.apply(invocation.instance, args);
+    const result = wrapped.apply(invocation.instance, args);
     // The pipeline would not subscribe to this Observable, so its work would go unprotected.
-    if (!(result instanceof Promise) && !streams && isObservable(result)) {
+    if (!(result instanceof Promise) && refusesStreams && isObservable(result)) {
       throw configError(path, 'returned an Observable, not a Promise; add @Returns(Observable)');
     }
     return result;

@@ -68,10 +68,11 @@ function missingFallbacks(
 }
 
 function unshareable(
-  { name, streams, owner }: BoundMethod,
+  { name, spec, owner }: BoundMethod,
   strategies: readonly CheckedStrategy[],
 ): ConfigProblem[] {
-  if (!streams) return owner.singleton ? [] : missingKeys(strategies, name);
+  if ((returnKindOf(spec) ?? 'promise') === 'promise')
+    return owner.singleton ? [] : missingKeys(strategies, name);
   return strategies
     .filter(({ traits }) => traits.reusesResults)
     .map(({ kind }) => ({ path: `${name}.${kind}`, message: NO_STREAMS }));

@@ -2,11 +2,11 @@ import { defer, mergeMap, throwError } from 'rxjs';
 import { configError, type ConfigProblem, ResilienceConfigError } from '../../core/errors.js';
 import { createServices } from '../../core/services.js';
 import { show } from '../../core/util/show.js';
-import { isObject, isPlainObject } from '../../core/util/values.js';
+import { ignore, isObject, isPlainObject } from '../../core/util/values.js';
 import { Registry } from '../../pipeline/resolve/registry.js';
 import { BoundClass } from './bound-class.js';
 import type { BoundMethod } from './bound-method.js';
-import { type MethodSpec, returnKindOf } from './method-spec.js';
+import { type MethodSpec, type ReturnKind, returnKindOf } from './method-spec.js';
 
 interface Standalone {
   readonly bound: BoundClass;
@@ -21,6 +21,7 @@ const standalones = new WeakMap<object, Standalone>();
  */
 export function callUnconnected(
   spec: MethodSpec,
+  level: number,
   method: BoundMethod | undefined,
   instance: object,
   args: unknown[],
@@ -29,9 +30,8 @@ export function callUnconnected(
   const waiters = method?.owner.waiters;
   if (method && waiters && name !== undefined) {
     const ready = (): Promise<void> =>
-      waiters.until(() => method.engine !== undefined, method.name, method.optionsFor(args).signal);
-    const call = (): unknown => method.engine && method.call(method.engine, instance, args);
-    return method.streams ? defer(ready).pipe(mergeMap(call as () => never)) : ready().then(call);
+      waiters.until(() => method.connected, method.name, method.signalIn(args));
+    return later(method.kindAt(level), ready, () => method.call(level, instance, args));
   }
 
   const inherits =
@@ -40,7 +40,7 @@ export function callUnconnected(
     inherits ? (Object.getPrototypeOf(instance) as object) : spec.prototype,
   );
   const own = bound.methods.get(spec) as BoundMethod;
-  if (own.engine) return own.call(own.engine, instance, args);
+  if (own.connected) return own.call(level, instance, args);
 
   const error =
     name === undefined
@@ -52,7 +52,22 @@ export function callUnconnected(
           `uses the pipeline ${show(name)}, but this instance is not bound to an application. Import ResilienceModule.forRoot() and let Nest construct it, or pass it to PipelineProvider.bind(). In a constructor, use PipelineProvider.get().`,
         );
   if (!returnKindOf(spec)) throw error;
-  return own.streams ? throwError(() => error) : Promise.reject(error);
+  return failing(own.kindAt(level), error);
+}
+
+/** What `call` gives, once `ready` has resolved, in the form that the method returns. */
+function later(kind: ReturnKind, ready: () => Promise<void>, call: () => unknown): unknown {
+  if (kind === 'promise') return ready().then(call);
+  if (kind === 'observable') return defer(ready).pipe(mergeMap(call as () => never));
+  return (async function* () {
+    await ready();
+    return yield* call() as AsyncGenerator<unknown, unknown>;
+  })();
+}
+
+function failing(kind: ReturnKind, error: Error): unknown {
+  if (kind === 'observable') return throwError(() => error);
+  return later(kind, () => Promise.reject(error), ignore);
 }
 
 function pipelineNamedBy({ uses }: MethodSpec): string | undefined {

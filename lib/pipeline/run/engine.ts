@@ -1,9 +1,9 @@
 import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
-import { CallerCancellation, invalidSignal } from '../../core/cancellation/caller-signal.js';
+import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { outcomeOf, rejection, unwrap } from '../../core/outcome.js';
-import { ReleasePolicy } from '../../core/results/release-policy.js';
+import { outcomeOf, promiseOf, unwrap } from '../../core/outcome.js';
+import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import type { PipelineSettings } from '../define/checked-pipeline.js';
@@ -18,7 +18,10 @@ export interface RunningStrategy extends ResolvedStrategy {
   readonly instance: StrategyInstance;
 }
 
-type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof PipelineSettings>;
+type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof PipelineSettings> & {
+  /** It runs the rest of calls that another engine has begun, and has reported. */
+  readonly isInnerSegment?: boolean;
+};
 
 // Counts reconfigurations anywhere, so that a pipeline notices a change in one that it contains
 // with a single comparison, and without being held alive by it.
@@ -59,6 +62,13 @@ export class Engine {
     );
   }
 
+  /** A pipeline without a `release` of its own takes that of the outermost pipeline that it uses. */
+  get release(): Release | undefined {
+    return [this, ...this.strategies.map(({ owner }) => owner)]
+      .map(({ configuration }) => configuration?.release)
+      .find((it) => it !== undefined);
+  }
+
   configure(configuration: Configuration): void {
     const before = this.own;
     const after = new Map<string, RunningStrategy>();
@@ -87,17 +97,24 @@ export class Engine {
   }
 
   run(call: Call): Promise<unknown> {
-    const { signal } = call.options;
-    if (!signal) return this.start(call, undefined);
-    const error = invalidSignal(signal);
-    return error ? rejection(error) : this.start(call, new CallerCancellation(signal));
+    if (!call.options.signal) return this.start(call, undefined);
+    return promiseOf(() => this.start(call, cancellationOf(call.options)), undefined);
   }
 
   start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {
     if (this.linkedAt !== revision) this.link();
     call.rules = this.rules;
-    const context = new Context(call, cancellation, 0, undefined, undefined);
-    return this.host.tracing ? this.trace(context) : this.enter(context);
+    const { continues } = call.options;
+    const context = new Context(
+      call,
+      cancellation,
+      continues?.attemptNumber ?? 0,
+      undefined,
+      continues,
+    );
+    return this.host.tracing && !this.configuration?.isInnerSegment
+      ? this.trace(context)
+      : this.enter(context);
   }
 
   private enter(context: Context): Promise<unknown> {
@@ -144,15 +161,12 @@ export class Engine {
     };
   }
 
-  /** A pipeline without a `release` of its own takes that of the outermost pipeline that it uses. */
   private findRules(): CallRules {
     const { strategies } = this;
-    const release = [this, ...strategies.map(({ owner }) => owner)]
-      .map(({ configuration }) => configuration?.release)
-      .find((it) => it !== undefined);
     return {
-      release: new ReleasePolicy(release, this.host),
+      release: new ReleasePolicy(this.release, this.host),
       queues: strategies.some(({ traits }) => traits.queues),
+      judgesResults: strategies.some(({ traits }) => traits.judgesResults),
     };
   }
 

@@ -35,7 +35,7 @@ class Fallback implements StrategyInstance {
       context.throwIfAborted();
       const handled = await this.failures.handles(outcome, context);
       context.throwIfAborted();
-      kept = !handled;
+      kept = !handled || !this.mayReplace(context);
       if (kept) return unwrap(outcome);
 
       this.host.emit('OnFallback', 'Warning', context, { outcome });
@@ -48,14 +48,22 @@ class Fallback implements StrategyInstance {
     }
   }
 
+  private mayReplace({ call }: Context): boolean {
+    const { method } = this.settings;
+    // Methods that fall back to each other end after one round.
+    return call.mayReplace() && !(method !== undefined && call.method?.standsInFor(method));
+  }
+
   private substitute(outcome: Outcome, context: Context): unknown {
     const { value, fallbackAction, method } = this.settings;
     if (fallbackAction) return fallbackAction({ context, outcome });
     if (method === undefined) return value;
 
-    const instance = context.call.method?.instance;
-    const target: unknown = instance && Reflect.get(instance, method);
-    if (typeof target === 'function') return Reflect.apply(target, instance, context.args);
+    const caller = context.call.method;
+    const target: unknown = caller && Reflect.get(caller.instance, method);
+    if (caller && typeof target === 'function') {
+      return caller.fallBackTo(method, () => Reflect.apply(target, caller.instance, context.args));
+    }
     const error = configError(
       `${this.host.pipeline ?? 'pipeline'}.fallback.method`,
       `there is no method ${show(method)} to call; outside a decorator, use fallbackAction`,
@@ -74,6 +82,9 @@ export const fallback = strategyType({
   kind: 'fallback',
   name: 'Fallback',
   schema: fallbackSchema,
-  traitsFor: ({ method }) => ({ callsMethod: method }),
+  traitsFor: ({ method, shouldHandle }) => ({
+    judgesResults: typeof shouldHandle === 'function',
+    callsMethod: method,
+  }),
   create: (settings, host) => new Fallback(settings, host),
 });

@@ -143,7 +143,8 @@ export const hedging = strategyType({
   name: 'Hedging',
   schema: hedgingSchema,
   traits: { startsAttempts: true },
-  traitsFor: ({ budget, delay }) => ({
+  traitsFor: ({ budget, delay, shouldHandle }) => ({
+    judgesResults: typeof shouldHandle === 'function',
     repeats: true,
     ...budgetTraits(budget),
     // A percentile follows the latencies of its own partition.

@@ -162,7 +162,8 @@ export const retry = strategyType({
   name: 'Retry',
   schema: retrySchema,
   traits: { startsAttempts: true, waits: true },
-  traitsFor: ({ budget, maxRetryAttempts }) => ({
+  traitsFor: ({ budget, maxRetryAttempts, shouldHandle }) => ({
+    judgesResults: typeof shouldHandle === 'function',
     repeats: maxRetryAttempts > 0,
     ...budgetTraits(budget),
   }),

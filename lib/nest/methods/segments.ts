@@ -1,0 +1,40 @@
+import type { CheckedStrategy } from '../../core/strategy-type.js';
+import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
+import { Engine } from '../../pipeline/run/engine.js';
+import type { MethodSpec } from './method-spec.js';
+
+/**
+ * Splits a method's pipeline where somebody else's wrapper, such as a transaction, is written between
+ * our decorators. Gives one engine for each of our wrappers, innermost first. They hold no state: they
+ * run the strategies of the method's one pipeline, which keeps its name, tuning and controls.
+ */
+export function enginesFor(spec: MethodSpec, resolved: ResolvedPipeline): Engine[] {
+  const { engine, label } = resolved;
+  const top = spec.wrapped.length - 1;
+  if (top === 0) return [engine];
+  const { strategies } = engine;
+  const levels = levelsOf(spec, strategies);
+  return spec.wrapped.map((_, level) => {
+    const segment = new Engine(engine.name, engine.services);
+    const links = strategies.filter((_, index) => levels[index] === level);
+    segment.configure({ links, label, release: engine.release, isInnerSegment: level < top });
+    return segment;
+  });
+}
+
+/** The wrapper in which each strategy runs, for strategies that are listed outermost first. */
+function levelsOf({ uses, wrapped }: MethodSpec, strategies: readonly CheckedStrategy[]): number[] {
+  const written = strategies.map(({ kind }, index) => {
+    // A single decorator's strategy comes before any of its kind in a builder.
+    const isFirst = strategies.findIndex((it) => it.kind === kind) === index;
+    const single = isFirst ? uses.find((use) => use.kind === kind) : undefined;
+    return (single ?? uses.find((use) => use.kind === 'pipeline'))?.level;
+  });
+  let around = wrapped.length - 1;
+  return written.map((level, index) => {
+    // One that a file or a control has added goes as far out as it can, since a retry inside a
+    // transaction would write twice. A written one moves out only if the standard order demands it.
+    if (level !== undefined) around = Math.max(...written.slice(index).map((inner) => inner ?? 0));
+    return around;
+  });
+}

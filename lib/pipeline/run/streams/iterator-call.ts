@@ -1,0 +1,120 @@
+import type { Context } from '../../../core/context.js';
+import { promiseOf } from '../../../core/outcome.js';
+import { show } from '../../../core/util/show.js';
+import { ignore, isAsyncIterable, isThenable } from '../../../core/util/values.js';
+import { type StreamAttempt, StreamCall } from './stream-call.js';
+
+/** An async iterator that is closed at most once, and tells when it has really ended. */
+export class Source {
+  /** The first step, which has been read for the strategies, until the reader takes it. */
+  first: IteratorResult<unknown> | undefined = undefined;
+  private reading = false;
+  private closing: Promise<unknown> | undefined = undefined;
+  private end: () => void = ignore;
+  readonly ended = new Promise<void>((resolve) => (this.end = resolve));
+
+  /** @param interrupt Stops an iterator that is busy: `return` would only queue behind `next`. */
+  constructor(
+    private readonly iterator: AsyncIterator<unknown, unknown, unknown>,
+    private readonly interrupt: () => void = ignore,
+  ) {}
+
+  async next(sent?: unknown): Promise<IteratorResult<unknown>> {
+    const { first } = this;
+    this.first = undefined;
+    if (first) return first;
+    this.reading = true;
+    let step: IteratorResult<unknown> | undefined;
+    try {
+      return (step = await this.iterator.next(sent));
+    } finally {
+      this.reading = false;
+      if (!step || step.done) this.closing ??= Promise.resolve(this.end());
+    }
+  }
+
+  /** Gives the source's clean-up to await, unless that must wait for an item that may never come. */
+  close(): Promise<unknown> | undefined {
+    if (!this.closing) {
+      if (this.reading) this.interrupt();
+      this.closing = promiseOf(() => this.iterator.return?.(), undefined);
+      this.closing.then(this.end, this.end);
+    }
+    return this.reading ? undefined : this.closing;
+  }
+}
+
+class IteratorAttempt implements StreamAttempt {
+  settled = false;
+  readonly source: Source;
+
+  constructor(
+    readonly context: Context,
+    iterable: AsyncIterable<unknown>,
+  ) {
+    this.source = new Source(iterable[Symbol.asyncIterator](), () => {
+      if (!context.aborted) context.call.attemptSignals.abortUnder(context.parent as Context);
+    });
+  }
+
+  async open(): Promise<unknown> {
+    const { cancellation } = this.context;
+    const onAbort = { abort: () => this.close() };
+    cancellation?.subscribe(onAbort);
+    this.onEnd(() => cancellation?.unsubscribe(onAbort));
+    this.context.throwIfAborted();
+    const first = await this.source.next();
+    this.source.first = first;
+    this.settled = true;
+    return first.done ? undefined : first.value;
+  }
+
+  close(): void {
+    void this.source.close();
+  }
+
+  onEnd(callback: () => void): void {
+    void this.source.ended.then(callback);
+  }
+}
+
+/** A call whose work gives an async iterable, or a promise of one. */
+export class IteratorCall extends StreamCall<IteratorAttempt> {
+  override attempt(context: Context): Promise<unknown> {
+    return this.attemptWith(this.work, context, true);
+  }
+
+  override attemptWith(
+    work: (context: Context) => unknown,
+    context: Context,
+    mustIterate = false,
+  ): Promise<unknown> {
+    const open = (result: unknown): unknown => {
+      if (isAsyncIterable(result)) {
+        const attempt = new IteratorAttempt(context, result);
+        return this.track(attempt, () => attempt.open());
+      }
+      if (!mustIterate) return result;
+      throw new TypeError(`Expected the call to return an async iterable, found ${show(result)}`);
+    };
+    return promiseOf(() => {
+      const result = work(context);
+      return isThenable(result) ? result.then(open) : open(result);
+    }, undefined);
+  }
+
+  /** The pipeline's result as the first item, then the rest of the attempt that it came from. */
+  sourceFor(result: unknown): Source {
+    const source = this.takeWinner()?.source;
+    if (source?.first && (!source.first.done || result !== undefined))
+      source.first = { value: result };
+    if (source) return source;
+    // A fallback or chaos supplied the result.
+    const items = isAsyncIterable(result) ? result : only(result);
+    return new Source(items[Symbol.asyncIterator]());
+  }
+}
+
+async function* only(item: unknown): AsyncGenerator<unknown> {
+  yield await item;
+}
