@@ -52,15 +52,9 @@ export interface CallRules {
   readonly release: ReleasePolicy;
   /** One of its strategies can keep a call waiting in a queue. */
   readonly queues: boolean;
-  /** One of its strategies may reject or change any result. */
-  readonly judgesResults: boolean;
 }
 
-export const DEFAULT_RULES: CallRules = {
-  release: new ReleasePolicy(),
-  queues: false,
-  judgesResults: false,
-};
+export const DEFAULT_RULES: CallRules = { release: new ReleasePolicy(), queues: false };
 
 interface Lazy {
   properties?: Map<unknown, unknown>;

@@ -24,8 +24,6 @@ export interface SettingsTraits {
   readonly partitioned?: boolean;
   /** It may run the call more than once. */
   readonly repeats?: boolean;
-  /** It may reject or change any result, and not only a failing response. */
-  readonly judgesResults?: boolean;
   /** It can keep a call waiting in a queue. */
   readonly queues?: boolean;
   /** It gives one result to several callers, which rules out streams. */

@@ -54,8 +54,7 @@ export async function perform(
       new TypeError(`${operationKey} returned an Observable; wrap it in lastValueFrom()`),
     );
   }
-  const gaveUp =
-    (isAnyResponse(result) && isFailure(outcome)) || call?.failedResponses.has(result as object);
+  const gaveUp = isFailure(outcome) || call?.failedResponses.has(result as object);
   return gaveUp ? failure(new FailedResponseError(operationKey, result)) : outcome;
 }
 

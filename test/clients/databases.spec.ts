@@ -19,6 +19,7 @@ const require = createRequire(import.meta.url);
 const prisma = require('@prisma/client-runtime-utils');
 const mongodb = require('mongodb');
 const mysql = require('mysql2/promise');
+const pg = require('pg');
 const { DataSource, EntitySchema } = require('typeorm');
 
 describe('Postgres', () => {
@@ -94,6 +95,21 @@ describe('Postgres', () => {
     await clock.advance(10);
     await pipeline.executeOutcome(thrower(error));
     expect([pipeline.circuitState, await removesStaleEntry(error)]).toEqual(['closed', false]);
+  });
+});
+
+describe('node-postgres', () => {
+  it.each([
+    ['a connection that is closed', pg.Client, (socket) => socket.end()],
+    ["a client's connection timeout", pg.Client, () => {}],
+    ["a pool's connection timeout", pg.Pool, () => {}],
+  ])('finds %s transient', async (_, Type, serve) => {
+    const server = net.createServer((socket) => serve(socket.on('error', () => {}).resume()));
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const { port } = server.address() as net.AddressInfo;
+    const client = new Type({ host: '127.0.0.1', port, connectionTimeoutMillis: 200 });
+    const error = await thrownBy(() => client.connect()).finally(() => server.close());
+    expect(await treatmentOf(error)).toEqual(TRANSIENT);
   });
 });
 

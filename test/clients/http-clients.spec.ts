@@ -3,7 +3,13 @@ import http from 'node:http';
 import axios from 'axios';
 import got from 'got';
 import ky from 'ky';
-import { createPipeline, isFailure, isTransient } from 'nestjs-resilience-pipelines/core';
+import {
+  createPipeline,
+  isFailure,
+  isTransient,
+  runSaga,
+  SagaError,
+} from 'nestjs-resilience-pipelines/core';
 import { standardHttp } from 'nestjs-resilience-pipelines/http';
 import nodeFetch from 'node-fetch';
 import superagent from 'superagent';
@@ -93,6 +99,12 @@ it.each(Object.keys(all).filter((name) => name !== 'node-fetch'))(
   },
 );
 
+it('a signal that aborts axios is transient only if it is a timeout', async () => {
+  const under = (signal) => errorFrom((url) => axios.get(url, { proxy: false, signal }), silence);
+  expect(await treatmentOf(await under(AbortSignal.timeout(20)))).toEqual(TRANSIENT);
+  expect(await treatmentOf(await under(AbortSignal.abort()))).toEqual(UNKNOWN);
+});
+
 it.each(['axios', 'ky', 'superagent'])('a 304 that %s throws is no failure', async (name) => {
   expect(await treatmentOf(await errorFrom(all[name], 304))).toEqual(ANSWER);
 });
@@ -111,6 +123,12 @@ describe.each([
   ['axios', (url) => axios.get(url, { proxy: false, validateStatus: null }), false],
 ])('a response that %s returns', (_, get, retriedByDefault) => {
   const retry = { maxRetryAttempts: 1, delay: 0 };
+  it.each(['run', 'confirm'])("fails a saga's %s with a 503", async (part) => {
+    const { url } = await server(503);
+    const saga = runSaga(({ step }) => step('pay', { run: () => 1, [part]: () => get(url) }));
+    await expect(saga).rejects.toThrow(part === 'run' ? 'status 503' : SagaError);
+  });
+
   async function requestsUnder(definition) {
     const api = await server(503, 200);
     await createPipeline(definition).execute(() => get(api.url));

@@ -22,7 +22,7 @@ import {
   UNKNOWN,
   waitAfter,
 } from '../clients/support.js';
-import { boom, errorOf, errorWith, setUp, start, thrower } from '../support/calls.js';
+import { boom, errorOf, errorWith, script, setUp, start, thrower } from '../support/calls.js';
 import { flush } from '../support/clock.js';
 
 const duplicate = errorWith({ code: '23505', severity: 'ERROR' });
@@ -221,5 +221,18 @@ describe('a requested wait', () => {
     const cause = busy({ 'x-should-retry': 'false', 'retry-after': '9' });
     expect(await waitAfter(new BrokenCircuitError({ cause, retryAfter: 40 }), always)).toBe(40);
     expect(await waitAfter(new RateLimiterRejectedError({ retryAfter: 0 }), always)).toBe(BACKOFF);
+  });
+});
+
+describe('a code in a list', () => {
+  it.each([
+    [23505, '23505'],
+    ['23505', '23505'],
+    ['14', 14],
+    [14, 14],
+  ])('matches as %j an error with the code %j', async (listed, code) => {
+    const work = script(errorWith({ code }));
+    await setUp({ retry: { delay: 0, ignore: [listed] } }).pipeline.executeOutcome(work);
+    expect(work).toHaveBeenCalledTimes(1);
   });
 });

@@ -35,6 +35,12 @@ describe('a definite answer', () => {
     expect(await removesStaleEntry(errorWith({ status }))).toBe(false);
   });
 
+  it('may be wrapped, once it is ignored', async () => {
+    const wrapped = new Error('no such customer', { cause: gone });
+    expect(await removesStaleEntry(wrapped)).toBe(false);
+    expect(await removesStaleEntry(wrapped, { ignore: [404] })).toBe(true);
+  });
+
   it('is not a configuration error, or an error that is merely ignored', async () => {
     expect(await removesStaleEntry(new ResilienceConfigError([]))).toBe(false);
     expect(await removesStaleEntry(new TypeError(), { ignore: [TypeError] })).toBe(false);

@@ -45,6 +45,8 @@ describe('a half-open circuit', () => {
       ['at once', (inner) => inner()],
       ['in a fan-out', (inner) => Promise.all([inner(), inner(), inner()])],
       ['and wraps the refusal', (inner) => inner().catch(wrap)],
+      ['later, in a race', (inner) => flush().then(() => Promise.any([inner(), inner()]))],
+      ['and hides the refusal', (inner) => inner().catch(fail)],
     ])('%s closes on the next call', async (_, outer) => {
       const { pipeline } = await halfOpen({ shouldHandle: ({ outcome }) => !outcome.ok });
       const call = () =>
@@ -52,6 +54,13 @@ describe('a half-open circuit', () => {
       expect((await call()).ok).toBe(false);
       await call();
       expect(pipeline.circuitState).toBe('closed');
+    });
+
+    it("closes although the pipeline's fallback hides the refusal", async () => {
+      const { pipeline } = await halfOpen({}, { fallback: { value: null } });
+      const call = () =>
+        pipeline.execute(async () => (await pipeline.execute(() => ({ id: 7 }))).id);
+      expect([await call(), await call(), pipeline.circuitState]).toEqual([null, 7, 'closed']);
     });
 
     it('closes under traffic that competes for the added places', async () => {

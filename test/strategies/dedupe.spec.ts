@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { createPipeline } from 'nestjs-resilience-pipelines/core';
 import {
   boom,
   disposable,
@@ -100,4 +101,33 @@ it('forgets a caller who left, while the flight goes on', async () => {
   expect(reason.deref()).toBeUndefined();
   await clock.advance(10);
   expect(staying.outcome.result).toBe('ok');
+});
+
+describe('a result that a fallback around a dedupe replaces', () => {
+  it.each([
+    [1, 1],
+    [2, 0],
+  ])('with %d callers is released %d times', async (callers, times) => {
+    const fallback = { value: 'other', shouldHandle: () => true };
+    const { pipeline } = setUp({ fallback, dedupe: { key: () => 1 } });
+    const result = disposable();
+    await Promise.all(Array.from({ length: callers }, () => pipeline.execute(async () => result)));
+    expect(disposals(result)).toBe(times);
+  });
+});
+
+describe('a retry inside a flight', () => {
+  it('waits for as long as any caller does', async () => {
+    const { pipeline, clock } = setUp({
+      dedupe: { key: () => 1 },
+      retry: { delay: '2s', useJitter: false },
+    });
+    const hasty = createPipeline({ timeout: '1s' }, { clock });
+    const work = script(async () => (await flush(), fail()), 'ok');
+    const first = start(hasty, ({ signal }) => pipeline.execute(work, { signal }));
+    const second = start(pipeline, work);
+    await flush();
+    await clock.advance('2s');
+    expect([first.outcome.ok, second.outcome.result]).toEqual([false, 'ok']);
+  });
 });

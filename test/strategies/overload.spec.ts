@@ -78,6 +78,14 @@ describe('a queue under steady overload', () => {
     },
   );
 
+  it('keeps a bulkhead 90% useful with a dedupe between it and the timeout', async () => {
+    let calls = 0;
+    const key = () => calls++;
+    const app = setUp((it) => it.addTimeout('2s').addDedupe({ key }).addBulkhead(bulkhead));
+    const served = await overload(app, { perSecond: 20, load: 3, latency: 'constant' });
+    expect(served).toBeGreaterThan(0.9);
+  });
+
   it('keeps a shared bulkhead 90% useful', async () => {
     const clock = new FakeClock();
     const db = { circuitBreaker, timeout: '2s', bulkhead: { ...bulkhead, shared: true } };

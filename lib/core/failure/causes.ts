@@ -27,6 +27,12 @@ export function wrappedErrors(error: unknown): Generator<Link> {
   return follow(error, wrappedBy);
 }
 
+/** The errors of an `AggregateError`. A host with several addresses fails with one for each. */
+export function errorsIn(error: unknown): unknown[] {
+  const errors = read(error, 'errors');
+  return Array.isArray(errors) ? errors : [];
+}
+
 /** What an `RpcException` or `WsException` was given, or a copy of one that was sent as JSON. */
 export function payloadOf(error: unknown): Link | undefined {
   const payload = safely(() => {

@@ -39,6 +39,16 @@ const PRISMA = codes({
   transient: ['P1001', 'P1002', 'P1008', 'P1017', 'P2024', 'P2034', 'P2037'],
 });
 
+/** node-postgres gives a lost connection, and its own timeouts, nothing but a message. */
+const PG_TRANSIENT = new Set([
+  'Connection terminated unexpectedly',
+  'Connection terminated due to connection timeout',
+  'Client has encountered a connection error and is not queryable',
+  'timeout expired',
+  'timeout exceeded when trying to connect',
+  'Query read timeout',
+]);
+
 /** What a database's error says, if this is one that we know. Its causes are not looked at. */
 export function databaseVerdictOf(error: unknown): DatabaseVerdict | undefined {
   const name = readText(error, 'name');
@@ -48,6 +58,7 @@ export function databaseVerdictOf(error: unknown): DatabaseVerdict | undefined {
   if (name === 'EntityNotFoundError' && read(error, 'entityClass')) return 'no-record';
   if (code === 'PROTOCOL_CONNECTION_LOST' || code === 'PROTOCOL_SEQUENCE_TIMEOUT')
     return 'transient';
+  if (PG_TRANSIENT.has(readText(error, 'message'))) return 'transient';
 
   const sqlState = read(error, 'sqlState');
   if (typeof sqlState === 'string') return MYSQL.get(read(error, 'errno')) ?? ofSqlState(sqlState);

@@ -30,7 +30,11 @@ export function isListed(
 
 function matches(error: unknown, matcher: FailureMatcher): boolean {
   if (typeof matcher === 'function') return isInstance(error, matcher);
-  if (read(error, 'code') === matcher || read(error, 'name') === matcher) return true;
+  // Postgres's `'23505'` is text and gRPC's `14` a number, which a file's author cannot be asked to know.
+  const code = read(error, 'code');
+  const isCode =
+    typeof code === 'number' ? String(code) === String(matcher) : code === String(matcher);
+  if (isCode || read(error, 'name') === matcher) return true;
   if (typeof matcher === 'string') return false;
   return (
     statusOf(error) === matcher ||

@@ -1,5 +1,5 @@
 import { isObject } from '../util/values.js';
-import { causeChain, isRefusal } from './causes.js';
+import { causeChain, errorsIn, isRefusal } from './causes.js';
 import { read, readPath, readText, safely } from './read.js';
 
 /** Codes that can only come before the first byte is sent. */
@@ -59,17 +59,14 @@ function hasNetworkCode(error: unknown): boolean {
   return NETWORK.has(read(error, 'code'));
 }
 
-/** A host with several addresses fails with one error for each. */
-function errorsIn(error: unknown): unknown[] {
-  const errors = read(error, 'errors');
-  return Array.isArray(errors) ? errors : [];
-}
-
 function isClientTimeout(error: unknown): boolean {
   const name = read(error, 'name');
   return (
     // `AbortSignal.timeout`, ky, RxJS, Elasticsearch and the AWS SDK.
     name === 'TimeoutError' ||
+    // Axios, given `AbortSignal.timeout`.
+    (name === 'CanceledError' &&
+      readPath(error, 'config', 'signal', 'reason', 'name') === 'TimeoutError') ||
     // node-fetch 2.
     (name === 'FetchError' && readText(error, 'type').endsWith('-timeout')) ||
     // OpenAI's has no name, code or cause.

@@ -92,10 +92,14 @@ export function isTransient(outcome: Outcome): boolean {
   return verdictOf(outcome) === 'transient';
 }
 
-/** Whether an error says that what was asked for is gone, or is not the caller's to see. */
+/** Whether an error, or one that it wraps, says that what was asked for is gone or forbidden. */
 export function isWithdrawn(error: unknown): boolean {
-  const verdict = verdictOf({ ok: false, error });
-  return verdict === 'no-record' || (verdict === 'answer' && WITHDRAWN.has(statusOf(error)));
+  for (const link of wrappedErrors(error)) {
+    const verdict = verdictOf({ ok: false, error: link });
+    if (verdict === 'unknown') continue;
+    return verdict === 'no-record' || (verdict === 'answer' && WITHDRAWN.has(statusOf(link)));
+  }
+  return false;
 }
 
 /** The outermost error that tells us anything decides. */

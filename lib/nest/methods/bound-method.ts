@@ -55,7 +55,9 @@ export class BoundMethod {
       const kind =
         (level > 0 && declaredKindOf(spec.wrapped[level])) || (returnKindOf(spec) ?? 'promise');
       const work = workOf(spec, level, level === 0 && kind === 'promise', operationKey);
-      const callers = outer && (outer.attempts ??= new OpenAttempts());
+      // Somebody else's decorator passes the context on. A call to `super` need not.
+      const mustBeFound = this.segments.length === 0 && spec.contextIndexes.length > 0;
+      const callers = outer && (outer.attempts ??= new OpenAttempts(mustBeFound));
       this.segments.unshift((outer = { kind, work, attempts: undefined, callers }));
     }
   }

@@ -26,7 +26,7 @@ export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
     name,
     options,
     isCustom: true,
-    traits: { ...namesake?.traits, partitioned, judgesResults: true },
+    traits: { ...namesake?.traits, partitioned },
     review: {},
     create(host) {
       const executor = strategy.create(host);

@@ -166,7 +166,6 @@ export class Engine {
     return {
       release: new ReleasePolicy(this.release, this.host),
       queues: strategies.some(({ traits }) => traits.queues),
-      judgesResults: strategies.some(({ traits }) => traits.judgesResults),
     };
   }
 

@@ -90,8 +90,13 @@ class CircuitBreaker implements StrategyInstance {
 
   private run(ticket: Ticket, next: Next<Context>, context: Context): Promise<unknown> {
     const admission = this.admissionFor(ticket, context);
+    const { phase } = this.local;
+    const probes = phase.state === 'half-open' ? phase.probes : undefined;
+    const outer = probes?.entering;
+    if (probes) probes.entering = ticket;
     // An admission stops waiting on an abort: work that ignores it must not hold a probe's place.
     const work = admission ? admission.run(next, context.under(admission)) : next(context);
+    if (probes) probes.entering = outer;
     return work.then(
       (result) => {
         const outcome = success(result);

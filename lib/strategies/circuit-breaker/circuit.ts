@@ -86,7 +86,7 @@ export class Circuit implements CircuitHandle {
     const left = this.breakLeft();
     const retryAfter = left > 0 && left < Infinity ? Math.ceil(left) : undefined;
     const error = new BrokenCircuitError({ pipeline, retryAfter, cause: phase.cause });
-    if (phase.state === 'half-open') phase.probes.refusals.add(error);
+    if (phase.state === 'half-open') phase.probes.noteRefusal(error);
     return error;
   }
 

@@ -1,3 +1,4 @@
+import { errorsIn } from '../../core/failure/causes.js';
 import { causeChain } from '../../core/failure/failure.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { Ticket } from './circuit.js';
@@ -5,8 +6,10 @@ import type { Ticket } from './circuit.js';
 /** The trial calls of one half-open spell. */
 export class Probes {
   passed = 0;
-  /** The errors with which calls were refused in this spell. */
-  readonly refusals = new WeakSet<object>();
+  /** The probe whose synchronous part is running. A call that arrives now is made by it. */
+  entering: Ticket | undefined = undefined;
+  /** The errors with which calls were refused in this spell, and the probes known to have made such a call. */
+  private readonly refused = new WeakSet<object>();
   /** The probes that hold a place, and when each must give it up. */
   private readonly running = new Map<Ticket, number>();
   private readonly started = new WeakSet<Ticket>();
@@ -57,12 +60,20 @@ export class Probes {
     return this.running.delete(ticket);
   }
 
+  noteRefusal(error: object): void {
+    this.refused.add(error);
+    if (this.entering) this.refused.add(this.entering);
+  }
+
   /**
-   * A probe that ends in this circuit's own refusal made a nested call through the circuit, and was
-   * holding the place that this needed. Every later probe would too, so one more place is opened.
+   * A failed probe whose nested call through this circuit was refused was holding the place that the
+   * call needed. Every later probe would too, so one more place is opened.
    */
   noteIfNested(ticket: Ticket, error: unknown): boolean {
-    const nested = this.has(ticket) && [...causeChain(error)].some((it) => this.refusals.has(it));
+    if (!this.has(ticket)) return false;
+    // `Promise.any` lists its errors.
+    const links = [error, ...errorsIn(error)].flatMap((it) => [...causeChain(it)]);
+    const nested = [ticket, ...links].some((it) => this.refused.has(it));
     if (nested) this.spare++;
     return nested;
   }

@@ -2,7 +2,7 @@ import { Cancellation } from '../../core/cancellation/cancellation.js';
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
 import { CallKeys } from '../../core/results/call-keys.js';
-import { retain } from '../../core/results/release.js';
+import { isStreamableFile, retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { dedupeSchema, type DedupeSettings } from './dedupe.options.js';
@@ -10,6 +10,7 @@ import { dedupeSchema, type DedupeSettings } from './dedupe.options.js';
 /** One run that several callers wait for. No single caller's signal or timeout aborts it. */
 class Flight extends Cancellation {
   callers = 0;
+  private fileTaken = false;
   readonly result: Promise<unknown>;
   /** The waiting callers. A `then` on `result` cannot be removed, and would leak those who left. */
   readonly seats = new Set<Seat>();
@@ -22,8 +23,10 @@ class Flight extends Cancellation {
   ) {
     super(undefined);
     this.result = this.run(next, context.under(this)).then((result) => {
+      // Only one of the callers will be given a file.
+      if (isStreamableFile(result)) return result;
       keys.check(result);
-      return retain(result);
+      return this.callers > 1 ? retain(result) : result;
     });
     const land = (): void => this.seats.forEach((seat) => seat.settle?.(this.result));
     this.result.then(land, land);
@@ -31,6 +34,22 @@ class Flight extends Cancellation {
 
   override noteWait(start: number, end: number): void {
     for (const seat of this.seats) seat.noteWait(start, end);
+  }
+
+  /** Whether the result is a `StreamableFile`, which can be sent once, and another caller has it. */
+  isSpent(result: unknown): boolean {
+    if (!isStreamableFile(result)) return false;
+    const spent = this.fileTaken;
+    this.fileTaken = true;
+    return spent;
+  }
+
+  /** It has for as long as its most patient caller. One that cannot be aborted has no seat. */
+  protected override timeToDeadline(): number {
+    if (this.seats.size === 0 || this.seats.size < this.callers) return Infinity;
+    let most = 0;
+    for (const seat of this.seats) most = Math.max(most, seat.timeLeft());
+    return most;
   }
 
   protected override end(): void {
@@ -84,7 +103,8 @@ class Dedupe implements StrategyInstance {
       const flight = this.flights.get(key) ?? this.takeOff(key, next, context);
       flight.callers++;
       const { cancellation } = context;
-      return cancellation ? new Seat(flight, cancellation).wait(context) : flight.result;
+      const landing = cancellation ? new Seat(flight, cancellation).wait(context) : flight.result;
+      return landing.then((result) => (flight.isSpent(result) ? next(context) : result));
     });
   }
 

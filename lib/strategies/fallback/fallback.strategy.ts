@@ -82,9 +82,6 @@ export const fallback = strategyType({
   kind: 'fallback',
   name: 'Fallback',
   schema: fallbackSchema,
-  traitsFor: ({ method, shouldHandle }) => ({
-    judgesResults: typeof shouldHandle === 'function',
-    callsMethod: method,
-  }),
+  traitsFor: ({ method }) => ({ callsMethod: method }),
   create: (settings, host) => new Fallback(settings, host),
 });

@@ -143,8 +143,7 @@ export const hedging = strategyType({
   name: 'Hedging',
   schema: hedgingSchema,
   traits: { startsAttempts: true },
-  traitsFor: ({ budget, delay, shouldHandle }) => ({
-    judgesResults: typeof shouldHandle === 'function',
+  traitsFor: ({ budget, delay }) => ({
     repeats: true,
     ...budgetTraits(budget),
     // A percentile follows the latencies of its own partition.

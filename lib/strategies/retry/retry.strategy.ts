@@ -162,8 +162,7 @@ export const retry = strategyType({
   name: 'Retry',
   schema: retrySchema,
   traits: { startsAttempts: true, waits: true },
-  traitsFor: ({ budget, maxRetryAttempts, shouldHandle }) => ({
-    judgesResults: typeof shouldHandle === 'function',
+  traitsFor: ({ budget, maxRetryAttempts }) => ({
     repeats: maxRetryAttempts > 0,
     ...budgetTraits(budget),
   }),

@@ -1,12 +1,14 @@
 import { from, isObservable, Observable, type Observer, Subscription } from 'rxjs';
 import type { Context } from '../../../core/context.js';
-import { statusOfResult } from '../../../core/failure/response.js';
 import { type Outcome, promiseOf } from '../../../core/outcome.js';
 import { show } from '../../../core/util/show.js';
 import { isThenable } from '../../../core/util/values.js';
 import { type StreamAttempt, StreamCall } from './stream-call.js';
 
-/** How many values of a synchronous source are held while a strategy may yet reject the first. */
+/**
+ * How far a synchronous source may get ahead of its subscriber. It cannot be paused, so past this its
+ * values are sent on before the strategies have judged the first.
+ */
 const MOST_HELD = 256;
 
 /**
@@ -21,11 +23,12 @@ class ObservableAttempt implements StreamAttempt {
   private readonly subscription = new Subscription();
   private held: ((observer: Observer<unknown>) => void)[] = [];
   private observer: Observer<unknown> | undefined;
+  /** Gets the values of a source that is too far ahead. Its end still waits for the strategies. */
+  private earlyObserver: Observer<unknown> | undefined;
 
-  /** @param onHeld Told of the count each time that a value is held. */
   constructor(
     readonly context: Context,
-    private readonly onHeld: (count: number) => void,
+    private readonly onTooFarAhead: () => void,
   ) {}
 
   open(source: Observable<unknown>): Promise<unknown> {
@@ -56,8 +59,9 @@ class ObservableAttempt implements StreamAttempt {
           // A promise cannot resolve to a promise, so a thenable first value bypasses the strategies.
           if (isThenable(value)) settle();
           if (!this.settled) return settle({ value });
+          if (this.earlyObserver) return this.earlyObserver.next(value);
           this.pass((to) => to.next(value));
-          if (!this.observer) this.onHeld(this.held.length);
+          if (this.held.length === MOST_HELD) this.onTooFarAhead();
         },
         error: (error: unknown) => {
           this.pass((to) => to.error(error));
@@ -74,10 +78,13 @@ class ObservableAttempt implements StreamAttempt {
 
   /** Emits `result` in place of the first value, and then all that follows. */
   continueTo(observer: Observer<unknown>, result: unknown): void {
-    if (this.first || result !== undefined) observer.next(result);
-    for (const notify of this.held) notify(observer);
-    this.held = [];
+    this.catchUp(observer, result);
     this.observer = observer;
+  }
+
+  beginEarly(observer: Observer<unknown>): void {
+    this.catchUp(observer, this.first?.value);
+    this.earlyObserver = observer;
   }
 
   close(): void {
@@ -86,6 +93,12 @@ class ObservableAttempt implements StreamAttempt {
 
   onEnd(callback: () => void): void {
     this.subscription.add(callback);
+  }
+
+  private catchUp(observer: Observer<unknown>, first: unknown): void {
+    if (!this.earlyObserver && (this.first || first !== undefined)) observer.next(first);
+    for (const notify of this.held) notify(observer);
+    this.held = [];
   }
 
   private pass(notify: (observer: Observer<unknown>) => void): void {
@@ -98,8 +111,8 @@ class ObservableAttempt implements StreamAttempt {
 export class ObservableCall extends StreamCall<ObservableAttempt> {
   /** Set before the call starts. */
   subscriber!: Observer<unknown> & Subscription;
-  /** The subscriber has begun to get values, so nothing can be tried again or replaced. */
-  delivered = false;
+  /** The attempt that the subscriber already gets values from. Nothing can take its place. */
+  early: ObservableAttempt | undefined = undefined;
 
   override attempt(context: Context): Promise<unknown> {
     return promiseOf(() => this.open(toObservable(this.work(context)), context), undefined);
@@ -113,19 +126,17 @@ export class ObservableCall extends StreamCall<ObservableAttempt> {
   }
 
   override mayRepeat(outcome?: Outcome): boolean {
-    return !this.delivered && super.mayRepeat(outcome);
+    return !this.early && super.mayRepeat(outcome);
   }
 
   override mayReplace(): boolean {
-    return !this.delivered && super.mayReplace();
+    return !this.early && super.mayReplace();
   }
 
   /** Emits the pipeline's result, then the rest of the attempt that it came from. */
-  deliver(result: unknown, from?: ObservableAttempt): void {
-    if (this.delivered) return;
-    this.delivered = true;
+  deliver(result: unknown): void {
     const { subscriber } = this;
-    const winner = this.takeWinner(from);
+    const winner = this.takeWinner(this.early);
     if (winner) return winner.continueTo(subscriber, result);
     // A fallback or chaos supplied the result.
     if (isObservable(result)) return subscriber.add(result.subscribe(subscriber));
@@ -134,12 +145,9 @@ export class ObservableCall extends StreamCall<ObservableAttempt> {
   }
 
   private open(source: Observable<unknown>, context: Context): Promise<unknown> {
-    const attempt: ObservableAttempt = new ObservableAttempt(context, (held) => {
-      // A synchronous source cannot be paused, and waiting for the strategies would drain it.
-      const first = attempt.first?.value;
-      const mayBeRejected = this.rules.judgesResults || statusOfResult(first) !== undefined;
-      const isAlone = ![...this.attempts].some((other) => other !== attempt && other.settled);
-      if (held > MOST_HELD || (!mayBeRejected && isAlone)) this.deliver(first, attempt);
+    const attempt: ObservableAttempt = new ObservableAttempt(context, () => {
+      this.early = this.takeWinner(attempt);
+      attempt.beginEarly(this.subscriber);
     });
     return this.track(attempt, () => attempt.open(source));
   }

@@ -15,7 +15,7 @@ export function observe(engine: Engine, newCall: () => ObservableCall): Observab
     let settled = false;
 
     subscriber.add(() => {
-      if (!settled && !call.delivered) cancellation.abort(abandonment('The subscriber left'));
+      if (!settled && !call.early) cancellation.abort(abandonment('The subscriber left'));
       if (signal) unlisten(signal, onAbort);
       call.stop();
     });
