@@ -25,6 +25,21 @@ export interface CallOptions extends ExecuteOptions {
   readonly outerSignal?: AbortSignal | undefined;
   /** That attempt, if this is the same call going on behind somebody else's decorator. */
   readonly continues?: Context | undefined;
+  /** Present if the work is a handler whose attempts share a response, a stream or a message. */
+  readonly limits?: CallLimits | undefined;
+}
+
+/** A transport's say in what strategies do with a call. */
+export interface CallLimits {
+  /** As the methods of `Call`. */
+  mayRepeat(outcome?: Outcome): boolean;
+  mayHedge(outcome?: Outcome): boolean;
+  /** @param byMethod The fallback is a method, which would get the handler's arguments. */
+  mayReplace(outcome: Outcome, byMethod: boolean): boolean;
+  /** Asked after a retry's wait, during which an abandoned attempt may have gone on working. */
+  mayRetryNow(): Promise<boolean>;
+  /** Told of each error that a strategy keeps from the caller. */
+  noteFailure(error: unknown): void;
 }
 
 /** The decorated method behind a call. */
@@ -123,13 +138,13 @@ export class Call {
   }
 
   /** Whether a retry is safe after `outcome` or, without one, however the earlier attempts end. */
-  mayRepeat(_outcome?: Outcome): boolean {
-    return true;
+  mayRepeat(outcome?: Outcome): boolean {
+    return this.options.limits?.mayRepeat(outcome) ?? true;
   }
 
   /** As `mayRepeat`, for a hedge. */
   mayHedge(outcome?: Outcome): boolean {
-    return this.mayRepeat(outcome);
+    return this.mayRepeat(outcome) && (this.options.limits?.mayHedge(outcome) ?? true);
   }
 
   /** Whether a fallback's result would still reach the caller. */
@@ -167,6 +182,7 @@ export class Call {
   /** Frees what an outcome holds, as no caller will see it. */
   discard(outcome: Outcome, context: Context): void {
     if (outcome.ok) this.rules.release.discard(outcome.result, context);
+    else this.options.limits?.noteFailure(outcome.error);
   }
 
   /** Runs `callback` once the settled attempts under `context` have stopped working. */

@@ -1,6 +1,7 @@
 import type { Context, ResilienceContext } from '../context.js';
 import { ResilienceConfigError, TimeoutRejectedError } from '../errors.js';
 import type { Outcome } from '../outcome.js';
+import { isJobSignal } from './bullmq.js';
 import { isRefusal, wrappedErrors } from './causes.js';
 import { databaseVerdictOf } from './database.js';
 import { isNetworkError } from './network.js';
@@ -12,7 +13,7 @@ import { isTransientStatus, statusOf } from './status.js';
 export type Verdict =
   /** A result, other than a response with a status of 400 and up. */
   | 'success'
-  /** The dependency is up, and has said no: a client error, or a thrown redirect. */
+  /** The dependency is up, and has said no: a client error, a thrown redirect, or a job's signal. */
   | 'answer'
   /** Our side is set up wrongly. Trying again cannot mend it, and a fallback would hide it. */
   | 'mistake'
@@ -112,6 +113,7 @@ function ofError(error: unknown): Verdict {
 }
 
 function ofLink(error: unknown): Verdict | undefined {
+  if (isJobSignal(error)) return 'answer';
   const status = statusOf(error) ?? 0;
   if (status >= 400) return ofStatus(status);
   // A connection can break after a status of 200 or 302 has arrived.

@@ -6,6 +6,7 @@ import {
 } from '@nestjs/common';
 import { catchError, type Observable } from 'rxjs';
 import { ResilienceError } from '../../core/errors.js';
+import { grpcStatusFor } from './grpc-status.js';
 import { toHttpException } from './to-http-exception.js';
 import { isTransport, rejectAs } from './transport-exceptions.js';
 
@@ -25,6 +26,7 @@ function fail(error: unknown, context: ExecutionContext): Promise<never> {
   if (!(error instanceof ResilienceError)) throw error;
   const type = context.getType<string>();
   if (type === 'http') throw toHttpException(error, context.switchToHttp().getResponse<object>());
+  if (type === 'rpc') return rejectAs(type, error, grpcStatusFor(error, context));
   if (isTransport(type)) return rejectAs(type, error);
   throw error;
 }

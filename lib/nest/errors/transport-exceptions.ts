@@ -1,8 +1,9 @@
 import { Logger } from '@nestjs/common';
 import type { ResilienceError } from '../../core/errors.js';
+import type { GrpcStatus } from './grpc-status.js';
 import { type PublicErrorWithWait, publicErrorWithWaitOf } from './public-error.js';
 
-type Create = (body: PublicErrorWithWait) => Error;
+type Create = (body: Omit<PublicErrorWithWait, 'code'> & { code: string | number }) => Error;
 
 /**
  * Loads the exception class of a transport from its optional peer.
@@ -49,10 +50,14 @@ export function isTransport(type: string): type is Transport {
 }
 
 /** Rejects with the transport's own exception, which has the error as its `cause`. */
-export async function rejectAs(transport: Transport, error: ResilienceError): Promise<never> {
+export async function rejectAs(
+  transport: Transport,
+  error: ResilienceError,
+  grpc?: GrpcStatus,
+): Promise<never> {
   const create = await (creators[transport] ??= load(transport));
   // Not enumerable, like a native `cause`, so a filter that sends the whole exception omits it.
-  throw Object.defineProperty(create(publicErrorWithWaitOf(error)), 'cause', {
+  throw Object.defineProperty(create({ ...publicErrorWithWaitOf(error), ...grpc }), 'cause', {
     value: error,
     enumerable: false,
     writable: true,

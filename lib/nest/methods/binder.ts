@@ -1,6 +1,8 @@
 import type { ModulesContainer } from '@nestjs/core';
+import { describeProblem } from '../../core/errors.js';
 import { ignore } from '../../core/util/values.js';
 import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
+import { onServer, prepareServer } from '../handlers/servers.js';
 import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { RollbackMap } from '../runtime/rollback-map.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -27,7 +29,13 @@ export class Binder implements InstanceBinder {
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
 
-  private constructor(private readonly modules: ModulesContainer) {}
+  private constructor(private readonly modules: ModulesContainer) {
+    onServer(modules, (server) => {
+      const methods = this.classes.flatMap((bound) => [...bound.methods.values()]);
+      for (const warning of prepareServer(server, methods))
+        this.runtime?.log.write('Warning', describeProblem(warning));
+    });
+  }
 
   /** The application's one binder, even if it imports both the testing module and the real one. */
   static of(modules: ModulesContainer): Binder {

@@ -8,6 +8,9 @@ import { iterate } from '../../pipeline/run/streams/iterate.js';
 import { IteratorCall } from '../../pipeline/run/streams/iterator-call.js';
 import { ObservableCall } from '../../pipeline/run/streams/observable-call.js';
 import { observe } from '../../pipeline/run/streams/observe.js';
+import type { Exchange } from '../handlers/exchange.js';
+import { type ExchangeFinder, exchangeFinderFor } from '../handlers/find-exchange.js';
+import { withoutReuse } from '../handlers/without-reuse.js';
 import type { BoundClass } from './bound-class.js';
 import { Invocation } from './invocation.js';
 import { continuing, nestedIn } from './linked-options.js';
@@ -38,6 +41,8 @@ export class BoundMethod {
   /** Innermost first. */
   private readonly segments: Segment[] = [];
   private readonly options: CallOptions;
+  /** Absent unless it is a handler whose attempts share something with the transport. */
+  private readonly findExchange: ExchangeFinder | undefined;
 
   /**
    * @param overrides The decorated overrides that reach this method through `super`, nearest last.
@@ -49,6 +54,7 @@ export class BoundMethod {
   ) {
     const operationKey = `${classNameOf(owner.prototype)}.${String(spec.key)}`;
     this.options = { operationKey };
+    this.findExchange = exchangeFinderFor(owner.prototype, spec.key, operationKey);
     let outer = overrides.at(-1)?.segments[0];
     for (let level = spec.wrapped.length - 1; level >= 0; level--) {
       // Somebody else's `async` wrapper gives a promise, whatever the method does.
@@ -75,12 +81,11 @@ export class BoundMethod {
 
   call(level: number, instance: object, args: unknown[]): unknown {
     const engine = this.engines[level] as Engine;
-    const { kind, work, attempts } = this.segments[level] as Segment;
+    const exchange = this.findExchange?.(args, engine.services.clock);
+    if (exchange) return this.handle(exchange, level, instance, args);
     const invocation = new Invocation(this, instance, args);
     const options = this.optionsFor(level, invocation);
-    if (kind === 'promise')
-      return engine.run(watched(new Call(work, options, invocation), attempts));
-    return stream(kind, engine, (Type) => watched(new Type(work, options, invocation), attempts));
+    return start(engine, this.segments[level] as Segment, options, invocation);
   }
 
   /** The signal that the caller passed in place of a `@Signal()` parameter, if any. */
@@ -88,6 +93,17 @@ export class BoundMethod {
     const index = this.spec.signalIndexes[0];
     const signal = index === undefined ? undefined : args[index];
     return isAbortSignal(signal) ? signal : undefined;
+  }
+
+  /** As `call`, within the limits of the request or message that the method handles. */
+  private handle(exchange: Exchange, level: number, instance: object, args: unknown[]): unknown {
+    const engines = exchange.answersItself ? withoutReuse(this.engines) : this.engines;
+    const segment = this.segments[level] as Segment;
+    const work = level === 0 ? exchange.watch(segment.work) : segment.work;
+    const invocation = new Invocation(this, instance, exchange.argsFor(args));
+    const options = { ...this.optionsFor(level, invocation), limits: exchange };
+    const result = start(engines[level] as Engine, { ...segment, work }, options, invocation);
+    return segment.callers ? result : exchange.conclude(result);
   }
 
   private optionsFor(level: number, invocation: Invocation): CallOptions {
@@ -104,6 +120,16 @@ export class BoundMethod {
       ? continuing(outer, options)
       : nestedIn(outer, this.name, options);
   }
+}
+
+function start(
+  engine: Engine,
+  { kind, work, attempts }: Segment,
+  options: CallOptions,
+  invocation: Invocation,
+): unknown {
+  if (kind === 'promise') return engine.run(watched(new Call(work, options, invocation), attempts));
+  return stream(kind, engine, (Type) => watched(new Type(work, options, invocation), attempts));
 }
 
 function watched<C extends Call>(call: C, attempts: OpenAttempts | undefined): C {

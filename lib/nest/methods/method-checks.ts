@@ -5,6 +5,7 @@ import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
 import { closest } from '../../core/util/suggest.js';
 import { missingKeys } from '../../pipeline/resolve/review.js';
+import { replyWarnings } from '../handlers/reply-warnings.js';
 import type { BoundMethod } from './bound-method.js';
 import { type MethodSpec, returnKindOf, specsOf } from './method-spec.js';
 
@@ -45,10 +46,13 @@ export function checkStrategies(
 }
 
 export function warnings(method: BoundMethod): ConfigProblem[] {
-  if (!handlerMetadata('SCHEDULE_TIMEOUT_OPTIONS', method)) return [];
-  const message =
-    "has @Timeout from @nestjs/schedule, which runs the method once after start-up; to limit its time, import Timeout from 'nestjs-resilience-pipelines'";
-  return [{ path: method.name, message }];
+  const messages = replyWarnings(method);
+  if (handlerMetadata('SCHEDULE_TIMEOUT_OPTIONS', method)) {
+    messages.push(
+      "has @Timeout from @nestjs/schedule, which runs the method once after start-up; to limit its time, import Timeout from 'nestjs-resilience-pipelines'",
+    );
+  }
+  return messages.map((message) => ({ path: method.name, message }));
 }
 
 function missingFallbacks(

@@ -35,7 +35,7 @@ class Fallback implements StrategyInstance {
       context.throwIfAborted();
       const handled = await this.failures.handles(outcome, context);
       context.throwIfAborted();
-      kept = !handled || !this.mayReplace(context);
+      kept = !handled || !this.mayReplace(outcome, context);
       if (kept) return unwrap(outcome);
 
       this.host.emit('OnFallback', 'Warning', context, { outcome });
@@ -48,8 +48,9 @@ class Fallback implements StrategyInstance {
     }
   }
 
-  private mayReplace({ call }: Context): boolean {
+  private mayReplace(outcome: Outcome, { call }: Context): boolean {
     const { method } = this.settings;
+    if (call.options.limits?.mayReplace(outcome, method !== undefined) === false) return false;
     // Methods that fall back to each other end after one round.
     return call.mayReplace() && !(method !== undefined && call.method?.standsInFor(method));
   }

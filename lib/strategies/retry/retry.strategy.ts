@@ -61,12 +61,14 @@ class Retry implements StrategyInstance {
   /** Judges, waits and calls again, starting from the first attempt's outcome. */
   private async retry(next: Next<Context>, first: Attempt): Promise<unknown> {
     const backoff = new Backoff(this.settings, this.settings.randomizer ?? this.host.random);
+    const { limits } = first.context.call.options;
     let attempt = first;
     for (;;) {
       const { context, outcome, attemptNumber } = attempt;
       let again = true;
       try {
         again = (await this.judge(attempt)) && (await this.wait(attempt, backoff));
+        if (again && limits) again = await limits.mayRetryNow();
       } finally {
         // Not before the wait: if the application closes during it, the caller gets this outcome.
         if (again) context.discard(outcome);

@@ -1,0 +1,124 @@
+import { Readable } from 'node:stream';
+import { isObservable } from 'rxjs';
+import type { Clock } from '../../core/time/clock.js';
+import { isObject } from '../../core/util/values.js';
+import { BullmqJob, type Job } from './bullmq-job.js';
+import type { Exchange } from './exchange.js';
+import { GrpcCall } from './grpc-call.js';
+import { GrpcInput } from './grpc-input.js';
+import { HttpReply } from './http-reply.js';
+import type { Callback } from './reply.js';
+import { type AmqpChannel, RmqChannel, type RmqMessage } from './rmq-channel.js';
+import { RmqDelivery } from './rmq-delivery.js';
+import {
+  grpcStreamingOf,
+  handlerKindOf,
+  isEventHandler,
+  parameterOf,
+  passesThrough,
+  processesJobs,
+} from './transport.js';
+
+/** Finds nothing in arguments that are not the transport's, as in a direct call from a test. */
+export type ExchangeFinder = (args: readonly unknown[], clock: Clock) => Exchange | undefined;
+
+interface RmqContext {
+  getChannelRef(): AmqpChannel;
+  getMessage(): RmqMessage;
+}
+
+/** By the argument that each is about, so that a call to `super` or an inner wrapper finds it too. */
+const exchanges = new WeakMap<object, Exchange>();
+
+/** `undefined` for a method whose attempts share nothing with a transport. */
+export function exchangeFinderFor(
+  prototype: object,
+  key: string | symbol,
+  path: string,
+): ExchangeFinder | undefined {
+  if (processesJobs(prototype, key)) return findJob;
+  const handler = Reflect.get(prototype, key) as object;
+  const kind = handlerKindOf(handler);
+  if (kind === 'http') return replyFinder(prototype, key, path);
+  if (kind !== 'rpc') return undefined;
+  const streaming = grpcStreamingOf(handler);
+  if (streaming === 'rx_stream') return findGrpcInput;
+  if (streaming === 'pt_stream') return (args) => findGrpcCall(args, path);
+  const replies = !isEventHandler(handler);
+  return (args, clock) => findDelivery(args, replies, clock);
+}
+
+function replyFinder(
+  prototype: object,
+  key: string | symbol,
+  path: string,
+): ExchangeFinder | undefined {
+  const req = parameterOf(prototype, key, 'req');
+  const res = parameterOf(prototype, key, 'res');
+  const next = parameterOf(prototype, key, 'next');
+  if (res < 0 && next < 0) return undefined;
+  const passthrough = passesThrough(prototype, key);
+  return (args) => {
+    const callback = asCallback(args[next]);
+    const given = args[res] ?? (args[req] as { res?: unknown } | undefined)?.res;
+    const response = isObject(given) ? given : undefined;
+    // `next` comes first: the route that it leads to has the same response, and starts afresh.
+    const subject = callback ?? response;
+    if (!subject) return undefined;
+    return shared(subject, () => {
+      const reply = new HttpReply(path, response ?? {}, callback, passthrough);
+      return reply.callback ? shared(reply.callback, () => reply) : reply;
+    });
+  };
+}
+
+function findGrpcInput(args: readonly unknown[]): Exchange | undefined {
+  const messages = args.find(isObservable);
+  if (!messages) return undefined;
+  return shared(messages, () => {
+    const input = new GrpcInput(messages);
+    return shared(input.messages, () => input);
+  });
+}
+
+function findGrpcCall(args: readonly unknown[], path: string): Exchange | undefined {
+  const stream = args.find((arg) => arg instanceof Readable);
+  return (
+    stream && shared(stream, () => new GrpcCall(path, stream, asCallback(args.find(asCallback))))
+  );
+}
+
+function findDelivery(
+  args: readonly unknown[],
+  replies: boolean,
+  clock: Clock,
+): Exchange | undefined {
+  const context = args.find((arg) => hasMethod(arg, 'getChannelRef')) as RmqContext | undefined;
+  const amqp = context?.getChannelRef();
+  // A unit test's mock has `ack` at most, and must keep its own.
+  if (!context || !amqp || !hasMethod(amqp, 'ackAll') || !hasMethod(amqp, 'once')) return undefined;
+  const message = context.getMessage();
+  if (typeof message?.fields?.deliveryTag !== 'number') return undefined;
+  const isRequest = replies && Boolean(message.properties?.replyTo);
+  return shared(message, () => new RmqDelivery(RmqChannel.of(amqp), message, isRequest, clock));
+}
+
+function findJob([first]: readonly unknown[]): Exchange | undefined {
+  const job = first as Job;
+  if (!hasMethod(job, 'moveToDelayed') || typeof job.token !== 'string') return undefined;
+  return shared(job, () => new BullmqJob(job));
+}
+
+function shared(subject: object, create: () => Exchange): Exchange {
+  let exchange = exchanges.get(subject);
+  if (!exchange) exchanges.set(subject, (exchange = create()));
+  return exchange;
+}
+
+function hasMethod(value: unknown, name: string): boolean {
+  return isObject(value) && typeof value[name] === 'function';
+}
+
+function asCallback(value: unknown): Callback | undefined {
+  return typeof value === 'function' ? (value as Callback) : undefined;
+}

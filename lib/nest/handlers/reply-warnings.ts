@@ -1,0 +1,24 @@
+import { read } from '../../core/failure/read.js';
+import type { BoundMethod } from '../methods/bound-method.js';
+import { grpcStreamingOf, handlerKindOf, parameterOf, passesThrough } from './transport.js';
+
+/** The strategies that can do nothing for a handler that sends its own answer. */
+export function replyWarnings({ owner, spec, engines }: BoundMethod): string[] {
+  if (!answersItself(owner.prototype, spec.key)) return [];
+  return engines
+    .flatMap((engine) => engine.strategies)
+    .flatMap(({ kind, traits, options }) => {
+      if (traits.reusesResults)
+        return `sends its own answer, so its ${kind} is skipped; put that on a method that returns the data`;
+      if (kind !== 'fallback' || traits.callsMethod || read(options, 'fallbackAction')) return [];
+      return "sends its own answer, so its fallback's value is never sent; use a fallback method that answers, or return the data";
+    });
+}
+
+function answersItself(prototype: object, key: string | symbol): boolean {
+  const handler = Reflect.get(prototype, key) as object;
+  const kind = handlerKindOf(handler);
+  if (kind === 'rpc') return grpcStreamingOf(handler) === 'pt_stream';
+  if (kind !== 'http' || passesThrough(prototype, key)) return false;
+  return parameterOf(prototype, key, 'res') >= 0 || parameterOf(prototype, key, 'next') >= 0;
+}

@@ -1,0 +1,76 @@
+import type { ModulesContainer } from '@nestjs/core';
+import type { ConfigProblem } from '../../core/errors.js';
+import type { BoundMethod } from '../methods/bound-method.js';
+import { type AmqpChannel, RmqChannel } from './rmq-channel.js';
+import { handlerKindOf, isEventHandler, parameterOf, TRANSPORT, transportOf } from './transport.js';
+
+/** What we use of a microservice's server. All but `transportId` are RabbitMQ's. */
+interface Server {
+  readonly transportId?: unknown;
+  readonly noAck?: boolean;
+  setupChannel?(channel: AmqpChannel, ...rest: unknown[]): unknown;
+}
+
+/** Transports that never deliver an event again. */
+const FORGETFUL = new Map<unknown, string>([
+  [TRANSPORT.tcp, 'TCP'],
+  [TRANSPORT.redis, 'Redis'],
+  [TRANSPORT.nats, 'NATS'],
+  [TRANSPORT.mqtt, 'MQTT'],
+]);
+
+const REFUSERS = new Set<string>(['circuitBreaker', 'rateLimiter', 'bulkhead']);
+
+/** Calls back with each microservice's server before it listens. Older versions of Nest never do. */
+export function onServer(modules: ModulesContainer, callback: (server: Server) => void): void {
+  (modules as Partial<ModulesContainer>).getRpcTargetRegistry?.<Server>().subscribe(callback);
+}
+
+/** Readies a server for its decorated handlers, and warns of those that could lose an event. */
+export function prepareServer(server: Server, methods: readonly BoundMethod[]): ConfigProblem[] {
+  const served = methods.filter((method) => isServedBy(server, method));
+  if (served.length > 0 && !server.noAck) watchChannels(server);
+  return served.flatMap((method) => {
+    const message = riskOf(server, method);
+    return message ? { path: method.name, message } : [];
+  });
+}
+
+/** A message does not say whether it needs an ack, and an ack that it does not need is an error. */
+function watchChannels(server: Server): void {
+  const setUp = server.setupChannel?.bind(server);
+  if (!setUp) return;
+  server.setupChannel = (channel, ...rest) => {
+    RmqChannel.of(channel).acksByHand = true;
+    return setUp(channel, ...rest);
+  };
+}
+
+function isServedBy({ transportId }: Server, method: BoundMethod): boolean {
+  const handler = handlerOf(method);
+  return handlerKindOf(handler) === 'rpc' && (transportOf(handler) ?? transportId) === transportId;
+}
+
+function riskOf(server: Server, method: BoundMethod): string | undefined {
+  const strategies = method.engines.flatMap((engine) => engine.strategies);
+  const refuser = strategies.find(({ kind }) => REFUSERS.has(kind));
+  if (!refuser) return undefined;
+  const isRabbit = server.setupChannel !== undefined;
+  if (isRabbit && !server.noAck) {
+    if (parameterOf(method.owner.prototype, method.spec.key, 'ctx') >= 0) return undefined;
+    return `a message that its ${refuser.kind} refuses cannot be given back to RabbitMQ, and stays unacknowledged unless a filter or interceptor settles it; add a @Ctx() parameter`;
+  }
+  const isKept = strategies.some(({ traits }) => traits.callsMethod !== undefined);
+  if (isKept || !isEventHandler(handlerOf(method))) return undefined;
+  const lost = `an event that its ${refuser.kind} refuses is lost`;
+  const keep = 'add @Fallback({ method }) with a method that stores it';
+  if (isRabbit) {
+    return `${lost}, because RabbitMQ forgets it on delivery; set noAck: false and a prefetchCount in the transport's options and acknowledge in the handler, or ${keep}`;
+  }
+  const name = FORGETFUL.get(server.transportId);
+  return name && `${lost}, because the ${name} transport does not deliver it again; ${keep}`;
+}
+
+function handlerOf({ owner, spec }: BoundMethod): object {
+  return Reflect.get(owner.prototype, spec.key) as object;
+}
