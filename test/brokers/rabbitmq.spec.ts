@@ -232,6 +232,24 @@ describeWithRabbitMq('a RabbitMQ consumer', () => {
     expect(seen.channels.size).toBe(1);
   });
 
+  it('does not give back an event that a later ack has covered', async () => {
+    const { emit, seen, control, leftOver } = await consume(breaker);
+    handle = (id, context) => {
+      saved.push(id);
+      context.getChannelRef().ack(context.getMessage(), true);
+    };
+    await control.isolate('orders');
+    await emit('plain', 1);
+    await until(() => seen.deliveries === 1);
+    await control.close('orders');
+    await emit('plain', 2);
+    await sleep(1300);
+    await emit('plain', 3);
+    await until(() => saved.includes(3));
+    expect(seen.channels.size).toBe(1);
+    expect(await leftOver()).toBe(0);
+  });
+
   it('answers refused requests with the error, and never runs them later', async () => {
     const { client, control, leftOver } = await consume(breaker);
     const send = (id) => lastValueFrom(client.send('request', id));

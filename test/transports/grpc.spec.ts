@@ -17,7 +17,7 @@ import {
   Returns,
 } from 'nestjs-resilience-pipelines';
 import { lastValueFrom, map, Observable, of, tap, throwError, toArray } from 'rxjs';
-import { closeAfterTest, never, testingModule, twice } from '../support/nest.js';
+import { closeAfterTest, compileModule, never, testingModule, twice } from '../support/nest.js';
 import { freePorts } from '../support/ports.js';
 import { refusal } from './support.js';
 
@@ -178,6 +178,14 @@ describe.each(['upload', 'uploadAsync'])('the @GrpcStreamMethod %s', (method) =>
     const call = await serve({ fallback: { value: { name: 'spare' } } }, readsAndFails);
     expect(await call(method)).toEqual({ name: 'spare' });
   });
+});
+
+it('leaves the Observable of a direct call as it is', async () => {
+  const imports = [ResilienceModule.forRoot({ pipelines: { shop: {} } })];
+  const app = await compileModule({ imports, controllers: [Shop] });
+  const items = of({ name: 'a' });
+  handle = (given) => of(given === items);
+  expect(await lastValueFrom(app.get(Shop).upload(items))).toBe(true);
 });
 
 describe('a @GrpcStreamCall', () => {

@@ -72,8 +72,8 @@ export function isFailing(verdict: Verdict | 'aborted'): boolean {
 
 /**
  * Whether an outcome is a failure: a response with status 408, 429, or 500 and up, or any error but
- * a redirect, a client error or a `ResilienceConfigError`. A pipeline's refusal is one, and so is a
- * database's rejection of the data.
+ * a redirect, a client error, a signal to BullMQ or a `ResilienceConfigError`. A pipeline's refusal
+ * is one, and so is a database's rejection of the data.
  *
  * @example
  * if (isFailure(await pipeline.executeOutcome(charge))) await queueForLater();

@@ -1,6 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { ResilienceError, ResilienceErrorCode } from '../../core/errors.js';
-import { read } from '../../core/failure/read.js';
+import { read, safely } from '../../core/failure/read.js';
 import { TRANSPORT, transportOf } from '../handlers/transport.js';
 
 /** What we use of grpc-js's `Metadata`. */
@@ -31,7 +31,8 @@ export function grpcStatusFor(
   error: ResilienceError,
   context: ExecutionContext,
 ): GrpcStatus | undefined {
-  if (transportOf(context.getHandler()) !== TRANSPORT.grpc) return undefined;
+  // A context that was made by hand may have no handler.
+  if (safely(() => transportOf(context.getHandler())) !== TRANSPORT.grpc) return undefined;
   const code = CODES[error.code] ?? UNAVAILABLE;
   const wait = read(error, 'retryAfter');
   const metadata = typeof wait === 'number' && Number.isFinite(wait) && newMetadata(context);

@@ -8,7 +8,7 @@ import { GrpcCall } from './grpc-call.js';
 import { GrpcInput } from './grpc-input.js';
 import { HttpReply } from './http-reply.js';
 import type { Callback } from './reply.js';
-import { type AmqpChannel, RmqChannel, type RmqMessage } from './rmq-channel.js';
+import { RmqChannel, type RmqMessage } from './rmq-channel.js';
 import { RmqDelivery } from './rmq-delivery.js';
 import {
   grpcStreamingOf,
@@ -23,7 +23,7 @@ import {
 export type ExchangeFinder = (args: readonly unknown[], clock: Clock) => Exchange | undefined;
 
 interface RmqContext {
-  getChannelRef(): AmqpChannel;
+  getChannelRef(): unknown;
   getMessage(): RmqMessage;
 }
 
@@ -75,6 +75,9 @@ function replyFinder(
 function findGrpcInput(args: readonly unknown[]): Exchange | undefined {
   const messages = args.find(isObservable);
   if (!messages) return undefined;
+  // An Observable from a direct call is left as it is. Nest's has `drainBuffer`, or comes with metadata.
+  if (!('drainBuffer' in messages) && !args.some((arg) => hasMethod(arg, 'getMap')))
+    return exchanges.get(messages);
   return shared(messages, () => {
     const input = new GrpcInput(messages);
     return shared(input.messages, () => input);
@@ -94,13 +97,12 @@ function findDelivery(
   clock: Clock,
 ): Exchange | undefined {
   const context = args.find((arg) => hasMethod(arg, 'getChannelRef')) as RmqContext | undefined;
-  const amqp = context?.getChannelRef();
-  // A unit test's mock has `ack` at most, and must keep its own.
-  if (!context || !amqp || !hasMethod(amqp, 'ackAll') || !hasMethod(amqp, 'once')) return undefined;
+  const channel = context && RmqChannel.of(context.getChannelRef());
+  if (!channel) return undefined;
   const message = context.getMessage();
   if (typeof message?.fields?.deliveryTag !== 'number') return undefined;
   const isRequest = replies && Boolean(message.properties?.replyTo);
-  return shared(message, () => new RmqDelivery(RmqChannel.of(amqp), message, isRequest, clock));
+  return shared(message, () => new RmqDelivery(channel, message, isRequest, clock));
 }
 
 function findJob([first]: readonly unknown[]): Exchange | undefined {

@@ -1,4 +1,5 @@
 import { type Clock, scheduleInBackground } from '../../core/time/clock.js';
+import { isObject } from '../../core/util/values.js';
 
 export interface RmqMessage {
   readonly fields: { readonly deliveryTag: number };
@@ -8,13 +9,19 @@ export interface RmqMessage {
 type Settle = (message: RmqMessage, ...options: boolean[]) => unknown;
 
 /** What we use of amqplib's channel. */
-export interface AmqpChannel {
+interface AmqpChannel {
   ack: Settle;
   nack: Settle;
   reject: Settle;
   ackAll(): unknown;
   nackAll(requeue?: boolean): unknown;
   once(event: 'close', listener: () => void): unknown;
+}
+
+const METHODS = ['ack', 'nack', 'reject', 'ackAll', 'nackAll', 'once'];
+
+function isChannel(value: unknown): value is AmqpChannel {
+  return isObject(value) && METHODS.every((name) => typeof value[name] === 'function');
 }
 
 const channels = new WeakMap<AmqpChannel, RmqChannel>();
@@ -44,7 +51,9 @@ export class RmqChannel {
     });
   }
 
-  static of(amqp: AmqpChannel): RmqChannel {
+  /** `undefined` for anything but amqplib's channel, such as a unit test's mock. */
+  static of(amqp: unknown): RmqChannel | undefined {
+    if (!isChannel(amqp)) return undefined;
     let channel = channels.get(amqp);
     if (!channel) channels.set(amqp, (channel = new RmqChannel(amqp)));
     return channel;

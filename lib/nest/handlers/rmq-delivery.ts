@@ -45,6 +45,7 @@ export class RmqDelivery extends Exchange {
 
   private settle(): void {
     const { amqp } = this.channel;
+    // The channel drops this if the application has settled the message in the meantime.
     try {
       // A request must not run after its sender was told that it failed.
       if (this.isRequest) amqp.ack(this.message);

@@ -1,14 +1,14 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigProblem } from '../../core/errors.js';
 import type { BoundMethod } from '../methods/bound-method.js';
-import { type AmqpChannel, RmqChannel } from './rmq-channel.js';
+import { RmqChannel } from './rmq-channel.js';
 import { handlerKindOf, isEventHandler, parameterOf, TRANSPORT, transportOf } from './transport.js';
 
 /** What we use of a microservice's server. All but `transportId` are RabbitMQ's. */
 interface Server {
   readonly transportId?: unknown;
   readonly noAck?: boolean;
-  setupChannel?(channel: AmqpChannel, ...rest: unknown[]): unknown;
+  setupChannel?(amqp: unknown, ...rest: unknown[]): unknown;
 }
 
 /** Transports that never deliver an event again. */
@@ -29,7 +29,7 @@ export function onServer(modules: ModulesContainer, callback: (server: Server) =
 /** Readies a server for its decorated handlers, and warns of those that could lose an event. */
 export function prepareServer(server: Server, methods: readonly BoundMethod[]): ConfigProblem[] {
   const served = methods.filter((method) => isServedBy(server, method));
-  if (served.length > 0 && !server.noAck) watchChannels(server);
+  if (served.length > 0 && isRabbit(server) && !server.noAck) watchChannels(server);
   return served.flatMap((method) => {
     const message = riskOf(server, method);
     return message ? { path: method.name, message } : [];
@@ -40,10 +40,16 @@ export function prepareServer(server: Server, methods: readonly BoundMethod[]): 
 function watchChannels(server: Server): void {
   const setUp = server.setupChannel?.bind(server);
   if (!setUp) return;
-  server.setupChannel = (channel, ...rest) => {
-    RmqChannel.of(channel).acksByHand = true;
-    return setUp(channel, ...rest);
+  server.setupChannel = (amqp, ...rest) => {
+    const channel = RmqChannel.of(amqp);
+    if (channel) channel.acksByHand = true;
+    return setUp(amqp, ...rest);
   };
+}
+
+/** Not by `transportId`, which an application with two RabbitMQ servers may have replaced. */
+function isRabbit(server: Server): boolean {
+  return 'noAck' in server && 'setupChannel' in server;
 }
 
 function isServedBy({ transportId }: Server, method: BoundMethod): boolean {
@@ -55,8 +61,7 @@ function riskOf(server: Server, method: BoundMethod): string | undefined {
   const strategies = method.engines.flatMap((engine) => engine.strategies);
   const refuser = strategies.find(({ kind }) => REFUSERS.has(kind));
   if (!refuser) return undefined;
-  const isRabbit = server.setupChannel !== undefined;
-  if (isRabbit && !server.noAck) {
+  if (isRabbit(server) && !server.noAck) {
     if (parameterOf(method.owner.prototype, method.spec.key, 'ctx') >= 0) return undefined;
     return `a message that its ${refuser.kind} refuses cannot be given back to RabbitMQ, and stays unacknowledged unless a filter or interceptor settles it; add a @Ctx() parameter`;
   }
@@ -64,7 +69,7 @@ function riskOf(server: Server, method: BoundMethod): string | undefined {
   if (isKept || !isEventHandler(handlerOf(method))) return undefined;
   const lost = `an event that its ${refuser.kind} refuses is lost`;
   const keep = 'add @Fallback({ method }) with a method that stores it';
-  if (isRabbit) {
+  if (isRabbit(server)) {
     return `${lost}, because RabbitMQ forgets it on delivery; set noAck: false and a prefetchCount in the transport's options and acknowledge in the handler, or ${keep}`;
   }
   const name = FORGETFUL.get(server.transportId);
