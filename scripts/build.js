@@ -29,10 +29,25 @@ async function compile(format, outDir) {
   const tsc = spawn(process.execPath, args, { stdio: ['ignore', process.stderr, process.stderr] });
   const [code] = await once(tsc, 'exit');
   if (code !== 0) return false;
+  if (format === 'cjs') unwrapRequires(outDir);
   // Node and TypeScript take a file's format from the nearest package.json.
   const manifest = JSON.stringify({ type: FORMATS[format] });
   fs.writeFileSync(path.join(outDir, 'package.json'), `${manifest}\n`);
   return true;
+}
+
+/**
+ * TypeScript compiles `await import(name)` to a `require` inside a callback. Bundlers pass over a
+ * missing package only if its `require` stands directly in a `try`, so take it out of the callback.
+ */
+function unwrapRequires(outDir) {
+  const wrapped =
+    /await Promise\.resolve\(\)\.then\(\(\) => (__importStar\(require\([^()]+\)\))\)/g;
+  for (const name of fs.readdirSync(outDir, { recursive: true })) {
+    if (!name.endsWith('.js')) continue;
+    const file = path.join(outDir, name);
+    fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace(wrapped, 'await $1'));
+  }
 }
 
 async function writeSchema(outDir) {
