@@ -13,8 +13,21 @@ function cached() {
 
 const nested = (depth) => (depth === 0 ? 1 : [nested(depth - 1)]);
 
+const namesakes = [
+  'Object',
+  'Array',
+  'Date',
+  'RegExp',
+  'Map',
+  'Set',
+  'URL',
+  'URLSearchParams',
+  'Buffer',
+].map((name) => ({ [name]: class {} })[name]);
+
 describe('a key', () => {
   const values = () => [
+    ...namesakes.map((Namesake) => new Namesake()),
     ...[0, -0, 1, '1', 1n, 2n, true, 'true', NaN, '', 'x'.repeat(300), `${'x'.repeat(300)}y`],
     ...[[], [null], [undefined], ['null'], [1, 2], [12], [[1], 2], ['a', 1], nested(100)],
     ...[{}, { a: 1 }, { a: 2 }, { b: 1 }, Object.assign(Object.create(null), { c: 1 })],
@@ -55,7 +68,6 @@ describe('a key', () => {
   const cycle = [];
   cycle.push(cycle);
   const subclass = (parent, ...args) => new (class Mine extends parent {})(...args);
-  const namesake = (name) => new { [name]: class {} }[name]();
 
   it.each([
     ['a function', () => [() => {}]],
@@ -77,10 +89,7 @@ describe('a key', () => {
       () => subclass(parent),
     ]),
     ['an instance of Mine', () => subclass(URL, 'app:a')],
-    ...['Object', 'Array', 'Date', 'RegExp', 'Map', 'Set', 'URL', 'URLSearchParams', 'Buffer'].map(
-      (name) => [`an instance of ${name}`, () => namesake(name)],
-    ),
-    ['an instance of an anonymous class', () => new (class {})()],
+    ['an instance of an anonymous class', () => new (class extends Map {})()],
   ])('is refused when it holds %s', async (what, make) => {
     const work = script(1);
     const { error } = await cached()(make(), work);

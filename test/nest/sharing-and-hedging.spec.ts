@@ -94,7 +94,7 @@ describe.each([
   it.each([
     ['a function', () => 1],
     ['a cycle', cycle],
-    ['an instance of Order', new (class Order {})()],
+    ['an instance of Order', new (class Order extends Map {})()],
     ['an array with named keys', Object.assign(new Array(1), { tenant: 'a' })],
     [
       'an object with hidden keys',

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { isPlainObject } from '../util/values.js';
+import { judgeClass } from './data-class.js';
 
 /** Thrown for a value that cannot be told apart from others by its content. */
 export class Inexact extends Error {}
@@ -33,10 +34,9 @@ function objectKey(value: object, ancestors: readonly object[]): string {
   // Compare types by name: that accepts other realms' built-ins, but no subclass with hidden state.
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor?.name ?? 'Object';
   if (type === 'Object' && isPlainObject(value)) {
-    const keys = Object.keys(value).sort();
-    if (Reflect.ownKeys(value).length > keys.length || inheritsKeys(value))
+    if (hasHiddenKeys(value) || inheritsKeys(value))
       throw new Inexact('an object with hidden keys');
-    return `{${list(keys.flatMap((key) => [key, value[key]]))}}`;
+    return `{${list(propertiesOf(value))}}`;
   }
   if (type === 'Array' && Array.isArray(value)) {
     // Own keys come as indexes, then `length`, then any others.
@@ -57,7 +57,32 @@ function objectKey(value: object, ancestors: readonly object[]): string {
   if (types.isTypedArray(value) && (type === 'Buffer' || type === value[Symbol.toStringTag])) {
     return `${type}(${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')})`;
   }
-  throw new Inexact(`an instance of ${type || 'an anonymous class'}`);
+  return `#${classIdOf(value, type || 'an anonymous class')}{${list(propertiesOf(value))}}`;
+}
+
+/** Identifies the class of an instance whose whole state is in its ordinary properties. */
+function classIdOf(value: object, name: string): number {
+  const refusal = (flaw: string): Inexact => new Inexact(`an instance of ${name}${flaw}`);
+  const verdict = judgeClass((Object.getPrototypeOf(value) as object | null) ?? value);
+  if ('flaw' in verdict) throw refusal(verdict.flaw);
+  if (types.isProxy(value)) throw refusal(' behind a Proxy');
+  if (hasHiddenKeys(value)) throw refusal(' with hidden keys');
+  for (const key of Object.keys(value)) {
+    const property = Object.getOwnPropertyDescriptor(value, key) as PropertyDescriptor;
+    if (!('value' in property)) throw refusal(` with the accessor ${key}`);
+  }
+  return verdict.id;
+}
+
+/** Names and values in turn, in an order that does not depend on how the object was built. */
+function propertiesOf(value: object): unknown[] {
+  return Object.keys(value)
+    .sort()
+    .flatMap((key) => [key, (value as Record<string, unknown>)[key]]);
+}
+
+function hasHiddenKeys(value: object): boolean {
+  return Reflect.ownKeys(value).length > Object.keys(value).length;
 }
 
 function inheritsKeys(value: object): boolean {
