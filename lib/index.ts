@@ -4,7 +4,10 @@ export type { ChaosManager } from './core/services.js';
 export { MemoryStore } from './core/store/memory/memory-store.js';
 export type { ResilienceStore } from './core/store/store.js';
 export { FleetNotReachedError } from './nest/errors/fleet-not-reached.error.js';
-export type { ResilienceDecorator } from './nest/decorators/decorator-type.js';
+export type {
+  ResilienceDecorator,
+  TypedResilienceDecorator,
+} from './nest/decorators/decorator-type.js';
 export { Idempotent, Returns } from './nest/decorators/method.decorators.js';
 export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';
 export {

@@ -21,7 +21,8 @@ export function jsonSchema({ definitionSchema, sectionOf, quantities }) {
       case 'default':
         return formsOf(def.innerType, docs);
       case 'pipe':
-        return formsOf(def.in, docs);
+        // Of the two ends, one converts the value and the other describes it.
+        return formsOf(def.in.def.type === 'transform' ? def.out : def.in, docs);
       case 'union':
         return def.options.flatMap((option) => formsOf(option, docs));
       case 'array': {

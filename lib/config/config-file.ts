@@ -1,5 +1,6 @@
 import type { ConfigProblem } from '../core/errors.js';
 import { joinPath } from '../core/schema/check.js';
+import { DOTTED_THOUSANDS } from '../core/schema/number-text.js';
 import { show } from '../core/util/show.js';
 import { suggest } from '../core/util/suggest.js';
 import { isPlainObject } from '../core/util/values.js';
@@ -9,7 +10,6 @@ import { fold } from './forms.js';
 import { normalise } from './normalise.js';
 import { parseJson } from './parse-json.js';
 import { parseYaml } from './parse-yaml.js';
-import { DOTTED_THOUSANDS } from './scalars.js';
 import type { ConfigSource, Patch } from './source.js';
 import { find, type Node, toValue, Unreadable } from './tree.js';
 

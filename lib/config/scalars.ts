@@ -1,5 +1,6 @@
+import { DOTTED_THOUSANDS } from '../core/schema/number-text.js';
+import { readDuration } from '../core/time/read-duration.js';
 import { show } from '../core/util/show.js';
-import { readDuration } from './durations.js';
 import { type Forms, spelledAs } from './forms.js';
 
 const NUMBER = /^[+-]?(\d+(_\d{3})*(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
@@ -7,9 +8,6 @@ const STATUS = /^[1-5]\d\d$/;
 const INFINITY = /^(\+?\.?inf|infinity|infinite)$/i;
 const PERCENTILE = /^p[\d.]+$/i;
 const LONGEST_QUANTITY = 100;
-
-/** Matches numbers like `1.500`: one and a half in some countries, fifteen hundred in others. */
-export const DOTTED_THOUSANDS = /^[1-9]\d{0,2}\.\d{3}$/;
 
 /** Without padding, and without the quotes that `docker --env-file` and `set` leave in a value. */
 export function bare(written: string): string {

@@ -3,8 +3,11 @@ import { Cancellation } from './cancellation/cancellation.js';
 import type { Outcome } from './outcome.js';
 import type { Next, StrategyInstance } from './strategy.js';
 
-/** What the work and every callback can know about the call. */
-export interface ResilienceContext {
+/**
+ * What the work and every callback can know about the call.
+ * @typeParam Args The decorated method's first parameters, for a `key` or `partitionBy` that reads them.
+ */
+export interface ResilienceContext<Args extends readonly unknown[] = readonly unknown[]> {
   /** Aborts when this attempt's result is no longer wanted. Pass it to whatever does the I/O. */
   readonly signal: AbortSignal;
   /** 0 for the first attempt, then 1, 2, … for retries or hedges. */
@@ -12,7 +15,7 @@ export interface ResilienceContext {
   /** The caller's name for the operation; `Class.method` under a decorator. */
   readonly operationKey: string | undefined;
   /** The decorated method's arguments; empty otherwise. */
-  readonly args: readonly unknown[];
+  readonly args: Args;
   /** Your own values, shared by the call's callbacks and attempts. */
   readonly properties: Map<unknown, unknown>;
   /** The key whose state the call uses, if any. */

@@ -10,10 +10,11 @@ import type { Feature, Features } from './features.js';
 import { pipelinesIn, type ResilienceFeatureOptions } from './module-options.js';
 import { FEATURE, FEATURES, getPipelineToken } from './tokens.js';
 
-const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
-  new ConfigurableModuleBuilder<ResilienceFeatureOptions>({ moduleName: 'ResilienceFeature' })
-    .setFactoryMethodName('createResilienceOptions')
-    .build();
+const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModuleBuilder<
+  ResilienceFeatureOptions<string>
+>({ moduleName: 'ResilienceFeature' })
+  .setFactoryMethodName('createResilienceOptions')
+  .build();
 
 const REGISTRATION = 'ResilienceFeatureRegistration';
 

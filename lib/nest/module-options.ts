@@ -20,12 +20,14 @@ export interface ChaosGateOptions {
   seed?: number | string;
 }
 
-export interface ResilienceFeatureOptions {
+export interface ResilienceFeatureOptions<Text extends string = never> {
   /** Definitions by name. Names are unique across the application. @default {} */
-  pipelines?: Readonly<Record<string, PipelineDefinition>>;
+  pipelines?: Readonly<Record<string, PipelineDefinition<unknown, Text>>>;
 }
 
-export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
+export interface ResilienceModuleOptions<
+  Text extends string = never,
+> extends ResilienceFeatureOptions<Text> {
   /**
    * A YAML or JSON file whose `pipelines` are laid over those in code. It is watched.
    * @default none
@@ -43,7 +45,7 @@ export interface ResilienceModuleOptions extends ResilienceFeatureOptions {
    * How events are logged. `false` logs none but `ObserverFailed` and `ReloadFailed`.
    * @default true
    */
-  telemetry?: boolean | TelemetryOptions;
+  telemetry?: boolean | TelemetryOptions<Text>;
   /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
   mapErrors?: boolean;
   /**

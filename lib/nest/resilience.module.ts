@@ -4,7 +4,9 @@ import {
   type DynamicModule,
   Module,
 } from '@nestjs/common';
+import type { NumberText } from '../core/schema/number-text.js';
 import { asFeature, ResilienceFeatureModule } from './feature.module.js';
+import { missingRootWarning } from './missing-root.js';
 import {
   pipelinesIn,
   type ResilienceFeatureOptions,
@@ -23,17 +25,17 @@ interface Extras {
 
 /** A `useClass` or `useExisting` provider gives the options from `createResilienceOptions()`. */
 export type ResilienceModuleAsyncOptions = ConfigurableModuleAsyncOptions<
-  ResilienceModuleOptions,
+  ResilienceModuleOptions<string>,
   'createResilienceOptions'
 > &
   Extras;
 
 export type ResilienceFeatureAsyncOptions = ConfigurableModuleAsyncOptions<
-  ResilienceFeatureOptions,
+  ResilienceFeatureOptions<string>,
   'createResilienceOptions'
 >;
 
-const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModuleOptions>({
+const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModuleOptions<string>>({
   optionsInjectionToken: OPTIONS,
 })
   .setClassMethodName('forRoot')
@@ -44,10 +46,12 @@ const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModu
   }))
   .build();
 
-@Module({})
+@Module({ providers: [missingRootWarning] })
 export class ResilienceModule extends ConfigurableModuleClass {
   /** Registers the application's pipelines and settings. Import it once. */
-  static override forRoot(options: ResilienceModuleOptions & Extras = {}): DynamicModule {
+  static override forRoot<Text extends string = never>(
+    options: ResilienceModuleOptions<NumberText<Text>> & Extras = {},
+  ): DynamicModule {
     // Create the pipelines' tokens now, so that a lazily loaded module can inject them too.
     Object.keys(pipelinesIn(options)).forEach(getPipelineToken);
     return asRoot(super.forRoot(options), { mapErrors: options.mapErrors !== false });
@@ -59,7 +63,9 @@ export class ResilienceModule extends ConfigurableModuleClass {
   }
 
   /** Registers more pipelines beside the code that uses them. They are visible everywhere. */
-  static forFeature(options: ResilienceFeatureOptions): DynamicModule {
+  static forFeature<Text extends string = never>(
+    options: ResilienceFeatureOptions<NumberText<Text>>,
+  ): DynamicModule {
     return asFeature(ResilienceFeatureModule.register(options), options ?? {});
   }
 

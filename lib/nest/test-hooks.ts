@@ -6,6 +6,7 @@ import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
 import type { ResolvedPipeline } from '../pipeline/resolve/resolved-pipeline.js';
 import { Engine } from '../pipeline/run/engine.js';
 import type { AppView } from './inspect.js';
+import { UNBOUND_RULES } from './tokens.js';
 
 /** Where the testing module changes an application. None of it runs during a call. */
 export interface TestHooks {
@@ -37,4 +38,23 @@ export function underTest(resolved: ResolvedPipeline, hooks: TestHooks): Resolve
     link instanceof Engine ? link : { ...link, create: hooks.create(link) },
   );
   return { ...resolved, links };
+}
+
+/** What a test has asked for instances that belong to no application. */
+export interface UnboundRules {
+  /** Their methods run as written. */
+  readonly bypass?: boolean;
+  /** State that was made under another generation is dropped. */
+  readonly generation?: symbol;
+}
+
+// Global, because a set-up file and a test may load different builds, or the same one twice.
+const shared = globalThis as unknown as Record<symbol, UnboundRules | undefined>;
+
+export function unboundRules(): UnboundRules | undefined {
+  return shared[UNBOUND_RULES];
+}
+
+export function changeUnboundRules(change: UnboundRules): void {
+  shared[UNBOUND_RULES] = { ...unboundRules(), ...change };
 }

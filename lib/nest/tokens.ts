@@ -6,6 +6,7 @@ export const RUNTIME = key('runtime');
 export const APP_VIEW = key('app-view');
 export const FEATURES = key('features');
 export const TEST_HOOKS = key('test-hooks');
+export const UNBOUND_RULES = key('unbound-rules');
 export const FEATURE = key('feature');
 /** Both the provider's token and the setter that receives it. */
 export const BINDER = key('binder');

@@ -1,5 +1,6 @@
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { joinPath } from '../core/schema/check.js';
+import type { NumberText } from '../core/schema/number-text.js';
 import { show } from '../core/util/show.js';
 import { isPlainObject } from '../core/util/values.js';
 import { type CheckedPipeline, checkOptionsObject } from './define/checked-pipeline.js';
@@ -12,8 +13,8 @@ import { assemble, type StandaloneOptions } from './standalone.js';
  * Builds a pipeline from a definition, outside any Nest module.
  * @throws ResilienceConfigError with every mistake in the definition.
  */
-export function createPipeline<T = unknown>(
-  definition: PipelineDefinition<T>,
+export function createPipeline<T = unknown, Text extends string = never>(
+  definition: PipelineDefinition<T, NumberText<Text>>,
   options: StandaloneOptions = {},
 ): Pipeline {
   const problems: ConfigProblem[] = [];

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import { configError, type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { Release } from '../core/results/release-policy.js';
 import { check, joinPath } from '../core/schema/check.js';
+import type { NumberText } from '../core/schema/number-text.js';
 import { section } from '../core/schema/section.js';
 import type { Strategy } from '../core/strategy.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
@@ -67,15 +68,19 @@ export class PipelineBuilder {
     return problems.length === known ? builder.checked(recipe) : undefined;
   }
 
-  addRetry<T = unknown>(options: RetryOptions<T> = {}): this {
+  addRetry<T = unknown, Text extends string = never>(
+    options: RetryOptions<T, NumberText<Text>> = {},
+  ): this {
     return this.add('retry', options);
   }
 
-  addCircuitBreaker<T = unknown>(options: CircuitBreakerOptions<T> = {}): this {
+  addCircuitBreaker<T = unknown, Text extends string = never>(
+    options: CircuitBreakerOptions<T, NumberText<Text>> = {},
+  ): this {
     return this.add('circuitBreaker', options);
   }
 
-  addTimeout(options: TimeoutInput = {}): this {
+  addTimeout<Text extends string = never>(options: TimeoutInput<NumberText<Text>> = {}): this {
     return this.add('timeout', options);
   }
 
@@ -83,19 +88,23 @@ export class PipelineBuilder {
     return this.add('fallback', options);
   }
 
-  addHedging<T = unknown>(options: HedgingOptions<T> = {}): this {
+  addHedging<T = unknown, Text extends string = never>(
+    options: HedgingOptions<T, NumberText<Text>> = {},
+  ): this {
     return this.add('hedging', options);
   }
 
-  addRateLimiter(options: RateLimiterOptions): this {
+  addRateLimiter<Text extends string = never>(options: RateLimiterOptions<NumberText<Text>>): this {
     return this.add('rateLimiter', options);
   }
 
-  addBulkhead(options: BulkheadOptions = {}): this {
+  addBulkhead<Text extends string = never>(options: BulkheadOptions<NumberText<Text>> = {}): this {
     return this.add('bulkhead', options);
   }
 
-  addCache<T = unknown>(options: CacheOptions<T>): this {
+  addCache<T = unknown, Text extends string = never>(
+    options: CacheOptions<T, NumberText<Text>>,
+  ): this {
     return this.add('cache', options);
   }
 
@@ -103,7 +112,9 @@ export class PipelineBuilder {
     return this.add('dedupe', options);
   }
 
-  addChaos<T = unknown>(options: ChaosOptions<T>): this {
+  addChaos<T = unknown, Text extends string = never>(
+    options: ChaosOptions<T, NumberText<Text>>,
+  ): this {
     return this.add('chaos', options);
   }
 
@@ -123,9 +134,9 @@ export class PipelineBuilder {
   }
 
   /** Keeps the state of this pipeline's own strategies apart by key, such as a host or tenant. */
-  partitionBy(
+  partitionBy<Text extends string = never>(
     partitionBy: PartitionBy,
-    options: Pick<PipelineOptions, 'maxPartitions'> = {},
+    options: Pick<PipelineOptions<unknown, NumberText<Text>>, 'maxPartitions'> = {},
   ): this {
     this.assertOpen();
     this.partitioning = this.read(partitioningSchema, { ...options, partitionBy }, this.path) ?? {};

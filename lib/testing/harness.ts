@@ -24,7 +24,7 @@ export class Harness implements TestHooks {
   private readonly noWaiting: NoWaiting | undefined;
 
   constructor(
-    private readonly given: ResilienceTestingOptions,
+    private readonly given: ResilienceTestingOptions<string>,
     private readonly modules: ModulesContainer,
   ) {
     this.noWaiting = given.clock === undefined ? new NoWaiting() : undefined;

@@ -1,6 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { configError } from '../core/errors.js';
+import type { NumberText } from '../core/schema/number-text.js';
 import { show } from '../core/util/show.js';
 import { isPlainObject } from '../core/util/values.js';
 import { pipelinesIn } from '../nest/module-options.js';
@@ -13,7 +14,7 @@ import type { ResilienceTestingOptions } from './testing-options.js';
 @Module({})
 class ResilienceTestingRootModule {}
 
-function testingRoot(options: ResilienceTestingOptions): DynamicModule {
+function testingRoot(options: ResilienceTestingOptions<string>): DynamicModule {
   // One module object may serve many applications, and they must share nothing.
   const harnesses = new WeakMap<ModulesContainer, Harness>();
   const hooksFor = (modules: ModulesContainer): Harness => {
@@ -36,7 +37,9 @@ function testingRoot(options: ResilienceTestingOptions): DynamicModule {
  */
 @Module({ imports: [testingRoot({})] })
 export class ResilienceTestingModule {
-  static forRoot(options: ResilienceTestingOptions = {}): DynamicModule {
+  static forRoot<Text extends string = never>(
+    options: ResilienceTestingOptions<NumberText<Text>> = {},
+  ): DynamicModule {
     if (!isPlainObject(options)) {
       const message = `expected an object of options such as { clock }, found ${show(options)}`;
       throw configError('ResilienceTestingModule.forRoot', message);

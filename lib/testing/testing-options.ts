@@ -3,7 +3,9 @@ import type { Clock } from '../core/time/clock.js';
 import type { ResilienceModuleOptions } from '../nest/module-options.js';
 
 /** Each option given here replaces the application's; `pipelines` does so name by name. */
-export interface ResilienceTestingOptions extends ResilienceModuleOptions {
+export interface ResilienceTestingOptions<
+  Text extends string = never,
+> extends ResilienceModuleOptions<Text> {
   /** A clock for the test to advance, usually a `FakeClock`. @default none: waits are skipped */
   clock?: Clock;
   /** Where `shared` strategies keep their state. @default a `MemoryStore` of the test's own */

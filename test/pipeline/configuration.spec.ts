@@ -20,7 +20,7 @@ describe('configuration', () => {
     expect(optionsOf({ timeout }).timeout).toBe(ms);
   });
 
-  it.each([0, -1, NaN, '5', '5 s', '-1s', '1w', '', null])('refuses a timeout of %p', (timeout) => {
+  it.each([0, -1, NaN, '0', '5 s', '-1s', '1w', '', null])('refuses a timeout of %p', (timeout) => {
     expect(() => createPipeline({ timeout }, { name: 'shop' })).toThrow(
       /^shop\.timeout: expected a duration/,
     );

@@ -10,13 +10,13 @@ import { RollingWindow } from './rolling-window.js';
 /**
  * Caps extra attempts as a share of first attempts, so that an outage does not multiply the load.
  */
-export interface BudgetOptions {
+export interface BudgetOptions<Text extends string = never> {
   /** Extra attempts allowed for each first attempt in the window. @default 0.2 */
-  ratio?: number;
+  ratio?: number | Text;
   /** Extra attempts allowed on top of that, so that light traffic can still retry. @default 10 */
-  minPerSecond?: number;
+  minPerSecond?: number | Text;
   /** How far back attempts are counted. @default '10s' */
-  window?: Duration;
+  window?: Duration | Text;
   /** Counts the attempts of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
 }

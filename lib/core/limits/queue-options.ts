@@ -3,11 +3,11 @@ import type { Finding, SettingsTraits } from '../strategy-type.js';
 import type { Duration } from '../time/duration.js';
 
 /** Options of a strategy whose calls may wait for a permit. */
-export interface QueueOptions {
+export interface QueueOptions<Text extends string = never> {
   /** Calls that may wait for a permit, first in, first out; may be `Infinity`. @default 0 */
-  queueLimit?: number;
+  queueLimit?: number | Text;
   /** A call that has waited this long is refused. @default none */
-  queueTimeout?: Duration;
+  queueTimeout?: Duration | Text;
 }
 
 export const queueFields = {

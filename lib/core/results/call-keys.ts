@@ -9,8 +9,8 @@ import { isNodeStream, isStreamableFile, isWebStream, release } from './release.
 import { Inexact, valueKey } from './value-key.js';
 
 /** Says which calls are the same. What it gives is compared by value and type. */
-export type KeyFunction = (
-  context: ResilienceContext,
+export type KeyFunction<Args extends readonly unknown[] = readonly unknown[]> = (
+  context: ResilienceContext<Args>,
 ) => Awaitable<string | number | bigint | object>;
 
 export const NEEDS_KEY =

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
 import type { ConfigProblem } from '../errors.js';
 import { show } from '../util/show.js';
-import { suggest } from '../util/suggest.js';
 import { isObject } from '../util/values.js';
+import { unknownOption } from './unknown-option.js';
 
 type Issue = z.core.$ZodIssue;
 type Path = readonly PropertyKey[];
@@ -38,7 +38,7 @@ function explain(issue: Issue, parent: Path, input: unknown): [Path, string][] {
   const path = [...parent, ...issue.path];
   if (issue.code === 'unrecognized_keys') {
     const known = issue.message.split(' ');
-    return issue.keys.map((key) => [[...path, key], `unknown option; ${suggest(key, known)}`]);
+    return issue.keys.map((key) => [[...path, key], unknownOption(key, known)]);
   }
   if (issue.code === 'custom' && issue.params?.sentence) return [[path, issue.message]];
   if (issue.code === 'invalid_union') {
@@ -46,20 +46,34 @@ function explain(issue: Issue, parent: Path, input: unknown): [Path, string][] {
     const meant = issue.errors.find((issues) => issues.every(isDeep));
     if (meant) return meant.flatMap((inner) => explain(inner, path, input));
   }
-  const expected = [...new Set(expectations(issue))].join(', or ');
+  const expected = [...new Set(alternativesIn(issue).map(({ message }) => message))].join(', or ');
   return issue.input === undefined
     ? [[path, `is required; expected ${expected}`]]
-    : [[asWritten(path, input), `expected ${expected}, found ${show(issue.input)}`]];
+    : [
+        [
+          asWritten(path, input),
+          `expected ${expected}, found ${show(issue.input)}${fixFor(issue)}`,
+        ],
+      ];
 }
 
 function isDeep(issue: Issue): boolean {
   return issue.path.length > 0 || issue.code === 'unrecognized_keys';
 }
 
-function expectations(issue: Issue): string[] {
-  return issue.code === 'invalid_union'
-    ? issue.errors.flat().flatMap(expectations)
-    : [issue.message];
+function alternativesIn(issue: Issue): Issue[] {
+  return issue.code === 'invalid_union' ? issue.errors.flat().flatMap(alternativesIn) : [issue];
+}
+
+/** A field may know what a wrong value was meant to be. */
+function fixFor(issue: Issue): string {
+  for (const each of alternativesIn(issue)) {
+    if (each.code !== 'custom') continue;
+    const respell = each.params?.respell as ((value: unknown) => unknown) | undefined;
+    const meant = respell?.(issue.input);
+    if (meant !== undefined) return `; write ${show(meant)}`;
+  }
+  return '';
 }
 
 /** Cuts `path` back to what the user wrote, without the keys that expanding a shorthand added. */

@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import type { FailureMatcher, ShouldHandle } from '../failure/failure.js';
 import { type Duration, DURATION_PATTERN, toMilliseconds } from '../time/duration.js';
+import { respell } from '../time/read-duration.js';
+import { fromText } from './number-text.js';
 
 // Each field's error is a noun phrase, which `check` turns into "expected …, found …".
 // A custom field's `meta` is its JSON Schema form, or `CODE_ONLY` where data cannot express it.
@@ -11,15 +13,20 @@ export const CODE_ONLY = { codeOnly: true };
 /** Tags the numbers that people write with a unit, which their type alone does not tell. */
 export const quantities = z.registry<{ kind: 'duration' | 'ratio' | 'infinity' }>();
 
-export function numberFrom(min: number): z.ZodNumber {
-  const expected = `a number of ${min} or more`;
-  return z.number(expected).min(min, expected);
+/** Also takes the number as text, which is how environment variables give it. */
+function orText<T>(schema: z.ZodType<T>): z.ZodType<T> {
+  return z.preprocess(fromText, schema);
 }
 
-export function integerFrom(min: number, max?: number): z.ZodNumber {
+export function numberFrom(min: number): z.ZodType<number> {
+  const expected = `a number of ${min} or more`;
+  return orText(z.number(expected).min(min, expected));
+}
+
+export function integerFrom(min: number, max?: number): z.ZodType<number> {
   const expected = `a whole number ${max ? `from ${min} to ${max}` : `of ${min} or more`}`;
   const integer = z.number(expected).int(expected).min(min, expected);
-  return max ? integer.max(max, expected) : integer;
+  return orText(max ? integer.max(max, expected) : integer);
 }
 
 export const infinity = z
@@ -29,15 +36,13 @@ export const infinity = z
 
 /** A whole number, or `Infinity` for no limit. */
 export function countFrom(min: number): z.ZodType<number> {
-  return z.union([integerFrom(min), infinity]);
+  return z.union([integerFrom(min), orText(infinity)]);
 }
 
 const RATIO = 'a number from 0 to 1, such as 0.5 for 50%';
-export const ratio = z
-  .number(RATIO)
-  .min(0, RATIO)
-  .max(1, RATIO)
-  .register(quantities, { kind: 'ratio' });
+export const ratio = orText(
+  z.number(RATIO).min(0, RATIO).max(1, RATIO).register(quantities, { kind: 'ratio' }),
+);
 
 export const flag = z.boolean('true or false');
 
@@ -55,8 +60,8 @@ function durationField(expected: string, zero: boolean): z.ZodType<number> {
     (typeof value === 'string' ? DURATION_PATTERN.test(value) : typeof value === 'number') &&
     !Number.isNaN(value) &&
     allowed(toMilliseconds(value as Duration));
-  return z
-    .custom<Duration>(isAllowed, expected)
+  const milliseconds = z
+    .custom<Duration>(isAllowed, { error: expected, params: { respell } })
     .meta({
       anyOf: [
         { type: 'number', [zero ? 'minimum' : 'exclusiveMinimum']: 0 },
@@ -66,6 +71,7 @@ function durationField(expected: string, zero: boolean): z.ZodType<number> {
     })
     .transform(toMilliseconds)
     .register(quantities, { kind: 'duration' });
+  return orText(milliseconds);
 }
 
 /** A length of time above zero, as milliseconds. */

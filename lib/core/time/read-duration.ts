@@ -40,3 +40,12 @@ function sumOfParts(text: string): number | undefined {
   }
   return read > 0 && read === text.length ? sum : undefined;
 }
+
+/** For a file's spelling of a duration, such as `'5 sec'`, the one that code takes: `'5s'`. */
+export function respell(written: unknown): string | undefined {
+  const ms = typeof written === 'string' ? readDuration(written.trim()) : undefined;
+  if (!ms) return undefined;
+  const units = Object.entries({ d: DAY, h: HOUR, m: MINUTE, s: SECOND });
+  const [unit, length] = units.find(([, length]) => ms % length === 0) ?? ['ms', 1];
+  return `${ms / length}${unit}`;
+}

@@ -39,3 +39,35 @@ export interface ResilienceDecorator {
     descriptor: TypedPropertyDescriptor<Method>,
   ): void;
 }
+
+type Taking<Method extends Returning<unknown>, Args extends readonly unknown[]> =
+  Parameters<Method> extends readonly [...Args, ...unknown[]]
+    ? unknown
+    : { error: 'key or partitionBy expects other arguments than this method takes' };
+
+/** A decorator for a method whose first parameters are `Args`. */
+export interface TypedResilienceDecorator<Args extends readonly unknown[]> {
+  <Method extends Returning<Promise<unknown>>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & Taking<Method, Args> & NoStreamInside<Method>,
+  ): void;
+  // As in `ResilienceDecorator`.
+  <Method extends Returning<Promise<Observable<unknown> | null | undefined>>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): 'Return the Observable itself, not a Promise of it';
+  <Method extends Returning<Promise<unknown> | Observable<unknown> | AsyncIterable<unknown>>>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & Taking<Method, Args>,
+  ): void;
+}
+
+/** Checks the method's parameters only if the options have said what they expect of them. */
+export type DecoratorFor<Args extends readonly unknown[]> = Args extends unknown
+  ? readonly unknown[] extends Readonly<Args>
+    ? ResilienceDecorator
+    : TypedResilienceDecorator<Args>
+  : never;

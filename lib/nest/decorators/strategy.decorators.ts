@@ -1,5 +1,7 @@
 import type { Type } from '@nestjs/common';
+import type { NumberText } from '../../core/schema/number-text.js';
 import { isDurationText } from '../../core/time/duration.js';
+import { isTimeout } from '../../pipeline/define/bare-durations.js';
 import type { PipelineDefinition } from '../../pipeline/define/definition.js';
 import type { BulkheadOptions } from '../../strategies/bulkhead/bulkhead.options.js';
 import type { CacheOptions } from '../../strategies/cache/cache.options.js';
@@ -15,10 +17,10 @@ import { addClassUse } from '../methods/class-uses.js';
 import type { Use } from '../methods/method-spec.js';
 import { addUse } from '../methods/wrap-method.js';
 import type { PipelineName } from '../pipeline-names.js';
-import type { ResilienceDecorator } from './decorator-type.js';
+import type { DecoratorFor, ResilienceDecorator } from './decorator-type.js';
 
 function decorate(decorator: string, kind: Use['kind'], given: unknown): ResilienceDecorator {
-  const isDuration = (kind === 'timeout' || kind === 'totalTimeout') && isDurationText(given);
+  const isDuration = isTimeout(kind) && isDurationText(given);
   const use: Use =
     typeof given === 'string' && !isDuration
       ? { decorator, kind, name: given }
@@ -29,20 +31,24 @@ function decorate(decorator: string, kind: Use['kind'], given: unknown): Resilie
 }
 
 /** Runs the method through a whole pipeline: a named one, or one of its own. */
-export function Resilient<T = unknown>(
-  pipeline: PipelineName | PipelineDefinition<T>,
-): ResilienceDecorator {
-  return decorate('Resilient', 'pipeline', pipeline);
+export function Resilient<
+  T = unknown,
+  Text extends string = never,
+  Args extends readonly unknown[] = readonly unknown[],
+>(pipeline: PipelineName | PipelineDefinition<T, NumberText<Text>, Args>): DecoratorFor<Args> {
+  return decorate('Resilient', 'pipeline', pipeline) as DecoratorFor<Args>;
 }
 
 /** Tries the method again after a failure, with a named pipeline's retry or with its own. */
-export function Retry<T = unknown>(options?: PipelineName | RetryOptions<T>): ResilienceDecorator {
+export function Retry<T = unknown, Text extends string = never>(
+  options?: PipelineName | RetryOptions<T, NumberText<Text>>,
+): ResilienceDecorator {
   return decorate('Retry', 'retry', options);
 }
 
 /** Stops calling the method while it keeps failing. A name shares that pipeline's circuit. */
-export function CircuitBreaker<T = unknown>(
-  options?: PipelineName | CircuitBreakerOptions<T>,
+export function CircuitBreaker<T = unknown, Text extends string = never>(
+  options?: PipelineName | CircuitBreakerOptions<T, NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('CircuitBreaker', 'circuitBreaker', options);
 }
@@ -50,12 +56,16 @@ export function CircuitBreaker<T = unknown>(
 /**
  * Limits each attempt. Not the `Timeout` of `@nestjs/schedule`, which runs a method after start-up.
  */
-export function Timeout(options?: PipelineName | TimeoutInput): ResilienceDecorator {
+export function Timeout<Text extends string = never>(
+  options?: PipelineName | TimeoutInput<NumberText<Text>>,
+): ResilienceDecorator {
   return decorate('Timeout', 'timeout', options);
 }
 
 /** Limits the whole call, retries and waits included. */
-export function TotalTimeout(options?: PipelineName | TimeoutInput): ResilienceDecorator {
+export function TotalTimeout<Text extends string = never>(
+  options?: PipelineName | TimeoutInput<NumberText<Text>>,
+): ResilienceDecorator {
   return decorate('TotalTimeout', 'totalTimeout', options);
 }
 
@@ -67,33 +77,45 @@ export function Fallback<T = unknown>(
 }
 
 /** Injects latency, faults, results or behaviour, if the module allows chaos. */
-export function Chaos<T = unknown>(options: PipelineName | ChaosOptions<T>): ResilienceDecorator {
+export function Chaos<T = unknown, Text extends string = never>(
+  options: PipelineName | ChaosOptions<T, NumberText<Text>>,
+): ResilienceDecorator {
   return decorate('Chaos', 'chaos', options);
 }
 
 /** Starts the method again while an attempt is slow or has failed, and takes the first answer. */
-export function Hedge<T = unknown>(
-  options?: PipelineName | HedgingOptions<T>,
+export function Hedge<T = unknown, Text extends string = never>(
+  options?: PipelineName | HedgingOptions<T, NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('Hedge', 'hedging', options);
 }
 
 /** Limits how often the method runs. A name shares that pipeline's permits. */
-export function RateLimit(options: PipelineName | RateLimiterOptions): ResilienceDecorator {
+export function RateLimit<Text extends string = never>(
+  options: PipelineName | RateLimiterOptions<NumberText<Text>>,
+): ResilienceDecorator {
   return decorate('RateLimit', 'rateLimiter', options);
 }
 
 /** Limits how many calls of the method run at once. A name shares that pipeline's slots. */
-export function Bulkhead(options?: PipelineName | BulkheadOptions): ResilienceDecorator {
+export function Bulkhead<Text extends string = never>(
+  options?: PipelineName | BulkheadOptions<NumberText<Text>>,
+): ResilienceDecorator {
   return decorate('Bulkhead', 'bulkhead', options);
 }
 
 /** Reuses the method's results for a time. */
-export function Cached<T = unknown>(options: PipelineName | CacheOptions<T>): ResilienceDecorator {
-  return decorate('Cached', 'cache', options);
+export function Cached<
+  T = unknown,
+  Text extends string = never,
+  Args extends readonly unknown[] = readonly unknown[],
+>(options: PipelineName | CacheOptions<T, NumberText<Text>, Args>): DecoratorFor<Args> {
+  return decorate('Cached', 'cache', options) as DecoratorFor<Args>;
 }
 
 /** Lets concurrent calls with the same arguments share one run of the method. */
-export function Dedupe(options?: PipelineName | DedupeOptions): ResilienceDecorator {
-  return decorate('Dedupe', 'dedupe', options);
+export function Dedupe<Args extends readonly unknown[] = readonly unknown[]>(
+  options?: PipelineName | DedupeOptions<Args>,
+): DecoratorFor<Args> {
+  return decorate('Dedupe', 'dedupe', options) as DecoratorFor<Args>;
 }

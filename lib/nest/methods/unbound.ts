@@ -3,15 +3,24 @@ import { configError, type ConfigProblem, ResilienceConfigError } from '../../co
 import { createServices } from '../../core/services.js';
 import { show } from '../../core/util/show.js';
 import { ignore, isObject, isPlainObject } from '../../core/util/values.js';
+import { withBareDurations } from '../../pipeline/define/bare-durations.js';
 import { Registry } from '../../pipeline/resolve/registry.js';
+import { unboundRules } from '../test-hooks.js';
 import { BoundClass } from './bound-class.js';
 import type { BoundMethod } from './bound-method.js';
+import { callAsWritten } from './bypass.js';
 import { type MethodSpec, type ReturnKind, returnKindOf } from './method-spec.js';
 
 interface Standalone {
   readonly bound: BoundClass;
   readonly problems: readonly ConfigProblem[];
+  readonly generation: symbol | undefined;
 }
+
+const HOW_TO_BIND =
+  'Import ResilienceModule.forRoot() and let Nest construct it, or pass it to PipelineProvider.bind(). In a constructor, use PipelineProvider.get(). ' +
+  "In a unit test, add ResilienceTestingModule to the testing module's imports; for an instance made with new, call bypassUnboundInstances() in a set-up file. " +
+  "Both come from 'nestjs-resilience-pipelines/testing'.";
 
 /** State for instances that belong to no application, for each concrete class. */
 const standalones = new WeakMap<object, Standalone>();
@@ -26,6 +35,8 @@ export function callUnconnected(
   instance: object,
   args: unknown[],
 ): unknown {
+  if (!method && unboundRules()?.bypass) return callAsWritten(spec, level, instance, args);
+
   const name = pipelineNamedBy(spec);
   const waiters = method?.owner.waiters;
   if (method && waiters && name !== undefined) {
@@ -49,7 +60,7 @@ export function callUnconnected(
         )
       : configError(
           own.name,
-          `uses the pipeline ${show(name)}, but this instance is not bound to an application. Import ResilienceModule.forRoot() and let Nest construct it, or pass it to PipelineProvider.bind(). In a constructor, use PipelineProvider.get().`,
+          `uses the pipeline ${show(name)}, but this instance is not bound to an application. ${HOW_TO_BIND}`,
         );
   if (!returnKindOf(spec)) throw error;
   return failing(own.kindAt(level), error);
@@ -78,17 +89,18 @@ function pipelineNamedBy({ uses }: MethodSpec): string | undefined {
 }
 
 function standaloneOf(prototype: object): Standalone {
+  const generation = unboundRules()?.generation;
   let standalone = standalones.get(prototype);
-  if (!standalone) {
+  if (!standalone || standalone.generation !== generation) {
     const bound = new BoundClass(prototype);
     // Chaos stays off: only a module's options can enable it.
     const registry = new Registry(createServices({ chaos: { open: false } }));
-    const { resolved, problems } = registry.resolve(bound.declare());
+    const { resolved, problems } = registry.resolve(withBareDurations(bound.declare()));
     registry.commit(resolved);
     bound.connect(registry);
     standalones.set(
       prototype,
-      (standalone = { bound, problems: [...bound.problems(), ...problems] }),
+      (standalone = { bound, problems: [...bound.problems(), ...problems], generation }),
     );
   }
   return standalone;

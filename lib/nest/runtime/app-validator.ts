@@ -1,6 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { type ConfigSources, SourceMerger } from '../../config/source-merger.js';
 import type { ConfigProblem } from '../../core/errors.js';
+import { withBareDurations } from '../../pipeline/define/bare-durations.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
 import type { Findings } from '../../pipeline/resolve/review.js';
@@ -49,10 +50,11 @@ export class AppValidator {
     const sources = this.config.testHooks?.sources(given) ?? given;
     const { classes } = this.binder;
     const problems = [...this.config.problems];
-    const inCode = [
-      ...this.definitions.declare(problems),
-      ...classes.flatMap((bound) => bound.declare()),
-    ];
+    const inFile = sources.file?.patches.map(({ name }) => name);
+    const inCode = withBareDurations(
+      [...this.definitions.declare(problems), ...classes.flatMap((bound) => bound.declare())],
+      inFile,
+    );
     const merger = new SourceMerger(inCode, sources);
     const needed = this.definitions.complete ? [...this.needed.keys()] : undefined;
     const resolver = this.registry.resolve(

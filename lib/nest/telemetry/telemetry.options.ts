@@ -17,7 +17,7 @@ export interface ResultFormatterArguments {
 }
 
 /** How events are logged. The functions must be synchronous. */
-export interface TelemetryOptions {
+export interface TelemetryOptions<Text extends string = never> {
   /**
    * Gives an event's log level and `event.severity` tag; `undefined` keeps its own. `'None'`
    * silences the log, not the metric.
@@ -32,7 +32,7 @@ export interface TelemetryOptions {
   /** Also logs every call and attempt, healthy or not, which has them all timed. @default false */
   logEveryCall?: boolean;
   /** How long repeats of an event are counted into one line. 0 logs each. @default '10s' */
-  collapseWindow?: Duration;
+  collapseWindow?: Duration | Text;
 }
 
 export const telemetrySchema = section({

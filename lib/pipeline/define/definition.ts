@@ -21,14 +21,21 @@ import { STANDARD_ORDER, type StrategyKind, typeOf } from './strategy-types.js';
  * A pipeline as an object. Its strategies run in the order they stand here, outermost first,
  * however the object is written. `true` gives a strategy's defaults; `false` removes an inherited
  * one.
+ * @typeParam T The result.
+ * @typeParam Text `string` lets numbers and durations be given as text.
+ * @typeParam Args The decorated method's arguments, for `key` and `partitionBy`.
  */
-export interface PipelineOptions<T = unknown> {
+export interface PipelineOptions<
+  T = unknown,
+  Text extends string = never,
+  Args extends readonly unknown[] = readonly unknown[],
+> {
   /** Another object definition to start from. State is not shared with it. @default none */
   extends?: string;
   /** Keeps circuits, limits and budgets apart by key, such as a host or tenant. @default none */
-  partitionBy?: PartitionBy;
+  partitionBy?: PartitionBy<Args>;
   /** The most keys that have state of their own at one time. @default 10000 */
-  maxPartitions?: number;
+  maxPartitions?: number | Text;
   /**
    * Frees a result that no caller will get, such as a pooled client that arrived after its timeout.
    * `false` frees nothing.
@@ -38,31 +45,35 @@ export interface PipelineOptions<T = unknown> {
   /** Replaces a failure with a result. @default none */
   fallback?: FallbackOptions<T> | false;
   /** Reuses results for a time. @default none */
-  cache?: CacheOptions<T> | false;
+  cache?: CacheOptions<T, Text, Args> | false;
   /** Lets concurrent calls with one key share one run. @default none */
-  dedupe?: DedupeOptions | boolean;
+  dedupe?: DedupeOptions<Args> | boolean;
   /** Limits the whole call, waits included. @default none */
-  totalTimeout?: TimeoutInput | boolean;
+  totalTimeout?: TimeoutInput<Text> | boolean;
   /** Tries again after a failure. @default none */
-  retry?: RetryOptions<T> | boolean;
+  retry?: RetryOptions<T, Text> | boolean;
   /** Races a slow attempt against another. @default none */
-  hedging?: HedgingOptions<T> | boolean;
+  hedging?: HedgingOptions<T, Text> | boolean;
   /** Stops calling a dependency that keeps failing. @default none */
-  circuitBreaker?: CircuitBreakerOptions<T> | boolean;
+  circuitBreaker?: CircuitBreakerOptions<T, Text> | boolean;
   /** Limits attempts over time. @default none */
-  rateLimiter?: RateLimiterOptions | false;
+  rateLimiter?: RateLimiterOptions<Text> | false;
   /** Limits each attempt. @default none */
-  timeout?: TimeoutInput | boolean;
+  timeout?: TimeoutInput<Text> | boolean;
   /** Limits attempts that run at once. @default none */
-  bulkhead?: BulkheadOptions | boolean;
+  bulkhead?: BulkheadOptions<Text> | boolean;
   /** Injects latency, faults, results or behaviour. @default none */
-  chaos?: ChaosOptions<T> | boolean;
+  chaos?: ChaosOptions<T, Text> | boolean;
 }
 
 /** A pipeline as a function: any order, repeats, other pipelines by name, your own strategies. */
 export type PipelineRecipe = (builder: PipelineBuilder) => PipelineBuilder | void;
 
-export type PipelineDefinition<T = unknown> = PipelineOptions<T> | PipelineRecipe;
+export type PipelineDefinition<
+  T = unknown,
+  Text extends string = never,
+  Args extends readonly unknown[] = readonly unknown[],
+> = PipelineOptions<T, Text, Args> | PipelineRecipe;
 
 const strategies = Object.fromEntries(STANDARD_ORDER.map((kind) => [kind, typeOf(kind).schema]));
 

@@ -73,9 +73,10 @@ export function unknownPipeline(
   path: string,
   name: string,
   known: Iterable<DeclaredPipeline>,
+  advice?: string,
 ): ConfigProblem {
   const names = [...known].filter(({ hidden }) => !hidden).map((declared) => declared.name);
-  const message = `unknown pipeline ${show(name)}; ${suggest(String(name), names)}`;
+  const message = `unknown pipeline ${show(name)}; ${suggest(String(name), names)}${advice ? ` (${advice})` : ''}`;
   return { code: 'UNKNOWN_PIPELINE', path, message };
 }
 

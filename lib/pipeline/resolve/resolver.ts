@@ -2,6 +2,7 @@ import type { ConfigProblem } from '../../core/errors.js';
 import { isDurationText } from '../../core/time/duration.js';
 import { show } from '../../core/util/show.js';
 import { checkDefinition } from '../create-pipeline.js';
+import { durationAdvice, isTimeout } from '../define/bare-durations.js';
 import { type CheckedPipeline, pipelineSettingsOf } from '../define/checked-pipeline.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
@@ -51,10 +52,10 @@ export class Resolver implements Findings {
   }
 
   /** Looks a pipeline up on behalf of `path`, where its absence is reported. */
-  require(name: string, path: string): ResolvedPipeline | undefined {
+  require(name: string, path: string, advice?: string): ResolvedPipeline | undefined {
     const declared = this.pipelines.get(name);
     if (!declared || declared.hidden) {
-      return void this.problems.push(unknownPipeline(path, name, this.pipelines.values()));
+      return void this.problems.push(unknownPipeline(path, name, this.pipelines.values(), advice));
     }
     return this.trail.includes(declared)
       ? this.fail(path, cycle(this.trail, declared))
@@ -179,7 +180,8 @@ export class Resolver implements Findings {
   ): ResolvedStrategy | undefined {
     const path = `${declared.path}.${kind}`;
     if (hasOwn) return this.fail(path, `comes from pipeline ${show(lender)}; change it there`);
-    const strategies = this.require(lender, path)?.strategies;
+    const advice = isTimeout(kind) ? durationAdvice(lender) : undefined;
+    const strategies = this.require(lender, path, advice)?.strategies;
     if (!strategies) return undefined;
     const matches = strategies.filter((it) => it.kind === kind);
     if (matches.length === 1) return matches[0];

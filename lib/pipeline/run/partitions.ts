@@ -10,8 +10,8 @@ import type { RunningStrategy } from './engine.js';
 import { type Partition, PartitionTable } from './partition-table.js';
 
 /** Gives the key whose state a call uses, or nothing for the state that unkeyed calls share. */
-export type PartitionBy = (
-  context: ResilienceContext,
+export type PartitionBy<Args extends readonly unknown[] = readonly unknown[]> = (
+  context: ResilienceContext<Args>,
 ) => Awaitable<string | number | null | undefined>;
 
 export interface Partitioning {

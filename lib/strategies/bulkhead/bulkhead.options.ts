@@ -4,9 +4,10 @@ import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
 
-export interface BulkheadOptions extends StrategyOptions, QueueOptions {
+export interface BulkheadOptions<Text extends string = never>
+  extends StrategyOptions, QueueOptions<Text> {
   /** Attempts that may run at once. @default 1000 */
-  permitLimit?: number;
+  permitLimit?: number | Text;
   /** Counts the attempts of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
   /** Runs when a call is refused. @default none */

@@ -5,18 +5,22 @@ import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 
-export interface CacheOptions<T = unknown> extends StrategyOptions {
+export interface CacheOptions<
+  T = unknown,
+  Text extends string = never,
+  Args extends readonly unknown[] = readonly unknown[],
+> extends StrategyOptions {
   /** How long a result is reused. Required, unless inherited. */
-  ttl?: Duration;
+  ttl?: Duration | Text;
   /** How long past its `ttl` a result may stand in for a failure. @default 0 */
-  staleIfError?: Duration;
+  staleIfError?: Duration | Text;
   /**
    * Says which calls are the same. The default cannot see ambient state, such as the current tenant.
    * @default under a decorator on a singleton, the instance, method and arguments; else required
    */
-  key?: KeyFunction;
+  key?: KeyFunction<Args>;
   /** Past this many, the least recently used results are dropped. @default 1000 */
-  maxEntries?: number;
+  maxEntries?: number | Text;
   /** The failures: never cached, and replaced by a stale result. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;
   /** Error classes, names, codes or statuses. Never replaced by a stale result, whatever `shouldHandle` says. @default none */

@@ -14,61 +14,65 @@ export interface ChaosArguments {
 export type ChaosGenerator<T> = (args: ChaosArguments) => Awaitable<T>;
 
 /** When to inject. Given for a kind, it overrides what is given for all. */
-export interface ChaosTrigger {
+export interface ChaosTrigger<Text extends string = never> {
   /** Whether to inject at all. @default true */
   enabled?: ValueOrFunction<boolean, ChaosArguments>;
   /** The share of attempts that get it, from 0 to 1. @default 0.001 */
-  injectionRate?: ValueOrFunction<number, ChaosArguments>;
+  injectionRate?: ValueOrFunction<number, ChaosArguments> | Text;
 }
 
 /** One of several things to inject, picked at random for each injection. */
-export interface WeightedChoice<T> {
+export interface WeightedChoice<T, Text extends string = never> {
   /** What to inject when this is picked. In code, a function makes it each time. */
   value: ValueOrFunction<T, ChaosArguments>;
   /** Its share, relative to the others. @default 100 */
-  weight?: number;
+  weight?: number | Text;
 }
 
 /** A fault as data. Each injection throws a new `ChaosError` with these fields. */
-export interface ChaosFault {
+export interface ChaosFault<Text extends string = never> {
   /** The error's message. @default 'Fault injected by chaos' */
   message?: string;
   /** The error's code, such as `ECONNRESET`. @default 'CHAOS' */
   code?: string;
   /** The HTTP status that the error imitates, from 400 to 599. @default none */
-  status?: number;
+  status?: number | Text;
 }
 
 type Observer<Data> = Callback<{ readonly context: ResilienceContext } & Readonly<Data>>;
 
-export interface ChaosLatencyOptions extends ChaosTrigger {
+export interface ChaosLatencyOptions<Text extends string = never> extends ChaosTrigger<Text> {
   /** How long the attempt waits before it starts. @default '30s' */
-  delay?: Duration | ChaosGenerator<Duration | undefined>;
+  delay?: Duration | Text | ChaosGenerator<Duration | undefined>;
   /** Delays to pick from by weight, in place of `delay`. @default none */
-  choices?: readonly WeightedChoice<Duration | undefined>[];
+  choices?: readonly WeightedChoice<Duration | Text | undefined, Text>[];
   /** Runs after the wait. @default the one given for all kinds */
   onLatencyInjected?: Observer<{ latency: number }>;
 }
 
-export interface ChaosFaultOptions extends ChaosTrigger, ChaosFault {
+export interface ChaosFaultOptions<Text extends string = never>
+  extends ChaosTrigger<Text>, ChaosFault<Text> {
   /** The error to throw, in place of `message`, `code` and `status`. @default a ChaosError */
-  error?: Error | ChaosFault | ChaosGenerator<unknown>;
+  error?: Error | ChaosFault<Text> | ChaosGenerator<unknown>;
   /** Faults to pick from by weight, in place of a single one. @default none */
-  choices?: readonly WeightedChoice<Error | ChaosFault | boolean | undefined>[];
+  choices?: readonly WeightedChoice<Error | ChaosFault<Text> | boolean | undefined, Text>[];
   /** Runs before the error is thrown. @default the one given for all kinds */
   onFaultInjected?: Observer<{ fault: unknown }>;
 }
 
-export interface ChaosOutcomeOptions<T = unknown> extends ChaosTrigger {
+export interface ChaosOutcomeOptions<
+  T = unknown,
+  Text extends string = never,
+> extends ChaosTrigger<Text> {
   /** The result to return in place of the attempt. Required, unless there are `choices`. */
   result?: ChaosGenerator<T | undefined> | NonNullable<T> | null;
   /** Results to pick from by weight, in place of `result`. @default none */
-  choices?: readonly WeightedChoice<T | null | undefined>[];
+  choices?: readonly WeightedChoice<T | null | undefined, Text>[];
   /** Runs before the result is returned. @default the one given for all kinds */
   onOutcomeInjected?: Observer<{ outcome: Outcome<T> }>;
 }
 
-export interface ChaosBehaviorOptions extends ChaosTrigger {
+export interface ChaosBehaviorOptions<Text extends string = never> extends ChaosTrigger<Text> {
   /** What to do before the attempt, such as dropping a connection. Required, and awaited. */
   action?: ChaosGenerator<unknown>;
   /** Runs after the action. @default the one given for all kinds */
@@ -76,19 +80,20 @@ export interface ChaosBehaviorOptions extends ChaosTrigger {
 }
 
 /** Each kind is drawn separately, in the order they stand here. */
-export interface ChaosOptions<T = unknown> extends StrategyOptions, ChaosTrigger {
+export interface ChaosOptions<T = unknown, Text extends string = never>
+  extends StrategyOptions, ChaosTrigger<Text> {
   /** Delays the attempt. @default none */
-  latency?: ChaosLatencyOptions | ChaosLatencyOptions['delay' | 'choices'] | boolean;
+  latency?: ChaosLatencyOptions<Text> | ChaosLatencyOptions<Text>['delay' | 'choices'] | boolean;
   /** Throws in place of the attempt; `true` throws a `ChaosError`. @default none */
-  fault?: ChaosFaultOptions | ChaosFaultOptions['error' | 'choices'] | boolean;
+  fault?: ChaosFaultOptions<Text> | ChaosFaultOptions<Text>['error' | 'choices'] | boolean;
   /** Returns a result in place of the attempt. @default none */
   outcome?:
-    | ChaosOutcomeOptions<T>
-    | ChaosOutcomeOptions<T>['choices']
+    | ChaosOutcomeOptions<T, Text>
+    | ChaosOutcomeOptions<T, Text>['choices']
     | ChaosGenerator<T | undefined>
     | false;
   /** Runs your code before the attempt. @default none */
-  behavior?: ChaosBehaviorOptions | ChaosBehaviorOptions['action'] | false;
+  behavior?: ChaosBehaviorOptions<Text> | ChaosBehaviorOptions['action'] | false;
   /**
    * The source of draws, from 0 up to 1.
    * @default the module's seed, else the pipeline's `random`

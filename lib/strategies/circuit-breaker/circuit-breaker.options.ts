@@ -32,23 +32,26 @@ export interface OnCircuitOpenedArguments<T = unknown> extends OnCircuitClosedAr
 
 type BreakGenerator = (args: BreakDurationArguments) => Awaitable<Duration>;
 
-export interface CircuitBreakerOptions<T = unknown> extends StrategyOptions {
+export interface CircuitBreakerOptions<
+  T = unknown,
+  Text extends string = never,
+> extends StrategyOptions {
   /** The share of recent calls that must fail to open the circuit. @default 0.1 */
-  failureRatio?: number;
+  failureRatio?: number | Text;
   /** The fewest recent calls from which that share is judged. @default 100 */
-  minimumThroughput?: number;
+  minimumThroughput?: number | Text;
   /** How far back calls are counted. @default '30s' */
-  samplingDuration?: Duration;
+  samplingDuration?: Duration | Text;
   /** Opens after this many failures in a row, in place of the three options above. @default none */
-  consecutiveFailures?: number;
+  consecutiveFailures?: number | Text;
   /** A success that takes this long or longer counts as a failure. @default none */
-  slowCallDuration?: Duration;
+  slowCallDuration?: Duration | Text;
   /** How long the circuit stays open. A function can make the break grow. @default '5s' */
-  breakDuration?: Duration | BreakGenerator;
+  breakDuration?: Duration | Text | BreakGenerator;
   /** Trial calls after a break. All must succeed to close the circuit. @default 1 */
-  halfOpenProbes?: number;
+  halfOpenProbes?: number | Text;
   /** A probe that takes longer gives way to another. @default the larger of the break and '10s' */
-  probeTimeout?: Duration;
+  probeTimeout?: Duration | Text;
   /** Pools counts, state and probes with the other replicas, through the module's `store`. @default false */
   shared?: boolean;
   /** Isolates and closes the circuit by hand, outside a Nest module. @default none */

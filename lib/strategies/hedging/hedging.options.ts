@@ -30,15 +30,15 @@ type DelayGenerator = (args: HedgingDelayArguments) => Awaitable<Duration>;
 
 type Percentile = `p${number}`;
 
-export interface HedgingOptions<T = unknown> extends StrategyOptions {
+export interface HedgingOptions<T = unknown, Text extends string = never> extends StrategyOptions {
   /** Attempts beside the primary, from 1 to 10. @default 1 */
-  maxHedgedAttempts?: number;
+  maxHedgedAttempts?: number | Text;
   /**
    * The wait before each hedge; a failure ends it early. 0 starts all at once, `Infinity` hedges
    * only on a failure, and `'p95'` follows that percentile of recent latency.
    * @default '2s'
    */
-  delay?: Duration | Percentile | DelayGenerator;
+  delay?: Duration | Text | Percentile | DelayGenerator;
   /**
    * Gives what a hedge does in place of the call, or nothing to skip it.
    * @default the call again
@@ -47,7 +47,7 @@ export interface HedgingOptions<T = unknown> extends StrategyOptions {
     args: HedgingActionArguments,
   ) => Awaitable<((context: ResilienceContext) => unknown) | null | undefined>;
   /** Caps hedges as a share of calls. @default none */
-  budget?: BudgetOptions | boolean;
+  budget?: BudgetOptions<Text> | boolean;
   /** What does not count as an answer. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;
   /** Error classes, names, codes or statuses. Taken as an answer, whatever `shouldHandle` says. @default none */

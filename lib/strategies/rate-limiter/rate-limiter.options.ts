@@ -11,15 +11,16 @@ export interface OnRateLimitedArguments {
   readonly retryAfter: number | undefined;
 }
 
-export interface RateLimiterOptions extends StrategyOptions, QueueOptions {
+export interface RateLimiterOptions<Text extends string = never>
+  extends StrategyOptions, QueueOptions<Text> {
   /** How permits are counted. @default 'sliding-window' */
   algorithm?: 'sliding-window' | 'fixed-window' | 'token-bucket';
   /** Attempts allowed in each window. Required, unless inherited. */
-  permitLimit?: number;
+  permitLimit?: number | Text;
   /** The time that the limit applies to. Required, unless inherited. */
-  window?: Duration;
+  window?: Duration | Text;
   /** The size of the token bucket: attempts allowed at once after a pause. @default permitLimit */
-  burst?: number;
+  burst?: number | Text;
   /** Counts the permits of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
   /** Runs when a call is refused. @default none */

@@ -23,15 +23,15 @@ export interface OnRetryArguments<T = unknown> extends RetryDelayArguments<T> {
   readonly duration: number;
 }
 
-export interface RetryOptions<T = unknown> extends StrategyOptions {
+export interface RetryOptions<T = unknown, Text extends string = never> extends StrategyOptions {
   /** Retries after the first attempt; may be 0 or `Infinity`. @default 3, or a delay list's length */
-  maxRetryAttempts?: number;
+  maxRetryAttempts?: number | Text;
   /** How the delay grows from one retry to the next. @default 'constant' */
   backoffType?: 'constant' | 'linear' | 'exponential';
   /** The base delay, or a list with one for each retry, whose last repeats. @default '2s' */
-  delay?: Duration | readonly Duration[];
+  delay?: Duration | Text | readonly (Duration | Text)[];
   /** Caps a computed delay, after jitter. @default none */
-  maxDelay?: Duration;
+  maxDelay?: Duration | Text;
   /** Spreads delays at random, so that callers do not all return at once. @default false */
   useJitter?: boolean;
   /** The source of jitter, from 0 up to 1. @default the pipeline's `random` */
@@ -41,9 +41,9 @@ export interface RetryOptions<T = unknown> extends StrategyOptions {
   /** Obeys a server that asks for a wait, as with `Retry-After`, or for no retry. @default true */
   respectRetryAfter?: boolean;
   /** Longest requested wait that is obeyed; a longer one ends retrying. @default '60s' */
-  maxRetryAfter?: Duration;
+  maxRetryAfter?: Duration | Text;
   /** Caps retries as a share of first attempts. @default none */
-  budget?: BudgetOptions | boolean;
+  budget?: BudgetOptions<Text> | boolean;
   /** What to retry. @default all but client errors and our own refusals */
   shouldHandle?: ShouldHandle<T>;
   /** Error classes, names, codes or statuses. Never retried, whatever `shouldHandle` says. @default none */

@@ -14,15 +14,16 @@ export interface OnTimeoutArguments {
 
 type TimeoutGenerator = (args: { readonly context: ResilienceContext }) => Awaitable<Duration>;
 
-export interface TimeoutOptions extends StrategyOptions {
+export interface TimeoutOptions<Text extends string = never> extends StrategyOptions {
   /** The limit. A function gives one for each call, or 0 for none. @default '30s' */
-  timeout?: Duration | TimeoutGenerator;
+  timeout?: Duration | Text | TimeoutGenerator;
   /** Runs when the limit passes. @default none */
   onTimeout?: (args: OnTimeoutArguments) => unknown;
 }
 
 /** The options, or just the limit. */
-export type TimeoutInput = TimeoutOptions | Duration | TimeoutGenerator;
+export type TimeoutInput<Text extends string = never> =
+  TimeoutOptions<Text> | Duration | Text | TimeoutGenerator;
 
 export const timeoutSchema = section(
   {
