@@ -3,32 +3,24 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { node24 } from '../../../scripts/node24.js';
 import {
-  DECORATORS,
+  compile,
   freshCheckout,
   manifest,
   nest10,
   nest11,
   nest12,
   node,
+  NODENEXT,
+  PASSED,
   project,
   readJson,
   run,
+  SOURCES,
   tool,
-  tsc,
 } from './projects.js';
-
-const APP = path.join(import.meta.dirname, 'app');
-const SOURCES = fs.readdirSync(APP).filter((file) => file.endsWith('.ts'));
-const PASSED = /^3 steps passed on Node/;
 
 // Nest 10's starter project resolves modules the old way, which knows nothing of `exports`.
 const NODE10 = ['--module', 'commonjs', '--moduleResolution', 'node10', '--esModuleInterop'];
-const NODENEXT = ['--module', 'nodenext'];
-
-async function compile(home: string, modules: string[]): Promise<void> {
-  fs.cpSync(APP, home, { recursive: true });
-  await tsc(home, ...modules, ...DECORATORS, '--skipLibCheck', '--outDir', 'out', ...SOURCES);
-}
 
 describe.each([
   { major: 10, format: 'CommonJS', install: nest10, modules: NODE10 },

@@ -53,18 +53,24 @@ function nest(major: number): string[] {
   return [...parts.map((part) => `${part}@${major}`), ...shared, reflect, 'typescript@5'];
 }
 
+const NPM_FLAGS = ['--prefer-offline', '--no-audit', '--no-fund', '--no-package-lock'];
+
+function emptyProject(name: string, type = 'commonjs'): string {
+  const home = path.join(folder, name);
+  fs.mkdirSync(home, { recursive: true });
+  fs.writeFileSync(path.join(home, 'package.json'), JSON.stringify({ private: true, type }));
+  return home;
+}
+
 /** A user's project, installed on first use. Resolves to its folder. */
 export function project(name: string, major: number, extras: string[] = [], source = tarball) {
   return once(async () => {
-    const home = path.join(folder, name);
-    const type = major === 12 ? 'module' : 'commonjs';
+    const home = emptyProject(name, major === 12 ? 'module' : 'commonjs');
     // In a kept project, npm would take a new tarball of the same version for the old one.
     for (const stale of [`node_modules/${NAME}`, 'node_modules/.package-lock.json']) {
       fs.rmSync(path.join(home, stale), { recursive: true, force: true });
     }
-    fs.mkdirSync(home, { recursive: true });
-    fs.writeFileSync(path.join(home, 'package.json'), JSON.stringify({ private: true, type }));
-    const flags = ['--prefer-offline', '--no-audit', '--no-fund', '--no-package-lock'];
+    const flags = [...NPM_FLAGS];
     // A git dependency is built by its `prepare` script.
     if (source === tarball) flags.push('--ignore-scripts');
     await run(home, 'npm', 'install', ...flags, await source(), ...nest(major), ...extras);
@@ -88,9 +94,36 @@ export const nest12WithPeers = project(
   ['@opentelemetry/api', '@nestjs/terminus', 'ioredis'].map(ours),
 );
 
+/** Programs that the checkout lacks, kept where no project can resolve them. */
+export const tools = once(async () => {
+  const home = emptyProject('tools');
+  const packages = ['pnpm@10', 'webpack@5', 'webpack-node-externals@3'];
+  await run(home, 'npm', 'install', ...NPM_FLAGS, '--ignore-scripts', ...packages);
+  return home;
+});
+
+/** pnpm lets a package see only what it declares. */
+export const pnpmWithPeer = once(async () => {
+  const home = emptyProject('pnpm');
+  const [toolsHome, packed] = await Promise.all([tools(), tarball()]);
+  const pnpm = path.join(toolsHome, 'node_modules/pnpm/bin/pnpm.cjs');
+  const flags = ['--prefer-offline', '--ignore-scripts', '--config.hoist=false'];
+  await node(
+    home,
+    pnpm,
+    'add',
+    ...flags,
+    packed,
+    ...nest(11),
+    '@nestjs/microservices@11',
+    'vitest@3',
+  );
+  return home;
+});
+
 /** Side by side. A project that fails to install fails only the checks that use it. */
 export async function installAll(): Promise<void> {
-  const projects = [nest10, nest11, nest12, nest10WithPeers, nest12WithPeers];
+  const projects = [nest10, nest11, nest12, nest10WithPeers, nest12WithPeers, pnpmWithPeer];
   await Promise.allSettled(projects.map((install) => install()));
 }
 
@@ -102,3 +135,22 @@ export function tsc(home: string, ...args: string[]): Promise<string> {
 }
 
 export const DECORATORS = ['--experimentalDecorators', '--emitDecoratorMetadata'];
+export const NODENEXT = ['--module', 'nodenext'];
+
+export const APP = path.join(import.meta.dirname, 'app');
+const sourcesIn = (from: string) => fs.readdirSync(from).filter((file) => file.endsWith('.ts'));
+export const SOURCES = sourcesIn(APP);
+export const PASSED = /^3 steps passed on Node/;
+
+const compiled = new Map<string, Promise<string>>();
+
+/** Copies the application, and the files in `more`, to a project and compiles them to `out`, once. */
+export async function compile(home: string, modules: string[], ...more: string[]): Promise<void> {
+  if (!compiled.has(home)) {
+    const folders = [APP, ...more];
+    for (const from of folders) fs.cpSync(from, home, { recursive: true });
+    const flags = [...modules, ...DECORATORS, '--skipLibCheck', '--outDir', 'out'];
+    compiled.set(home, tsc(home, ...flags, ...folders.flatMap(sourcesIn)));
+  }
+  await compiled.get(home);
+}

@@ -1,0 +1,3 @@
+import { bypassUnboundInstances } from 'nestjs-resilience-pipelines/testing';
+
+bypassUnboundInstances();
