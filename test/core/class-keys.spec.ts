@@ -99,6 +99,8 @@ describe('an instance of a class as a key', () => {
     ['a function', new Query(() => 1)],
     ['a cycle', cycle],
     ['an instance of Error', new Error('a')],
+    ['an instance of Map', new (class Map extends globalThis.Map {})()],
+    ['an instance of Buffer', new (class Buffer extends Uint8Array {})()],
     ['an instance of WeakMap', new WeakMap()],
     ['an instance of Number', Object(1)],
     ['an instance of Headers', new Headers()],

@@ -32,7 +32,9 @@ function objectKey(value: object, ancestors: readonly object[]): string {
     Array.from(items, (item) => valueKey(item, inside)).join();
 
   // Compare types by name: that accepts other realms' built-ins, but no subclass with hidden state.
-  const type = (Object.getPrototypeOf(value) as object | null)?.constructor?.name ?? 'Object';
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  const name = prototype?.constructor?.name ?? 'Object';
+  const type = extendsNamesake(prototype, name) ? '' : name;
   if (type === 'Object' && isPlainObject(value)) {
     if (hasHiddenKeys(value) || inheritsKeys(value))
       throw new Inexact('an object with hidden keys');
@@ -54,10 +56,22 @@ function objectKey(value: object, ancestors: readonly object[]): string {
   if (value instanceof URL && type === 'URL') return `URL(${list([value.href])})`;
   if (value instanceof URLSearchParams && type === 'URLSearchParams')
     return `Query(${list(value)})`;
-  if (types.isTypedArray(value) && (type === 'Buffer' || type === value[Symbol.toStringTag])) {
+  if (
+    types.isTypedArray(value) &&
+    ((type === 'Buffer' && Buffer.isBuffer(value)) || type === value[Symbol.toStringTag])
+  ) {
     return `${type}(${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')})`;
   }
-  return `#${classIdOf(value, type || 'an anonymous class')}{${list(propertiesOf(value))}}`;
+  return `#${classIdOf(value, name || 'an anonymous class')}{${list(propertiesOf(value))}}`;
+}
+
+/** As in `class Map extends globalThis.Map`. */
+function extendsNamesake(prototype: object | null, name: string): boolean {
+  let base = prototype;
+  while ((base &&= Object.getPrototypeOf(base) as object | null)) {
+    if (base.constructor?.name === name) return true;
+  }
+  return false;
 }
 
 /** Identifies the class of an instance whose whole state is in its ordinary properties. */
