@@ -1,5 +1,6 @@
 import {
   Cached,
+  type CacheOptions,
   Dedupe,
   type ResilienceContext,
   type ResilienceDecorator,
@@ -76,3 +77,11 @@ export const plain: ResilienceDecorator[] = [
   Resilient({ retry: true }),
 ];
 export const factory: (name: string) => ResilienceDecorator = Resilient;
+
+// `JSON.parse` gives `any`.
+export const parsed: ResilienceDecorator[] = [
+  Cached(JSON.parse('{}')),
+  Dedupe({ key: JSON.parse('{}') }),
+  Dedupe({ key: (context: ReturnType<typeof JSON.parse>) => String(context) }),
+];
+export const wrapper = <T>(options: CacheOptions<T>): ResilienceDecorator => Cached(options);
