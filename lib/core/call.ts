@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { AttemptSignals } from './cancellation/attempt-signals.js';
 import type { Context } from './context.js';
+import { requestedWaitOf } from './failure/requested-wait.js';
+import type { Verdict } from './failure/verdict.js';
 import { type Outcome, promiseOf, rejection } from './outcome.js';
 import { ReleasePolicy } from './results/release-policy.js';
 import type { StrategyInstance } from './strategy.js';
@@ -131,9 +133,24 @@ export class Call {
     return true;
   }
 
-  /** Lets a kind of call override the default test for failures. `undefined` keeps the default. */
-  isFailure(_error: unknown): boolean | undefined {
-    return undefined;
+  /** Lets a kind of call correct the verdict that the outcome would get by itself. */
+  verdictOn(_outcome: Outcome, verdict: Verdict): Verdict {
+    return verdict;
+  }
+
+  /** True for an outcome that our own side may have caused. It wins no race, and no breaker counts it. */
+  isInconclusive(_outcome: Outcome): boolean {
+    return false;
+  }
+
+  /** How long the place where the next attempt would go has asked us to wait, if it has. */
+  requestedWait(outcome: Outcome): number | undefined {
+    return requestedWaitOf(outcome);
+  }
+
+  /** What a log line says about the call, beside its `operationKey`. */
+  logFields(_context: Context): Record<string, string> {
+    return {};
   }
 
   /** Ends an attempt with a fault from chaos, in the form that a real one would have. */
@@ -169,7 +186,7 @@ export class Call {
   }
 }
 
-function toMap(properties: ExecuteOptions['properties']): Map<unknown, unknown> {
+export function toMap(properties: ExecuteOptions['properties']): Map<unknown, unknown> {
   if (properties && Symbol.iterator in properties) return properties;
   return new Map(Object.entries(properties ?? {}));
 }

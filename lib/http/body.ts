@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
 import { isWebStream } from '../core/results/release.js';
 import { isObject } from '../core/util/values.js';
+import { multipart } from './multipart.js';
 
 /** True for a body that can be read only once. */
 export function isStream(body: unknown): body is object {
@@ -29,35 +29,4 @@ export function snapshot(body: unknown): unknown {
 /** True for a standard `FormData`. The `form-data` package has the same tag, but is a stream. */
 export function isFormData(body: unknown): body is FormData {
   return hasTag(body, 'FormData') && Symbol.iterator in (body as object);
-}
-
-/**
- * Encodes a form as the HTML standard says. A client would draw a new boundary for each attempt,
- * and reading its encoding back would load every file into memory, while a Blob only refers to
- * them.
- */
-function multipart(form: FormData): Blob {
-  const boundary = `form-${randomUUID()}`;
-  const parts: (string | Blob)[] = [];
-  for (const [name, value] of form) {
-    const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(crlf(name))}`;
-    if (typeof value === 'string') {
-      parts.push(`${head}\r\n\r\n${crlf(value)}\r\n`);
-      continue;
-    }
-    const type = value.type || 'application/octet-stream';
-    parts.push(`${head}; filename=${quoted(value.name)}\r\nContent-Type: ${type}\r\n\r\n`);
-    if (value.size > 0) parts.push(value);
-    parts.push('\r\n');
-  }
-  parts.push(`--${boundary}--\r\n`);
-  return new Blob(parts, { type: `multipart/form-data; boundary=${boundary}` });
-}
-
-function crlf(text: string): string {
-  return text.replace(/\r\n|\r|\n/g, '\r\n');
-}
-
-function quoted(text: string): string {
-  return `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
 }

@@ -1,10 +1,13 @@
 export { applyResilience } from './axios/apply-resilience.js';
 export { resilientFetch } from './fetch/resilient-fetch.js';
 export type {
+  HttpAttempt,
   HttpAuthOptions,
   HttpEndpointGroup,
   HttpEndpointOptions,
+  HttpRequestDetails,
   HttpRequestInfo,
+  HttpRequestOptions,
   HttpResilienceOptions,
   ResilientFetch,
   ResilientRequestInit,
@@ -14,6 +17,7 @@ export {
   HttpClient,
   type HttpClientAsyncOptions,
   type HttpClientOptions,
+  HttpStatusError,
   InjectHttpClient,
   ResilienceHttpModule,
 } from './nest/index.js';

@@ -1,10 +1,26 @@
 import type { ResilienceContext } from '../core/context.js';
-import type { HttpRequestInfo } from './http.options.js';
+import type { HttpRequestDetails } from './http.options.js';
 
 export const REQUEST = 'http.request';
 
-export function requestOf(context: ResilienceContext): HttpRequestInfo | undefined {
-  return context.properties.get(REQUEST) as HttpRequestInfo | undefined;
+export function requestOf(context: ResilienceContext): HttpRequestDetails | undefined {
+  return context.properties.get(REQUEST) as HttpRequestDetails | undefined;
+}
+
+/** The headers are copied only when read, and are not enumerable, so that logging this shows no secret. */
+export function detailsOf(
+  method: string,
+  url: URL,
+  copyHeaders: () => Headers,
+): HttpRequestDetails {
+  return Object.defineProperty({ method, url }, 'headers', {
+    get: copyHeaders,
+  }) as HttpRequestDetails;
+}
+
+/** True for a URL that the client answers by itself. SDKs fetch one to see what `fetch` can do. */
+export function isLocal(url: string): boolean {
+  return /^(data:[^,]*,|blob:)/i.test(url);
 }
 
 export function parseUrl(text: string, base?: string): URL | undefined {

@@ -1,4 +1,4 @@
-import type { ResilienceContext } from '../core/context.js';
+import type { Context, ResilienceContext } from '../core/context.js';
 import type { ShouldHandleArguments } from '../core/failure/failure.js';
 import { verdictOf } from '../core/failure/verdict.js';
 import { merge } from '../core/schema/merge.js';
@@ -45,7 +45,8 @@ function standard(repeating: PipelineOptions, overrides?: PipelineOptions): Pipe
 }
 
 function byOrigin(context: ResilienceContext): string | undefined {
-  return requestOf(context)?.url.origin;
+  const own = context as Partial<Context>;
+  return own.call?.router?.destinationOf(own as Context) ?? requestOf(context)?.url.origin;
 }
 
 function isTransient({ outcome, context }: ShouldHandleArguments): boolean {

@@ -13,13 +13,24 @@ export interface Credential {
 }
 
 interface Flight {
-  readonly result: Promise<Credential>;
+  /** `undefined` if `refresh` declined. */
+  readonly result: Promise<Credential | undefined>;
   readonly startedAt: number;
   waiters: number;
 }
 
 /** After this long a refresh is no longer joined, so a hung one cannot block all later ones. */
 const LONGEST_REFRESH = 60_000;
+
+/** For so long, a new token that was refused is not replaced, as the next would fare no better. */
+const REFUSED_TOKEN_STAYS = 10_000;
+
+/** How the latest refreshed token has fared. */
+interface Trial {
+  readonly token: string;
+  readonly issuedAt: number;
+  standing: 'untried' | 'accepted' | 'refused';
+}
 
 /** One client's token, and the refresh that its requests share. */
 export class Tokens {
@@ -31,6 +42,7 @@ export class Tokens {
    */
   private refreshed: Credential | undefined = undefined;
   private flight: Flight | undefined = undefined;
+  private trial: Trial | undefined = undefined;
   private started = 0;
   private generation = 0;
 
@@ -56,8 +68,16 @@ export class Tokens {
     };
   }
 
-  /** Gives what to send in place of a credential that got a 401. */
-  async replace(rejected: Credential, context: Context): Promise<Credential> {
+  /** Records the answer to a request. A 401 for a token that has worked before is its expiry, unless the request has just got it. */
+  note({ token }: Credential, is401: boolean, isFresh: boolean): void {
+    const { trial } = this;
+    if (!trial || trial.token !== token) return;
+    if (trial.standing === 'untried' || (is401 && isFresh))
+      trial.standing = is401 ? 'refused' : 'accepted';
+  }
+
+  /** Gives what to send in place of a credential that got a 401, or nothing if the 401 stands. */
+  async replace(rejected: Credential, context: Context): Promise<Credential | undefined> {
     if (this.joinable()) return this.wait(rejected, context);
     const current = await this.current();
     // A refresh may have begun, or even ended, while `token()` was awaited.
@@ -65,7 +85,8 @@ export class Tokens {
     if (current.generation !== this.generation) return this.current();
     const isReplaced =
       current.token !== rejected.token || current.generation !== rejected.generation;
-    return isReplaced && current.token !== undefined ? current : this.wait(current, context);
+    if (isReplaced && current.token !== undefined) return current;
+    return this.wasJustRefused(current) ? undefined : this.wait(current, context);
   }
 
   headerValue({ token }: Credential): string | undefined {
@@ -77,12 +98,18 @@ export class Tokens {
     return flight && performance.now() - flight.startedAt < LONGEST_REFRESH ? flight : undefined;
   }
 
-  private async wait(stale: Credential, context: Context): Promise<Credential> {
+  private wasJustRefused({ token }: Credential): boolean {
+    const { trial } = this;
+    if (trial?.standing !== 'refused' || trial.token !== token) return false;
+    return performance.now() - trial.issuedAt < REFUSED_TOKEN_STAYS;
+  }
+
+  private async wait(stale: Credential, context: Context): Promise<Credential | undefined> {
     context.throwIfAborted();
     const flight = this.joinable() ?? this.refresh(stale);
     flight.waiters++;
     try {
-      const fresh = (await context.untilAborted(() => flight.result)) as Credential;
+      const fresh = (await context.untilAborted(() => flight.result)) as Credential | undefined;
       // Drops `refreshed` at once if `token()` now gives the new token itself.
       await this.current();
       return fresh;
@@ -96,9 +123,13 @@ export class Tokens {
   private refresh({ given }: Credential): Flight {
     const generation = ++this.started;
     const result = promiseOf(() => this.auth.refresh(), undefined)
-      .then((token) => {
-        const fresh = { token: checked(token, 'refresh'), generation, given };
-        if (generation > this.generation) [this.refreshed, this.generation] = [fresh, generation];
+      .then((answer) => {
+        if (answer === false) return undefined;
+        const fresh = { token: checked(answer, 'refresh'), generation, given };
+        if (generation > this.generation) {
+          [this.refreshed, this.generation] = [fresh, generation];
+          this.trial = { token: fresh.token, issuedAt: performance.now(), standing: 'untried' };
+        }
         return this.refreshed ?? fresh;
       })
       .finally(() => this.drop(flight));

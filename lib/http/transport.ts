@@ -1,5 +1,5 @@
 import type { Outcome } from '../core/outcome.js';
-import type { HttpRequestInfo } from './http.options.js';
+import type { HttpRequestDetails } from './http.options.js';
 
 /** What a transport needs to send a request once. */
 export interface Sending {
@@ -7,10 +7,12 @@ export interface Sending {
   readonly url: URL | undefined;
   readonly body: unknown;
   readonly controller: AbortController;
-  /** To be set over the request's own. Names are in lower case. */
-  readonly headers: Readonly<Record<string, string>>;
-  /** The one of `headers` that must not follow a redirect to another origin. */
-  readonly secret: string | undefined;
+  /** To be set over the request's own, or removed if `undefined`. Names are in lower case. */
+  readonly headers: Readonly<Record<string, string | undefined>>;
+  /** Those of `headers` that must not follow a redirect to another origin. */
+  readonly secrets: readonly string[];
+  /** If set, the body is read as part of the sending, up to so many bytes. */
+  readonly bufferLimit: number | undefined;
   /** True if the request is unsafe to repeat. The transport must then report any redirect. */
   readonly unsafe: boolean;
   /** The transport sets it to where the latest redirect pointed. */
@@ -19,7 +21,9 @@ export interface Sending {
 
 /** One request, as a particular client sends it. */
 export interface Transport<R extends { readonly status: number } = { readonly status: number }> {
-  readonly request: HttpRequestInfo;
+  readonly request: HttpRequestDetails;
+  /** The request's `resilience`, not yet checked. */
+  readonly options: unknown;
   /** Aborts the call. */
   readonly signal: AbortSignal | undefined;
   /** Aborts the reading of a delivered body. */

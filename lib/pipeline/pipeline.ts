@@ -3,6 +3,7 @@ import { Call, type ExecuteOptions } from '../core/call.js';
 import type { ResilienceContext } from '../core/context.js';
 import { configError } from '../core/errors.js';
 import { type Outcome, outcomeOf, rejection } from '../core/outcome.js';
+import type { Services } from '../core/services.js';
 import type { CircuitState } from '../core/strategy.js';
 import { show } from '../core/util/show.js';
 import { type Awaitable, isPlainObject } from '../core/util/values.js';
@@ -98,9 +99,9 @@ export class Pipeline {
     }) as AsyncGenerator<T>;
   }
 
-  /** @internal The source of the pipeline's jitter, for an adapter's own draws. */
-  get random(): () => number {
-    return this.engine.services.random;
+  /** @internal The pipeline's clock and source of jitter, for an adapter's own use. */
+  get services(): Pick<Services, 'clock' | 'random'> {
+    return this.engine.services;
   }
 
   /** @internal Runs an adapter's own kind of call. */

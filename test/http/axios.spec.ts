@@ -5,6 +5,7 @@ import { applyResilience, standardHttp } from 'nestjs-resilience-pipelines/http'
 import { firstValueFrom } from 'rxjs';
 import { answer, reset, server, silence, slowBody } from '../support/http.js';
 import {
+  isOldestAxios,
   newAxios,
   onFakeClock,
   rejectionOf,
@@ -149,11 +150,14 @@ describe.each(['http', 'fetch'])('applyResilience over the %s adapter', (adapter
     expect((await create().get(api.url)).data).toBe('status 200');
   });
 
-  it('does not retry a response over maxContentLength', async () => {
-    const api = await server(200);
-    await rejectionOf(create({ maxContentLength: 2 }).get(api.url));
-    expect(api.count()).toBe(1);
-  });
+  // The oldest fetch adapter has no such limit.
+  if (!isOldestAxios || adapter === 'http') {
+    it('does not retry a response over maxContentLength', async () => {
+      const api = await server(200);
+      await rejectionOf(create({ maxContentLength: 2 }).get(api.url));
+      expect(api.count()).toBe(1);
+    });
+  }
 
   it('stops at a cancel token', async () => {
     const api = await server(silence);

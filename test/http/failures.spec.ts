@@ -14,6 +14,7 @@ import {
 import {
   clients,
   codesOf,
+  isOldestAxios,
   onFakeClock,
   rejectionOf,
   retry,
@@ -76,7 +77,8 @@ describe.each(clients)('%s', (_, client) => {
         expect(api.connections()).toBe(1);
       });
 
-      it.each(['not a url', 'http://', 'nonsense://127.0.0.1/'])(
+      // The oldest axios sends a relative URL to localhost.
+      it.each(['not a url', 'http://', 'nonsense://127.0.0.1/'].slice(isOldestAxios ? 1 : 0))(
         'is not the URL %j',
         async (url) => {
           const { send, onRetry, pipeline } = setUp({ circuitBreaker: tripAtOnce });

@@ -9,6 +9,7 @@ import { FakeClock } from './clock.js';
 export const retry = { maxRetryAttempts: 2, delay: 0 };
 export const tripAtOnce = { consecutiveFailures: 1, breakDuration: '1h' };
 
+export const isOldestAxios = axios.VERSION === '1.7.0';
 export const newAxios = (config = {}) => axios.create({ proxy: false, ...config });
 
 export function onFakeClock(definition, options = {}) {

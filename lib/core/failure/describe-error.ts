@@ -10,9 +10,14 @@ export function describeError(error: unknown): string {
     return (
       (typeof name === 'string' ? name : 'an object') +
       (typeof tag === 'string' || typeof tag === 'number' ? ` (${tag})` : '') +
-      (typeof message === 'string' && message ? `: ${message}` : '')
+      (typeof message === 'string' && message ? `: ${withoutSecrets(message)}` : '')
     );
   } catch {
     return 'an unreadable object';
   }
+}
+
+/** Clients quote the URL in their messages, and its query or password may be a credential. */
+function withoutSecrets(message: string): string {
+  return message.replace(/:\/\/[^\s/@]+@/g, '://…@').replace(/\?[^\s"'?]\S*/g, '?…');
 }

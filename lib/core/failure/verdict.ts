@@ -35,19 +35,8 @@ const CHAOS_ERROR = Symbol.for('nestjs-resilience-pipelines.ChaosError');
 
 /** @param context Brings in the call's own rule, such as an HTTP client's. */
 export function verdictOf(outcome: Outcome, context?: ResilienceContext): Verdict {
-  if (outcome.ok) {
-    const status = statusOfResult(outcome.result) ?? 0;
-    return status < 400 ? 'success' : ofStatus(status);
-  }
-  const { error } = outcome;
-  if (isRefusal(error)) return 'refusal';
-  if (isInstance(error, ResilienceConfigError)) return 'mistake';
-
-  const verdict = ofError(error);
-  const overruling = (context as Partial<Context> | undefined)?.call?.isFailure(error);
-  if (overruling === undefined) return verdict;
-  if (overruling) return 'transient';
-  return verdict === 'answer' ? verdict : 'mistake';
+  const verdict = outcome.ok ? ofResult(outcome.result) : ofError(outcome.error);
+  return (context as Partial<Context> | undefined)?.call?.verdictOn(outcome, verdict) ?? verdict;
 }
 
 /** The verdict on a whole call. If its caller gave up, the error says nothing of the dependency. */
@@ -102,8 +91,15 @@ export function isWithdrawn(error: unknown): boolean {
   return false;
 }
 
+function ofResult(result: unknown): Verdict {
+  const status = statusOfResult(result) ?? 0;
+  return status < 400 ? 'success' : ofStatus(status);
+}
+
 /** The outermost error that tells us anything decides. */
 function ofError(error: unknown): Verdict {
+  if (isRefusal(error)) return 'refusal';
+  if (isInstance(error, ResilienceConfigError)) return 'mistake';
   for (const link of wrappedErrors(error)) {
     // The cause of an open circuit is some earlier call's failure, not this one's.
     if (isRefusal(link)) break;

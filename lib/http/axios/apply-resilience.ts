@@ -2,19 +2,23 @@ import { configError } from '../../core/errors.js';
 import { show } from '../../core/util/show.js';
 import { perform } from '../http-call.js';
 import type { HttpPipeline, HttpResilienceOptions } from '../http.options.js';
+import { isLocal } from '../request-info.js';
 import { type ClientSettings, settingsOf } from '../settings.js';
-import { AxiosTransport, isAttempt, sendOnce } from './axios-transport.js';
+import { AxiosTransport, isAttempt } from './axios-transport.js';
 import type { AxiosInstanceLike, AxiosResponse, Config, Instance } from './axios.types.js';
 import { deferTransforms } from './data.js';
 import { deliver } from './delivery.js';
+import { sendOnce } from './send-once.js';
 
 /** A property of our adapter that holds the adapter it wraps. */
 const INNER = Symbol.for('nestjs-resilience-pipelines.axios.adapter');
-/** A property of an axios instance that holds the function to remove our interceptor. */
-const EJECT = Symbol.for('nestjs-resilience-pipelines.axios.eject');
+/** A property of an instance's request interceptors, which holds what ours does. */
+const PREPARE = Symbol.for('nestjs-resilience-pipelines.axios.prepare');
+
+type Prepare = (config: Config) => Config;
 
 /**
- * Sends every request of an axios instance through the pipeline. It works at the adapter, so
+ * Sends every request of this axios instance, and of no other, through the pipeline. It works at the adapter, so
  * interceptors and transforms run once for a request. Applying again replaces the earlier pipeline.
  * @throws ResilienceConfigError with every mistake in the definition or the options.
  */
@@ -23,7 +27,7 @@ export function applyResilience<T extends AxiosInstanceLike>(
   pipeline: HttpPipeline,
   options: Omit<HttpResilienceOptions, 'fetch'> = {},
 ): T {
-  const instance = axiosInstance as unknown as Instance & { [EJECT]?: () => void };
+  const instance = axiosInstance as unknown as Instance;
   if (typeof instance?.create !== 'function' || !instance.interceptors) {
     const message = `expected one from axios.create(), or HttpService.axiosRef, found ${show(instance)}`;
     throw configError('axiosInstance', message);
@@ -32,26 +36,38 @@ export function applyResilience<T extends AxiosInstanceLike>(
   if ((options as HttpResilienceOptions).fetch)
     throw configError('options.fetch', 'is for resilientFetch; axios takes one as `env.fetch`');
 
-  const bare = bareCopyOf(instance);
-  const wrap = (adapter: unknown): unknown => {
-    const isOurs = typeof adapter === 'function' && INNER in adapter;
-    const inner = isOurs ? adapter[INNER] : adapter;
-    const wrapper = (config: Config): Promise<AxiosResponse> => adapt(config, inner, bare, client);
-    return Object.assign(wrapper, { [INNER]: inner });
-  };
-  const own = (instance.defaults.adapter = wrap(instance.defaults.adapter));
+  if (client.endpoints && 'VERSION' in instance) {
+    process.emitWarning(
+      'applyResilience was given the global axios, so every axios.get() in the process now goes to its endpoints. Give it axios.create(), or the axiosRef of HttpModule.register({}).',
+    );
+  }
 
-  // A request may name an adapter of its own, and must not lose its protection by that.
-  const prepare = (config: Config): Config => {
-    if (config.adapter !== own) config.adapter = wrap(config.adapter);
+  const bare = bareCopyOf(instance);
+  intercept(instance, (config) => {
+    const { adapter } = config;
+    const inner = typeof adapter === 'function' && INNER in adapter ? adapter[INNER] : adapter;
+    const wrapper = (config: Config): Promise<AxiosResponse> => adapt(config, inner, bare, client);
+    config.adapter = Object.assign(wrapper, { [INNER]: inner });
     deferTransforms(config);
     return config;
-  };
-  const interceptors = instance.interceptors.request;
-  instance[EJECT]?.();
-  const id = interceptors.use(prepare, null, { synchronous: true });
-  instance[EJECT] = () => interceptors.eject(id);
+  });
   return axiosInstance;
+}
+
+/** An interceptor belongs to one instance, while `axios.create()` would inherit a default adapter. */
+function intercept(instance: Instance, prepare: Prepare): void {
+  const interceptors = instance.interceptors.request as Instance['interceptors']['request'] & {
+    [PREPARE]?: Prepare;
+  };
+  const isFirst = !interceptors[PREPARE];
+  interceptors[PREPARE] = prepare;
+  if (!isFirst) return;
+  const run: Prepare = (config) => (interceptors[PREPARE] as Prepare)(config);
+  const add = (): void => void interceptors.use(run, null, { synchronous: true });
+  const clear = interceptors.clear.bind(interceptors);
+  // Whoever clears their own interceptors does not mean to lose the pipeline.
+  interceptors.clear = () => (clear(), add());
+  add();
 }
 
 /** An instance without defaults or interceptors, to reach the adapters of the user's own axios. */
@@ -68,7 +84,7 @@ async function adapt(
   client: ClientSettings,
 ): Promise<AxiosResponse> {
   // Re-entered through a third-party adapter that wraps ours: do not run the pipeline twice.
-  if (isAttempt(config)) return sendOnce(bare, { ...config, adapter });
+  if (isAttempt(config) || isLocal(config.url ?? '')) return sendOnce(bare, { ...config, adapter });
   const transport = new AxiosTransport(bare, adapter, config);
   try {
     // After an abort, axios itself replaces whatever we throw with its CanceledError.

@@ -5,13 +5,16 @@ import { isAnyResponse, markResponse } from '../../core/failure/response.js';
 import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
 import { isReleasable, isWebStream, release } from '../../core/results/release.js';
 import { isObject } from '../../core/util/values.js';
-import type { HttpRequestInfo } from '../http.options.js';
-import { originOf, urlOf } from '../request-info.js';
+import { isStream } from '../body.js';
+import type { HttpRequestDetails } from '../http.options.js';
+import { readBody } from '../read-body.js';
+import { detailsOf, originOf, urlOf } from '../request-info.js';
 import type { Sending, Transport } from '../transport.js';
 import type { AxiosHeaders, AxiosResponse, Config, Instance } from './axios.types.js';
 import { encodeFresh, snapshotData } from './data.js';
 import { isAxiosError } from './delivery.js';
 import { watchFetchAdapter } from './fetch-adapter.js';
+import { explainCut, sendWatched } from './old-versions.js';
 
 const attemptSignals = new WeakSet<AbortSignal>();
 
@@ -19,13 +22,9 @@ export function isAttempt({ signal }: Config): boolean {
   return signal !== undefined && attemptSignals.has(signal);
 }
 
-/** Runs the adapter, and nothing else. */
-export function sendOnce(bare: Instance, config: Config): Promise<AxiosResponse> {
-  return bare.request({ ...config, transformRequest: [], transformResponse: [] });
-}
-
 export class AxiosTransport implements Transport<AxiosResponse> {
-  readonly request: HttpRequestInfo;
+  readonly request: HttpRequestDetails;
+  readonly options: unknown;
   readonly signal: AbortSignal | undefined;
   /** Only the caller's signal. The adapter itself applies a cancel token to the body. */
   readonly bodySignal: AbortSignal | undefined;
@@ -41,7 +40,13 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     private readonly config: Config,
   ) {
     const { method = 'get', data, signal, cancelToken } = config;
-    this.request = { method: method.toUpperCase(), url: urlOf(bare.getUri(config) ?? '') };
+    const url = urlOf(bare.getUri(config) ?? '');
+    this.request = detailsOf(
+      method.toUpperCase(),
+      url,
+      () => new Headers(this.headers.toJSON(true)),
+    );
+    this.options = config.resilience;
     this.headers = config.headers.concat();
     this.body = snapshotData(data, this.headers);
     this.joint = cancelToken && new AbortController();
@@ -65,10 +70,11 @@ export class AxiosTransport implements Transport<AxiosResponse> {
 
   async send(sending: Sending): Promise<AxiosResponse> {
     const { config, adapter } = this;
-    const { url, body, controller } = sending;
+    const { url, body, controller, bufferLimit } = sending;
     const { signal } = controller;
     const headers = this.headers.concat();
-    for (const [name, value] of Object.entries(sending.headers)) headers.set(name, value, true);
+    for (const [name, value] of Object.entries(sending.headers))
+      headers.set(name, value ?? false, true);
     const data = typeof this.body === 'function' ? encodeFresh(body, config, headers) : body;
     const target = url && { url: url.href, baseURL: undefined, params: undefined };
     attemptSignals.add(signal);
@@ -76,12 +82,22 @@ export class AxiosTransport implements Transport<AxiosResponse> {
       ...this.watchRedirects(sending),
       ...watchFetchAdapter(config, sending, data),
     };
-    const own = { ...target, ...watching, adapter, headers, data, signal };
-    const outcome = await outcomeOf(sendOnce(this.bare, { ...config, ...own }));
+    const own = {
+      ...config,
+      ...target,
+      ...watching,
+      ...limitOf(config, bufferLimit),
+      adapter,
+      headers,
+      data,
+      signal,
+    };
+    const outcome = await outcomeOf(sendWatched(this.bare, own, sending));
 
     // Restore the caller's config: an interceptor that resends must not reuse our signal or token.
-    if (!outcome.ok && isAxiosError(outcome.error)) outcome.error.config = config;
+    if (!outcome.ok && isAxiosError(outcome.error)) explainCut(outcome.error).config = config;
     const response = outcome.ok ? outcome.result : this.responseOf(outcome);
+    if (bufferLimit && response && isStream(response.data)) await buffer(response, bufferLimit);
     if (response) this.adopt(response, controller);
     return unwrap(outcome);
   }
@@ -126,20 +142,37 @@ export class AxiosTransport implements Transport<AxiosResponse> {
    * pass `Authorization` on to a subdomain, and any other header to any host.
    */
   private watchRedirects(sending: Sending): Partial<Config> {
-    const { secret, unsafe, url = this.request.url } = sending;
-    if (secret === undefined && !unsafe) return {};
+    const { secrets, unsafe, url = this.request.url } = sending;
+    if (secrets.length === 0 && !unsafe) return {};
     const { beforeRedirect, sensitiveHeaders = [] } = this.config;
     return {
-      ...(secret && { sensitiveHeaders: [...sensitiveHeaders, secret] }),
+      ...(secrets.length > 0 && { sensitiveHeaders: [...sensitiveHeaders, ...secrets] }),
       beforeRedirect(options, ...rest) {
         beforeRedirect?.(options, ...rest);
         sending.redirectedTo = options.href;
         if (originOf(options.href) === url.origin) return;
         for (const name of Object.keys(options.headers))
-          if (name.toLowerCase() === secret) delete options.headers[name];
+          if (secrets.includes(name.toLowerCase())) delete options.headers[name];
       },
     };
   }
+}
+
+/** Axios buffers all but a streamed body itself, and needs only the limit. */
+function limitOf(
+  { maxContentLength = -1, responseType }: Config,
+  limit = Infinity,
+): Partial<Config> {
+  const isLower = limit < (maxContentLength < 0 ? Infinity : maxContentLength);
+  return isLower && responseType !== 'stream' ? { maxContentLength: limit } : {};
+}
+
+async function buffer(response: AxiosResponse, limit: number): Promise<void> {
+  const { data } = response;
+  const bytes = await readBody(data, limit);
+  response.data = isWebStream(data)
+    ? new Blob([bytes]).stream()
+    : Readable.from([bytes], { objectMode: false });
 }
 
 function dataOf(text: string, responseType: string | undefined): unknown {

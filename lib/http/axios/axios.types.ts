@@ -12,7 +12,7 @@ export interface Instance {
   readonly interceptors: {
     readonly request: {
       use(run: (config: Config) => Config, onError: null, options: { synchronous: true }): number;
-      eject(id: number): void;
+      clear(): void;
     };
   };
   create(): Instance;
@@ -25,6 +25,7 @@ export interface AxiosHeaders {
   set(name: string, value: unknown, rewrite?: boolean): unknown;
   delete(name: string): unknown;
   concat(): AxiosHeaders;
+  toJSON(asStrings: true): Record<string, string>;
 }
 
 export type Transform = (this: Config, data: unknown, headers: AxiosHeaders) => unknown;
@@ -52,7 +53,9 @@ export interface Config {
   cancelToken?: CancelToken;
   responseType?: string;
   env?: { fetch?: typeof fetch };
-  fetchOptions?: object;
+  fetchOptions?: { redirect?: string; resilienceSend?: unknown };
+  maxContentLength?: number;
+  resilience?: unknown;
   sensitiveHeaders?: string[];
   transformRequest?: Transform | Transform[];
   transformResponse?: Transform | Transform[];
@@ -71,5 +74,6 @@ export interface AxiosResponse {
 
 export interface AxiosError extends Error {
   config?: Config;
+  request?: unknown;
   response?: AxiosResponse;
 }

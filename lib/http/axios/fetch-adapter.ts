@@ -6,7 +6,7 @@ import type { Config } from './axios.types.js';
 type Send = (request: Request, options: RequestInit) => Promise<Response>;
 
 /** One `fetch` for all requests, since axios caches an adapter for ever for each that it sees. */
-function relay(
+export function relay(
   request: Request,
   { resilienceSend, ...options }: RequestInit & { resilienceSend: Send },
 ): Promise<Response> {
@@ -24,7 +24,7 @@ export function watchFetchAdapter(
   data: unknown,
 ): Partial<Config> {
   const { env, fetchOptions, responseType } = config;
-  const mustWatch = sending.unsafe || sending.secret !== undefined;
+  const mustWatch = sending.unsafe || sending.secrets.length > 0;
   if (!mustWatch && responseType !== 'stream') return {};
 
   const resilienceSend: Send = (request, options) => {

@@ -3,9 +3,11 @@ import { isAnyResponse, isResponse, markResponse } from '../../core/failure/resp
 import type { Outcome } from '../../core/outcome.js';
 import { release } from '../../core/results/release.js';
 import { isObject } from '../../core/util/values.js';
+import { withHeaders } from '../attempt-headers.js';
 import { isStream, snapshot } from '../body.js';
-import type { HttpRequestInfo, ResilientRequestInit } from '../http.options.js';
-import { urlOf } from '../request-info.js';
+import type { HttpRequestDetails, ResilientRequestInit } from '../http.options.js';
+import { readBody } from '../read-body.js';
+import { detailsOf, urlOf } from '../request-info.js';
 import type { Sending, Transport } from '../transport.js';
 import { followRedirects } from './redirects.js';
 
@@ -13,7 +15,8 @@ import { followRedirects } from './redirects.js';
 const owners = new WeakMap<AbortSignal, Request>();
 
 export class FetchTransport implements Transport<Response> {
-  readonly request: HttpRequestInfo;
+  readonly request: HttpRequestDetails;
+  readonly options: unknown;
   readonly signal: AbortSignal | undefined;
   readonly bodySignal: AbortSignal | undefined;
   body: unknown;
@@ -26,8 +29,9 @@ export class FetchTransport implements Transport<Response> {
   constructor(
     private readonly fetch: typeof globalThis.fetch,
     input: string | URL | Request,
-    { body, ...init }: ResilientRequestInit,
+    { body, resilience, ...init }: ResilientRequestInit,
   ) {
+    this.options = resilience;
     const given = isRequest(input) ? input : undefined;
     this.input = given ?? (input as string | URL).toString();
     const stated = Object.entries(init).filter(([, value]) => value !== undefined);
@@ -37,7 +41,7 @@ export class FetchTransport implements Transport<Response> {
     if (given) owners.set(given.signal, given);
     this.body = snapshot(body);
     const method = (this.init.method ?? 'GET').toUpperCase();
-    this.request = { method, url: urlOf(given?.url ?? (this.input as string)) };
+    this.request = detailsOf(method, urlOf(textOf(input)), () => new Headers(this.headers));
   }
 
   /** Takes the body out of a `Request`: as bytes, unless it was made from a stream. */
@@ -62,21 +66,22 @@ export class FetchTransport implements Transport<Response> {
   }
 
   async send(sending: Sending): Promise<Response> {
-    const { url, body, secret } = sending;
+    const { url, body, secrets, bufferLimit } = sending;
     const { signal } = sending.controller;
-    const headers = new Headers(this.headers);
-    for (const [name, value] of Object.entries(sending.headers)) headers.set(name, value);
+    const headers = withHeaders(this.headers, sending.headers);
     const init = { ...this.init, headers, signal, body } as RequestInit & { headers: Headers };
     if (isStream(body)) init.duplex = 'half';
 
     const input = url?.href ?? this.input;
     // Fetch strips no custom header on a cross-origin redirect, and hides a redirect that then
     // fails.
-    const mustWatch = sending.unsafe || (secret !== undefined && secret !== 'authorization');
-    const response = await (mustWatch && (init.redirect ?? 'follow') === 'follow'
+    const mustWatch = sending.unsafe || secrets.some((name) => name !== 'authorization');
+    let response = await (mustWatch && (init.redirect ?? 'follow') === 'follow'
       ? followRedirects(this.fetch, input, init, sending)
       : this.fetch(input, init));
     if (response.redirected) sending.redirectedTo = response.url;
+    if (bufferLimit && response.body)
+      response = withBody(response, await readBody(response.body, bufferLimit));
     // A stand-in for fetch may have a Response class of its own.
     if (!isAnyResponse(response))
       markResponse(response, { free: () => release(this.bodyOf(response)) });
@@ -108,7 +113,22 @@ export class FetchTransport implements Transport<Response> {
   }
 }
 
-function isRequest(input: unknown): input is Request {
+/** The URL that an input of `fetch` stands for. */
+export function textOf(input: string | URL | Request): string {
+  return isRequest(input) ? input.url : String(input);
+}
+
+function withBody(response: Response, body: Buffer<ArrayBuffer>): Response {
+  const { status, statusText, headers, url, redirected, type, ok } = response;
+  // The constructor takes no URL, and not every status that a server can send.
+  const isUsual = status < 600 && ![204, 205, 304].includes(status);
+  const copy = new Response(body, { status: isUsual ? status : 200, headers });
+  for (const [name, value] of Object.entries({ status, statusText, ok, url, redirected, type }))
+    Object.defineProperty(copy, name, { value });
+  return copy;
+}
+
+export function isRequest(input: unknown): input is Request {
   return isObject(input) && typeof input.url === 'string' && typeof input.method === 'string';
 }
 

@@ -15,7 +15,7 @@ export async function followRedirects(
   send: typeof fetch,
   first: string | Request,
   init: RequestInit & { headers: Headers },
-  sending: Sending,
+  sending: Pick<Sending, 'secrets' | 'redirectedTo'>,
 ): Promise<Response> {
   let input = first;
   let { method = 'GET', body, headers } = init;
@@ -44,7 +44,7 @@ export async function followRedirects(
       for (const name of BODY_HEADERS) headers.delete(name);
     }
     if (originOf(to) !== originOf(from))
-      for (const name of CREDENTIALS.concat(sending.secret ?? [])) headers.delete(name);
+      for (const name of CREDENTIALS.concat(sending.secrets)) headers.delete(name);
     input = to;
   }
 }

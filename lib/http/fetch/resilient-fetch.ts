@@ -3,8 +3,9 @@ import { unwrap } from '../../core/outcome.js';
 import { isRetained } from '../../core/results/release.js';
 import { perform } from '../http-call.js';
 import type { HttpPipeline, HttpResilienceOptions, ResilientFetch } from '../http.options.js';
+import { isLocal } from '../request-info.js';
 import { settingsOf } from '../settings.js';
-import { FetchTransport } from './fetch-transport.js';
+import { FetchTransport, textOf } from './fetch-transport.js';
 import { GlobalFetch } from './global-fetch.js';
 
 /**
@@ -20,6 +21,7 @@ export function resilientFetch(
   const send = options.fetch ?? global.send;
   return async (input, init) => {
     if (global.hasLedBack(init?.signal)) return global.original(input, init as RequestInit);
+    if (isLocal(textOf(input))) return send(input, init as RequestInit);
     const transport = new FetchTransport(send, input, init ?? {});
     await transport.readRequestBody();
     const result = unwrap(await perform(transport, client));

@@ -7,7 +7,9 @@ import { SENTENCE } from '../../core/schema/section.js';
 import { type Awaitable, isPlainObject } from '../../core/util/values.js';
 import type { PipelineName } from '../../nest/pipeline-names.js';
 import type { PipelineOptions } from '../../pipeline/define/definition.js';
-import type { HttpRequestInfo, HttpResilienceOptions } from '../http.options.js';
+import type { PipelineBuilder } from '../../pipeline/pipeline-builder.js';
+import type { HttpRequestDetails, HttpResilienceOptions } from '../http.options.js';
+import { keyHeaderOf, OPTIONS } from '../settings.js';
 import { faultInBaseUrl } from './base-url.js';
 
 export interface HttpClientOptions extends HttpResilienceOptions {
@@ -16,11 +18,14 @@ export interface HttpClientOptions extends HttpResilienceOptions {
   /** Paths are appended to it, so its own path is kept. */
   baseUrl: string | URL;
   /**
-   * A registered pipeline's name, a function that gives one for each request, or a definition,
-   * which is registered under the client's name.
+   * A registered pipeline's name, a function of the request that gives one, or a definition of either
+   * form, which is registered under the client's name.
    * @default standardHttp()
    */
-  pipeline?: PipelineName | PipelineOptions | ((request: HttpRequestInfo) => PipelineName);
+  pipeline?:
+    | PipelineName
+    | PipelineOptions
+    | ((given: HttpRequestDetails & PipelineBuilder) => PipelineName | PipelineBuilder | void);
   /** Sent to the client's own origins, unless the request sets the same header. @default {} */
   headers?: Readonly<Record<string, string>>;
 }
@@ -46,8 +51,8 @@ function options<Shape extends z.ZodRawShape>(shape: Shape) {
 }
 
 /** What is wrong with a default header. The value is not quoted, since it is often a secret. */
-function faultInHeader(name: string, value: string): string | undefined {
-  if (name.toLowerCase() === 'idempotency-key') {
+function faultInHeader(name: string, value: string, keyHeader: string): string | undefined {
+  if (name.toLowerCase() === keyHeader) {
     return 'would be the same for every request; set it on each, or use idempotencyKey: true';
   }
   try {
@@ -65,32 +70,30 @@ const baseUrl = z
     if (message) context.addIssue({ code: 'custom', message, params: SENTENCE });
   });
 
-const headers = z
-  .record(z.string(), z.string('a string'), 'an object of headers by name')
-  .superRefine((all, context) => {
-    for (const [name, value] of Object.entries(all)) {
-      const message = faultInHeader(name, value);
-      if (message) context.addIssue({ code: 'custom', path: [name], message, params: SENTENCE });
-    }
-  });
+const headersWithout = (keyHeader: string) =>
+  z
+    .record(z.string(), z.string('a string'), 'an object of headers by name')
+    .superRefine((all, context) => {
+      for (const [name, value] of Object.entries(all)) {
+        const message = faultInHeader(name, value, keyHeader);
+        if (message) context.addIssue({ code: 'custom', path: [name], message, params: SENTENCE });
+      }
+    });
 
 const pipeline = z.custom(
   (value) => ['string', 'function'].includes(typeof value) || isPlainObject(value),
-  "a pipeline's name, an object definition, or a function that gives a name",
+  "a pipeline's name, a definition, or a function that gives a name",
 );
 
-const clientSchema = options({
-  name: field.text.optional(),
-  baseUrl,
-  pipeline: pipeline.optional(),
-  headers: headers.optional(),
-  // `settingsOf` checks these, as it does for any other client.
-  fetch: field.anything.optional(),
-  idempotencyKey: field.anything.optional(),
-  retryUnsafeMethods: field.anything.optional(),
-  endpoints: field.anything.optional(),
-  auth: field.anything.optional(),
-});
+const clientSchema = (keyHeader: string) =>
+  options({
+    name: field.text.optional(),
+    baseUrl,
+    pipeline: pipeline.optional(),
+    headers: headersWithout(keyHeader).optional(),
+    // `settingsOf` checks these, as it does for any other client.
+    ...Object.fromEntries(Object.keys(OPTIONS).map((key) => [key, field.anything.optional()])),
+  });
 
 const asyncSchema = options({
   name: field.text,
@@ -116,5 +119,5 @@ export function checkAsyncOptions(given: unknown): void {
 }
 
 export function checkClientOptions(given: unknown, name: string): void {
-  assertValid(clientSchema, given, pathOf(name));
+  assertValid(clientSchema(keyHeaderOf(given ?? {})), given, pathOf(name));
 }

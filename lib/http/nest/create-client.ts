@@ -1,36 +1,44 @@
 import { ResilienceConfigError } from '../../core/errors.js';
 import type { Pipeline } from '../../pipeline/pipeline.js';
+import { textOf } from '../fetch/fetch-transport.js';
 import { resilientFetch } from '../fetch/resilient-fetch.js';
-import type { HttpAuthOptions, HttpRequestInfo, HttpResilienceOptions } from '../http.options.js';
+import type {
+  HttpAuthOptions,
+  HttpRequestDetails,
+  HttpResilienceOptions,
+  ResilientRequestInit,
+} from '../http.options.js';
+import { originOf } from '../request-info.js';
 import { settingsOf } from '../settings.js';
 import { type HttpClientOptions, pathOf } from './client-options.js';
 import { DefaultHeaders } from './default-headers.js';
 import { HttpClient } from './http-client.js';
 
-type PipelineFor = (request: HttpRequestInfo) => Pipeline;
+type PipelineFor = (request: HttpRequestDetails) => Pipeline;
 
 export function createClient(
   name: string,
   options: HttpClientOptions,
   pipelineFor: PipelineFor,
 ): HttpClient {
-  const { baseUrl, headers = {}, endpoints, auth, idempotencyKey, retryUnsafeMethods } = options;
+  const { name: _name, pipeline: _pipeline, baseUrl, headers = {}, ...own } = options;
+  const { auth, bufferBody, idempotencyHeader } = own;
   const base = new URL(baseUrl);
-  const anywhere = { fetch: options.fetch, idempotencyKey, retryUnsafeMethods };
-  const origins = ownOrigins(name, base, pipelineFor, { ...anywhere, endpoints, auth });
+  const origins = ownOrigins(name, base, pipelineFor, own);
   const defaults = new DefaultHeaders(headers, origins);
 
   const toOwn = resilientFetch(pipelineFor, {
-    ...anywhere,
-    fetch: defaults.guard(options.fetch ?? ((input, init) => fetch(input, init))),
-    endpoints,
+    ...own,
+    fetch: defaults.guard(own.fetch ?? ((input, init) => fetch(input, init))),
     auth: auth && withOrigins(auth, [...origins]),
   });
-  // For other origins. Without `endpoints`, which would reroute to this client's servers.
-  const toOthers = resilientFetch(pipelineFor, anywhere);
-  return new HttpClient(base, origins, (url, init) =>
-    origins.has(url.origin) ? toOwn(url, defaults.addTo(init)) : toOthers(url, init),
-  );
+  // Nothing that the options say of this client's servers is known to hold for others.
+  const toOthers = resilientFetch(pipelineFor, { fetch: own.fetch, bufferBody, idempotencyHeader });
+  const send = (input: URL | Request, init?: ResilientRequestInit): Promise<Response> =>
+    origins.has(originOf(textOf(input)) ?? '')
+      ? toOwn(input, defaults.addTo(input, init))
+      : toOthers(input, init);
+  return new HttpClient(base, origins, send, bufferBody || true);
 }
 
 /** @throws ResilienceConfigError with every mistake in the options, under the client's name. */
@@ -56,5 +64,11 @@ function ownOrigins(
  */
 function withOrigins(auth: HttpAuthOptions, origins: string[]): HttpAuthOptions {
   const { header, scheme } = auth;
-  return { token: auth.token?.bind(auth), refresh: () => auth.refresh(), header, scheme, origins };
+  return {
+    token: auth.token?.bind(auth),
+    refresh: () => auth.refresh(),
+    header,
+    scheme,
+    origins,
+  };
 }

@@ -1,3 +1,4 @@
+import type { Context } from '../../core/context.js';
 import { DURATION_FIELDS, type ResilienceEvent } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
 import type { Outcome } from '../../core/outcome.js';
@@ -22,7 +23,8 @@ export function eventLine(
   formatResult: (result: unknown) => string | undefined,
 ): string {
   if (event.name === 'ReloadFailed') return reloadFailedLine(event.error);
-  const fields: Record<string, unknown> = { ...event };
+  const context = event.context as Context | undefined;
+  const fields: Record<string, unknown> = { ...context?.call.logFields(context), ...event };
   const parts: string[] = [event.name];
   const add = (key: string, value: unknown): void => {
     if (typeof value === 'string') parts.push(`${key}=${quote(value)}`);

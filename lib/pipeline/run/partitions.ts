@@ -54,10 +54,18 @@ export class Partitions implements StrategyInstance {
 
   /** This layer for a routed attempt. Without `partitionBy`, each destination has its own state. */
   readonly routed: StrategyInstance = {
-    execute: (next, context) =>
-      this.partitionBy
-        ? this.execute(next, context)
-        : this.enter(context.call.router?.destinationOf(context), next, context),
+    execute: (next, context) => {
+      const { router, options } = context.call;
+      const { partition } = options;
+      if (this.partitionBy && partition === undefined) return this.execute(next, context);
+      const destination = router?.destinationOf(context);
+      // The caller's partition alone would give all destinations one circuit, and end failover.
+      return this.enter(
+        partition === undefined ? destination : `${partition} ${destination}`,
+        next,
+        context,
+      );
+    },
   };
 
   /** A layer that runs the strategy with the state of the call's partition. */

@@ -156,6 +156,7 @@ class CircuitBreaker implements StrategyInstance {
   ): Awaitable<Verdict> {
     const aborted = !settled.ok && context.aborted;
     const outcome = aborted ? failure(context.reason) : settled;
+    if (context.call.isInconclusive(outcome)) return 'neither';
     if (!outcome.ok) {
       const { error } = outcome;
       if (aborted && !isTimeout(error)) return 'neither';

@@ -65,11 +65,14 @@ class Hedging implements StrategyInstance {
       const onFailureOnly = last === 'over-budget' || (last === 'declined' && delay === 0);
       const finished = await race.nextFinished(onFailureOnly ? Infinity : delay);
       race.context.throwIfAborted();
+      if (finished && race.isOpen && call.isInconclusive(finished.outcome)) continue;
       if (finished && !(await this.failed(finished))) return finished;
       if (mayHedge && call.mayHedge(finished?.outcome)) last = await this.hedge(race, next);
     }
+    const runners = race.runners as Finished[];
     // Of a call that is unsafe to repeat, only the last attempt can have had an effect.
-    return race.runners.at(call.mayRepeat() ? 0 : -1) as Finished;
+    if (!call.mayRepeat()) return runners.at(-1) as Finished;
+    return runners.find(({ outcome }) => !call.isInconclusive(outcome)) ?? (runners[0] as Finished);
   }
 
   private async failed(attempt: Finished): Promise<boolean> {

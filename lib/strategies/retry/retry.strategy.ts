@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers';
 import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
-import { forbidsRetry, requestedWaitOf } from '../../core/failure/requested-wait.js';
+import { forbidsRetry } from '../../core/failure/requested-wait.js';
 import type { Host } from '../../core/host.js';
 import { type Budget, budgetTraits } from '../../core/limits/budget.js';
 import { createBudget } from '../../core/limits/shared-budget.js';
@@ -118,14 +118,16 @@ class Retry implements StrategyInstance {
 
   /** Gives `undefined` when the other side asks for a longer wait than we accept. */
   private async delayAfter(
-    attempt: RetryDelayArguments,
+    attempt: Omit<Attempt, 'duration'>,
     backoff: Backoff,
   ): Promise<number | undefined> {
     const { delayGenerator, respectRetryAfter, maxRetryAfter } = this.settings;
     const computed = backoff.after(attempt.attemptNumber);
     const generated = toMilliseconds((delayGenerator && (await delayGenerator(attempt))) ?? -1);
     if (generated >= 0) return generated;
-    const asked = respectRetryAfter ? requestedWaitOf(attempt.outcome) : undefined;
+    const asked = respectRetryAfter
+      ? attempt.context.call.requestedWait(attempt.outcome)
+      : undefined;
     if (asked === undefined) return computed;
     return asked <= maxRetryAfter ? asked : undefined;
   }

@@ -1,0 +1,12 @@
+/** Reads a response's body to its end. Leaving the loop early closes the stream. */
+export async function readBody(body: unknown, limit: number): Promise<Buffer<ArrayBuffer>> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of body as AsyncIterable<Uint8Array>) {
+    size += chunk.length;
+    if (size > limit)
+      throw new RangeError(`The response's body is over the bufferBody limit of ${limit} bytes`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
