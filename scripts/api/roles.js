@@ -16,8 +16,8 @@ const SUPPLIED_TYPES = [
 
 const READ_TYPES = [
   /(Arguments|Context|Description)$/,
-  /^Resilience(Decorator|Event|EventBase|EventData|HealthStatus|Store)$/,
-  /^(HttpRequestInfo|Next|ResilientFetch|Saga|SagaFailure|StrategyHost)$/,
+  /^(Typed)?Resilience(Decorator|Event|EventBase|EventData|HealthStatus|Store)$/,
+  /^(HttpAttempt|HttpRequestDetails|HttpRequestInfo|Next|ResilientFetch|Saga|SagaFailure|StrategyHost)$/,
 ];
 
 /** A type in neither list, such as `Clock` or `Outcome`, is held to the rules of both roles. */
