@@ -158,8 +158,16 @@ export class Call {
     return false;
   }
 
-  /** How long the place where the next attempt would go has asked us to wait, if it has. */
-  requestedWait(outcome: Outcome): number | undefined {
+  /** True for an answer that only says that an earlier attempt is still at work, whatever `shouldHandle` thinks. */
+  isBusy(_outcome: Outcome): boolean {
+    return false;
+  }
+
+  /**
+   * How long the place where the next attempt would go has asked us to wait, if it has.
+   * @param _longest The most that the retry would accept.
+   */
+  requestedWait(outcome: Outcome, _longest: number): number | undefined {
     return requestedWaitOf(outcome);
   }
 

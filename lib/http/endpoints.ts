@@ -78,11 +78,18 @@ export class Route implements Router {
     throw (passed.error = first);
   }
 
-  /** Milliseconds until an endpoint that was not passed over is willing, if none is now. */
-  get wait(): number | undefined {
+  /**
+   * Milliseconds until a resting endpoint is willing again, if it is to be waited for: because no other
+   * is left, or because all have been tried and the wait is no more than `longest`.
+   */
+  wait(longest: number): number | undefined {
+    const now = this.services.clock.now();
     const usable = this.all.filter((it) => !this.passed.endpoints.has(it));
-    const wait = this.soonestOf(usable) - this.services.clock.now();
-    return wait > 0 && wait < Infinity ? Math.ceil(wait) : undefined;
+    const resting = usable.filter((it) => this.soonestOf([it]) > now);
+    if (resting.length === 0) return undefined;
+    const wait = Math.ceil(this.soonestOf(resting) - now);
+    const isWorthIt = !this.hasUnusedGroup && wait < longest;
+    return isWorthIt || resting.length === usable.length ? wait : undefined;
   }
 
   /** Whether an attempt ended with this error only because an endpoint was resting. */

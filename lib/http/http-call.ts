@@ -75,7 +75,7 @@ class HttpCall extends Call {
   }
 
   override verdictOn(outcome: Outcome, verdict: Verdict): Verdict {
-    if (this.sender.repeats.isBusy(this.transport.responseOf(outcome))) return 'transient';
+    if (this.isBusy(outcome)) return 'transient';
     if (outcome.ok || verdict === 'answer') return verdict;
     if (this.route?.isWorthWaitingAfter(outcome.error)) return 'transient';
     if (verdict === 'refusal') return verdict;
@@ -84,13 +84,18 @@ class HttpCall extends Call {
   }
 
   override isInconclusive(outcome: Outcome): boolean {
+    if (!outcome.ok && this.sender.interruptedCallback(outcome.error)) return true;
     return (
       this.isOwnError(outcome) || this.sender.repeats.isEcho(this.transport.responseOf(outcome))
     );
   }
 
-  override requestedWait(outcome: Outcome): number | undefined {
-    return this.route ? this.route.wait : super.requestedWait(outcome);
+  override isBusy(outcome: Outcome): boolean {
+    return this.sender.repeats.isBusy(this.transport.responseOf(outcome));
+  }
+
+  override requestedWait(outcome: Outcome, longest: number): number | undefined {
+    return this.route ? this.route.wait(longest) : super.requestedWait(outcome, longest);
   }
 
   override logFields(context: Context): Record<string, string> {

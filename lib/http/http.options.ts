@@ -102,7 +102,7 @@ export interface HttpRequestOptions extends Pick<ExecuteOptions, 'operationKey' 
 
 /** A request's options, where `body` may be a function that gives each attempt a fresh one. */
 export interface ResilientRequestInit extends Omit<RequestInit, 'body'> {
-  body?: RequestInit['body'] | (() => Awaitable<RequestInit['body']>);
+  body?: RequestInit['body'] | (() => Awaitable<RequestInit['body'] | AsyncIterable<Uint8Array>>);
   /** @default none */
   resilience?: HttpRequestOptions;
 }

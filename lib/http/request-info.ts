@@ -46,3 +46,8 @@ const NOWHERE = 'http://unknown.invalid';
 export function urlOf(text: string): URL {
   return parseUrl(text) ?? parseUrl(text, NOWHERE) ?? new URL(NOWHERE);
 }
+
+/** Whether the text that `urlOf` was given had an origin of its own. */
+export function isAbsolute({ origin }: URL): boolean {
+  return origin !== NOWHERE;
+}

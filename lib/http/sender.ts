@@ -9,7 +9,7 @@ import { type AttemptHeaders, throughHook } from './attempt-headers.js';
 import type { HttpRequestDetails } from './http.options.js';
 import { isCertificateError, isLasting } from './lasting-errors.js';
 import type { Repeats } from './repeats.js';
-import { originOf } from './request-info.js';
+import { isAbsolute, originOf } from './request-info.js';
 import type { ClientSettings } from './settings.js';
 import type { Credential } from './tokens.js';
 import type { Sending, Transport } from './transport.js';
@@ -28,6 +28,8 @@ export class Sender {
   readonly blames = new Map<unknown, 'caller' | 'transport'>();
   readonly sources = new WeakMap<object, { controller: AbortController; body: unknown }>();
   private readonly bufferLimit: number | undefined;
+  /** The attempts that are waiting for one of the caller's callbacks, or were when they were aborted. */
+  private readonly asking = new Set<Context>();
   private hasRefreshed = false;
 
   constructor(
@@ -66,17 +68,24 @@ export class Sender {
     return (await this.send(request, context, fresh)).outcome;
   }
 
+  /** Whether the error is a timeout that went on waiting for a callback, such as a slow `refresh`. */
+  interruptedCallback(error: unknown): boolean {
+    return [...this.asking].some(({ aborted, reason }) => aborted && reason === error);
+  }
+
   private async send(
     request: HttpRequestDetails,
     context: Context,
     credential?: Credential,
   ): Promise<Sent> {
     const { transport, repeats, uploads } = this;
+    const { endpoints, beforeAttempt } = this.client;
     const { body, headers } = await this.prepare(request, context, credential);
     // The attempt's signal never fires once it has won, but the caller may still abort the body.
     const controller = new AbortController();
     const sending: Sending = {
-      url: this.client.endpoints && request.url,
+      // What is signed must be what is sent, and axios would encode its `params` in another way.
+      url: endpoints || (beforeAttempt && isAbsolute(request.url)) ? request.url : undefined,
       body: uploads.open(body),
       controller,
       ...headers,
@@ -149,11 +158,14 @@ export class Sender {
   }
 
   private async ask<T>(context: Context, callback: () => Awaitable<T>): Promise<T> {
+    this.asking.add(context);
     try {
       return await callback();
     } catch (error) {
       if (!context.aborted) this.blames.set(error, 'caller');
       throw error;
+    } finally {
+      if (!context.aborted) this.asking.delete(context);
     }
   }
 }

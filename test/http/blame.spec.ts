@@ -164,6 +164,15 @@ describe.each(clients)('%s', (name, client) => {
       expect([(await call).status, a.count(), delays()]).toEqual([200, 1, [0, 3000]]);
     });
 
+    it('is waited for once the others have failed, if the wait is acceptable', async () => {
+      const [a, b] = [await server(busy(5), 200), await server(503)];
+      const { send, delays, clock } = setUp({}, { endpoints: [a.url, b.url] });
+      const call = send(a.url);
+      await until(() => delays().length === 2);
+      await clock.advance('5s');
+      expect([(await call).status, delays()]).toEqual([200, [0, 5000]]);
+    });
+
     it("is waited for if the other's circuit is open", async () => {
       const [a, b] = [await server(503), await server(200, busy(3), 200)];
       const circuitBreaker = {
@@ -228,6 +237,39 @@ it('leaves a blob: URL to fetch', async () => {
 });
 
 describe('applyResilience', () => {
+  it.each([
+    [
+      [{ validateStatus: null }, {}],
+      [404, 'rejects 404'],
+    ],
+    [
+      [{}, { validateStatus: null }],
+      ['rejects 404', 404],
+    ],
+  ])(
+    'judges a shared response by the validateStatus of each caller: %j',
+    async (configs, expected) => {
+      const api = await server(404);
+      const instance = applyResilience(newAxios(), { dedupe: { key: () => 1 } });
+      const calls = configs.map((config) =>
+        instance.get(api.url, config).then(
+          ({ status }) => status,
+          ({ response }) => `rejects ${response.status}`,
+        ),
+      );
+      expect([await Promise.all(calls), api.count()]).toEqual([expected, 1]);
+    },
+  );
+
+  it('sends the very URL that beforeAttempt saw', async () => {
+    const api = await server(200);
+    const beforeAttempt = ({ url, headers }) => headers.set('x-signed', url.pathname + url.search);
+    await applyResilience(newAxios(), {}, { beforeAttempt }).get(api.url, {
+      params: { name: "O'Brien" },
+    });
+    expect(api.headers('x-signed')).toEqual([api.requests[0].url]);
+  });
+
   it('does not reach an instance that is made from its own', async () => {
     const [ours, theirs] = [await server(200), await server(200)];
     const parent = applyResilience(newAxios(), { retry }, { endpoints: [ours.url] });

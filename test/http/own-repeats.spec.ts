@@ -1,7 +1,7 @@
 import { jest } from '@jest/globals';
 import { TimeoutRejectedError } from 'nestjs-resilience-pipelines/core';
 import { standardHedging, standardHttp } from 'nestjs-resilience-pipelines/http';
-import { answer, reset, server, silence } from '../support/http.js';
+import { answer, server, silence } from '../support/http.js';
 import { clients, onFakeClock, rejectionOf, retry, tripAtOnce } from '../support/http-clients.js';
 import { until } from '../support/until.js';
 
@@ -66,8 +66,9 @@ describe.each(clients)('an answer that our own repeat may have caused, with %s',
   it.each([
     ['standardHttp()', standardHttp],
     ['a plain definition', (it) => it],
+    ['a list of failures', () => ({ retry: { ...retry, shouldHandle: [503] } })],
   ])('is tried again under %s while the key is busy', async (_, define) => {
-    const api = await server(reset, 409, 201);
+    const api = await server(503, 409, 201);
     expect((await setUp(define({ retry })).send(api.url, post)).status).toBe(201);
     expect(new Set(api.headers('idempotency-key')).size).toBe(1);
   });

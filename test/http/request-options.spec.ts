@@ -5,11 +5,18 @@ import { BrokenCircuitError } from 'nestjs-resilience-pipelines/core';
 import { resilientFetch, standardHttp } from 'nestjs-resilience-pipelines/http';
 import { answer, redirect, server, slowBody } from '../support/http.js';
 import { clients, onFakeClock, retry, textOf, tripAtOnce } from '../support/http-clients.js';
+import { until } from '../support/until.js';
 
 const post = { method: 'POST', body: 'charge' };
 
 describe.each(clients)('%s', (_, client) => {
   describe('with bufferBody', () => {
+    it('retries a 503 whose page is over the limit', async () => {
+      const api = await server(answer(503, 'a long page'), answer(200, 'ok'));
+      const { body } = await client({ retry }, { bufferBody: 4 })(api.url, { stream: true });
+      expect(await textOf(body)).toBe('ok');
+    });
+
     it('times out a body that stalls, closes its connection and retries', async () => {
       const api = await server(slowBody(200), answer(200, 'whole'));
       const { pipeline, clock } = onFakeClock({ retry, timeout: '1s' });
@@ -176,6 +183,16 @@ describe.each(clients)('%s', (_, client) => {
         body: 'signed out',
       });
       expect(api.count()).toBe(1);
+    });
+
+    it('whose refresh outlasts the timeout opens no circuit', async () => {
+      const api = await server(401);
+      const { pipeline, clock } = onFakeClock({ circuitBreaker: tripAtOnce, timeout: '1s' });
+      const auth = { refresh: jest.fn(() => new Promise(() => {})), origins: [api.url] };
+      const call = client(pipeline, { auth })(api.url).catch(({ name }) => name);
+      await until(() => auth.refresh.mock.calls.length);
+      await clock.advance('1s');
+      expect([await call, pipeline.circuitState]).toEqual(['TimeoutRejectedError', 'closed']);
     });
 
     it('that never ends causes a sign-in only every ten seconds', async () => {

@@ -53,6 +53,13 @@ describe("a named client's fetch", () => {
     });
   });
 
+  it("takes a request's options through openapi-fetch", async () => {
+    const api = await server(503);
+    const client = createClient({ baseUrl: api.url, fetch: (await named(api.url)).http.fetch });
+    await client.GET('/orders', { resilience: { retry: false } });
+    expect(api.count()).toBe(1);
+  });
+
   it("carries OpenAI's uploads, and answers its probe of a data: URL itself", async () => {
     const api = await server(json({ id: 'file' }));
     const { fetch } = (await named(api.url)).http;

@@ -76,10 +76,11 @@ eachStore('a shared circuit breaker', ({ replica }) => {
     });
 
     it('drops counts and late outcomes from before a break', async () => {
-      const [a, b] = await fleet(2, { consecutiveFailures: 3, breakDuration: 1 });
+      const [a, b] = await fleet(2, { consecutiveFailures: 3, breakDuration: 500 });
       const late = [await b.hold(), await b.hold(), await b.hold()];
       await Promise.all([b.fail(2), a.fail(3)]);
       await until(() => b.changes().length > 0);
+      await allBecome('half-open', a, b);
       await (await a.hold()).pass();
       await allBecome('closed', a, b);
       for (const call of late) await call.fail();

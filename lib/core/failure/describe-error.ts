@@ -17,7 +17,10 @@ export function describeError(error: unknown): string {
   }
 }
 
-/** Clients quote the URL in their messages, and its query or password may be a credential. */
+/** Clients quote a bad header or the URL in their messages, and either may hold a credential. */
 function withoutSecrets(message: string): string {
-  return message.replace(/:\/\/[^\s/@]+@/g, '://…@').replace(/\?[^\s"'?]\S*/g, '?…');
+  return message
+    .replace(/".*"(?= is an invalid header value)/s, '"…"')
+    .replace(/:\/\/[^\s/@]+@/g, '://…@')
+    .replace(/\?[^\s"'?]\S*/g, '?…');
 }

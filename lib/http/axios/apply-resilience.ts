@@ -88,7 +88,7 @@ async function adapt(
   const transport = new AxiosTransport(bare, adapter, config);
   try {
     // After an abort, axios itself replaces whatever we throw with its CanceledError.
-    return deliver(await perform(transport, client), config);
+    return await deliver(await perform(transport, client), config, bare);
   } finally {
     transport.close();
   }

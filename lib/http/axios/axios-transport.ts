@@ -4,7 +4,6 @@ import { listen, unlisten } from '../../core/cancellation/caller-signal.js';
 import { isAnyResponse, markResponse } from '../../core/failure/response.js';
 import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
 import { isReleasable, isWebStream, release } from '../../core/results/release.js';
-import { isObject } from '../../core/util/values.js';
 import { isStream } from '../body.js';
 import type { HttpRequestDetails } from '../http.options.js';
 import { readBody } from '../read-body.js';
@@ -15,6 +14,7 @@ import { encodeFresh, snapshotData } from './data.js';
 import { isAxiosError } from './delivery.js';
 import { watchFetchAdapter } from './fetch-adapter.js';
 import { explainCut, sendWatched } from './old-versions.js';
+import { settle } from './settle.js';
 
 const attemptSignals = new WeakSet<AbortSignal>();
 
@@ -102,17 +102,13 @@ export class AxiosTransport implements Transport<AxiosResponse> {
     return unwrap(outcome);
   }
 
-  async injectStatus(status: number, text: string): Promise<AxiosResponse> {
+  injectStatus(status: number, text: string): Promise<AxiosResponse> {
     const { config } = this;
     const headers = { 'content-type': 'text/plain; charset=utf-8' };
     const data = dataOf(text, config.responseType);
     const response = { status, statusText: STATUS_CODES[status] ?? '', headers, data, config };
     this.adopt(response);
-    if (config.validateStatus?.(status) ?? true) return response;
-    const AxiosError = await errorClassOf(this.bare);
-    const code = status >= 400 && status < 500 ? 'ERR_BAD_REQUEST' : 'ERR_BAD_RESPONSE';
-    const message = `Request failed with status code ${status}`;
-    throw new AxiosError(message, code, config, undefined, response);
+    return settle(response, this.bare);
   }
 
   responseOf(outcome: Outcome): AxiosResponse | undefined {
@@ -160,16 +156,18 @@ export class AxiosTransport implements Transport<AxiosResponse> {
 
 /** Axios buffers all but a streamed body itself, and needs only the limit. */
 function limitOf(
-  { maxContentLength = -1, responseType }: Config,
+  { maxContentLength = -1, responseType, method }: Config,
   limit = Infinity,
 ): Partial<Config> {
   const isLower = limit < (maxContentLength < 0 ? Infinity : maxContentLength);
-  return isLower && responseType !== 'stream' ? { maxContentLength: limit } : {};
+  return isLower && responseType !== 'stream' && method !== 'head'
+    ? { maxContentLength: limit }
+    : {};
 }
 
 async function buffer(response: AxiosResponse, limit: number): Promise<void> {
   const { data } = response;
-  const bytes = await readBody(data, limit);
+  const bytes = await readBody(data, limit, response.status);
   response.data = isWebStream(data)
     ? new Blob([bytes]).stream()
     : Readable.from([bytes], { objectMode: false });
@@ -178,17 +176,4 @@ async function buffer(response: AxiosResponse, limit: number): Promise<void> {
 function dataOf(text: string, responseType: string | undefined): unknown {
   if (responseType === 'stream') return Readable.from([Buffer.from(text)], { objectMode: false });
   return responseType === 'arraybuffer' ? Buffer.from(text) : text;
-}
-
-type ErrorClass = new (...args: unknown[]) => Error;
-
-/**
- * The `AxiosError` of the instance's own copy of axios, which an import might not find. A request
- * that is aborted beforehand sends nothing, and fails with a subclass of it.
- */
-async function errorClassOf(bare: Instance): Promise<ErrorClass> {
-  const outcome = await outcomeOf(bare.request({ signal: AbortSignal.abort() }));
-  const canceled = !outcome.ok && isObject(outcome.error) ? outcome.error : {};
-  return (Object.getPrototypeOf(Object.getPrototypeOf(canceled)) as object)
-    .constructor as ErrorClass;
 }

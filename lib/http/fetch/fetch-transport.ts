@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { read } from '../../core/failure/read.js';
 import { isAnyResponse, isResponse, markResponse } from '../../core/failure/response.js';
 import type { Outcome } from '../../core/outcome.js';
 import { release } from '../../core/results/release.js';
@@ -31,7 +32,8 @@ export class FetchTransport implements Transport<Response> {
     input: string | URL | Request,
     { body, resilience, ...init }: ResilientRequestInit,
   ) {
-    this.options = resilience;
+    // openapi-fetch puts the options that it does not know on its Request.
+    this.options = resilience ?? read(input, 'resilience');
     const given = isRequest(input) ? input : undefined;
     this.input = given ?? (input as string | URL).toString();
     const stated = Object.entries(init).filter(([, value]) => value !== undefined);
@@ -81,7 +83,7 @@ export class FetchTransport implements Transport<Response> {
       : this.fetch(input, init));
     if (response.redirected) sending.redirectedTo = response.url;
     if (bufferLimit && response.body)
-      response = withBody(response, await readBody(response.body, bufferLimit));
+      response = withBody(response, await readBody(response.body, bufferLimit, response.status));
     // A stand-in for fetch may have a Response class of its own.
     if (!isAnyResponse(response))
       markResponse(response, { free: () => release(this.bodyOf(response)) });

@@ -77,7 +77,7 @@ class Hedging implements StrategyInstance {
 
   private async failed(attempt: Finished): Promise<boolean> {
     const { outcome, attemptNumber, startedAt, endedAt = startedAt } = attempt;
-    const handled = await this.failures.handles(outcome, attempt);
+    const handled = attempt.call.isBusy(outcome) || (await this.failures.handles(outcome, attempt));
     attempt.parent.throwIfAborted();
     if (handled || this.host.tracing) {
       const data = { outcome, attemptNumber, handled, duration: endedAt - startedAt };

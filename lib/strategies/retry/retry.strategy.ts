@@ -86,7 +86,9 @@ class Retry implements StrategyInstance {
   /** Whether the attempt failed, and another is allowed. */
   private async judge({ context, outcome, attemptNumber, duration }: Attempt): Promise<boolean> {
     context.throwIfAborted();
-    const handled = await this.failures.handles(outcome, context, attemptNumber);
+    const handled =
+      context.call.isBusy(outcome) ||
+      (await this.failures.handles(outcome, context, attemptNumber));
     context.throwIfAborted();
     const isLast =
       attemptNumber >= this.settings.maxRetryAttempts ||
@@ -127,9 +129,9 @@ class Retry implements StrategyInstance {
     const computed = backoff.after(attempt.attemptNumber);
     const generated = toMilliseconds((delayGenerator && (await delayGenerator(attempt))) ?? -1);
     if (generated >= 0) return generated;
-    const asked = respectRetryAfter
-      ? attempt.context.call.requestedWait(attempt.outcome)
-      : undefined;
+    const { context, outcome } = attempt;
+    const longest = Math.min(maxRetryAfter, context.timeLeft());
+    const asked = respectRetryAfter ? context.call.requestedWait(outcome, longest) : undefined;
     if (asked === undefined) return computed;
     return asked <= maxRetryAfter ? asked : undefined;
   }
