@@ -54,8 +54,12 @@ export interface MethodCall {
   readonly ownArgs: readonly unknown[];
   /** Whether this call is the fallback of that method, directly or through others. */
   standsInFor(method: string): boolean;
-  /** Makes `call`, which calls that method as this one's fallback. */
-  fallBackTo(method: string, call: () => unknown): unknown;
+  /** Makes `call`, which calls that method as this one's fallback, with the arguments it is given. */
+  fallBackTo(
+    method: string,
+    context: Context,
+    call: (args: readonly unknown[]) => unknown,
+  ): unknown;
 }
 
 /** A layer that chooses where each attempt goes. */

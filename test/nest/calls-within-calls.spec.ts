@@ -141,6 +141,31 @@ describe('a call to super that is handed nothing', () => {
 });
 
 describe('a call that is handed a context', () => {
+  it("keeps its key, and its own, when a neighbour's fallback makes such a call too", async () => {
+    class Shop extends Gateway {
+      @Retry(twice)
+      async pay(@CallContext() context?) {
+        await this.voucher(context.attemptNumber === 0, context);
+        await this.charge('postage', context);
+        failTwice(context);
+      }
+
+      @Fallback({ method: 'byCard' })
+      async voucher(fails, @CallContext() context) {
+        await this.charge('voucher', context);
+        if (fails) throw new Error('down');
+      }
+
+      async byCard(_fails, context) {
+        await this.charge('goods', context);
+      }
+    }
+    const shop = (await start({}, [Shop])).get(Shop);
+    await shop.pay();
+    expect(new Set(shop.seen.map(({ key }) => key)).size).toBe(3);
+    expect(new Set(shop.seen.map(({ order, key }) => order + key)).size).toBe(3);
+  });
+
   it('begins no backoff that would end after the outer deadline', async () => {
     class Shop {
       @TotalTimeout('1s')

@@ -101,6 +101,27 @@ describe('a decorator on a controller', () => {
     expect((await request('/good')).status).toBe(status);
   });
 
+  it.each([
+    ['an object', { timeout: '9s' }],
+    ['a name', 'slow'],
+    ['a parent', { extends: 'slow' }],
+    ['a builder', (it) => it.addTimeout('9s')],
+  ])("gives way to a handler's @Resilient that has its kind from %s", async (_, definition) => {
+    @Controller()
+    @Retry(twice)
+    @Timeout('1s')
+    class Reports {
+      @Get()
+      @Resilient(definition)
+      async yearly() {}
+    }
+    const { app } = await host([Reports], { pipelines: { slow: { timeout: '9s' } } });
+    const found = strategiesOf(app, 'Reports.yearly').map(
+      ({ kind, options }) => options.timeout ?? kind,
+    );
+    expect(found).toEqual(['retry', 9000]);
+  });
+
   it('asks for @Idempotent() on each handler that changes things', async () => {
     @Controller()
     @Retry()

@@ -94,6 +94,13 @@ describe("somebody else's decorator between ours", () => {
     await expect(shop.buy(flaky(0).call)).rejects.toThrow(/circuit/i);
   });
 
+  it('keeps a retry outside when the timeout that put it there is switched off', async () => {
+    const { app, shop } = await setUp([Timeout('1m'), Around(journal), Retry(twice)]);
+    await app.get(ResilienceControl).update('Shop.buy', { timeout: false });
+    await shop.buy(flaky(1).call);
+    expect(journal).toEqual(TWICE);
+  });
+
   it('puts a retry that a file adds outside it', async () => {
     const folder = temporaryFolder();
     const configFile = path.join(folder, 'resilience.json');

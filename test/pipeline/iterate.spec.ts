@@ -1,4 +1,5 @@
 import http from 'node:http';
+import { Readable } from 'node:stream';
 import { jest } from '@jest/globals';
 import {
   BrokenCircuitError,
@@ -86,6 +87,24 @@ describe('pipeline.iterate', () => {
     await clock.advance(2000);
     expect(await reading).toBeInstanceOf(TimeoutRejectedError);
     expect(iterator.return).toHaveBeenCalledTimes(1);
+  });
+
+  describe.each([
+    ['Node stream', (closed) => new Readable({ read() {} }).on('close', closed)],
+    ['web stream', (closed) => new ReadableStream({ cancel: closed })],
+  ])('given a silent %s', (_, make) => {
+    it.each([0, 2000])(
+      'that comes after %d ms, closes it at the timeout and frees its slot',
+      async (ms) => {
+        const { pipeline, clock, after } = setUp({ timeout: '1s', bulkhead });
+        const closed = jest.fn();
+        const reading = all(pipeline.iterate(after(ms, make(closed)))).catch((error) => error);
+        await clock.advance(2000);
+        expect(await reading).toBeInstanceOf(TimeoutRejectedError);
+        await flush();
+        expect([closed.mock.calls.length, await pipeline.execute(() => 'in')]).toEqual([1, 'in']);
+      },
+    );
   });
 
   it.each([

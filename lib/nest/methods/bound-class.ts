@@ -60,9 +60,15 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
   let base: string | undefined;
   let whole: unknown;
   let singles: Record<string, unknown> | undefined;
+  const own = spec.uses.find(({ kind, fromClass }) => kind === 'pipeline' && !fromClass);
+  const yielding: StrategyKind[] = [];
 
   for (const use of spec.uses) {
     if (use.kind !== 'pipeline') {
+      if (own && use.fromClass) {
+        if (isPlainObject(own.inline) && own.inline[use.kind] !== undefined) continue;
+        yielding.push(use.kind);
+      }
       if (use.name === undefined) singles = { ...singles, [use.kind]: use.inline };
       else borrowed.set(use.kind, use.name);
     } else if (use.name === undefined) whole = use.inline ?? null;
@@ -85,6 +91,7 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
     base,
     recipe,
     borrowed,
+    yielding,
     within: overrides.map((override) => override.name),
     hidden: definition === undefined || overrides.length > 0,
     verify: (strategies) => checkStrategies(method, strategies),

@@ -1,4 +1,5 @@
 import type { MethodCall } from '../../core/call.js';
+import { Context } from '../../core/context.js';
 import { promiseOf } from '../../core/outcome.js';
 import type { BoundMethod } from './bound-method.js';
 
@@ -47,14 +48,23 @@ export class Invocation implements MethodCall {
       this.failed ??= outer.failed;
   }
 
-  fallBackTo(method: string, call: () => unknown): unknown {
+  fallBackTo(
+    method: string,
+    context: Context,
+    call: (args: readonly unknown[]) => unknown,
+  ): unknown {
+    // With the outer caller's context, its calls would take the places, and so the keys, of that caller's next.
+    const { contextIndexes } = this.method.spec;
+    const args = this.args.map((arg, i) =>
+      contextIndexes.includes(i) && arg instanceof Context ? context : arg,
+    );
     const { pendingFallbacks } = this.method.owner;
     const failed = [...(this.failed ?? []), this.method.spec.key];
     const pending = { instance: this.instance, method, failed };
     const forget = (): void => void pendingFallbacks.delete(pending);
     pendingFallbacks.add(pending);
     // The wrapper takes it at once, unless somebody else's async decorator is in the way.
-    const result = promiseOf(call, undefined);
+    const result = promiseOf(call, args);
     result.then(forget, forget);
     return result;
   }

@@ -1,5 +1,5 @@
 import type { CallOptions } from '../../core/call.js';
-import type { Context } from '../../core/context.js';
+import { AttemptContext, type Context } from '../../core/context.js';
 import { deriveKey } from '../../saga/keys.js';
 
 /** How many calls of each method an attempt has made. */
@@ -18,7 +18,9 @@ export function nestedIn(outer: Context, method: string, options: CallOptions): 
   const counts = callsMade.get(outer) ?? new Map<string, number>();
   const count = (counts.get(method) ?? 0) + 1;
   callsMade.set(outer, counts.set(method, count));
-  const idempotencyKey = deriveKey(outer.idempotencyKey, method, String(count));
+  // A fallback does something else than the attempts did, and must not take their keys.
+  const role = outer instanceof AttemptContext ? 'attempt' : 'fallback';
+  const idempotencyKey = deriveKey(outer.idempotencyKey, role, method, String(count));
   return { ...following(outer, options), idempotencyKey };
 }
 

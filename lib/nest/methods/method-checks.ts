@@ -23,7 +23,7 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
     }
   } else if (!returnKindOf(spec)) {
     messages.push(
-      'cannot tell whether it returns a Promise or an Observable; make it async, or add @Returns(Observable) or @Returns(Promise)',
+      'cannot tell whether it returns a Promise or an Observable; make it async, or add @Returns(Observable) or @Returns(Promise). For an async iterable, add @Returns(Symbol.asyncIterator)',
     );
   }
   for (const [index, { kind, decorator }] of uses.entries()) {

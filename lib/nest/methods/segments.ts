@@ -1,4 +1,5 @@
 import type { CheckedStrategy } from '../../core/strategy-type.js';
+import { STANDARD_ORDER, type StrategyKind } from '../../pipeline/define/strategy-types.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
 import { Engine } from '../../pipeline/run/engine.js';
 import type { MethodSpec } from './method-spec.js';
@@ -34,7 +35,17 @@ function levelsOf({ uses, wrapped }: MethodSpec, strategies: readonly CheckedStr
   return written.map((level, index) => {
     // One that a file or a control has added goes as far out as it can, since a retry inside a
     // transaction would write twice. A written one moves out only if the standard order demands it.
-    if (level !== undefined) around = Math.max(...written.slice(index).map((inner) => inner ?? 0));
-    return around;
+    if (level === undefined) return around;
+    const inner = written.slice(index).map((it) => it ?? 0);
+    const outermost = Math.max(...inner, ...removedInside(strategies[index] as CheckedStrategy));
+    return (around = Math.min(around, outermost));
   });
+
+  /** The levels of written strategies that have been switched off. That must not move any other. */
+  function removedInside({ kind }: CheckedStrategy): number[] {
+    const later: string[] = STANDARD_ORDER.slice(STANDARD_ORDER.indexOf(kind as StrategyKind) + 1);
+    return uses
+      .filter((use) => later.includes(use.kind) && !strategies.some((it) => it.kind === use.kind))
+      .map(({ level }) => level);
+  }
 }

@@ -1,5 +1,6 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
+import { isPlainObject } from '../../core/util/values.js';
 import type { StrategyKind } from './strategy-types.js';
 
 /**
@@ -25,10 +26,29 @@ export interface DeclaredPipeline {
    * From decorators such as `@Retry(name)`: the pipeline that each kind of strategy is taken from.
    */
   readonly borrowed?: ReadonlyMap<StrategyKind, string>;
+  /** The kinds that come from a decorator on the class, and give way to those of the method's `@Resilient`. */
+  readonly yielding?: readonly StrategyKind[];
   /** For a method reached through `super`: its overrides' pipelines, whose kinds it leaves out. */
   readonly within?: readonly string[];
   /** Cannot be looked up by name. */
   readonly hidden?: boolean;
   /** Checks the finished list of strategies against the method that will use them. */
   verify?(strategies: readonly CheckedStrategy[]): ConfigProblem[];
+}
+
+/** The same without those of its `yielding` kinds that are among `kinds`. */
+export function withoutYielded(
+  declared: DeclaredPipeline,
+  kinds: readonly string[],
+): DeclaredPipeline {
+  const stays = ([key]: [string, unknown]): boolean =>
+    !(kinds.includes(key) && declared.yielding?.some((kind) => kind === key));
+  const { definition, borrowed = [] } = declared;
+  return {
+    ...declared,
+    definition: isPlainObject(definition)
+      ? Object.fromEntries(Object.entries(definition).filter(stays))
+      : definition,
+    borrowed: new Map([...borrowed].filter(stays)),
+  };
 }

@@ -4,7 +4,7 @@ import { show } from '../../core/util/show.js';
 import { checkDefinition } from '../create-pipeline.js';
 import { durationAdvice, isTimeout } from '../define/bare-durations.js';
 import { type CheckedPipeline, pipelineSettingsOf } from '../define/checked-pipeline.js';
-import type { DeclaredPipeline } from '../define/declared-pipeline.js';
+import { type DeclaredPipeline, withoutYielded } from '../define/declared-pipeline.js';
 import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
 import { Engine } from '../run/engine.js';
 import { cycle, Inheritance, unknownPipeline } from './inheritance.js';
@@ -71,10 +71,13 @@ export class Resolver implements Findings {
     return this.results.get(declared);
   }
 
-  private resolveAnew(declared: DeclaredPipeline): ResolvedPipeline | undefined {
-    const engine = this.current.engineOf(declared.name);
+  private resolveAnew(written: DeclaredPipeline): ResolvedPipeline | undefined {
+    const engine = this.current.engineOf(written.name);
+    const recipe = this.checkRecipe(written);
+    const declared = written.yielding?.length
+      ? withoutYielded(written, this.kindsUnder(written, recipe))
+      : written;
     const checked = this.check(declared);
-    const recipe = this.checkRecipe(declared);
     const found = [...this.link(declared, engine, checked), ...this.linksIn(recipe, engine)];
     const links = found.filter((link) => link !== undefined);
     if (!checked || (declared.recipe && !recipe) || links.length < found.length) return undefined;
@@ -99,7 +102,7 @@ export class Resolver implements Findings {
       strategies,
       label,
       ...pipelineSettingsOf(recipe ?? checked),
-      declared,
+      declared: written,
       checked,
       recipe,
     };
@@ -131,6 +134,15 @@ export class Resolver implements Findings {
   private checkRecipe({ name, path, recipe }: DeclaredPipeline): CheckedPipeline | undefined {
     if (recipe === undefined) return undefined;
     return checkDefinition(recipe, path, this.problems, this.current.resolvedOf(name)?.recipe);
+  }
+
+  /** The kinds of strategy that a method has from its builder, or from a pipeline that it names or extends. */
+  private kindsUnder(declared: DeclaredPipeline, recipe: CheckedPipeline | undefined): string[] {
+    const named = this.pipelines.get(declared.base ?? '') ?? this.inheritance.parentOf(declared);
+    const strategies = named && !this.trail.includes(named) ? this.resolve(named)?.strategies : [];
+    return [...(strategies ?? []), ...(recipe?.parts ?? [])].flatMap((it) =>
+      'kind' in it ? it.kind : [],
+    );
   }
 
   private ancestorsOf(declared: DeclaredPipeline): DeclaredPipeline[] {

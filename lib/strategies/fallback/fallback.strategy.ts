@@ -63,7 +63,9 @@ class Fallback implements StrategyInstance {
     const caller = context.call.method;
     const target: unknown = caller && Reflect.get(caller.instance, method);
     if (caller && typeof target === 'function') {
-      return caller.fallBackTo(method, () => Reflect.apply(target, caller.instance, context.args));
+      return caller.fallBackTo(method, context, (args) =>
+        Reflect.apply(target, caller.instance, args),
+      );
     }
     const error = configError(
       `${this.host.pipeline ?? 'pipeline'}.fallback.method`,

@@ -1,5 +1,6 @@
 import type { Context } from '../../../core/context.js';
 import { promiseOf } from '../../../core/outcome.js';
+import { isNodeStream, isWebStream } from '../../../core/results/release.js';
 import { show } from '../../../core/util/show.js';
 import { ignore, isAsyncIterable, isThenable } from '../../../core/util/values.js';
 import { type StreamAttempt, StreamCall } from './stream-call.js';
@@ -52,7 +53,7 @@ class IteratorAttempt implements StreamAttempt {
     readonly context: Context,
     iterable: AsyncIterable<unknown>,
   ) {
-    this.source = new Source(iterable[Symbol.asyncIterator](), () => {
+    this.source = new Source(iteratorOf(iterable), () => {
       if (!context.aborted) context.call.attemptSignals.abortUnder(context.parent as Context);
     });
   }
@@ -111,8 +112,29 @@ export class IteratorCall extends StreamCall<IteratorAttempt> {
     if (source) return source;
     // A fallback or chaos supplied the result.
     const items = isAsyncIterable(result) ? result : only(result);
-    return new Source(items[Symbol.asyncIterator]());
+    return new Source(iteratorOf(items));
   }
+}
+
+/** A stream's own iterator cannot be closed before its first read, or during one. These can. */
+function iteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unknown> {
+  const closing = (close: () => unknown) => async (): Promise<IteratorResult<unknown>> => {
+    await close();
+    return { done: true, value: undefined };
+  };
+  if (isWebStream(iterable)) {
+    const reader = iterable.getReader();
+    return {
+      next: () => reader.read() as Promise<IteratorResult<unknown>>,
+      return: closing(() => reader.cancel()),
+    };
+  }
+  const iterator = iterable[Symbol.asyncIterator]();
+  if (!isNodeStream(iterable)) return iterator;
+  return {
+    next: () => iterator.next(),
+    return: closing(() => iterable.on('error', ignore).destroy()),
+  };
 }
 
 async function* only(item: unknown): AsyncGenerator<unknown> {
