@@ -15,8 +15,8 @@ const IMPORT = /^(?:import|export) (?!type )(?:[^;'"]* from )?'([^']+)';/gm;
 
 /** Whether a spec has one of those imports, itself or through the helpers that it imports. */
 export function isSlow(spec) {
-  // These run a database, and wait for real clients' own timeouts.
-  if (path.basename(path.dirname(spec)) === 'clients') return true;
+  // These run a database, and wait for real clients' sockets and timeouts.
+  if (['clients', 'http'].includes(path.basename(path.dirname(spec)))) return true;
   const files = new Set([spec]);
   for (const file of files) {
     for (const [, name] of fs.readFileSync(file, 'utf8').matchAll(IMPORT)) {
