@@ -19,6 +19,11 @@ export interface Sending {
   redirectedTo: string | undefined;
 }
 
+/** Whether redirects matter to this sending: they must be reported, or kept from a secret. */
+export function mindsRedirects({ unsafe, secrets }: Sending): boolean {
+  return unsafe || secrets.length > 0;
+}
+
 /** One request, as a particular client sends it. */
 export interface Transport<R extends { readonly status: number } = { readonly status: number }> {
   readonly request: HttpRequestDetails;

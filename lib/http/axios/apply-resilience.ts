@@ -83,7 +83,7 @@ async function adapt(
   bare: Instance,
   client: ClientSettings,
 ): Promise<AxiosResponse> {
-  // Re-entered through a third-party adapter that wraps ours: do not run the pipeline twice.
+  // An attempt comes back here through a third-party adapter that wraps ours, and has had its pipeline.
   if (isAttempt(config) || isLocal(config.url ?? '')) return sendOnce(bare, { ...config, adapter });
   const transport = new AxiosTransport(bare, adapter, config);
   try {

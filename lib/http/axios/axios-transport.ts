@@ -8,7 +8,7 @@ import { isStream } from '../body.js';
 import type { HttpRequestDetails } from '../http.options.js';
 import { readBody } from '../read-body.js';
 import { detailsOf, originOf, urlOf } from '../request-info.js';
-import type { Sending, Transport } from '../transport.js';
+import { mindsRedirects, type Sending, type Transport } from '../transport.js';
 import type { AxiosHeaders, AxiosResponse, Config, Instance } from './axios.types.js';
 import { encodeFresh, snapshotData } from './data.js';
 import { isAxiosError } from './delivery.js';
@@ -138,8 +138,8 @@ export class AxiosTransport implements Transport<AxiosResponse> {
    * pass `Authorization` on to a subdomain, and any other header to any host.
    */
   private watchRedirects(sending: Sending): Partial<Config> {
-    const { secrets, unsafe, url = this.request.url } = sending;
-    if (secrets.length === 0 && !unsafe) return {};
+    if (!mindsRedirects(sending)) return {};
+    const { secrets, url = this.request.url } = sending;
     const { beforeRedirect, sensitiveHeaders = [] } = this.config;
     return {
       ...(secrets.length > 0 && { sensitiveHeaders: [...sensitiveHeaders, ...secrets] }),

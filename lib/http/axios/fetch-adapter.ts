@@ -1,6 +1,6 @@
 import { listen } from '../../core/cancellation/caller-signal.js';
 import { followRedirects } from '../fetch/redirects.js';
-import type { Sending } from '../transport.js';
+import { mindsRedirects, type Sending } from '../transport.js';
 import type { Config } from './axios.types.js';
 
 type Send = (request: Request, options: RequestInit) => Promise<Response>;
@@ -24,7 +24,7 @@ export function watchFetchAdapter(
   data: unknown,
 ): Partial<Config> {
   const { env, fetchOptions, responseType } = config;
-  const mustWatch = sending.unsafe || sending.secrets.length > 0;
+  const mustWatch = mindsRedirects(sending);
   if (!mustWatch && responseType !== 'stream') return {};
 
   const resilienceSend: Send = (request, options) => {

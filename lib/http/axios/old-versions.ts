@@ -4,7 +4,7 @@ import { type Outcome, outcomeOf, unwrap } from '../../core/outcome.js';
 import { hasTag } from '../body.js';
 import { followRedirects } from '../fetch/redirects.js';
 import { originOf } from '../request-info.js';
-import type { Sending } from '../transport.js';
+import { mindsRedirects, type Sending } from '../transport.js';
 import type { AxiosError, AxiosResponse, Config, Instance } from './axios.types.js';
 import { relay } from './fetch-adapter.js';
 import { sendOnce } from './send-once.js';
@@ -26,8 +26,7 @@ export async function sendWatched(
   config: Config,
   sending: Sending,
 ): Promise<AxiosResponse> {
-  const mustWatch = sending.unsafe || sending.secrets.length > 0;
-  if (!mustWatch || (config.fetchOptions?.redirect ?? 'follow') !== 'follow')
+  if (!mindsRedirects(sending) || (config.fetchOptions?.redirect ?? 'follow') !== 'follow')
     return sendOnce(bare, config);
   if (isFetchAdapter(config.adapter) && (await isOld(bare)))
     return followByHand(bare, config, sending);

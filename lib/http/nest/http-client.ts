@@ -41,7 +41,7 @@ export class HttpClient {
     const input = this.resolve(pathOrUrl);
     const given = isRequest(input) ? input : undefined;
     const resilience = { bufferBody: this.bufferBody, ...init.resilience };
-    const response = await this.fetch(pathOrUrl, { ...init, resilience });
+    const response = await this.fetch(input, { ...init, resilience });
     const text = await response.text();
     const { origin, pathname } = urlOf(textOf(input));
     const request = `${(init.method ?? given?.method ?? 'GET').toUpperCase()} ${origin}${pathname}`;

@@ -52,8 +52,7 @@ function isRabbit(server: Server): boolean {
   return 'noAck' in server && 'setupChannel' in server;
 }
 
-function isServedBy({ transportId }: Server, method: BoundMethod): boolean {
-  const handler = handlerOf(method);
+function isServedBy({ transportId }: Server, { handler }: BoundMethod): boolean {
   return handlerKindOf(handler) === 'rpc' && (transportOf(handler) ?? transportId) === transportId;
 }
 
@@ -66,7 +65,7 @@ function riskOf(server: Server, method: BoundMethod): string | undefined {
     return `a message that its ${refuser.kind} refuses cannot be given back to RabbitMQ, and stays unacknowledged unless a filter or interceptor settles it; add a @Ctx() parameter`;
   }
   const isKept = strategies.some(({ traits }) => traits.callsMethod !== undefined);
-  if (isKept || !isEventHandler(handlerOf(method))) return undefined;
+  if (isKept || !isEventHandler(method.handler)) return undefined;
   const lost = `an event that its ${refuser.kind} refuses is lost`;
   const keep = 'add @Fallback({ method }) with a method that stores it';
   if (isRabbit(server)) {
@@ -74,8 +73,4 @@ function riskOf(server: Server, method: BoundMethod): string | undefined {
   }
   const name = FORGETFUL.get(server.transportId);
   return name && `${lost}, because the ${name} transport does not deliver it again; ${keep}`;
-}
-
-function handlerOf({ owner, spec }: BoundMethod): object {
-  return Reflect.get(owner.prototype, spec.key) as object;
 }

@@ -73,6 +73,11 @@ export class BoundMethod {
     return `${this.owner.name}.${String(this.spec.key)}${'.super'.repeat(this.overrides.length)}`;
   }
 
+  /** The function that Nest calls, which carries the metadata of its decorators. */
+  get handler(): object {
+    return Reflect.get(this.owner.prototype, this.spec.key) as object;
+  }
+
   get connected(): boolean {
     return this.engines.length > 0;
   }

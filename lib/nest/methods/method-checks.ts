@@ -95,8 +95,7 @@ function unsafeRepeats(method: BoundMethod, strategies: readonly CheckedStrategy
   ];
 }
 
-function handlerMetadata(key: string, { owner, spec }: BoundMethod): unknown {
-  const handler: unknown = Reflect.get(owner.prototype, spec.key);
+function handlerMetadata(key: string, { handler }: BoundMethod): unknown {
   return typeof handler === 'function' ? Reflect.getMetadata(key, handler) : undefined;
 }
 
