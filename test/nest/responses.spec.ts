@@ -2,6 +2,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Controller, Get, Next, Res } from '@nestjs/common';
 import {
+  ResilienceEvents,
   ResilienceModule,
   Resilient,
   Retry,
@@ -273,4 +274,24 @@ describe('a @Next() handler', () => {
     const get = await serveWith(Chain, { fallback: { value: 1 } }, down);
     expect((await get()).status).toBe(500);
   });
+});
+
+it('reports the calls of a handler whose cache is skipped under the pipeline that it names', async () => {
+  @Controller()
+  class Reports {
+    @Get()
+    @Resilient('files')
+    async report(@Res() response) {
+      response.end();
+    }
+  }
+  const pipelines = { files: { cache: { ttl: '1m', key: () => 1 } } };
+  const imports = [ResilienceModule.forRoot({ pipelines })];
+  const { app, request } = await serve({ imports, controllers: [Reports] });
+  const names = [];
+  app.get(ResilienceEvents).events$.subscribe(({ name, pipeline }) => {
+    if (name === 'PipelineExecuting') names.push(pipeline);
+  });
+  await request('/');
+  expect(names).toEqual(['files']);
 });

@@ -1,4 +1,4 @@
-import { Engine } from '../../pipeline/run/engine.js';
+import type { Engine } from '../../pipeline/run/engine.js';
 
 /** By the method's list of engines, which each reload replaces. */
 const copies = new WeakMap<readonly Engine[], readonly Engine[]>();
@@ -10,17 +10,13 @@ const copies = new WeakMap<readonly Engine[], readonly Engine[]>();
 export function withoutReuse(engines: readonly Engine[]): readonly Engine[] {
   let result = copies.get(engines);
   if (!result) {
-    result = engines.map((engine, level) => strip(engine, level < engines.length - 1));
+    result = engines.map(strip);
     copies.set(engines, result);
   }
   return result;
 }
 
-function strip(engine: Engine, isInnerSegment: boolean): Engine {
-  const { name, services, strategies, release } = engine;
-  const links = strategies.filter(({ traits }) => !traits.reusesResults);
-  if (links.length === strategies.length) return engine;
-  const copy = new Engine(name, services);
-  copy.configure({ links, label: name, release, isInnerSegment });
-  return copy;
+function strip(engine: Engine): Engine {
+  const links = engine.strategies.filter(({ traits }) => !traits.reusesResults);
+  return links.length === engine.strategies.length ? engine : engine.subset(links);
 }

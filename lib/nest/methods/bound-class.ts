@@ -48,7 +48,7 @@ export class BoundClass {
     for (const method of this.methods.values()) {
       const sound = checkDecorators(method.spec, method.name).length === 0;
       const resolved = sound ? registry.find(method.name) : undefined;
-      method.engines = resolved ? enginesFor(method.spec, resolved) : [];
+      method.engines = resolved ? enginesFor(method.spec, resolved.engine) : [];
     }
   }
 }

@@ -1,7 +1,6 @@
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { STANDARD_ORDER, type StrategyKind } from '../../pipeline/define/strategy-types.js';
-import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
-import { Engine } from '../../pipeline/run/engine.js';
+import type { Engine } from '../../pipeline/run/engine.js';
 import type { MethodSpec } from './method-spec.js';
 
 /**
@@ -9,17 +8,14 @@ import type { MethodSpec } from './method-spec.js';
  * our decorators. Gives one engine for each of our wrappers, innermost first. They hold no state: they
  * run the strategies of the method's one pipeline, which keeps its name, tuning and controls.
  */
-export function enginesFor(spec: MethodSpec, resolved: ResolvedPipeline): Engine[] {
-  const { engine, label } = resolved;
+export function enginesFor(spec: MethodSpec, engine: Engine): Engine[] {
   const top = spec.wrapped.length - 1;
   if (top === 0) return [engine];
   const { strategies } = engine;
   const levels = levelsOf(spec, strategies);
   return spec.wrapped.map((_, level) => {
-    const segment = new Engine(engine.name, engine.services);
     const links = strategies.filter((_, index) => levels[index] === level);
-    segment.configure({ links, label, release: engine.release, isInnerSegment: level < top });
-    return segment;
+    return engine.subset(links, level < top);
   });
 }
 

@@ -63,7 +63,7 @@ export class Engine {
   }
 
   /** A pipeline without a `release` of its own takes that of the outermost pipeline that it uses. */
-  get release(): Release | undefined {
+  private get release(): Release | undefined {
     return [this, ...this.strategies.map(({ owner }) => owner)]
       .map(({ configuration }) => configuration?.release)
       .find((it) => it !== undefined);
@@ -94,6 +94,21 @@ export class Engine {
     this.configuration = configuration;
     this.host = new Host(this.services, configuration.label ?? this.name);
     revision++;
+  }
+
+  /** An engine that runs only these of its strategies. It holds no state, and reports as this one does. */
+  subset(
+    links: readonly RunningStrategy[],
+    isInnerSegment = this.configuration?.isInnerSegment,
+  ): Engine {
+    const engine = new Engine(this.name, this.services);
+    engine.configure({
+      links,
+      label: this.configuration?.label,
+      release: this.release,
+      isInnerSegment,
+    });
+    return engine;
   }
 
   run(call: Call): Promise<unknown> {
