@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { Host } from './host.js';
+import type { Terms } from './store/peers.js';
 import type { StrategyInstance } from './strategy.js';
 
 /** Options that every strategy takes. */
@@ -32,6 +33,8 @@ export interface SettingsTraits {
   readonly needsKey?: boolean;
   /** The option, such as `budget.shared`, that asks for state in the store. */
   readonly sharedBy?: string | undefined;
+  /** The options by which it judges that state, on which replicas should agree. */
+  readonly sharedTerms?: Terms | undefined;
   /** The method of the decorated class that it calls. */
   readonly callsMethod?: string | undefined;
   /** The time that it allows a whole call, or one attempt, if that is a fixed number. */

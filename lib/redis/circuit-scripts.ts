@@ -15,7 +15,10 @@
  *
  * `{pipeline:strategy}:counts[:partition]`, a string. Expires an hour after the sampling window.
  *   JSON: { epoch, streak, buckets: [[start, total, failures], ...] }, with about ten buckets.
- *   `epoch` is the version at which the circuit last closed.
+ *   `epoch` is the version at which the circuit last closed. If replicas differ, about ten more
+ *   buckets cover the longest window. Optional: `last: { by, streak, elsewhere }`, the replica that
+ *   sent the latest batch, the streak that it left, and whether the batch before it from another
+ *   replica ended in a failure.
  *
  * Channel `circuits:{pipeline:strategy}`: one message for each change, in JSON: { previous, version,
  * cleared, circuits: [[field, record or false], ...] }.
@@ -53,6 +56,12 @@ local function entry(field, circuit)
 end
 
 local function decode(json) return json and cjson.decode(json) end
+
+-- Counts from a version that the hash has not reached have outlived it, and would refuse everyone.
+local function countsAt(key)
+  local counts = decode(redis.call('GET', key))
+  return counts and counts.epoch <= version and counts
+end
 `;
 
 /** ARGV begins with the channel. */
@@ -102,40 +111,52 @@ return cjson.encode({ version = version, born = born, circuits = circuits })
 `);
 
 /**
- * KEYS: the hash, then counts. ARGV: seen, window, then field, total, failures, leading, trailing
- * for each.
+ * KEYS: the hash, then counts. ARGV: seen, window, keep, replica, then field, total, failures,
+ * leading, trailing for each.
  */
 export const COUNT = script(`${COMMON}
-local seen, window = tonumber(ARGV[1]), tonumber(ARGV[2])
+local seen, window, keep, replica = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3]), ARGV[4]
 
 local function add(key, field, total, failures, leading, trailing)
   if seen < floor or redis.call('HEXISTS', hash, field) == 1 then return {} end
-  local counts = decode(redis.call('GET', key))
+  local counts = countsAt(key)
   if not counts or counts.epoch < floor then counts = { epoch = floor, streak = 0 } end
   if seen < counts.epoch then return {} end
 
-  local buckets, allCalls, allFailures = {}, total, failures
+  local buckets, allCalls, allFailures, since = {}, total, failures, now
   for _, bucket in ipairs(counts.buckets or {}) do
-    if now - bucket[1] < window then
+    local age, before = now - bucket[1], buckets[#buckets]
+    if age < window then
       buckets[#buckets + 1] = bucket
-      allCalls, allFailures = allCalls + bucket[2], allFailures + bucket[3]
+      allCalls, allFailures, since = allCalls + bucket[2], allFailures + bucket[3], math.min(since, bucket[1])
+    elseif before and bucket[1] - before[1] < keep / 10 then
+      before[2], before[3] = before[2] + bucket[2], before[3] + bucket[3]
+    elseif age < keep then
+      buckets[#buckets + 1] = bucket
     end
   end
-  local streak = counts.streak + leading
+
+  -- The streak shows how the latest batch ended. One that changed it unsigned was another replica's.
+  local last, elsewhere = counts.last, counts.streak > 0
+  if last and last.by == replica and last.streak == counts.streak then elsewhere = last.elsewhere end
+  local streak, current = counts.streak + leading, buckets[#buckets]
   if total > 0 then
-    if #buckets == 0 or now - buckets[#buckets][1] >= window / 10 then buckets[#buckets + 1] = { now, 0, 0 } end
-    local last = buckets[#buckets]
-    last[2], last[3] = last[2] + total, last[3] + failures
+    if not current or now - current[1] >= window / 10 then
+      current = { now, 0, 0 }
+      buckets[#buckets + 1] = current
+    end
+    current[2], current[3] = current[2] + total, current[3] + failures
     counts.buckets, counts.streak = buckets, failures == total and streak or trailing
-    redis.call('SET', key, cjson.encode(counts), 'PX', window + RETENTION)
+    counts.last = { by = replica, elsewhere = elsewhere, streak = counts.streak }
+    redis.call('SET', key, cjson.encode(counts), 'PX', keep + RETENTION)
   end
-  return { allCalls, allFailures, streak }
+  return { allCalls, allFailures, streak, elsewhere and 1 or 0, since, current and current[1] or now }
 end
 
 if head[4] and seen >= floor then redis.call('HDEL', hash, 'clean') end
 local pooled = {}
 for i = 2, #KEYS do
-  local at = 5 * i - 7
+  local at = 5 * i - 5
   pooled[i - 1] = add(KEYS[i], ARGV[at], tonumber(ARGV[at + 1]), tonumber(ARGV[at + 2]), tonumber(ARGV[at + 3]), tonumber(ARGV[at + 4]))
 end
 return { version, pooled }
@@ -143,7 +164,7 @@ return { version, pooled }
 
 /** Further ARGV: seen, and to open: wait, duration, attempts, total, failures. */
 export const SET = script(`${CHANGE_ONE}
-local last = circuit or decode(redis.call('GET', KEYS[2]))
+local last = circuit or countsAt(KEYS[2])
 if tonumber(ARGV[3]) < math.max(floor, last and last.epoch or 0) then return unchanged({ entry(field, circuit) }) end
 if not ARGV[4] then return close() end
 

@@ -6,9 +6,11 @@ import type {
   CircuitStore,
   CircuitUpdate,
   NewBreak,
+  Pooled,
   ProbeReport,
   ProbeRequest,
 } from '../core/store/circuits.js';
+import type { Span } from '../core/store/peers.js';
 import type { StateKey } from '../core/store/store.js';
 import { CLAIM, CLEAR, COUNT, READ, SET, SETTLE } from './circuit-scripts.js';
 import type { Connection } from './connection.js';
@@ -36,6 +38,13 @@ function parse<T extends CircuitUpdate | CircuitSnapshot>(json: string): T {
     reply.circuits &&
     list(reply.circuits).map(([name, record]) => [name, record ? revive(record) : undefined]);
   return { ...reply, circuits };
+}
+
+function pooledOf(row: readonly unknown[]): Pooled | undefined {
+  if (row.length === 0) return undefined;
+  // A client with `stringNumbers` gives integers as text.
+  const [total = 0, failures = 0, streak = 0, elsewhere, since = 0, bucket = 0] = row.map(Number);
+  return { total, failures, streak, failingElsewhere: elsewhere === 1, since, bucket };
 }
 
 class RedisBoard implements CircuitBoard {
@@ -77,20 +86,20 @@ class RedisBoard implements CircuitBoard {
 
   async count(
     seen: number,
-    window: number,
+    { window, keep }: Span,
     batches: readonly Batch[],
   ): ReturnType<CircuitBoard['count']> {
     const keys = [this.hash, ...batches.map(({ name }) => this.countsOf(name))];
     const each = batches.flatMap((it) => [it.name, it.total, it.failures, it.leading, it.trailing]);
-    const args = [seen, stored(window), ...each];
+    const args = [
+      seen,
+      stored(window),
+      stored(Math.max(window, keep)),
+      this.connection.replica,
+      ...each,
+    ];
     const [version, rows] = await this.connection.run<[unknown, unknown[][]]>(COUNT, keys, args);
-    // A client with `stringNumbers` gives integers as text.
-    const pooled = rows.map(([total, failures, streak]) =>
-      total === undefined
-        ? undefined
-        : { total: Number(total), failures: Number(failures), streak: Number(streak) },
-    );
-    return { version: Number(version), pooled };
+    return { version: Number(version), pooled: rows.map(pooledOf) };
   }
 
   set(seen: number, name: string, state: NewBreak | undefined): Promise<CircuitUpdate> {

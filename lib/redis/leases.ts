@@ -9,18 +9,35 @@
  * come finds its name on the channel `slots.<replica>`. A claim, of about 10 commands, covers all that
  * a replica takes and frees in one tick; one a second renews all its slots in that bulkhead.
  */
+import { performance } from 'node:perf_hooks';
 import { LEASE, type LeaseStore, type SlotHolder } from '../core/store/leases.js';
 import type { StateKey } from '../core/store/store.js';
 import type { Connection } from './connection.js';
 import { script } from './script.js';
 
 const TOPIC = 'slots.';
+/** How often a replica's claim also looks for holders without a lease. It reads every holder. */
+const AUDIT_EVERY = 1500;
 
-/** ARGV: holder, limit, held, wanted, waits (0 or 1), the start of the channels' names. */
+/** ARGV: holder, limit, held, wanted, waits (0 or 1), the start of the channels' names, audits (0 or 1). */
 const CLAIM = script(`
 local slots, leases, line = KEYS[1], KEYS[2], KEYS[3]
 local holder, limit, held, wanted = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
 local function whole(number) return string.format('%d', number) end
+
+-- If the leases were evicted, a holder that has died would never lapse. So each gets a new lease.
+if ARGV[7] == '1' then
+  local leased = { total = true }
+  for _, other in ipairs(redis.call('ZRANGE', leases, 0, -1)) do leased[other] = true end
+  for _, others in ipairs({ redis.call('HKEYS', slots), redis.call('ZRANGE', line, 0, -1) }) do
+    for _, other in ipairs(others) do
+      if not leased[other] then
+        redis.call('ZADD', leases, whole(now + ${LEASE}), other)
+        redis.call('PEXPIRE', leases, ${LEASE})
+      end
+    end
+  end
+end
 
 local lapsed = redis.call('ZRANGEBYSCORE', leases, '-inf', whole(now))
 for _, other in ipairs(lapsed) do
@@ -87,13 +104,17 @@ export class RedisLeases implements LeaseStore {
     const name = `${connection.replica}.${this.holders}`;
     const keys = ['slots', 'leases', 'line'].map((kind) => connection.keys.state(key, kind));
     const channels = connection.keys.channel(TOPIC);
+    let auditedAt = -Infinity;
     return {
       async claim({ limit, held, wanted, waits }) {
         // Listen before claiming: the wake-up uses another connection, and may overtake the reply.
         if (waits) inLine.set(name, wake);
         let stays = false;
         try {
-          const args = [name, limit, held, wanted, Number(waits), channels];
+          const now = performance.now();
+          const audits = now - auditedAt >= AUDIT_EVERY;
+          if (audits) auditedAt = now;
+          const args = [name, limit, held, wanted, Number(waits), channels, Number(audits)];
           const granted = Number(await connection.run(CLAIM, keys, args));
           stays = waits && granted < wanted;
           return granted;

@@ -5,6 +5,7 @@ import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
 import type { Services } from '../core/services.js';
+import { Roster } from '../core/store/roster.js';
 import type { ResilienceStore, StoreSession } from '../core/store/store.js';
 import type { Duration } from '../core/time/duration.js';
 import { isObject } from '../core/util/values.js';
@@ -15,6 +16,7 @@ import { RedisControls } from './controls.js';
 import { Keys } from './keys.js';
 import { RedisLeases } from './leases.js';
 import { RedisRates } from './rates.js';
+import { RedisRoster } from './roster.js';
 
 export interface RedisStoreOptions {
   /**
@@ -82,6 +84,7 @@ export class RedisStore implements ResilienceStore {
       leases: new RedisLeases(link),
       budgets: new RedisBudgets(link),
       controls: new RedisControls(link),
+      roster: new Roster(link, new RedisRoster(link)),
     });
   }
 }

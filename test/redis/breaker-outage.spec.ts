@@ -101,14 +101,18 @@ describeWithRedis('a shared breaker while Redis fails', () => {
   it.each([
     ['still runs', '1m', 'open'],
     ['is over', 1, 'closed'],
-  ])('after an outage, shares a break that %s (%s) as %s', async (_, breakDuration, state) => {
-    const [a, b] = [await join({ breakDuration }), await join({ breakDuration })];
-    await redis.kill();
-    await hear('OnStoreLost', a, b);
-    await a.fail();
-    await redis.start();
-    await hear('OnStoreRecovered', a, b);
-    await allBecome(state, a, b);
-    expect(b.changes()).toEqual(state === 'open' ? ['Opened'] : []);
-  });
+  ])(
+    'after an outage, keeps to itself a break that %s (%s), as %s',
+    async (_, breakDuration, state) => {
+      const [a, b] = [await join({ breakDuration }), await join({ breakDuration })];
+      await redis.kill();
+      await hear('OnStoreLost', a, b);
+      await a.fail();
+      await redis.start();
+      await hear('OnStoreRecovered', a, b);
+      await sleep(300);
+      await allBecome(state, a);
+      expect(b.changes()).toEqual([]);
+    },
+  );
 });

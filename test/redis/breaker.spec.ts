@@ -7,7 +7,6 @@ import { succeeds, until } from '../support/until.js';
 
 jest.setTimeout(60_000);
 
-/** A break that ends before its replica gets to publish it is dropped, so it must outlast a stall. */
 const SHORT_BREAK = '1s';
 
 describeWithRedis('a breaker shared by several processes', () => {

@@ -72,6 +72,8 @@ describeWithRedis('a RedisStore on a Cluster of three', () => {
     await until(
       succeeds(async () => expect(await storeEvents(replica)).toEqual(['OnStoreRecovered'])),
     );
-    expect(await admitted(replica, 'mail', 12)).toBe(10);
+    expect([await admitted(replica, 'mail', 12), await admitted(replica, 'tax', 12)]).toEqual([
+      0, 10,
+    ]);
   });
 });

@@ -58,8 +58,8 @@ describeWithRedis('a RedisStore whose server goes away', () => {
       await end();
       await hears('OnStoreRecovered');
 
-      expect(await (await replica()).admitted(2)).toBe(2);
-      expect(await admitted(20)).toBe(1);
+      expect(await admitted(20)).toBe(0);
+      expect(await redis.admin.llen('resilience:v1:{limited:rateLimiter}:sliding-window')).toBe(3);
       expect(events).toEqual(['OnStoreLost', 'OnStoreRecovered']);
     });
 
@@ -67,10 +67,10 @@ describeWithRedis('a RedisStore whose server goes away', () => {
       await begin();
       const { admitted, hears } = await replica();
       expect(ourLogs().filter(({ message }) => message.includes('OnStoreLost'))).toHaveLength(1);
-      expect(await admitted(5)).toBe(3);
+      expect(await admitted(2)).toBe(2);
       await end();
       await hears('OnStoreRecovered');
-      expect(await (await replica()).admitted(3)).toBe(3);
+      expect(await (await replica()).admitted(3)).toBe(1);
       expect(await admitted(1)).toBe(0);
     });
 

@@ -2,6 +2,7 @@ import type { Context } from '../context.js';
 import type { Host } from '../host.js';
 import { duration, flag, numberFrom } from '../schema/fields.js';
 import { section, type SettingsOf } from '../schema/section.js';
+import { termsOf } from '../store/peers.js';
 import type { Retention } from '../strategy.js';
 import type { SettingsTraits } from '../strategy-type.js';
 import type { Duration } from '../time/duration.js';
@@ -34,6 +35,7 @@ export function budgetTraits(budget: BudgetSettings | undefined): SettingsTraits
   return {
     partitioned: budget !== undefined,
     sharedBy: budget?.shared ? 'budget.shared' : undefined,
+    sharedTerms: budget?.shared ? termsOf(budget, 'ratio', 'minPerSecond', 'window') : undefined,
   };
 }
 
@@ -69,14 +71,15 @@ export class Budget {
     return this.attempts.expire(this.host.clock.now()).total > 0 ? 'recent' : 'idle';
   }
 
-  protected hasRoom(now: number): boolean {
+  /** @param replicas How many replicas, each judging its own attempts, divide the reserve. */
+  protected hasRoom(now: number, replicas = 1): boolean {
     const { total, marked: extra } = this.attempts.expire(now);
-    return this.allowsAnother(total - extra, extra);
+    return this.allowsAnother(total - extra, extra, replicas);
   }
 
-  protected allowsAnother(first: number, extra: number): boolean {
+  protected allowsAnother(first: number, extra: number, replicas = 1): boolean {
     const { ratio, minPerSecond, window } = this.settings;
-    const reserve = minPerSecond === 0 ? 0 : (minPerSecond * window) / 1000;
+    const reserve = minPerSecond === 0 ? 0 : (minPerSecond * window) / 1000 / replicas;
     // The margin keeps 0.29 × 100, which is 28.999…, from allowing only 28.
     return extra + 1 <= ratio * first + reserve + 1e-9;
   }

@@ -1,4 +1,5 @@
 import * as field from '../schema/fields.js';
+import type { Terms } from '../store/peers.js';
 import type { Finding, SettingsTraits } from '../strategy-type.js';
 import type { Duration } from '../time/duration.js';
 
@@ -27,14 +28,15 @@ export function* reviewQueue({ queueLimit, queueTimeout }: QueueSettings): Itera
 }
 
 /** The traits that a bulkhead and a rate limiter have in common. */
-export function limiterTraits({
-  queueLimit,
-  shared,
-}: QueueSettings & { shared?: boolean | undefined }): SettingsTraits {
+export function limiterTraits(
+  { queueLimit, shared }: QueueSettings & { shared?: boolean | undefined },
+  terms: Terms,
+): SettingsTraits {
   // A shared limit keeps every call waiting, at least for the store's answer.
   return {
     partitioned: true,
     queues: queueLimit > 0 || shared,
     sharedBy: shared ? 'shared' : undefined,
+    sharedTerms: shared ? terms : undefined,
   };
 }

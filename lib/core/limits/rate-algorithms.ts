@@ -5,15 +5,23 @@ export interface RateLimits {
   readonly burst?: number | undefined;
 }
 
+/** Permits that count, oldest first: when they were spent, and how many. */
+export type Spending = readonly (readonly [at: number, count: number])[];
+
+/** The most groups into which a sliding window sums up its permits. */
+export const SPENDING_GROUPS = 8;
+
 /**
  * Keeps account of spent permits. It is given the limits on each use, so a reload can change them.
  */
 export interface Algorithm {
   /** Milliseconds until there is a permit; 0 if there is one now. */
   waitAt(now: number, limits: RateLimits): number;
-  spend(now: number): void;
+  spend(now: number, count?: number): void;
   /** The permits that still count against the limit. */
   spentAt(now: number, limits: RateLimits): number;
+  /** The same permits in a few groups, from which `replay` makes an account no more lenient. */
+  spendingAt(now: number, limits: RateLimits): Spending;
 }
 
 /** Remembers when each permit was spent, so that no window, wherever it starts, holds too many. */
@@ -26,8 +34,18 @@ class SlidingWindow implements Algorithm {
     return limits.window - (now - (this.times.at(-limits.permitLimit) ?? now));
   }
 
-  spend(now: number): void {
-    this.times.push(now);
+  spend(now: number, count = 1): void {
+    for (let index = 0; index < count; index++) this.times.push(now);
+  }
+
+  spendingAt(now: number, limits: RateLimits): Spending {
+    const spent = this.spentAt(now, limits);
+    const groups = Math.min(spent, SPENDING_GROUPS);
+    const upTo = (group: number): number => Math.floor((spent * group) / groups);
+    return Array.from({ length: groups }, (_, group) => [
+      this.times[this.oldest + upTo(group + 1) - 1] ?? now,
+      upTo(group + 1) - upTo(group),
+    ]);
   }
 
   spentAt(now: number, { window }: RateLimits): number {
@@ -52,8 +70,13 @@ class FixedWindow implements Algorithm {
       : limits.window - (now - this.startedAt);
   }
 
-  spend(now: number): void {
-    if (this.spent++ === 0) this.startedAt = now;
+  spend(now: number, count = 1): void {
+    if (this.spent === 0) this.startedAt = now;
+    this.spent += count;
+  }
+
+  spendingAt(now: number, limits: RateLimits): Spending {
+    return this.spentAt(now, limits) > 0 ? [[this.startedAt, this.spent]] : [];
   }
 
   spentAt(now: number, { window }: RateLimits): number {
@@ -74,9 +97,13 @@ class TokenBucket implements Algorithm {
     return short < 1e-9 ? 0 : (short * window) / permitLimit;
   }
 
-  spend(now: number): void {
-    this.missing++;
+  spend(now: number, count = 1): void {
+    this.missing += count;
     this.countedAt = now;
+  }
+
+  spendingAt(now: number, limits: RateLimits): Spending {
+    return this.spentAt(now, limits) > 0 ? [[now, this.missing]] : [];
   }
 
   spentAt(now: number, { permitLimit, window }: RateLimits): number {
@@ -91,3 +118,13 @@ export const ALGORITHMS: Record<RateLimits['algorithm'], new () => Algorithm> = 
   'fixed-window': FixedWindow,
   'token-bucket': TokenBucket,
 };
+
+/** A new account, in which these permits have been spent. */
+export function replay(spending: Spending, limits: RateLimits): Algorithm {
+  const algorithm = new ALGORITHMS[limits.algorithm]();
+  for (const [at, count] of spending) {
+    algorithm.spentAt(at, limits);
+    algorithm.spend(at, count);
+  }
+  return algorithm;
+}

@@ -2,6 +2,7 @@ import type { Context } from '../context.js';
 import type { Host } from '../host.js';
 import type { Attempts } from '../store/budgets.js';
 import { CoalescedTask } from '../store/coalesced-task.js';
+import type { Peers } from '../store/peers.js';
 import type { StoreSession } from '../store/store.js';
 import { storeOf } from '../store/store-queue.js';
 import { scheduleInBackground } from '../time/clock.js';
@@ -13,6 +14,7 @@ const NONE: Attempts = { first: 0, extra: 0 };
 /** Sends this replica's counts and fetches the fleet's, in the background. It outlives a reload. */
 class Pool {
   readonly store: StoreSession;
+  readonly peers: Peers;
   private readonly task = new CoalescedTask(() => this.report());
   private unsent = { ...NONE };
   private sending = NONE;
@@ -26,6 +28,7 @@ class Pool {
     private readonly host: Host,
   ) {
     this.store = storeOf(host);
+    this.peers = this.store.roster.peersOf(host.stateKey);
   }
 
   /** The fleet's totals plus this replica's newer attempts; `undefined` if the totals are stale. */
@@ -68,7 +71,8 @@ class Pool {
     this.sending = this.unsent;
     this.unsent = { ...NONE };
     try {
-      this.fleet = await this.store.budgets.pool(this.host.stateKey, this.window, this.sending);
+      const span = { window: this.window, keep: this.peers.largest('window') };
+      this.fleet = await this.store.budgets.pool(this.host.stateKey, span, this.sending);
       this.heardAt = this.host.clock.now();
     } catch {
       // Drop the counts: if they were sent later, the store would count them as recent.
@@ -104,7 +108,8 @@ class SharedBudget extends Budget {
     const { available, onFailure } = this.pool.store;
     if (!available && onFailure !== 'local') return onFailure === 'allow';
     const totals = available ? this.pool.totalsAt(now) : undefined;
-    return totals ? this.allowsAnother(totals.first, totals.extra) : super.hasRoom(now);
+    if (totals) return this.allowsAnother(totals.first, totals.extra);
+    return super.hasRoom(now, available ? 1 : this.pool.peers.count);
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Span } from './peers.js';
 import type { StateKey } from './store.js';
 
 export interface Attempts {
@@ -8,5 +9,5 @@ export interface Attempts {
 
 export interface BudgetStore {
   /** Adds a replica's latest attempts, and gives those of all replicas in the window. */
-  pool(key: StateKey, window: number, attempts: Attempts): Promise<Attempts>;
+  pool(key: StateKey, span: Span, attempts: Attempts): Promise<Attempts>;
 }

@@ -1,3 +1,4 @@
+import type { Span } from './peers.js';
 import type { StateKey } from './store.js';
 
 /** A circuit that is not closed. Times are in milliseconds. */
@@ -56,6 +57,11 @@ export interface Pooled {
   readonly failures: number;
   /** Consecutive failures across the fleet, up to and including the batch's `leading` ones. */
   readonly streak: number;
+  /** Whether the latest batch from any other replica ended in a failure. */
+  readonly failingElsewhere: boolean;
+  /** The start of the oldest bucket that was counted, and of the one that took the batch. */
+  readonly since: number;
+  readonly bucket: number;
 }
 
 export interface ProbeRequest {
@@ -80,7 +86,7 @@ export interface CircuitBoard {
   read(seen: number): Promise<CircuitSnapshot>;
   count(
     seen: number,
-    window: number,
+    span: Span,
     batches: readonly Batch[],
   ): Promise<{ version: number; pooled: (Pooled | undefined)[] }>;
   /** Opens the circuit or, if `state` is undefined, closes it. */

@@ -11,6 +11,8 @@ export abstract class StoreLink {
   /** False while the store is known to be unavailable. Every request then rejects at once. */
   available = true;
   closed = false;
+  /** How many outages have ended. */
+  recoveries = 0;
   /** How many `hold`s are open. See `hold`. */
   protected holds = 0;
   private readonly hooks = {
@@ -55,6 +57,7 @@ export abstract class StoreLink {
   abstract close(): Promise<void>;
 
   protected async runHooks(moment: keyof StoreLink['hooks']): Promise<void> {
+    if (moment === 'recovery') this.recoveries++;
     await Promise.allSettled([...this.hooks[moment]].map(async (hook) => await hook()));
   }
 

@@ -1,8 +1,27 @@
-import type { RateLimits } from '../limits/rate-algorithms.js';
+import type { RateLimits, Spending } from '../limits/rate-algorithms.js';
+import type { Peers } from './peers.js';
 import type { StateKey } from './store.js';
 
-export interface PermitRequest {
+/** What the whole fleet has spent. Times are milliseconds on the store's clock. */
+export interface Balance {
+  readonly now: number;
+  readonly spending: Spending;
+}
+
+export interface RateRequest {
   readonly limits: RateLimits;
+  /** The store keeps what they have spent, also where it no longer counts under `limits`. */
+  readonly peers: Peers;
+}
+
+export interface Settlement extends RateRequest {
+  /** The `spending` of the last balance. If the store has lost any of it, it is put back. */
+  readonly known: Spending;
+  /** Permits spent without the store. Their times are relative to now, and so negative. */
+  readonly unreported: Spending;
+}
+
+export interface PermitRequest extends RateRequest {
   readonly count: number;
   /** If permits run short and the next comes within this many milliseconds, it may be booked. */
   readonly patience: number;
@@ -21,6 +40,8 @@ export interface PermitGrant {
    * every replica with a queue would ask for each permit, and all but one would fail.
    */
   readonly booking?: Booking | undefined;
+  /** Absent from a store that is never away. */
+  readonly balance?: Balance;
 }
 
 export interface Booking {
@@ -31,4 +52,6 @@ export interface Booking {
 export interface RateStore {
   /** Spends as many of the permits as the limits allow. */
   take(key: StateKey, request: PermitRequest): Promise<PermitGrant>;
+  /** With nothing to settle it only reads. Absent from a store that is never away. */
+  settle?(key: StateKey, settlement: Settlement): Promise<Balance>;
 }

@@ -5,6 +5,7 @@ import type { ControlStore } from './controls.js';
 import type { LeaseStore } from './leases.js';
 import type { StoreLink } from './link.js';
 import type { RateStore } from './rates.js';
+import type { Roster } from './roster.js';
 
 /** Where `shared` strategies keep their state: a `RedisStore` or a `MemoryStore`. */
 export interface ResilienceStore {
@@ -35,6 +36,7 @@ export interface Facets {
   readonly leases: LeaseStore;
   readonly budgets: BudgetStore;
   readonly controls: ControlStore;
+  readonly roster: Roster;
 }
 
 /** One application's use of a store. */

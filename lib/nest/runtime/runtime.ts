@@ -29,6 +29,7 @@ import { AppValidator, type ValidationResult } from './app-validator.js';
 import { ModuleChaosGate } from './chaos-gate.js';
 import type { RootConfig } from './root-config.js';
 import { RuntimeView } from './runtime-view.js';
+import { sharedStrategiesOf, warningOnce } from './shared-terms.js';
 
 /**
  * How far start-up has come. `loading`: no complete, valid set of definitions has been seen yet.
@@ -108,6 +109,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
       throw error;
     }
     await this.services.store?.start();
+    await this.services.store?.roster.start(warningOnce(this.log));
     this.chaos.announce(this.logger, this.registry);
   }
 
@@ -241,6 +243,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     const lines = new Set(warnings.map(describeProblem));
     for (const line of lines) if (!this.warned.has(line)) this.log.write('Warning', line);
     this.warned = lines;
+    this.services.store?.roster.declare(sharedStrategiesOf(registry));
     this.fleet?.pipelinesChanged();
     return changed;
   }

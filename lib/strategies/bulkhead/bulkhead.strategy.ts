@@ -3,6 +3,7 @@ import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.j
 import type { Host } from '../../core/host.js';
 import { limiterTraits, reviewQueue } from '../../core/limits/queue-options.js';
 import type { Answer } from '../../core/limits/wait-queue.js';
+import { termsOf } from '../../core/store/peers.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
@@ -91,7 +92,7 @@ export const bulkhead = strategyType({
   kind: 'bulkhead',
   name: 'Bulkhead',
   schema: bulkheadSchema,
-  traitsFor: limiterTraits,
+  traitsFor: (settings) => limiterTraits(settings, termsOf(settings, 'permitLimit')),
   review: (settings) => ({ alone: () => reviewQueue(settings) }),
   create: (settings, host, previous: Bulkhead | undefined) => {
     if (settings.shared) return new SharedBulkhead(settings, host, previous);

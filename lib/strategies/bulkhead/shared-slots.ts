@@ -118,8 +118,8 @@ export class SharedSlots {
 
   private takeAlone(): boolean {
     const { onFailure } = this.store;
-    const fits =
-      onFailure === 'local' ? this.own.taken < this.settings.permitLimit : onFailure === 'allow';
+    const share = this.settings.permitLimit / this.store.roster.peersOf(this.host.stateKey).count;
+    const fits = onFailure === 'local' ? this.own.taken < share : onFailure === 'allow';
     if (fits) this.occupy();
     return fits;
   }

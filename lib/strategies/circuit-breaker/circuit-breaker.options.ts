@@ -4,6 +4,7 @@ import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
+import { type Terms, termsOf } from '../../core/store/peers.js';
 import type { Review, StrategyOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable, Callback } from '../../core/util/values.js';
@@ -102,6 +103,18 @@ export const circuitBreakerSchema = section(
 );
 
 export type CircuitBreakerSettings = SettingsOf<typeof circuitBreakerSchema>;
+
+export function termsOfBreaker(settings: CircuitBreakerSettings): Terms {
+  const { consecutiveFailures = 'none' } = settings;
+  const counting = ['failureRatio', 'minimumThroughput', 'samplingDuration'] as const;
+  return termsOf(
+    { ...settings, consecutiveFailures },
+    'consecutiveFailures',
+    ...(settings.consecutiveFailures ? [] : counting),
+    'breakDuration',
+    'halfOpenProbes',
+  );
+}
 
 export const reviewCircuitBreaker = (settings: CircuitBreakerSettings): Review => ({
   *aroundTimeout(timeout) {

@@ -13,6 +13,7 @@ import {
   circuitBreakerSchema,
   type CircuitBreakerSettings,
   reviewCircuitBreaker,
+  termsOfBreaker,
 } from './circuit-breaker.options.js';
 import { type Place, SettleOrder } from './settle-order.js';
 import { SharedCircuit } from './shared/shared-circuit.js';
@@ -186,7 +187,10 @@ export const circuitBreaker = strategyType({
   kind: 'circuitBreaker',
   name: 'CircuitBreaker',
   schema: circuitBreakerSchema,
-  traitsFor: ({ shared }) => ({ partitioned: true, sharedBy: shared ? 'shared' : undefined }),
+  traitsFor: (settings) => ({
+    partitioned: true,
+    ...(settings.shared && { sharedBy: 'shared', sharedTerms: termsOfBreaker(settings) }),
+  }),
   review: reviewCircuitBreaker,
   create: (settings, host, previous: CircuitBreaker | undefined) =>
     new CircuitBreaker(settings, host, previous),

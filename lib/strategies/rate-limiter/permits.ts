@@ -1,5 +1,5 @@
 import type { Host } from '../../core/host.js';
-import { type Algorithm, ALGORITHMS } from '../../core/limits/rate-algorithms.js';
+import { type Algorithm, ALGORITHMS, type Spending } from '../../core/limits/rate-algorithms.js';
 import { WaitQueue } from '../../core/limits/wait-queue.js';
 import { detached } from '../../core/util/detached.js';
 import type { RateLimiterSettings } from './rate-limiter.options.js';
@@ -23,6 +23,10 @@ export class Permits {
     return this.algorithm.spentAt(this.host.clock.now(), this.limits);
   }
 
+  get spending(): Spending {
+    return this.algorithm.spendingAt(this.host.clock.now(), this.limits);
+  }
+
   /** Milliseconds until the next permit. */
   get wait(): number {
     return this.algorithm.waitAt(this.host.clock.now(), this.limits);
@@ -34,7 +38,7 @@ export class Permits {
       // Carry the spent permits over to the new algorithm, as if they were spent just now.
       const now = this.host.clock.now();
       this.algorithm = new ALGORITHMS[limits.algorithm]();
-      for (let count = 0; count < spent; count++) this.algorithm.spend(now);
+      this.algorithm.spend(now, Math.ceil(spent));
     }
     this.limits = limits;
     this.admitWaiting();
@@ -47,7 +51,7 @@ export class Permits {
     return this.queue.size === 0 && this.take();
   }
 
-  /** Counts a permit that the store has given. */
+  /** Counts a permit of a shared limit. */
   record(): void {
     const now = this.host.clock.now();
     this.algorithm.spentAt(now, this.limits);

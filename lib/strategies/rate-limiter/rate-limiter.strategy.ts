@@ -3,6 +3,7 @@ import { RateLimiterRejectedError, type RejectionReason } from '../../core/error
 import type { Host } from '../../core/host.js';
 import { limiterTraits } from '../../core/limits/queue-options.js';
 import type { Answer } from '../../core/limits/wait-queue.js';
+import { termsOf } from '../../core/store/peers.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Permits } from './permits.js';
@@ -11,7 +12,7 @@ import {
   type RateLimiterSettings,
   reviewRateLimiter,
 } from './rate-limiter.options.js';
-import { SharedPermits } from './shared-permits.js';
+import { SharedPermits } from './shared/shared-permits.js';
 
 class RateLimiter implements StrategyInstance {
   protected readonly permits: Permits;
@@ -87,6 +88,10 @@ class SharedRateLimiter extends RateLimiter {
   override execute(next: Next<Context>, context: Context): Promise<unknown> {
     return this.after(this.shared.take(context), this.shared, next, context);
   }
+
+  dispose(): void {
+    this.shared.retire();
+  }
 }
 
 export const rateLimiter = strategyType({
@@ -94,8 +99,15 @@ export const rateLimiter = strategyType({
   name: 'RateLimiter',
   schema: rateLimiterSchema,
   traits: { waits: true },
-  traitsFor: limiterTraits,
+  traitsFor: (settings) => {
+    const burst = settings.algorithm === 'token-bucket' ? (settings.burst ?? 'default') : undefined;
+    const terms = termsOf({ ...settings, burst }, 'algorithm', 'permitLimit', 'window', 'burst');
+    return limiterTraits(settings, terms);
+  },
   review: reviewRateLimiter,
-  create: (settings, host, previous: RateLimiter | undefined) =>
-    new (settings.shared ? SharedRateLimiter : RateLimiter)(settings, host, previous),
+  create: (settings, host, previous: RateLimiter | undefined) => {
+    if (settings.shared) return new SharedRateLimiter(settings, host, previous);
+    if (previous instanceof SharedRateLimiter) previous.dispose();
+    return new RateLimiter(settings, host, previous);
+  },
 });

@@ -1,4 +1,3 @@
-import { RollingWindow } from '../../limits/rolling-window.js';
 import type { Clock } from '../../time/clock.js';
 import { detached } from '../../util/detached.js';
 import {
@@ -13,8 +12,10 @@ import {
   type ProbeReport,
   type ProbeRequest,
 } from '../circuits.js';
+import type { Span } from '../peers.js';
 import { stateId, type StateKey } from '../store.js';
 import type { MemoryLink } from './memory-link.js';
+import { PooledWindow } from './pooled-window.js';
 
 type Listener = (update: CircuitUpdate) => void;
 
@@ -29,8 +30,10 @@ interface Break extends NewBreak {
 interface Entry {
   readonly epoch: number;
   readonly break: Break | undefined;
-  readonly window: RollingWindow;
+  readonly window: PooledWindow;
   streak: number;
+  /** Who sent the latest batch, and what it was told. */
+  last?: { readonly by: string; readonly failingElsewhere: boolean };
   expiresAt: number;
 }
 
@@ -49,18 +52,18 @@ class Breaker {
     return [...this.entries.keys()].map((name) => [name, this.record(name)]);
   }
 
-  count(seen: number, length: number, batch: Batch): Pooled | undefined {
+  count(seen: number, span: Span, batch: Batch, by: string): Pooled | undefined {
     const { name, total, failures, leading, trailing } = batch;
     const entry = this.entries.get(name) ?? this.newEntry(this.floor, undefined);
     if (entry.break || seen < entry.epoch) return undefined;
-    const now = this.clock.now();
-    const { window } = entry;
-    window.length = length;
-    for (let call = 0; call < total; call++) window.add(now, call < failures);
+    const { marked, ...counts } = entry.window.add(this.clock.now(), span, total, failures);
+    const { last } = entry;
     const streak = entry.streak + leading;
+    const failingElsewhere = last?.by === by ? last.failingElsewhere : entry.streak > 0;
+    if (total > 0) entry.last = { by, failingElsewhere };
     entry.streak = failures === total ? streak : trailing;
-    this.keep(name, entry, length);
-    return { total: window.expire(now).total, failures: window.marked, streak };
+    this.keep(name, entry, Math.max(span.window, span.keep));
+    return { ...counts, failures: marked, streak, failingElsewhere };
   }
 
   set(seen: number, name: string, state: NewBreak | undefined): CircuitUpdate {
@@ -100,7 +103,7 @@ class Breaker {
   }
 
   private newEntry(epoch: number, opened: Break | undefined): Entry {
-    return { epoch, break: opened, window: new RollingWindow(0), streak: 0, expiresAt: 0 };
+    return { epoch, break: opened, window: new PooledWindow(), streak: 0, expiresAt: 0 };
   }
 
   private keep(name: string, entry: Entry, needed: number): void {
@@ -159,8 +162,8 @@ export class MemoryCircuits implements CircuitStore {
         const circuits = seen === version ? undefined : breaker.circuits();
         return Promise.resolve({ version, born: 0, circuits });
       },
-      count: (seen, window, batches) => {
-        const pooled = batches.map((batch) => breaker.count(seen, window, batch));
+      count: (seen, span, batches) => {
+        const pooled = batches.map((batch) => breaker.count(seen, span, batch, this.link.replica));
         return Promise.resolve({ version: breaker.version, pooled });
       },
       set: (seen, name, state) => Promise.resolve(breaker.set(seen, name, state)),

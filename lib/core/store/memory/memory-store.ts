@@ -1,4 +1,5 @@
 import type { Services } from '../../services.js';
+import { Roster } from '../roster.js';
 import type { ResilienceStore, StoreSession } from '../store.js';
 import { MemoryBudgets } from './budgets.js';
 import { MemoryCircuits } from './circuits.js';
@@ -6,6 +7,7 @@ import { MemoryControls } from './controls.js';
 import { MemoryLeases } from './leases.js';
 import { MemoryLink } from './memory-link.js';
 import { MemoryRates } from './rates.js';
+import { MemoryRoster } from './roster.js';
 
 /**
  * Keeps shared state in this process, for development and tests. Applications that are given the
@@ -24,6 +26,7 @@ export class MemoryStore implements ResilienceStore {
       leases: new MemoryLeases(link),
       budgets: new MemoryBudgets(link),
       controls: new MemoryControls(link),
+      roster: new Roster(link, new MemoryRoster(link)),
     });
   }
 }

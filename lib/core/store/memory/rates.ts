@@ -1,4 +1,5 @@
 import { type Algorithm, ALGORITHMS, type RateLimits } from '../../limits/rate-algorithms.js';
+import type { Peers } from '../peers.js';
 import type { PermitGrant, PermitRequest, RateStore } from '../rates.js';
 import { stateId, type StateKey } from '../store.js';
 import type { MemoryLink } from './memory-link.js';
@@ -6,36 +7,67 @@ import { SweptMap } from './swept-map.js';
 
 interface Account {
   readonly algorithm: Algorithm;
-  limits: RateLimits;
+  readonly limits: RateLimits;
 }
+
+type Rate = Partial<Record<'permitLimit' | 'window', unknown>>;
+
+const sameRate = (one: Rate, other: Rate): boolean =>
+  Number(one.permitLimit) === Number(other.permitLimit) &&
+  Number(one.window) === Number(other.window);
 
 /** Rate limits in memory. It never books a permit ahead, since asking again costs no round trip. */
 export class MemoryRates implements RateStore {
-  private readonly accounts: SweptMap<Account>;
+  /** A limit has an account for each rate that its replicas have, the latest used first. */
+  private readonly limits: SweptMap<Account[]>;
 
   constructor(private readonly link: MemoryLink) {
-    this.accounts = link.shared('rates', () => new SweptMap<Account>());
+    this.limits = link.shared('rates', () => new SweptMap<Account[]>());
   }
 
-  take(key: StateKey, { limits, count, spent, previous }: PermitRequest): Promise<PermitGrant> {
+  take(key: StateKey, request: PermitRequest): Promise<PermitGrant> {
+    const { limits, peers, count, spent, previous } = request;
     const now = this.link.services.clock.now();
-    const before = previous ? this.open(key, previous, now).spentAt(now, previous) : 0;
-    const algorithm = this.open(key, limits, now);
-    const carried = Math.max(spent, before) - algorithm.spentAt(now, limits);
-    for (let index = 0; index < carried; index++) algorithm.spend(now);
+    const before = previous && this.open(key, previous, peers, now)[0].algorithm;
+    const [{ algorithm }, ...others] = this.open(key, limits, peers, now);
+    const least = Math.max(spent, before?.spentAt(now, previous ?? limits) ?? 0);
+    const carried = Math.ceil(least - algorithm.spentAt(now, limits));
+    if (carried > 0) algorithm.spend(now, carried);
 
     let granted = 0;
     for (; granted < count && algorithm.waitAt(now, limits) <= 0; granted++) algorithm.spend(now);
+    for (const other of others) charge(other, granted, now);
     return Promise.resolve({ granted, wait: algorithm.waitAt(now, limits) });
   }
 
-  private open(key: StateKey, limits: RateLimits, now: number): Algorithm {
-    const account = this.accounts.obtain(
+  private open(
+    key: StateKey,
+    limits: RateLimits,
+    peers: Peers,
+    now: number,
+  ): [Account, ...Account[]] {
+    const accounts = this.limits.obtain(
       limits.algorithm + stateId(key),
-      () => ({ algorithm: new ALGORITHMS[limits.algorithm](), limits }),
-      (other) => other.algorithm.spentAt(now, other.limits) === 0,
+      () => [],
+      (all) => all.every((it) => it.algorithm.spentAt(now, it.limits) === 0),
     );
-    account.limits = limits;
-    return account.algorithm;
+    const own = accounts.find((it) => sameRate(it.limits, limits));
+    // A new rate starts from a copy of the latest account, so that a reload keeps what was spent.
+    const algorithm =
+      own?.algorithm ??
+      Object.assign(new ALGORITHMS[limits.algorithm](), structuredClone(accounts[0]?.algorithm));
+    const others = accounts.filter(
+      (it) => it !== own && peers.differing.some((terms) => sameRate(terms, it.limits)),
+    );
+    accounts.splice(0, Infinity, { algorithm, limits }, ...others);
+    return accounts as [Account, ...Account[]];
   }
+}
+
+/** Counts permits that were spent at another rate. They can empty a bucket, but put it in no debt. */
+function charge({ algorithm, limits }: Account, count: number, now: number): void {
+  const spent = algorithm.spentAt(now, limits);
+  const isBucket = limits.algorithm === 'token-bucket';
+  const room = isBucket ? (limits.burst ?? limits.permitLimit) - spent : Infinity;
+  algorithm.spend(now, Math.max(0, Math.min(count, room)));
 }

@@ -12,16 +12,22 @@ export interface Cause {
 
 /**
  * Keeps a local circuit and the fleet's in step. A local change takes effect at once and is then
- * offered to the store; whatever the store holds after that, the local circuit follows.
+ * offered to the store; whatever the store holds after that, the local circuit follows. A break
+ * that began on this replica's own counts is not offered until `share`.
  */
 export class CircuitSync implements MirrorListener {
+  /** While the circuit is in a break of its own: the closed phase that this break ended. */
+  aloneSince: object | undefined = undefined;
+  /** The last break ended with a probe of another replica. */
+  closedElsewhere = false;
   /** The local phase that matches the fleet's state. Any other is a change to publish. */
   private agreed: object | undefined;
   /** The epoch of the fleet's break that the local circuit is in, if any. */
   private epoch: number | undefined = undefined;
   /** The fleet's version when the local circuit diverged from it. */
   private seen: number | undefined = undefined;
-  private restoring = false;
+  /** The break is to be published even if it is over, so that the fleet probes as one. */
+  private binding = false;
   /** An open phase whose `breakDuration` function has yet to answer. */
   private undecided: object | undefined = undefined;
   private publishing = 0;
@@ -43,28 +49,47 @@ export class CircuitSync implements MirrorListener {
   }
 
   notice(): void {
+    const { circuit } = this;
+    // The store is back. A break of its own that began and ran out meanwhile ends with the outage.
+    const isBack = this.aloneSince && this.mirror.unpublished.delete(this);
+    if (isBack && circuit.phase.state === 'open' && circuit.state !== 'open') this.follow();
     // Wait for the reply to our own request: its broadcast may come first, but lacks the `Cause`.
     if (this.requests === 0) this.reconcile();
   }
 
   cleared(): void {
     const { circuit } = this;
-    if (!this.inStep) return;
+    const isAlone = this.aloneSince && circuit.phase.state !== 'isolated';
+    if (!this.inStep && !isAlone) return;
+    this.closedElsewhere = false;
     circuit.close();
     this.agree(undefined);
   }
 
   forgotten(seen: number): void {
-    if (this.circuit.phase.state === 'closed') return;
+    if (this.circuit.phase.state === 'closed' || this.aloneSince) return;
     this.agreed = undefined;
     this.seen ??= seen;
-    this.restoring = true;
+    this.binding = true;
+  }
+
+  /** The circuit has just opened on its own counts. It probes and closes by itself. */
+  goAlone(closedPhase: object, inOutage: boolean): void {
+    if (inOutage) this.mirror.unpublished.add(this);
+    this.aloneSince = closedPhase;
+  }
+
+  /** Makes that break the fleet's. */
+  share(): void {
+    this.aloneSince = undefined;
+    this.binding = true;
+    this.reconcile();
   }
 
   /** Publishes the break that `opening` has just begun, once its length is known. */
   async opened(opening: Promise<void>): Promise<void> {
     const phase = (this.undecided = this.circuit.phase);
-    this.diverge();
+    if (!this.aloneSince) this.diverge();
     try {
       await opening;
     } finally {
@@ -75,6 +100,8 @@ export class CircuitSync implements MirrorListener {
 
   /** Publishes a manual close. */
   closed(window: number): void {
+    this.closedElsewhere = false;
+    this.aloneSince = undefined;
     if (!this.left) void this.publish(this.mirror.clear(window));
   }
 
@@ -99,7 +126,13 @@ export class CircuitSync implements MirrorListener {
     const { phase } = circuit;
     if (this.left || phase.state === 'isolated' || phase === this.undecided) return;
     if (this.inStep) return this.follow(cause);
+    if (this.aloneSince && phase.state !== 'closed') {
+      const fleet = mirror.breaks.get(name);
+      if (fleet && fleet.epoch !== this.epoch) this.follow(cause);
+      return;
+    }
 
+    this.aloneSince = undefined;
     this.diverge();
     if (this.publishing > 0 || !mirror.loaded) return;
     const state = circuit.currentBreak();
@@ -112,9 +145,8 @@ export class CircuitSync implements MirrorListener {
     const fleet = this.mirror.breaks.get(this.name);
     if (!state) return fleet !== undefined && fleet.epoch === this.epoch;
     if (fleet && fleet.epoch !== this.epoch) return false;
-    // Publish a break only if it is still running, or the store lost it. One that began and ended
-    // during an outage is no reason to open the other replicas' circuits.
-    return state.wait > 0 || (this.restoring && !fleet);
+    // A break that began and ended during an outage is no reason to open other replicas' circuits.
+    return state.wait > 0 || (this.binding && !fleet);
   }
 
   private diverge(): void {
@@ -138,12 +170,13 @@ export class CircuitSync implements MirrorListener {
   }
 
   private follow(cause?: Cause): void {
-    const { circuit, inStep } = this;
+    const { circuit, inStep, aloneSince } = this;
     const fleet = this.mirror.breaks.get(this.name);
     const { state } = circuit.phase;
     // Call `agree` before each announcement, since an event listener may call the pipeline.
     if (!fleet) {
       if (state === 'closed') return this.agree(undefined);
+      this.closedElsewhere = this.epoch !== undefined && !cause?.outcome;
       circuit.close({ silent: true });
       this.agree(undefined);
       return circuit.announceClosed(false, cause?.outcome, cause?.outcome && cause.context);
@@ -151,11 +184,12 @@ export class CircuitSync implements MirrorListener {
     if (!inStep || fleet.epoch !== this.epoch) {
       circuit.adopt(fleet, fleet.halfOpen ? -Infinity : fleet.readyAt);
       this.agree(fleet.epoch);
-      if (inStep || state === 'closed') circuit.announceOpened(fleet.duration, false);
+      const isNews = inStep || state === 'closed' || (aloneSince && state === 'half-open');
+      if (isNews) circuit.announceOpened(fleet.duration, false);
     }
     if (fleet.halfOpen && circuit.halfOpen()) {
       this.agree(fleet.epoch);
-      if (inStep || state !== 'half-open') circuit.announceHalfOpened(cause?.context);
+      if (inStep || aloneSince || state !== 'half-open') circuit.announceHalfOpened(cause?.context);
     }
   }
 
@@ -163,7 +197,8 @@ export class CircuitSync implements MirrorListener {
     this.agreed = this.circuit.phase;
     this.epoch = epoch;
     this.seen = undefined;
-    this.restoring = false;
+    this.binding = false;
+    this.aloneSince = undefined;
     this.mirror.unpublished.delete(this);
   }
 }

@@ -1,4 +1,5 @@
 import type { BreakRecord, CircuitBoard, CircuitUpdate } from '../../../core/store/circuits.js';
+import type { Peers } from '../../../core/store/peers.js';
 import { stateId, type StateKey, type StoreSession } from '../../../core/store/store.js';
 import { type Clock, scheduleInBackground } from '../../../core/time/clock.js';
 import { detached } from '../../../core/util/detached.js';
@@ -28,6 +29,7 @@ const mirrors = new WeakMap<StoreSession, Map<string, Mirror>>();
 export class Mirror {
   readonly board: CircuitBoard;
   readonly outbox: Outbox;
+  readonly peers: Peers;
   readonly breaks = new Map<string, FleetBreak>();
   /** The circuits with a local change that the store has not yet confirmed. */
   readonly unpublished = new Set<MirrorListener>();
@@ -55,10 +57,11 @@ export class Mirror {
     // it.
     const refresh = (): Promise<void> => this.read().catch(ignore);
     this.clock = store.services.clock;
+    this.peers = store.roster.peersOf(key);
     this.board = store.circuits.board(key, (update) => void this.accept(update, 0).catch(ignore));
-    this.outbox = new Outbox(this.clock, async (window, batches) => {
+    this.outbox = new Outbox(this.clock, this.peers, async (span, batches) => {
       const seen = this.version;
-      const { version, pooled } = await this.board.count(seen, window, batches);
+      const { version, pooled } = await this.board.count(seen, span, batches);
       if (this.isCurrent(version, seen)) this.confirmed = true;
       else void refresh();
       return pooled;

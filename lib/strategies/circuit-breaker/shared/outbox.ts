@@ -2,10 +2,15 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Context } from '../../../core/context.js';
 import type { Outcome } from '../../../core/outcome.js';
 import type { Batch, Pooled } from '../../../core/store/circuits.js';
+import type { Peers, Span } from '../../../core/store/peers.js';
 import { type Clock, scheduleInBackground } from '../../../core/time/clock.js';
+import { detached } from '../../../core/util/detached.js';
 import type { CircuitBreakerSettings } from '../circuit-breaker.options.js';
+import { type Contribution, type Counts, weigh } from './evidence.js';
 
 const BATCH_INTERVAL = 100;
+/** Keeps a flood of new partitions from making a request each. */
+const BETWEEN_GREETINGS = 10;
 /** Keeps each script short, since Redis runs nothing else meanwhile. */
 const BATCHES_PER_REQUEST = 100;
 
@@ -19,12 +24,17 @@ export interface Failure {
 export interface Sender {
   readonly name: string;
   readonly settings: CircuitBreakerSettings;
+  readonly contribution: Contribution;
   /** The tally takes no more calls. The sender must drop it, or it would keep a request alive. */
   sealed(tally: Tally): void;
-  /** False for counts from before a change of state. */
+  /** False for counts from before a change of state, other than a break that they began here. */
   isCurrent(tally: Tally): boolean;
-  /** Opens the circuit, because the fleet's counts have reached the threshold. */
-  trip(failure: Failure, counts: Pooled): void;
+  /** Whether these counts began such a break. */
+  hasTripped(tally: Tally): boolean;
+  /** Whether another replica's probe has passed since the last success here. */
+  readonly isOutvoted: boolean;
+  /** Opens the fleet's circuit. */
+  trip(tally: Tally, failure: Failure, counts: Counts): void;
 }
 
 /** Counts the calls through one closed circuit that have not yet been sent to the store. */
@@ -58,16 +68,19 @@ export class Tally implements Batch {
   }
 }
 
-type Send = (window: number, batches: readonly Batch[]) => Promise<(Pooled | undefined)[]>;
+type Send = (span: Span, batches: readonly Batch[]) => Promise<(Pooled | undefined)[]>;
 
 /** Sends one breaker's tallies together, and judges the fleet's counts that come back. */
 export class Outbox {
   private readonly waiting = new Set<Tally>();
   private cancelTimer: (() => void) | undefined = undefined;
   private closed = false;
+  private hurried = false;
+  private greetedAt = -Infinity;
 
   constructor(
     private readonly clock: Clock,
+    private readonly peers: Peers,
     private readonly send: Send,
   ) {}
 
@@ -78,9 +91,22 @@ export class Outbox {
     return tally;
   }
 
+  /** Sends a circuit's first success now, so that a failing replica does not think itself alone. */
+  greet(now: number): void {
+    if (this.peers.count === 1 || now - this.greetedAt < BETWEEN_GREETINGS) return;
+    this.greetedAt = now;
+    this.hurry();
+  }
+
+  /** Sends the tallies now, since one has opened a circuit and the fleet may need to know. */
+  hurry(): void {
+    if (this.hurried) return;
+    this.hurried = true;
+    void detached(() => Promise.resolve().then(() => this.flush()));
+  }
+
   close(): Promise<void> {
     this.closed = true;
-    this.cancelTimer?.();
     return this.flush();
   }
 
@@ -91,7 +117,9 @@ export class Outbox {
       if (tally.sender.isCurrent(tally)) tallies.push(tally);
     }
     this.waiting.clear();
+    this.cancelTimer?.();
     this.cancelTimer = undefined;
+    this.hurried = false;
     const requests: Promise<void>[] = [];
     while (tallies.length > 0) requests.push(this.deliver(tallies.splice(0, BATCHES_PER_REQUEST)));
     // Counts that do not arrive are not sent again: by then they would be stale.
@@ -99,23 +127,28 @@ export class Outbox {
   }
 
   private async deliver(tallies: readonly Tally[]): Promise<void> {
-    const pooled = await this.send((tallies[0] as Tally).sender.settings.samplingDuration, tallies);
+    const window = (tallies[0] as Tally).sender.settings.samplingDuration;
+    const pooled = await this.send(
+      { window, keep: this.peers.largest('samplingDuration') },
+      tallies,
+    );
     tallies.forEach((tally, index) => this.judge(tally, pooled[index]));
   }
 
-  private judge(tally: Tally, counts: Pooled | undefined): void {
-    const { sender, lastFailure } = tally;
-    if (!counts || !lastFailure || !sender.isCurrent(tally)) return;
-    const { consecutiveFailures, minimumThroughput, failureRatio } = sender.settings;
-    const { total, failures, streak } = counts;
-    if (consecutiveFailures !== undefined) {
-      if (streak < consecutiveFailures) return;
-      return sender.trip(lastFailure, { total: streak, failures: streak, streak });
+  private judge(tally: Tally, pooled: Pooled | undefined): void {
+    const { sender, lastFailure, total, failures, trailing } = tally;
+    if (!pooled) return;
+    const own = sender.contribution.add(tally, pooled);
+    if (!lastFailure || !sender.isCurrent(tally)) return;
+    const streak = failures === total ? pooled.streak : trailing;
+    const tripped = sender.hasTripped(tally);
+    const finding = weigh({ pooled, own, streak, tripped }, sender.settings);
+    if (finding === 'corroborated' || (finding === 'unopposed' && !sender.isOutvoted)) {
+      const isRun = sender.settings.consecutiveFailures !== undefined;
+      return sender.trip(tally, lastFailure, isRun ? { total: streak, failures: streak } : pooled);
     }
-    if (failures / Math.max(total, minimumThroughput) < failureRatio) return;
-    if (total >= minimumThroughput) return sender.trip(lastFailure, counts);
-    // Only `minimumThroughput` is unmet, and other replicas may have unsent calls. Check once more,
-    // with an empty tally.
-    if (tally.total > 0) this.add(new Tally(sender, tally.phase)).lastFailure = lastFailure;
+    // Other replicas may have unsent calls. Check once more, with an empty tally.
+    if (finding !== 'none' && total > 0)
+      this.add(new Tally(sender, tally.phase)).lastFailure = lastFailure;
   }
 }

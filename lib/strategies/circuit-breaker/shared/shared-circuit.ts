@@ -2,12 +2,13 @@ import type { Context } from '../../../core/context.js';
 import { BrokenCircuitError } from '../../../core/errors.js';
 import type { Host } from '../../../core/host.js';
 import type { Outcome } from '../../../core/outcome.js';
-import type { Pooled, ProbeReport, ProbeRequest } from '../../../core/store/circuits.js';
+import type { BreakRecord, ProbeReport, ProbeRequest } from '../../../core/store/circuits.js';
 import type { StoreSession } from '../../../core/store/store.js';
 import type { CircuitHandle, CircuitState } from '../../../core/strategy.js';
 import type { Circuit, Ticket } from '../circuit.js';
 import type { CircuitBreakerSettings } from '../circuit-breaker.options.js';
 import { CircuitSync } from './circuit-sync.js';
+import { Contribution, type Counts } from './evidence.js';
 import { Mirror } from './mirror.js';
 import { type Failure, type Sender, Tally } from './outbox.js';
 
@@ -17,17 +18,23 @@ const UNCOUNTED: Ticket = {};
 /** The lease of a probe in a spare place, which the store knows nothing of. */
 const NO_LEASE = '';
 
+const LONGEST_HEAD_START = 1000;
+
 let leasesMade = 0;
 
 /** A local circuit that pools its counts with the fleet, and needs a lease to probe. */
 export class SharedCircuit implements CircuitHandle, Sender {
   readonly name: string;
+  readonly contribution = new Contribution();
   private readonly store: StoreSession;
   private readonly mirror: Mirror;
   private readonly sync: CircuitSync;
   private readonly leases = new WeakMap<Ticket, ProbeReport>();
   private tally: Tally | undefined = undefined;
+  private lastSuccess: { readonly phase: Ticket; readonly at: number } | undefined = undefined;
   private claims = 0;
+  /** The `attempts` of the break that this replica's latest failed probe began. */
+  private failedProbe: number | undefined = undefined;
   private disposed = false;
 
   constructor(
@@ -44,6 +51,10 @@ export class SharedCircuit implements CircuitHandle, Sender {
 
   get state(): CircuitState {
     return this.local.state;
+  }
+
+  get isOutvoted(): boolean {
+    return this.sync.closedElsewhere;
   }
 
   /** Never waits. A call that gets no ticket may yet get one from `claim`. */
@@ -65,7 +76,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
   claim(context: Context): Promise<Ticket | undefined> | undefined {
     const fleet = this.mirror.breaks.get(this.name);
     if (!fleet || !this.store.available || !this.sync.inStep) return undefined;
-    if (this.host.clock.now() < fleet.readyAt) return undefined;
+    if (this.host.clock.now() < fleet.readyAt + this.headStart(fleet)) return undefined;
     if (this.claims >= this.settings.halfOpenProbes) return undefined;
     return this.lease(context, this.local.probeTimeout(fleet.duration));
   }
@@ -83,7 +94,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
    */
   succeeded(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> | undefined {
     const { local } = this;
-    if (ticket === local.phase) this.tallyOf(ticket).succeeded();
+    if (ticket === local.phase) this.countSuccess(ticket);
     else if (this.leases.has(ticket)) return this.passed(ticket, outcome, context);
     local.succeeded(ticket, outcome, context);
     if (!this.sync.inStep) this.sync.reconcile();
@@ -96,7 +107,12 @@ export class SharedCircuit implements CircuitHandle, Sender {
     if (ticket === phase) this.tallyOf(ticket).failed(outcome, context);
     else if (this.wasDisplaced(ticket)) return void local.release(ticket);
     const opening = local.failed(ticket, outcome, context);
-    await (local.phase === phase ? opening : this.sync.opened(opening));
+    if (local.phase === phase) return opening;
+    if (ticket === phase) {
+      this.sync.goAlone(phase, !this.store.available);
+      this.mirror.outbox.hurry();
+    } else if (this.leases.has(ticket)) this.failedProbe = local.currentBreak()?.attempts;
+    await this.sync.opened(opening);
   }
 
   release(ticket: Ticket): void {
@@ -109,10 +125,15 @@ export class SharedCircuit implements CircuitHandle, Sender {
   }
 
   isCurrent(tally: Tally): boolean {
-    return tally.phase === this.local.phase;
+    return tally.phase === this.local.phase || this.hasTripped(tally);
   }
 
-  trip({ outcome, context, scope }: Failure, counts: Pooled): void {
+  hasTripped(tally: Tally): boolean {
+    return tally.phase === this.sync.aloneSince;
+  }
+
+  trip(tally: Tally, { outcome, context, scope }: Failure, counts: Counts): void {
+    if (this.hasTripped(tally)) return this.sync.share();
     // The call is over, so the failure of a `breakDuration` function can only be reported.
     const open = (): Promise<void> => this.sync.opened(this.local.open(outcome, context, counts));
     if (!this.disposed) scope.runInAsyncScope(() => void this.host.notify(open, { context }));
@@ -131,6 +152,28 @@ export class SharedCircuit implements CircuitHandle, Sender {
   dispose(): void {
     this.disposed = true;
     this.sync.leave();
+  }
+
+  /** After its probe has failed, a replica lets the others go first: the fault may be its own. */
+  private headStart({ attempts, duration, halfOpen }: BreakRecord): number {
+    const yields = attempts === this.failedProbe && !halfOpen && this.mirror.peers.count > 1;
+    return yields ? Math.min(duration / 2, LONGEST_HEAD_START) : 0;
+  }
+
+  private countSuccess(phase: Ticket): void {
+    const tally = this.tallyOf(phase);
+    if (tally.total === tally.failures) this.noteSuccess(phase);
+    tally.succeeded();
+  }
+
+  /** Runs once for each tally. */
+  private noteSuccess(phase: Ticket): void {
+    const now = this.host.clock.now();
+    const last = this.lastSuccess;
+    const isCounted = last?.phase === phase && now - last.at < this.settings.samplingDuration / 2;
+    if (!isCounted) this.mirror.outbox.greet(now);
+    this.lastSuccess = { phase, at: now };
+    this.sync.closedElsewhere = false;
   }
 
   private tallyOf(phase: Ticket): Tally {

@@ -1,14 +1,14 @@
-import type { Context } from '../../core/context.js';
-import type { Host } from '../../core/host.js';
-import type { RateLimits } from '../../core/limits/rate-algorithms.js';
-import type { Answer } from '../../core/limits/wait-queue.js';
-import { CoalescedTask } from '../../core/store/coalesced-task.js';
-import type { Booking, PermitGrant } from '../../core/store/rates.js';
-import type { StateKey, StoreSession } from '../../core/store/store.js';
-import { storeOf, StoreQueue } from '../../core/store/store-queue.js';
-import { detached } from '../../core/util/detached.js';
-import type { Permits } from './permits.js';
-import type { RateLimiterSettings } from './rate-limiter.options.js';
+import type { Context } from '../../../core/context.js';
+import type { Host } from '../../../core/host.js';
+import type { Answer } from '../../../core/limits/wait-queue.js';
+import { CoalescedTask } from '../../../core/store/coalesced-task.js';
+import type { Booking, PermitGrant } from '../../../core/store/rates.js';
+import type { StoreSession } from '../../../core/store/store.js';
+import { storeOf, StoreQueue } from '../../../core/store/store-queue.js';
+import { detached } from '../../../core/util/detached.js';
+import type { Permits } from '../permits.js';
+import type { RateLimiterSettings } from '../rate-limiter.options.js';
+import { FleetAccount } from './fleet-account.js';
 
 /** The longest that a "no permit" answer is cached, since a permit may have been returned since. */
 const LONGEST_MEMORY = 1000;
@@ -19,27 +19,23 @@ const LARGEST_BATCH = 1000;
 export class SharedPermits {
   readonly queue: StoreQueue;
   private readonly store: StoreSession;
-  private readonly key: StateKey;
+  private readonly account: FleetAccount;
   private readonly task = new CoalescedTask(() => this.serve());
   // Early and late bounds for the next permit: the store measured its wait during the round trip.
   private noneBefore = -Infinity;
   private nextAt = -Infinity;
   private booking: Booking | undefined = undefined;
   private returning: Promise<void> | undefined = undefined;
-  /** The limits that the store last answered for. */
-  private answered: RateLimits | undefined = undefined;
-  private spentBeforeSharing: boolean;
   private cancelTimer: (() => void) | undefined = undefined;
 
-  /** @param own What this replica has spent, which is all it knows while the store is away. */
+  /** @param own What this replica has spent. */
   constructor(
     private settings: RateLimiterSettings,
     private readonly host: Host,
     private readonly own: Permits,
   ) {
     this.store = storeOf(host);
-    this.key = host.stateKey;
-    this.spentBeforeSharing = own.spent > 0;
+    this.account = new FleetAccount(settings, host, own);
     this.queue = new StoreQueue(
       host,
       () => this.cancelTimer !== undefined,
@@ -50,7 +46,7 @@ export class SharedPermits {
   /** Milliseconds until the next permit; `Infinity` if that is not known. */
   get wait(): number {
     if (!this.away) return Math.max(1, this.nextAt - this.host.clock.now());
-    return this.store.onFailure === 'local' ? this.own.wait : Infinity;
+    return this.store.onFailure === 'local' ? this.account.waitAlone : Infinity;
   }
 
   private get away(): boolean {
@@ -59,10 +55,16 @@ export class SharedPermits {
 
   reconfigure(settings: RateLimiterSettings): this {
     this.settings = settings;
+    this.account.reconfigure(settings);
     this.noneBefore = this.nextAt = -Infinity;
     this.stopWaiting();
     if (this.queue.size > 0) this.task.request();
     return this;
+  }
+
+  /** The limiter is gone, or no longer shared. Calls that wait are still served. */
+  retire(): void {
+    this.account.close();
   }
 
   /** Rejects on an abort. */
@@ -99,15 +101,14 @@ export class SharedPermits {
 
     const count = Math.min(queue.size, LARGEST_BATCH);
     const lastTicket = queue.joined;
+    const patience = queue.limitUnder(settings) > 0 ? (settings.queueTimeout ?? Infinity) : 0;
     const askedAt = clock.now();
     let grant: PermitGrant;
     try {
-      grant = await this.ask(count);
+      grant = await this.account.take(count, patience);
     } catch {
       return this.serveAlone();
     }
-    this.answered = settings;
-    this.spentBeforeSharing = false;
     this.admit(grant.granted);
     this.booking = grant.booking;
     if (settings !== this.settings) return this.stopWaiting();
@@ -119,17 +120,6 @@ export class SharedPermits {
     this.waitFor(grant.wait, lastTicket);
   }
 
-  private ask(count: number): Promise<PermitGrant> {
-    const { settings: limits, answered } = this;
-    return this.store.rates.take(this.key, {
-      limits,
-      count,
-      patience: this.queue.limitUnder(limits) > 0 ? (limits.queueTimeout ?? Infinity) : 0,
-      spent: this.spentBeforeSharing ? this.own.spent : 0,
-      previous: answered?.algorithm === limits.algorithm ? undefined : answered,
-    });
-  }
-
   private admit(count: number): void {
     for (let index = 0; index < count && this.queue.hasNext(); index++) {
       this.own.record();
@@ -139,13 +129,16 @@ export class SharedPermits {
 
   private takeAlone(): boolean {
     const { onFailure } = this.store;
-    return onFailure === 'local' ? this.own.tryTake() : onFailure === 'allow';
+    if (onFailure !== 'local') return onFailure === 'allow';
+    const taken = this.account.takeAlone();
+    if (taken) this.own.record();
+    return taken;
   }
 
   private serveAlone(): void {
     while (this.queue.hasNext() && this.takeAlone()) this.queue.admitFirst();
     if (this.store.onFailure === 'deny') this.queue.refuseBeyond(0, 'store-unavailable');
-    else this.waitFor(this.own.wait);
+    else this.waitFor(this.store.onFailure === 'local' ? this.account.waitAlone : 0);
   }
 
   /** Refuses the calls that the queue has no room for, and comes back for the others. */
