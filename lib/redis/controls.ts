@@ -8,6 +8,7 @@
  * Channel `controls`  Carries a write's id, and means "read again".
  *
  * Traffic: each replica reads once every 2 s and once for each write. A call makes none.
+ *   When entries are lost, each replica that notices tries to write them back, and one succeeds.
  */
 import {
   CONTROL_AFTERLIFE,
@@ -24,54 +25,58 @@ const READ_EVERY = 2000;
 /** The longest duration of a control: a century. Far longer would overflow Redis's expiry. */
 const LONGEST = 36_500 * CONTROL_AFTERLIFE;
 
-// ARGV is empty for a read. For a write: channel, id, then field, expected, lasts, value for each
-// change.
+// ARGV is empty for a read. For a write: channel, id, then field, expected, lasts, value, id and
+// time for each change. The time is 0 unless the entry is being written back.
 const CONTROLS = script(`
 local key, afterlife = KEYS[1], ${CONTROL_AFTERLIFE}
-local function put(field, id, at, ends, drop, value)
-  redis.call('HSET', key, field, string.format('%s %.0f %.0f %.0f ', id, at, ends, drop) .. value)
+local function row(id, at, ends, drop, value)
+  return string.format('%s %.0f %.0f %.0f ', id, at, ends, drop) .. value
 end
 
 local changed = #ARGV > 0
-for i = 3, #ARGV, 4 do
+for i = 3, #ARGV, 6 do
   local id = string.match(redis.call('HGET', key, ARGV[i]) or '', '^(%S+) %d+ %d+ %d+ ') or ''
   if ARGV[i + 1] ~= '*' and ARGV[i + 1] ~= id then changed = false end
 end
 if changed then
-  for i = 3, #ARGV, 4 do
-    local lasts, ends, drop = ARGV[i + 2], 0, 0
+  for i = 3, #ARGV, 6 do
+    local lasts, at, ends, drop = ARGV[i + 2], tonumber(ARGV[i + 5]), 0, 0
     if lasts == 'while read' then
       drop = now + afterlife
     elseif lasts ~= 'for ever' then
       ends = now + lasts
       drop = ends + afterlife
     end
-    -- Replicas pass over an entry that is older than the last, so a clock set back must not show.
-    local before = string.match(redis.call('HGET', key, ARGV[i]) or '', '^%S+ (%d+) ') or 0
-    put(ARGV[i], ARGV[2], math.max(now, before + 1), ends, drop, ARGV[i + 3])
+    if at == 0 then
+      -- Replicas pass over an entry that is older than the last, so a clock set back must not show.
+      local before = string.match(redis.call('HGET', key, ARGV[i]) or '', '^%S+ (%d+) ') or 0
+      at = math.max(now, before + 1)
+    end
+    redis.call('HSET', key, ARGV[i], row(ARGV[i + 4], at, ends, drop, ARGV[i + 3]))
   end
   redis.call('PUBLISH', ARGV[1], ARGV[2])
 end
 
+-- The writes from here on only tidy up. A Redis that refuses them must still be read, hence pcall.
 local stored, entries, last = redis.call('HGETALL', key), {}, 0
 for i = 1, #stored, 2 do
   local id, at, ends, drop, value = string.match(stored[i + 1], '^(%S+) (%d+) (%d+) (%d+) (.*)$')
   at, ends, drop = tonumber(at), tonumber(ends), tonumber(drop)
   if id and drop > 0 and drop <= now then
-    redis.call('HDEL', key, stored[i])
+    redis.pcall('HDEL', key, stored[i])
   elseif id then
     if ends == 0 and drop > 0 and drop < now + afterlife / 2 then
       drop, changed = now + afterlife, true
-      put(stored[i], id, at, ends, drop, value)
+      redis.pcall('HSET', key, stored[i], row(id, at, ends, drop, value))
     end
     last = math.max(last, drop == 0 and math.huge or drop)
     entries[#entries + 1] = { stored[i], id, at, ends, value }
   end
 end
 if changed and last == math.huge then
-  redis.call('PERSIST', key)
+  redis.pcall('PERSIST', key)
 elseif changed then
-  redis.call('PEXPIREAT', key, string.format('%.0f', last))
+  redis.pcall('PEXPIREAT', key, string.format('%.0f', last))
 end
 return { now, entries }
 `);
@@ -86,11 +91,13 @@ export class RedisControls implements ControlStore {
   }
 
   write(id: string, changes: readonly ControlChange[]): Promise<ControlSnapshot> {
-    const args = changes.flatMap(({ field, expected = '*', lasts, value }) => [
+    const args = changes.flatMap(({ field, expected = '*', lasts, value, original }) => [
       field,
       expected,
       typeof lasts === 'number' ? Math.ceil(Math.min(lasts, LONGEST)) : lasts,
       value,
+      original?.id ?? id,
+      original?.at ?? 0,
     ]);
     return this.run([this.connection.keys.channel('controls'), id, ...args]);
   }

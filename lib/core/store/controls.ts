@@ -25,6 +25,11 @@ export interface ControlChange {
   readonly lasts: number | 'for ever' | 'while read';
   /** The id that the field's entry must have, or `''` for no entry. @default any */
   readonly expected?: string;
+  /**
+   * For a lost entry that is written back: the id and time that it keeps. Its `lasts` is negative if
+   * it has ended. @default the write's id, and now
+   */
+  readonly original?: Pick<ControlEntry, 'id' | 'at'>;
 }
 
 /** What `ResilienceControl` has asked of the whole fleet. */

@@ -4,7 +4,7 @@ import { show } from '../../core/util/show.js';
 import { closeCircuits, isIsolated, isolateCircuits } from '../../pipeline/run/circuits.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { quote } from '../telemetry/text.js';
-import { type Kind, OFF } from './fields.js';
+import { type Kind, NO_CHAOS, OFF } from './fields.js';
 import { decodePatch } from './patch-codec.js';
 
 /** One fleet-wide control for this replica to apply: a stop, update, chaos or isolation. */
@@ -52,7 +52,7 @@ export class ControlApplier {
     const { runtime } = this;
     if (this.isOver(order)) return true;
     if (!runtime.find(order.name)) return this.warn(order, 'there is no such pipeline');
-    const forbidden = order.kind === 'chaos' && order.value !== 'false' && !runtime.chaos.allowed;
+    const forbidden = order.kind === 'chaos' && order.value !== NO_CHAOS && !runtime.chaos.allowed;
     return !forbidden || this.warn(order, 'chaos is off in this application');
   }
 

@@ -1,9 +1,8 @@
 import type { ControlEntry, ControlSnapshot } from '../../core/store/controls.js';
 import { systemClock } from '../../core/time/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { quote } from '../telemetry/text.js';
 import { ControlApplier, type Order } from './control-applier.js';
-import { fieldOf, type Kind, OFF, ON, parseField } from './fields.js';
+import { fieldOf, type Kind, OFF, ON, parseField, where } from './fields.js';
 
 /** An older `close` is not applied to a circuit that is not isolated: it may have opened since. */
 const CLOSE_IS_NEWS_FOR = 10_000;
@@ -11,21 +10,16 @@ const CLOSE_IS_NEWS_FOR = 10_000;
 interface Known extends Order {
   /** The id of the stored entry that this comes from or, after `hold`, that it overrides. */
   id?: string;
-  /** When that entry was written, by the store's clock. */
-  at?: number;
   /** When `hold` switched it on without the store, by the system's clock. */
   heldAt?: number;
-  lost?: boolean;
 }
 
-/**
- * Keeps this replica in step with the stored controls. Only a newer entry ends a control: one that
- * the store has lost, by restarting empty or from an older copy, stays in force.
- */
+/** Keeps this replica in step with the fleet's controls, and applies each entry once. */
 export class ControlSync {
   private readonly known = new Map<string, Known>();
   private readonly applier: ControlApplier;
-  private hasRead = false;
+  /** When the controls were first read, by the store's clock. */
+  private firstReadAt: number | undefined;
   private applying = false;
 
   constructor(private readonly runtime: Runtime) {
@@ -50,25 +44,25 @@ export class ControlSync {
         known.id = entry.id;
         continue;
       }
-      if (!isOwn && known?.at !== undefined && entry.at < known.at) {
-        this.reportLoss(known);
-        continue;
-      }
       const order = this.orderOf(field, entry, now);
       if (!order) continue;
       this.known.set(field, order);
       if (!isOwn && (this.stands(order) || this.stands(known))) this.announce(order);
       changed = true;
     }
-    for (const [field, known] of this.known) if (!entries.has(field)) this.miss(field, known);
-    this.hasRead = true;
+    for (const [field, known] of this.known) {
+      if (!entries.has(field) && known.done && !this.stands(known)) this.known.delete(field);
+    }
+    this.firstReadAt ??= now;
     if (changed) this.apply();
   }
 
   /** Switches a control on locally, until the store has an entry written after this moment. */
   hold(kind: Kind, name: string): void {
+    const field = fieldOf(kind, name);
+    const id = this.known.get(field)?.id;
     const heldAt = systemClock.now();
-    this.known.set(fieldOf(kind, name), { kind, name, value: ON, endsAt: Infinity, heldAt });
+    this.known.set(field, { kind, name, id, value: ON, endsAt: Infinity, heldAt });
     this.apply();
   }
 
@@ -93,11 +87,18 @@ export class ControlSync {
     const target = parseField(field);
     if (!target) return undefined;
     const { id, value, at, ends = Infinity } = entry;
-    const isNews = this.hasRead && now - at < CLOSE_IS_NEWS_FOR;
+    const isNews = this.isNews(at, now);
     const isPastClose =
       target.kind === 'isolate' && value === OFF && !isNews && !this.stands(this.known.get(field));
     const endsAt = this.runtime.services.clock.now() + (ends - now);
-    return { ...target, id, at, value, endsAt, done: isPastClose };
+    return { ...target, id, value, endsAt, done: isPastClose };
+  }
+
+  private isNews(at: number, now: number): boolean {
+    const { firstReadAt } = this;
+    if (firstReadAt === undefined || now - at >= CLOSE_IS_NEWS_FOR) return false;
+    // An entry from before the first read has been written back, unless the clock was set back.
+    return at >= firstReadAt || now < firstReadAt;
   }
 
   private stands(order: Order | undefined): boolean {
@@ -108,20 +109,4 @@ export class ControlSync {
     const state = this.stands(order) ? 'set' : 'taken back';
     this.runtime.log.write('Information', `The fleet's ${order.kind} is ${state}${where(order)}`);
   }
-
-  private miss(field: string, known: Known): void {
-    if (this.stands(known)) this.reportLoss(known);
-    else if (known.done) this.known.delete(field);
-  }
-
-  private reportLoss(known: Known): void {
-    if (known.lost || known.heldAt !== undefined) return;
-    known.lost = true;
-    const what = this.stands(known) ? "the fleet's" : "the end of the fleet's";
-    const line = `The store has lost ${what} ${known.kind}. Nothing changes here; repeat the call for replicas that start later${where(known)}`;
-    this.runtime.log.write('Warning', line);
-  }
 }
-
-const where = ({ kind, name }: Order): string =>
-  kind === 'stop' ? ': all chaos' : `: pipeline=${quote(name)}`;

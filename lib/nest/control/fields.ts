@@ -1,3 +1,5 @@
+import { quote } from '../telemetry/text.js';
+
 const KINDS = ['stop', 'update', 'chaos', 'isolate'] as const;
 
 export type Kind = (typeof KINDS)[number];
@@ -6,8 +8,14 @@ export type Kind = (typeof KINDS)[number];
 export const ON = 'on';
 /** The value of any control that has been taken back. */
 export const OFF = '';
+/** The value of `setChaos(name, false)`. */
+export const NO_CHAOS = 'false';
 
 export const fieldOf = (kind: Kind, pipeline = ''): string => `${kind}:${pipeline}`;
+
+/** The end of a log line about a control. */
+export const where = ({ kind, name }: { kind: Kind; name: string }): string =>
+  kind === 'stop' ? ': all chaos' : `: pipeline=${quote(name)}`;
 
 /** Gives nothing for a kind that only a later release knows. */
 export function parseField(field: string): { kind: Kind; name: string } | undefined {

@@ -11,6 +11,7 @@ import { controlledBreakers } from '../../pipeline/run/circuits.js';
 import { FleetNotReachedError } from '../errors/fleet-not-reached.error.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readStored } from './control-applier.js';
+import { ControlLedger } from './control-ledger.js';
 import { ControlSync } from './control-sync.js';
 import { fieldOf, type Kind, OFF, ON } from './fields.js';
 import { without } from './overrides.js';
@@ -18,6 +19,8 @@ import { encodePatch } from './patch-codec.js';
 
 /** Tries at a conflicting write. One replica wins each, so this many can update at once. */
 const MAX_ROUNDS = 100;
+/** Tries at writing back in one go. What is still missing then waits for the next read. */
+const MAX_REPAIRS = 3;
 
 const takenBack = (kind: Kind, name: string): ControlChange => ({
   field: fieldOf(kind, name),
@@ -29,6 +32,7 @@ const takenBack = (kind: Kind, name: string): ControlChange => ({
 export class Fleet {
   private readonly store: ControlStore;
   private readonly sync: ControlSync;
+  private readonly ledger: ControlLedger;
   /** Serialises reads and writes, so that an older snapshot is never applied after a newer one. */
   private queue: Promise<unknown> = Promise.resolve();
   private waitingRead: Promise<void> | undefined;
@@ -39,6 +43,7 @@ export class Fleet {
   ) {
     this.store = session.controls;
     this.sync = new ControlSync(runtime);
+    this.ledger = new ControlLedger((line) => runtime.log.write('Warning', line));
     const refresh = (): Promise<void> => detached(() => this.refresh());
     session.onStart(() => {
       session.onClose(this.store.watch(() => void refresh()));
@@ -130,7 +135,12 @@ export class Fleet {
   private switchOff(kind: Kind, names: string[]): Promise<void> {
     return this.write(
       () => names.map((name) => takenBack(kind, name)),
-      () => names.forEach((name) => this.sync.release(kind, name)),
+      () => {
+        for (const name of names) {
+          this.ledger.withdraw(kind, name);
+          this.sync.release(kind, name);
+        }
+      },
     );
   }
 
@@ -161,14 +171,24 @@ export class Fleet {
   private refresh(): Promise<void> {
     return (this.waitingRead ??= this.inTurn(async () => {
       this.waitingRead = undefined;
-      await this.follow(() => this.store.read()).catch(ignore);
+      await this.readAndRepair().catch(ignore);
     }));
+  }
+
+  /** Of several replicas that write back one entry, `expected` lets only the first change anything. */
+  private async readAndRepair(): Promise<void> {
+    let snapshot = await this.follow(() => this.store.read());
+    for (let round = 0; round < MAX_REPAIRS; round++) {
+      const repairs = this.ledger.repairs(snapshot);
+      if (repairs.length === 0) return;
+      snapshot = await this.follow(() => this.store.write(randomUUID(), repairs));
+    }
   }
 
   private async follow(ask: () => Promise<ControlSnapshot>, id?: string): Promise<ControlSnapshot> {
     const askedAt = systemClock.now();
     const snapshot = await ask();
-    this.sync.take(snapshot, askedAt, id);
+    this.sync.take(this.ledger.complete(snapshot, askedAt, id), askedAt, id);
     return snapshot;
   }
 

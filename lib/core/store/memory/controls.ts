@@ -33,9 +33,9 @@ export class MemoryControls implements ControlStore {
       expected === undefined || expected === (entries.get(field)?.id ?? '');
     if (changes.every(isExpected)) {
       const at = clock.now();
-      for (const { field, value, lasts } of changes) {
+      for (const { field, value, lasts, original } of changes) {
         const ends = typeof lasts === 'number' ? at + lasts : undefined;
-        entries.set(field, { id, value, at, ends });
+        entries.set(field, { id, value, at, ends, ...original });
       }
       for (const listener of listeners) listener();
     }
