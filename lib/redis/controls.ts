@@ -39,6 +39,8 @@ for i = 3, #ARGV, 6 do
   if ARGV[i + 1] ~= '*' and ARGV[i + 1] ~= id then changed = false end
 end
 if changed then
+  -- A full Redis lets a script write on if its first write needs no memory. This deletes nothing.
+  redis.call('HDEL', key, '')
   for i = 3, #ARGV, 6 do
     local lasts, at, ends, drop = ARGV[i + 2], tonumber(ARGV[i + 5]), 0, 0
     if lasts == 'while read' then
@@ -119,7 +121,8 @@ export class RedisControls implements ControlStore {
   private async run(args: (string | number)[]): Promise<ControlSnapshot> {
     const { connection } = this;
     const keys = [connection.keys.global('controls')];
-    const [now, rows] = await connection.run<[number, Row[]]>(CONTROLS, keys, args);
+    // Writes go this way too, since `run` would not try them while Redis is full.
+    const [now, rows] = await connection.read<[number, Row[]]>(CONTROLS, keys, args);
     const entries = new Map<string, ControlEntry>();
     // Numbers come as text from a client that has `stringNumbers`.
     for (const [field, id, at, ends, value] of rows) {

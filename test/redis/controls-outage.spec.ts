@@ -184,6 +184,48 @@ describeWithRedis('controls in Redis', () => {
     await until(() => late.state() === 'isolated');
   });
 
+  describe('while Redis refuses writes', () => {
+    const set = (setting, value) => redis.admin.config('SET', setting, value);
+    afterEach(async () => {
+      await set('maxmemory', 0);
+      await redis.admin.replicaof('NO', 'ONE');
+    });
+
+    it.each([
+      ['full', () => set('maxmemory', 1)],
+      // Its own replica, so that it never finds a master to copy.
+      ['read-only', () => redis.admin.replicaof(redis.host, redis.port)],
+    ])('reads a %s one at start-up, with entries that are due for tidying', async (_, refuse) => {
+      await redis.admin.hset(KEY, {
+        'isolate:payments': 'a 1 0 0 on',
+        'isolate:mail': 'b 1 1 2 ',
+        'chaos:mail': `c 1 0 ${Date.now() + 60_000} false`,
+      });
+      await refuse();
+      expect((await join()).state()).toBe('isolated');
+    });
+
+    it('stores controls in a full one, and writes them back to it', async () => {
+      await set('maxmemory', 1);
+      const [a, b] = [await join(), await join()];
+      await a.control.isolate('payments');
+      await until(() => b.state() === 'isolated');
+      await redis.admin.del(KEY);
+      await redis.admin.publish('test:v1:0:controls', '');
+      await until(() => redis.admin.exists(KEY));
+      await b.control.close('payments');
+      await until(() => a.state() === 'closed');
+      await expect(redis.admin.set('other', 1)).rejects.toThrow('OOM');
+    });
+
+    it('isolates only here when it is read-only', async () => {
+      const a = await join();
+      await redis.admin.replicaof(redis.host, redis.port);
+      expect(await unreached(a.control.isolate('payments'))).toBe(true);
+      expect(a.state()).toBe('isolated');
+    });
+  });
+
   it('has the dashboard say that only this replica was reached', async () => {
     const { act, pipeline } = await serveDashboard(undefined, { resilience: { store: store() } });
     await redis.kill();

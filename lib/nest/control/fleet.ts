@@ -175,7 +175,7 @@ export class Fleet {
     }));
   }
 
-  /** Of several replicas that write back one entry, `expected` lets only the first change anything. */
+  /** When several replicas write back one entry, only the first changes anything. */
   private async readAndRepair(): Promise<void> {
     let snapshot = await this.follow(() => this.store.read());
     for (let round = 0; round < MAX_REPAIRS; round++) {
