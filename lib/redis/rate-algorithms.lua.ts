@@ -20,6 +20,9 @@ import { SPENDING_GROUPS } from '../core/limits/rate-algorithms.js';
 /** About 50 years. It stands in for `Infinity`, and keeps sums of microseconds below 2^53. */
 export const LONGEST = 1.6e15;
 
+/** The most expired permits that a list keeps for a replica whose limit is not known. */
+const KEPT_FOR_STRANGERS = 10_000;
+
 const COMMON = `
 local micros = time[1] * 1000000 + time[2]
 local keep, keepCount = tonumber(ARGV[5]), tonumber(ARGV[6])
@@ -28,27 +31,44 @@ local function expire(key, after)
   redis.call('PEXPIRE', key, whole(math.min(after, ${LONGEST}) / 1000 + 2))
 end
 
+-- A replica of 0.1.0 tells nobody of its window. The expiry that it left shows a clearly longer one.
+local function outlasts(ttl, needed) return ttl > math.max(needed, 0) * 1.1 + 1e6 end
+local function ttlOf(key) return redis.call('PTTL', key) * 1000 end
+
 -- Gives a hash's fields for this rate, the permits spent at other rates since, and a way to write.
-local function account(key, rate, name)
+-- "lasts" says for how long such fields count, and "most" is what may be charged to a stranger.
+local function account(key, rate, name, lasts, most)
   local state = redis.call('HMGET', key, 'at', name, 'booked', 'rate', 'total', 'kept')
   local total, kept = tonumber(state[5]) or 0, tonumber(state[6]) or 0
-  local own, parked = state, nil
-  if state[4] and state[4] ~= rate then
+  local own, parked, isGuest = state, nil, false
+  if state[1] and state[4] ~= rate then
     parked = cjson.decode(redis.call('HGET', key, 'parked') or '{}')
     for other, it in pairs(parked) do
       if tonumber(it[5]) <= micros then parked[other] = nil end
     end
-    kept = micros + redis.call('PTTL', key) * 1000
-    own = parked[rate] or state
-    parked[rate], parked[state[4]] = nil, { state[1], state[2], state[3] or '0', whole(total), whole(kept) }
+    kept = micros + ttlOf(key)
+    own, parked[rate] = parked[rate] or state, nil
+    if state[4] then parked[state[4]] = { state[1], state[2], state[3] or '0', whole(total), whole(kept) } end
+    isGuest = not state[4] and outlasts(kept - micros, lasts(state[1], state[2], state[3] or 0))
   end
-  local function write(count, lasts, ...)
-    redis.call('HSET', key, ...)
-    if state[4] ~= rate then redis.call('HSET', key, 'rate', rate) end
+
+  local function write(count, at, value, booked)
+    local needed = lasts(at, value, booked)
+    total, at, value = total + count, whole(at), string.format('%.17g', value)
+    if isGuest then
+      -- That replica reads only the main fields, so they stay its own and are charged the permits.
+      parked[rate] = { at, value, whole(booked or 0), whole(total), whole(micros + math.max(needed, kept - micros)) }
+      local charged = math.min(state[2] + count, math.max(tonumber(state[2]), most))
+      state[2] = string.format('%.17g', charged)
+      redis.call('HSET', key, name, state[2])
+    elseif booked then
+      redis.call('HSET', key, 'at', at, name, value, 'rate', rate, 'booked', whole(booked))
+    else
+      redis.call('HSET', key, 'at', at, name, value, 'rate', rate)
+    end
     if parked then redis.call('HSET', key, 'parked', cjson.encode(parked), 'kept', whole(kept)) end
-    total = total + count
     if kept > micros then redis.call('HSET', key, 'total', whole(total)) end
-    expire(key, math.max(lasts, kept - micros))
+    if needed > kept - micros or not isGuest then expire(key, math.max(needed, kept - micros)) end
   end
   return own, own == state and 0 or math.max(0, total - own[4]), write
 end
@@ -76,7 +96,15 @@ local function slidingWindow(key, limit, window)
   -- Those before "first" have expired here, but may count for a replica with a longer window.
   local first
   first, oldest = aged(window)
-  local dropped = keep > window and math.min(first, math.max((aged(keep)), length - keepCount)) or first
+  local horizon, ttl = math.max(window, keep), length > 0 and ttlOf(key) or 0
+  local isGuest = outlasts(ttl, horizon) and outlasts(ttl, horizon + timeOf(-1) - micros)
+  local dropped = first
+  if isGuest then
+    dropped = math.min(first, length - math.max(keepCount, ${KEPT_FOR_STRANGERS}))
+  elseif keep > window then
+    dropped = math.min(first, math.max((aged(keep)), length - keepCount))
+  end
+  dropped = math.max(0, dropped)
   if dropped > 0 then redis.call('LTRIM', key, whole(dropped), -1) end
   first, length = first - dropped, length - dropped
 
@@ -100,7 +128,8 @@ local function slidingWindow(key, limit, window)
     push(whole(micros + delay), count)
     -- Without a new permit, the last one may be a booking, whose time the expiry must cover.
     newest = count > 0 and micros + delay or timeOf(-1)
-    expire(key, math.max(window, keep) + (newest or micros) - micros)
+    local needed = horizon + (newest or micros) - micros
+    if needed > ttl or not isGuest then expire(key, needed) end
   end
   -- The oldest permit stands alone. While under half is spent, no replica needs the times between.
   local function spending()
@@ -160,7 +189,8 @@ end
 
 const FIXED_WINDOW = `
 local function fixedWindow(key, limit, window)
-  local state, missed, write = account(key, whole(window), 'spent')
+  local function lasts(at, _, booked) return at + window * (1 + math.ceil(booked / limit)) - micros end
+  local state, missed, write = account(key, whole(window), 'spent', lasts, math.huge)
   local at, spent, booked = tonumber(state[1]), (tonumber(state[2]) or 0) + missed, tonumber(state[3]) or 0
   while spent > 0 and micros - at >= window do
     spent = math.min(booked, limit)
@@ -176,8 +206,7 @@ local function fixedWindow(key, limit, window)
   end
   local function save(count, delay)
     if delay > 0 then booked = math.max(0, booked + count) else spent = spent + count end
-    local lasts = at + window * (1 + math.ceil(booked / limit)) - micros
-    write(count, lasts, 'at', whole(at), 'spent', whole(spent), 'booked', whole(booked))
+    write(count, at, spent, booked)
     excess = math.max(0, spent - limit)
   end
   local function spending() return spent > 0 and { at, spent } or {} end
@@ -204,7 +233,8 @@ end
 
 const TOKEN_BUCKET = `
 local function tokenBucket(key, limit, window, burst)
-  local state, missed, write = account(key, string.format('%.17g', window / limit), 'missing')
+  local function lasts(at, missing) return window < ${LONGEST} and at + missing * window / limit - micros or window end
+  local state, missed, write = account(key, string.format('%.17g', window / limit), 'missing', lasts, burst)
   local function refilled(at, missing)
     local refill = window < ${LONGEST} and math.max(0, micros - at) * limit / window or 0
     return math.max(0, missing - refill)
@@ -219,8 +249,7 @@ local function tokenBucket(key, limit, window, burst)
   end
   local function save(count)
     missing = missing + count
-    local lasts = window < ${LONGEST} and missing * window / limit or window
-    write(count, lasts, 'at', whole(micros), 'missing', string.format('%.17g', missing))
+    write(count, micros, missing)
   end
   local function spending() return missing > 0 and { micros, string.format('%.17g', missing) } or {} end
 

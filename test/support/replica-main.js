@@ -33,6 +33,15 @@ const commands = {
     const call = () => pipeline(name).executeOutcome(work, { partition }).then(resultOf);
     return Promise.all(Array.from({ length: times }, call));
   },
+  admit(name, times) {
+    const work = () =>
+      events.findLast((it) => /^OnStore/.test(it)) === 'OnStoreLost' ? 'alone' : 'shared';
+    const call = () =>
+      pipeline(name)
+        .execute(work)
+        .catch(() => 'refused');
+    return Promise.all(Array.from({ length: times }, call));
+  },
   hold: (name) =>
     new Promise((resolve) => {
       const work = () => new Promise(() => resolve('held'));

@@ -71,6 +71,8 @@ export function useReplicas() {
     return {
       /** `(name, { times, fail, partition })`: for each call 'ok', 'failed' or a refusal's code. */
       call: asking('call'),
+      /** `(name, times)`: for each call 'shared', 'alone' if the store was away, or 'refused'. */
+      admit: asking('admit'),
       /** Begins a call that never ends: 'held', or a refusal's code. */
       hold: asking('hold'),
       state: asking('state'),
