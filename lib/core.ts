@@ -36,6 +36,7 @@ export type {
 } from './core/strategy.js';
 
 export type { BulkheadOptions } from './strategies/bulkhead/bulkhead.options.js';
+export type { CacheStore } from './core/results/cache-store.js';
 export type { CacheOptions } from './strategies/cache/cache.options.js';
 export { ChaosError } from './strategies/chaos/chaos-error.js';
 export type {

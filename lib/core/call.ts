@@ -50,6 +50,8 @@ export interface MethodCall {
   readonly args: readonly unknown[];
   /** Identifies this method on this instance; absent unless the instance is a singleton. */
   readonly identity: string | undefined;
+  /** As `identity`, and the same in every process; absent unless Nest's providers tell the instance apart. */
+  readonly sharedIdentity: string | undefined;
   /** The arguments without those that our parameter decorators fill. */
   readonly ownArgs: readonly unknown[];
   /** Whether this call is the fallback of that method, directly or through others. */

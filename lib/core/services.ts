@@ -1,5 +1,6 @@
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './events/event-hub.js';
+import type { AppCacheStores } from './results/cache-store.js';
 import type { ResilienceStore, StoreSession } from './store/store.js';
 import { type Clock, systemClock } from './time/clock.js';
 import type { Awaitable } from './util/values.js';
@@ -51,6 +52,8 @@ export interface Services {
    * calls.
    */
   readonly callsInFlight: Map<string | undefined, number>;
+  /** Absent outside a Nest application. */
+  readonly cacheStores: AppCacheStores | undefined;
   /** Always present if any strategy is `shared`, because start-up fails otherwise. */
   readonly store: StoreSession | undefined;
 }
@@ -65,6 +68,7 @@ export function createServices(
     events: given.events ?? new EventHub(),
     chaos: given.chaos ?? { open: true },
     lifetime: given.lifetime ?? new Lifetime(),
+    cacheStores: given.cacheStores,
     callsInFlight: new Map<string | undefined, number>(),
     store: undefined as StoreSession | undefined,
   };

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { Host } from './host.js';
+import type { Services } from './services.js';
 import type { StrategyInstance } from './strategy.js';
 
 /** Options that every strategy takes. */
@@ -30,6 +31,8 @@ export interface SettingsTraits {
   readonly reusesResults?: boolean;
   /** It has no `key`, and so works only where calls have a default one. */
   readonly needsKey?: boolean;
+  /** Its default key goes to other processes, which must know the method's instance by one name. */
+  readonly needsInstanceName?: boolean;
   /** The option, such as `budget.shared`, that asks for state in the store. */
   readonly sharedBy?: string | undefined;
   /** The method of the decorated class that it calls. */
@@ -49,9 +52,15 @@ export interface Finding {
   readonly stopsStartUp?: boolean;
 }
 
+/** The pipeline that owns a strategy, and the application that it is in. */
+export interface Surroundings {
+  readonly pipeline: string | undefined;
+  readonly services: Services;
+}
+
 /** Finds settings that are each valid, but cannot work together or beside a timeout. */
 export interface Review {
-  alone?(): Iterable<Finding>;
+  alone?(surroundings: Surroundings): Iterable<Finding>;
   insideTotalTimeout?(ms: number): Iterable<Finding>;
   aroundTimeout?(ms: number): Iterable<Finding>;
 }
@@ -88,6 +97,8 @@ export function strategyType<
   traits?: TypeTraits;
   traitsFor?: (settings: Settings) => SettingsTraits;
   review?: (settings: Settings) => Review;
+  /** The settings as `describe()` and the dashboard may show them. @default all of them */
+  describe?: (settings: Settings) => object;
   create: (settings: Settings, host: Host, previous: Instance | undefined) => Instance;
 }): StrategyType<Settings> {
   const { kind, schema, traits = {} } = spec;
@@ -98,7 +109,7 @@ export function strategyType<
       id: kind,
       kind,
       name: settings.name ?? spec.name,
-      options: settings,
+      options: spec.describe?.(settings) ?? settings,
       isCustom: false,
       traits: { ...traits, ...spec.traitsFor?.(settings) },
       review: spec.review?.(settings) ?? {},

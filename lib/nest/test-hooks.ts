@@ -1,6 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigSources } from '../config/source-merger.js';
 import type { ConfigProblem } from '../core/errors.js';
+import type { CacheStore } from '../core/results/cache-store.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
 import type { ResolvedPipeline } from '../pipeline/resolve/resolved-pipeline.js';
@@ -22,6 +23,8 @@ export interface TestHooks {
    * What makes the strategy's instances. It must be the same function each time, or state is lost.
    */
   create(strategy: CheckedStrategy): CheckedStrategy['create'];
+  /** What takes the place of the `store` of this pipeline's caches, if anything does. */
+  cacheStore(pipeline: string | undefined): CacheStore | undefined;
   /** Called once the runtime exists, before any call. */
   attach(app: AppView): void;
 }

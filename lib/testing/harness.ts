@@ -2,6 +2,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigSource } from '../config/source.js';
 import { type ConfigSources, fold } from '../config/source-merger.js';
 import type { ConfigProblem } from '../core/errors.js';
+import { type CacheStore, flawAsStore } from '../core/results/cache-store.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { MemoryStore } from '../core/store/memory/memory-store.js';
@@ -22,6 +23,7 @@ import type { ResilienceTestingOptions } from './testing-options.js';
 export class Harness implements TestHooks {
   readonly recorded = new RecordedEvents();
   private readonly noWaiting: NoWaiting | undefined;
+  private readonly cachedResults = new Map<string, string>();
 
   constructor(
     private readonly given: ResilienceTestingOptions<string>,
@@ -35,8 +37,16 @@ export class Harness implements TestHooks {
       const message = 'is imported more than once; keep one';
       problems.push({ path: 'ResilienceTestingModule', message });
     }
-    const { bypass, clock = this.noWaiting?.clock, pipelines = {}, ...rest } = this.given;
+    const {
+      bypass,
+      cacheStore,
+      clock = this.noWaiting?.clock,
+      pipelines = {},
+      ...rest
+    } = this.given;
     check(field.flag.optional(), bypass, 'bypass', problems);
+    const flaw = cacheStore !== undefined && flawAsStore(cacheStore);
+    if (flaw) problems.push({ path: 'cacheStore', message: `expected a store, found ${flaw}` });
 
     // Pass malformed options on unchanged, for the runtime to report.
     const own = root ?? {};
@@ -89,6 +99,11 @@ export class Harness implements TestHooks {
 
   create(strategy: CheckedStrategy): CheckedStrategy['create'] {
     return this.noWaiting?.adapt(strategy) ?? strategy.create;
+  }
+
+  cacheStore(pipeline = ''): CacheStore | undefined {
+    if (Object.hasOwn(pipelinesIn(this.given), pipeline)) return undefined;
+    return this.given.cacheStore ?? this.cachedResults;
   }
 
   attach(app: AppView): void {

@@ -11,7 +11,7 @@ const SUPPLIED_TYPES = [
   /^Chaos(Generator|Manager)$/,
   /^Pipeline(Definition|Name)$/,
   /^Strategy(Executor)?$/,
-  /^(Duration|HttpEndpointGroup|MeteringEnricher|ResilientRequestInit|ShouldHandle)$/,
+  /^(CacheStore|Duration|HttpEndpointGroup|MeteringEnricher|ResilientRequestInit|ShouldHandle)$/,
 ];
 
 const READ_TYPES = [

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { ROOT } from '../docs/examples.js';
 
 const LIST = 'test/package/frozen.sha256';
-const FROZEN = /^test\/(package\/released\/|config\/format-\d+\/|redis\/format-\d+\.json$)/;
+const FROZEN = /^test\/(package\/released\/|config\/format-\d+\/|(redis|cache)\/format-\d+\.json$)/;
 
 const WHY =
   'It records what a release gave to users, so editing it would hide a change that breaks them. ' +

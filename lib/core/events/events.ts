@@ -25,6 +25,10 @@ export interface ResilienceEventData {
   OnBulkheadRejected: { reason?: RejectionReason };
   /** The cache answered with an expired result, `age` old, in place of this failure. */
   OnStaleResult: { outcome: Outcome; age: number };
+  /** A cache's store failed or was too slow. Raised at most every 30 s for each cache. */
+  OnCacheStoreFailed: { error: unknown };
+  /** A result cannot be serialised for a cache's store. Raised at most every 30 s for each cache. */
+  OnResultNotStored: { error: unknown };
   OnCircuitOpened: { outcome: Outcome | undefined; breakDuration: number; isManual: boolean };
   OnCircuitHalfOpened: object;
   OnCircuitClosed: { outcome: Outcome | undefined; isManual: boolean };

@@ -6,7 +6,7 @@ import type { Host } from '../host.js';
 import { joinPath } from '../schema/check.js';
 import { type Awaitable, isObject, isThenable } from '../util/values.js';
 import { isNodeStream, isStreamableFile, isWebStream, release } from './release.js';
-import { Inexact, valueKey } from './value-key.js';
+import { type ClassLabel, Inexact, labelsByName, valueKey } from './value-key.js';
 
 /** Says which calls are the same. What it gives is compared by value and type. */
 export type KeyFunction<Args extends readonly unknown[] = readonly unknown[]> = (
@@ -16,6 +16,9 @@ export type KeyFunction<Args extends readonly unknown[] = readonly unknown[]> = 
 export const NEEDS_KEY =
   'is required, since only a decorated method of a singleton has a default; give key: (context) => …';
 
+export const NEEDS_SHARED_KEY =
+  'is required with a store, since other replicas cannot tell which instance this is: it is no provider, or another has the same token in a module of the same name; give key: (context) => …';
+
 export const NO_STREAMS =
   'cannot share an Observable between callers, nor an async iterable; return a Promise, for example with firstValueFrom';
 
@@ -24,11 +27,19 @@ const LONGEST_KEY = 200;
 
 /** For cache and dedupe: computes a call's key, and checks that its result can be shared. */
 export class CallKeys {
+  private readonly acrossProcesses: boolean;
+  private readonly classLabel: ClassLabel;
+
+  /** @param acrossProcesses Equal calls must have equal keys in every process. */
   constructor(
     private readonly kind: 'cache' | 'dedupe',
     private readonly key: KeyFunction | undefined,
     private readonly host: Host,
-  ) {}
+    { acrossProcesses = false } = {},
+  ) {
+    this.acrossProcesses = acrossProcesses;
+    this.classLabel = acrossProcesses ? labelsByName() : (id) => String(id);
+  }
 
   /** Calls `use` with the call's key: at once, unless the user's function is async. */
   async withKey(context: Context, use: (key: string) => unknown): Promise<unknown> {
@@ -52,9 +63,11 @@ export class CallKeys {
 
   private defaultKey({ call: { method } }: Context): unknown {
     if (method?.identity === undefined) throw this.mistake(['key'], NEEDS_KEY);
+    const identity = this.acrossProcesses ? method.sharedIdentity : method.identity;
+    if (identity === undefined) throw this.mistake(['key'], NEEDS_SHARED_KEY);
     const args = [...method.ownArgs];
     while (args.length > 0 && args.at(-1) === undefined) args.pop();
-    return [method.identity, args];
+    return [identity, args];
   }
 
   private encode(given: unknown, context: Context): string {
@@ -69,7 +82,7 @@ export class CallKeys {
     for (let scope = context.partitions; scope; scope = scope.outer)
       key += JSON.stringify(scope.key);
     try {
-      key += `:${valueKey(given)}`;
+      key += `:${valueKey(given, this.classLabel)}`;
     } catch (error) {
       if (!(error instanceof Inexact)) throw error;
       const source = this.key ? 'gave a value that holds' : 'is required, since the arguments hold';

@@ -7,8 +7,18 @@ export class Inexact extends Error {}
 
 const DEEPEST = 100;
 
-/** Text that is equal for two values only if they are equal in type and content. */
-export function valueKey(value: unknown, ancestors: readonly object[] = []): string {
+/** Gives the text that stands for a class. Its `id` is unique, but only within this process. */
+export type ClassLabel = (id: number, name: string) => string;
+
+/**
+ * Text that is equal for two values only if they are equal in type and content. Keys in a cache's
+ * store are made from it, so the text of a value must not change between releases.
+ */
+export function valueKey(
+  value: unknown,
+  label: ClassLabel,
+  ancestors: readonly object[] = [],
+): string {
   switch (typeof value) {
     case 'string':
       return JSON.stringify(value);
@@ -18,18 +28,18 @@ export function valueKey(value: unknown, ancestors: readonly object[] = []): str
     case 'symbol':
       throw new Inexact(`a ${typeof value}`);
     case 'object':
-      return value === null ? 'null' : objectKey(value, ancestors);
+      return value === null ? 'null' : objectKey(value, label, ancestors);
     default:
       return Object.is(value, -0) ? '-0' : String(value);
   }
 }
 
-function objectKey(value: object, ancestors: readonly object[]): string {
+function objectKey(value: object, label: ClassLabel, ancestors: readonly object[]): string {
   if (ancestors.includes(value)) throw new Inexact('a cycle');
   if (ancestors.length >= DEEPEST) throw new Inexact(`nesting deeper than ${DEEPEST}`);
   const inside = [...ancestors, value];
   const list = (items: Iterable<unknown>): string =>
-    Array.from(items, (item) => valueKey(item, inside)).join();
+    Array.from(items, (item) => valueKey(item, label, inside)).join();
 
   // Compare types by name: that accepts other realms' built-ins, but no subclass with hidden state.
   const prototype = Object.getPrototypeOf(value) as object | null;
@@ -62,7 +72,19 @@ function objectKey(value: object, ancestors: readonly object[]): string {
   ) {
     return `${type}(${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64')})`;
   }
-  return `#${classIdOf(value, name || 'an anonymous class')}{${list(propertiesOf(value))}}`;
+  const id = classIdOf(value, name || 'an anonymous class');
+  return `#${label(id, name)}{${list(propertiesOf(value))}}`;
+}
+
+/** Labels classes by name, which other processes can match, and refuses a second of one name. */
+export function labelsByName(): ClassLabel {
+  const ids = new Map<string, number>();
+  return (id, name) => {
+    if ((ids.get(name) ?? id) !== id)
+      throw new Inexact(`an instance of one of two classes named ${JSON.stringify(name)}`);
+    ids.set(name, id);
+    return JSON.stringify(name);
+  };
 }
 
 /** As in `class Map extends globalThis.Map`. */

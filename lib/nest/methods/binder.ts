@@ -10,6 +10,7 @@ import { BINDER } from '../tokens.js';
 import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
 import { hasClassUses } from './class-uses.js';
+import { InstanceNames } from './instance-names.js';
 import { classNameOf, specsOf } from './method-spec.js';
 
 const binders = new WeakMap<ModulesContainer, Binder>();
@@ -28,8 +29,10 @@ export class Binder implements InstanceBinder {
   readonly known = new RollbackMap<object, BoundClass>();
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
+  private readonly instanceNames: InstanceNames;
 
   private constructor(private readonly modules: ModulesContainer) {
+    this.instanceNames = new InstanceNames(modules);
     onServer(modules, (server) => {
       const methods = this.classes.flatMap((bound) => [...bound.methods.values()]);
       for (const warning of prepareServer(server, methods))
@@ -90,7 +93,7 @@ export class Binder implements InstanceBinder {
   }
 
   private add(prototype: object): BoundClass {
-    const bound = new BoundClass(prototype, this.waiters);
+    const bound = new BoundClass(prototype, this.waiters, this.instanceNames);
     this.known.set(prototype, bound);
     return bound;
   }

@@ -6,6 +6,7 @@ import type { Registry } from '../../pipeline/resolve/registry.js';
 import type { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { BoundMethod } from './bound-method.js';
 import { coverHandlers } from './class-uses.js';
+import type { InstanceNames } from './instance-names.js';
 import type { PendingFallback } from './invocation.js';
 import { checkDecorators, checkStrategies } from './method-checks.js';
 import { classNameOf, type MethodSpec, specsOf } from './method-spec.js';
@@ -19,10 +20,11 @@ export class BoundClass {
   singleton = true;
   readonly pendingFallbacks = new Set<PendingFallback>();
 
-  /** @param waiters Absent outside an application. */
+  /** Outside an application, there is only the prototype. */
   constructor(
     readonly prototype: object,
     readonly waiters?: PipelineWaiters,
+    readonly instanceNames?: InstanceNames,
   ) {
     this.name = classNameOf(prototype);
     coverHandlers(prototype);

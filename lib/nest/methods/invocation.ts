@@ -33,6 +33,12 @@ export class Invocation implements MethodCall {
     return `${instanceIds.get(instance)}:${method.name}`;
   }
 
+  get sharedIdentity(): string | undefined {
+    const { instance, method } = this;
+    const name = method.owner.instanceNames?.of(instance);
+    return name && `${name}:${method.name}`;
+  }
+
   get ownArgs(): readonly unknown[] {
     const { signalIndexes, contextIndexes } = this.method.spec;
     return this.args.filter((_, i) => !signalIndexes.includes(i) && !contextIndexes.includes(i));

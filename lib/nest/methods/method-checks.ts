@@ -1,6 +1,6 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ConfigProblem } from '../../core/errors.js';
-import { NO_STREAMS } from '../../core/results/call-keys.js';
+import { NEEDS_SHARED_KEY, NO_STREAMS } from '../../core/results/call-keys.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
 import { closest } from '../../core/util/suggest.js';
@@ -42,6 +42,7 @@ export function checkStrategies(
   return [
     ...messages.map((message) => ({ path: method.name, message })),
     ...unshareable(method, strategies),
+    ...unnamedInstances(method, strategies),
   ];
 }
 
@@ -80,6 +81,16 @@ function unshareable(
   return strategies
     .filter(({ traits }) => traits.reusesResults)
     .map(({ kind }) => ({ path: `${name}.${kind}`, message: NO_STREAMS }));
+}
+
+function unnamedInstances(
+  { name, owner }: BoundMethod,
+  strategies: readonly CheckedStrategy[],
+): ConfigProblem[] {
+  const needy = strategies.find(({ traits }) => traits.needsInstanceName);
+  if (!needy || !owner.singleton || owner.instanceNames?.cover(owner.prototype) !== false)
+    return [];
+  return [{ path: `${name}.${needy.kind}.key`, message: NEEDS_SHARED_KEY }];
 }
 
 function unsafeRepeats(method: BoundMethod, strategies: readonly CheckedStrategy[]): string[] {

@@ -39,7 +39,7 @@ export function callUnconnected(
 
   const name = pipelineNamedBy(spec);
   const waiters = method?.owner.waiters;
-  if (method && waiters && name !== undefined) {
+  if (method && waiters && (name !== undefined || hasCacheStore(spec))) {
     const ready = (): Promise<void> =>
       waiters.until(() => method.connected, method.name, method.signalIn(args));
     return later(method.kindAt(level), ready, () => method.call(level, instance, args));
@@ -86,6 +86,14 @@ function pipelineNamedBy({ uses }: MethodSpec): string | undefined {
     ({ kind, inline }) => kind === 'pipeline' && isPlainObject(inline) && inline.extends,
   );
   return [...uses.map(({ name }) => name), ...parents].find((name) => typeof name === 'string');
+}
+
+/** Such a cache needs the application, for its store's provider and for the name of its instance. */
+function hasCacheStore({ uses }: MethodSpec): boolean {
+  return uses.some(({ kind, inline }) => {
+    const options = kind === 'pipeline' && isPlainObject(inline) ? inline.cache : inline;
+    return isPlainObject(options) && Boolean(options.store);
+  });
 }
 
 function standaloneOf(prototype: object): Standalone {

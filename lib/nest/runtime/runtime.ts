@@ -26,6 +26,7 @@ import { EventLog } from '../telemetry/event-log.js';
 import { underTest } from '../test-hooks.js';
 import { RUNTIME } from '../tokens.js';
 import { AppValidator, type ValidationResult } from './app-validator.js';
+import { CacheStores } from './cache-stores.js';
 import { ModuleChaosGate } from './chaos-gate.js';
 import type { RootConfig } from './root-config.js';
 import { RuntimeView } from './runtime-view.js';
@@ -61,6 +62,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   sources: ConfigSources;
   phase: Phase = 'loading';
   private readonly validator: AppValidator;
+  private readonly cacheStores: CacheStores;
   private warned = new Set<string>();
 
   constructor(
@@ -77,7 +79,12 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     if (!silent) this.log.listenTo(events);
     this.sources = config.sources;
     this.chaos = new ModuleChaosGate(settings.chaos ?? {}, modules);
-    this.services = createServices({ clock, random, events, chaos: this.chaos }, store);
+    const cacheStores = new CacheStores(modules, testHooks, () => this.phase === 'running');
+    this.cacheStores = cacheStores;
+    this.services = createServices(
+      { clock, random, events, chaos: this.chaos, cacheStores },
+      store,
+    );
     this.overrides = new Overrides(this);
     this.fleet = this.services.store && new Fleet(this, this.services.store);
     this.registry = new Registry(
@@ -113,9 +120,10 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
 
   // Nest calls this after every onModuleDestroy, which may still need retries, and before the
   // server waits for the requests in flight.
-  beforeApplicationShutdown(): void {
+  async beforeApplicationShutdown(): Promise<void> {
     this.config.watcher?.stop();
     this.services.lifetime.close();
+    await this.cacheStores.close();
   }
 
   // By now the requests in flight have finished, and have returned their leases.

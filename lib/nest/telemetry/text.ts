@@ -21,18 +21,18 @@ export function quote(text: string): string {
   return /^[\w.:/@#-]+$/.test(clipped) ? clipped : JSON.stringify(clipped);
 }
 
-/** Options that hold a call's result or error. Their values are never logged. */
-const RESULTS = new Set(['value', 'outcome', 'error']);
+/** Options that hold a call's result or error, or a cache's store. Their values are never logged. */
+const PRIVATE = new Set(['value', 'outcome', 'error', 'store']);
 
 /** Lists a patch's options for the log. Only numbers, flags and durations show their values. */
 export function describePatch(patch: unknown, path: readonly string[] = []): string[] {
-  const holdsResult = RESULTS.has(path.at(-1) ?? '');
-  if (isPlainObject(patch) && !holdsResult && path.length < 3) {
+  const isPrivate = PRIVATE.has(path.at(-1) ?? '');
+  if (isPlainObject(patch) && !isPrivate && path.length < 3) {
     return Object.entries(patch).flatMap(([key, value]) =>
       value === undefined ? [] : describePatch(value, [...path, key]),
     );
   }
   const isSetting =
     typeof patch === 'number' || typeof patch === 'boolean' || isDurationText(patch);
-  return [`${path.join('.')}=${isSetting && !holdsResult ? String(patch) : '…'}`];
+  return [`${path.join('.')}=${isSetting && !isPrivate ? String(patch) : '…'}`];
 }

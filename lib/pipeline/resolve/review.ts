@@ -35,7 +35,7 @@ export function review(
       if (sharedBy && !engine.services.store) {
         note(outer, [{ option: sharedBy, message: NEEDS_STORE, stopsStartUp: true }]);
       }
-      note(outer, outer.review.alone?.());
+      note(outer, outer.review.alone?.({ pipeline: engine.name, services: engine.services }));
     }
 
     const inside = comparableWith(outer, strategies.slice(index + 1), engine);

@@ -6,8 +6,10 @@ import { outcomeOf, unwrap } from '../../core/outcome.js';
 import { CallKeys } from '../../core/results/call-keys.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
-import { cacheSchema, type CacheSettings } from './cache.options.js';
+import { cacheSchema, type CacheSettings, DEFAULT_STORE_TIMEOUT } from './cache.options.js';
 import { Entries, type Entry } from './entries.js';
+import { reviewStore } from './shared/review.js';
+import { SharedCache } from './shared/shared-cache.js';
 
 class Cache implements StrategyInstance {
   private readonly entries: Entries;
@@ -69,6 +71,25 @@ export const cache = strategyType({
   kind: 'cache',
   name: 'Cache',
   schema: cacheSchema,
-  traitsFor: ({ key }) => ({ reusesResults: true, needsKey: !key }),
-  create: (settings, host, previous: Cache | undefined) => new Cache(settings, host, previous),
+  traitsFor: ({ key, store }) => ({
+    reusesResults: true,
+    needsKey: !key,
+    needsInstanceName: !key && Boolean(store),
+  }),
+  review: ({ store }) => (store ? { alone: (around) => reviewStore(store, around) } : {}),
+  describe: (settings) => {
+    const { store, storeTimeout = DEFAULT_STORE_TIMEOUT } = settings;
+    if (!store) return settings;
+    // A store holds the password of its connection.
+    return { ...settings, store: typeof store === 'string' ? store : '(set)', storeTimeout };
+  },
+  create: (settings, host, previous: Cache | SharedCache | undefined) =>
+    settings.store
+      ? new SharedCache(
+          settings.store,
+          settings,
+          host,
+          previous instanceof SharedCache ? previous : undefined,
+        )
+      : new Cache(settings, host, previous instanceof Cache ? previous : undefined),
 });

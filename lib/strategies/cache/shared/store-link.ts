@@ -1,0 +1,67 @@
+import type { Host } from '../../../core/host.js';
+import type { Outcome } from '../../../core/outcome.js';
+import type { CacheStore } from '../../../core/results/cache-store.js';
+import { scheduleInBackground } from '../../../core/time/clock.js';
+import { reporter } from './reporter.js';
+import { RequestGate } from './request-gate.js';
+import * as commands from './store-commands.js';
+
+/** One cache's requests to its store. None of them rejects, or outlasts the deadline. */
+export class StoreLink {
+  // Apart, so that a store which is slow only to write still gives hits.
+  private readonly reads: RequestGate;
+  private readonly writes: RequestGate;
+  private readonly report: (error: unknown) => void;
+
+  constructor(
+    private readonly option: CacheStore | string,
+    timeout: number,
+    private readonly host: Host,
+  ) {
+    const { clock } = host;
+    this.reads = new RequestGate(clock, timeout, (expire, ms) => clock.schedule(expire, ms));
+    this.writes = new RequestGate(clock, timeout, (expire, ms) =>
+      scheduleInBackground(clock, expire, ms),
+    );
+    this.report = reporter(host, 'OnCacheStoreFailed');
+  }
+
+  /** Gives nothing if the store did not answer. */
+  get(key: string): Promise<{ readonly result: unknown } | undefined> {
+    return this.send(this.reads, (store) => commands.get(store, key));
+  }
+
+  async set(key: string, text: string, lifetime: number): Promise<void> {
+    if (this.reads.closed) return;
+    await this.send(this.writes, (store) => commands.set(store, key, text, lifetime));
+  }
+
+  async remove(key: string): Promise<void> {
+    await this.send(this.writes, (store) => commands.remove(store, key));
+  }
+
+  private async send(
+    gate: RequestGate,
+    command: (store: CacheStore) => Promise<unknown>,
+  ): Promise<Extract<Outcome, { ok: true }> | undefined> {
+    const store = this.findStore();
+    if (!store) return undefined;
+    const outcome = await gate.send(() => {
+      const request = command(store);
+      this.host.services.cacheStores?.watch(store, request);
+      return request;
+    });
+    if (!outcome || outcome.ok) return outcome;
+    this.report(outcome.error);
+    return undefined;
+  }
+
+  private findStore(): CacheStore | undefined {
+    const { option } = this;
+    const { lifetime, cacheStores } = this.host.services;
+    // Keyv reconnects on any request, which after shutdown would keep the process alive.
+    if (lifetime.closed) return undefined;
+    if (cacheStores) return cacheStores.find(option, this.host.pipeline);
+    return typeof option === 'string' ? undefined : option;
+  }
+}
