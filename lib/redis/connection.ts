@@ -10,8 +10,8 @@ import { type StoreFailureMode, StoreUnavailable } from '../core/store/store.js'
 import { detached } from '../core/util/detached.js';
 import { Deadlines } from './deadlines.js';
 import type { Keys } from './keys.js';
-import { CLOCK, PROBE, probeKeyBeside } from './probe.js';
-import { type Argument, Requests } from './requests.js';
+import { CLOCK, PROBE, probeKeyBeside, refusesWrites } from './probe.js';
+import { type Argument, type RequestListener, Requests } from './requests.js';
 import type { Script } from './script.js';
 import { Sockets } from './sockets.js';
 
@@ -29,17 +29,22 @@ const LONGEST_RETRY = 1000;
 export class Connection extends StoreLink {
   private sockets: Sockets | undefined = undefined;
   private readonly requests: Requests;
+  /** Apart from `requests`, so that a refused write does not fail the reads in flight. */
+  private readonly reads: Requests;
   private readonly listeners = new Map<string, Set<(message: string) => void>>();
   /** Pending until the first connection is made or given up on, and `undefined` after that. */
   private opening: Promise<void> | undefined;
   private closing: Promise<void> | undefined = undefined;
   private outage: StoreUnavailable | undefined = undefined;
+  /** Whether Redis answers reads, as it does in an outage that is only a refusal of writes. */
+  private readable = false;
   private lostAt = 0;
   /** The key that tests for recovery. In a Cluster it is on the node that failed. */
   private probeKey: string;
   private retryDelay = FIRST_RETRY;
   private timer: NodeJS.Timeout | undefined = undefined;
   private checking = false;
+  private demoted = false;
   private lastRefusalAt = -Infinity;
 
   /** @param timeout The deadline of a request, in milliseconds. */
@@ -52,10 +57,12 @@ export class Connection extends StoreLink {
   ) {
     super(services, onFailure);
     this.probeKey = keys.global('store', 'probe');
-    this.requests = new Requests(timeout, {
+    const listener: RequestListener = {
       outage: (error, key) => this.lose(error, key),
       refusal: (error) => this.reportRefusal(error),
-    });
+    };
+    this.requests = new Requests(timeout, listener);
+    this.reads = new Requests(timeout, listener);
     this.opening = new Deadlines(Math.max(START_WAIT, timeout), true)
       .race(detached(() => this.check()))
       .catch((error: unknown) => this.lose(error))
@@ -73,6 +80,17 @@ export class Connection extends StoreLink {
     if (this.outage) return rejection(this.outage);
     if (this.opening) return this.opening.then(() => this.run(script, keys, args));
     return this.requests.run(this.sockets as Sockets, script, keys, args);
+  }
+
+  /** Like `run`, for a script that only reads. It also works while Redis refuses writes. */
+  read<Reply = unknown>(
+    script: Script,
+    keys: readonly string[],
+    args: readonly Argument[],
+  ): Promise<Reply> {
+    if (this.opening) return this.opening.then(() => this.read(script, keys, args));
+    if (this.outage && !this.readable) return rejection(this.outage);
+    return this.reads.run(this.sockets as Sockets, script, keys, args);
   }
 
   /** Hears what scripts publish on `keys.channel(topic)`, this replica's own messages included. */
@@ -111,7 +129,9 @@ export class Connection extends StoreLink {
     this.closed = true;
     this.available = false;
     this.outage = new StoreUnavailable('The application has closed');
+    this.readable = false;
     deadlines.failAll(this.outage);
+    this.reads.deadlines.failAll(this.outage);
     clearTimeout(this.timer);
     this.sockets?.close();
   }
@@ -122,8 +142,10 @@ export class Connection extends StoreLink {
     try {
       const during = this.outage;
       const answered = this.examine();
-      await new Deadlines(Math.max(PATIENCE, this.timeout), false).race(answered);
-      if (during) await this.confirm();
+      const refusal = await new Deadlines(Math.max(PATIENCE, this.timeout), false).race(answered);
+      this.readable = !this.closed;
+      if (refusal) this.lose(refusal);
+      else if (during) await this.confirm();
     } catch (error) {
       this.sockets?.close();
       this.lose(this.sockets?.cause ?? error);
@@ -132,8 +154,14 @@ export class Connection extends StoreLink {
     this.schedule();
   }
 
-  private async examine(): Promise<void> {
+  /** Resolves to Redis's error if it answers but refuses writes. */
+  private async examine(): Promise<Error | undefined> {
     const healthy = this.sockets !== undefined && !this.outage;
+    if (this.demoted) {
+      // The address may lead to the new master by now.
+      this.demoted = this.readable = false;
+      this.sockets?.close();
+    }
     if (!this.sockets || this.sockets.broken) {
       this.sockets = new Sockets(this.client, {
         message: (channel, message) => this.deliver(channel, message),
@@ -142,8 +170,17 @@ export class Connection extends StoreLink {
     }
     const { sockets } = this;
     await sockets.connected;
-    await this.ask(sockets, healthy ? CLOCK : PROBE);
+    let refusal: Error | undefined;
+    try {
+      await this.ask(sockets, healthy ? CLOCK : PROBE);
+    } catch (error) {
+      if (!refusesWrites(error)) throw error;
+      refusal = error;
+      this.demoted = error.message.includes('READONLY');
+      await this.ask(sockets, CLOCK);
+    }
     await sockets.listen([...this.listeners.keys()]);
+    return refusal;
   }
 
   /** Ends the outage if Redis answers a probe within the timeout. A late answer does not count. */
@@ -165,7 +202,9 @@ export class Connection extends StoreLink {
 
   private async ask({ commands }: Sockets, { source }: Script): Promise<void> {
     const args = [this.probeKey, this.keys.channel('probe'), Number.MAX_SAFE_INTEGER];
-    this.requests.setClock(Number(await commands.eval(source, 1, ...args)));
+    const now = Number(await commands.eval(source, 1, ...args));
+    this.requests.setClock(now);
+    this.reads.setClock(now);
   }
 
   private schedule(): void {
@@ -181,9 +220,12 @@ export class Connection extends StoreLink {
   }
 
   private lose(error: unknown, key?: string): void {
-    if (this.outage) return;
     const reason = error instanceof Error ? error.message : String(error);
-    this.outage = new StoreUnavailable(`Redis is unavailable: ${reason}`, { cause: error });
+    const outage = new StoreUnavailable(`Redis is unavailable: ${reason}`, { cause: error });
+    if (!refusesWrites(error)) this.readable = false;
+    if (!this.readable) this.reads.deadlines.failAll(outage);
+    if (this.outage) return;
+    this.outage = outage;
     this.available = false;
     this.lostAt = performance.now();
     if (key !== undefined) this.probeKey = probeKeyBeside(key);

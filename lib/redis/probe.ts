@@ -19,10 +19,15 @@ export function probeKeyBeside(key: string): string {
   return `${key.slice(0, key.lastIndexOf('}') + 1)}:probe`;
 }
 
-const OUTAGE =
-  /\b(BUSY|CLUSTERDOWN|LOADING|MASTERDOWN|MISCONF|NOAUTH|NOREPLICAS|OOM|READONLY|TRYAGAIN)\b/;
+const NO_WRITES = /\b(MISCONF|NOREPLICAS|OOM|READONLY)\b/;
+const NO_SERVICE = /\b(BUSY|CLUSTERDOWN|LOADING|MASTERDOWN|NOAUTH|TRYAGAIN)\b/;
+
+/** True for an error of a Redis that still answers reads. */
+export function refusesWrites(error: unknown): error is Error {
+  return error instanceof Error && error.name === 'ReplyError' && NO_WRITES.test(error.message);
+}
 
 /** False for an error that concerns one request, such as a foreign value under one of our keys. */
-export function isOutage(error: Error): boolean {
-  return error.name !== 'ReplyError' || OUTAGE.test(error.message);
+export function isOutage({ name, message }: Error): boolean {
+  return name !== 'ReplyError' || NO_WRITES.test(message) || NO_SERVICE.test(message);
 }

@@ -60,10 +60,9 @@ export class Requests {
           this.offset = Math.max(this.offset, Number(stale[1]) - performance.now());
           return send('evalsha');
         }
-        if (stale || isOutage(error)) return this.listener.outage(error, keys[0]);
-        deadlines.remove(waiter);
-        this.listener.refusal(error);
-        reject(new StoreUnavailable(error.message, { cause: error }));
+        if (stale || isOutage(error)) this.listener.outage(error, keys[0]);
+        else this.listener.refusal(error);
+        if (deadlines.remove(waiter)) reject(new StoreUnavailable(error.message, { cause: error }));
       };
       send('evalsha');
     });

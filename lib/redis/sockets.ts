@@ -77,7 +77,6 @@ export class Sockets {
   /** Subscribing again is harmless, and shows that the subscriber's connection is alive. */
   async listen(channels: string[]): Promise<void> {
     if (channels.length > 0) await this.subscriber?.subscribe(...channels);
-    else await this.subscriber?.ping();
   }
 
   /** Lets the commands of this tick leave in one write: a system call costs more than a command. */
