@@ -11,23 +11,21 @@ import { detached } from '../core/util/detached.js';
 import { Deadlines } from './deadlines.js';
 import type { Keys } from './keys.js';
 import { CLOCK, PROBE, probeKeyBeside, refusesWrites } from './probe.js';
+import { PATIENCE, Reconnector } from './reconnector.js';
 import { type Argument, type RequestListener, Requests } from './requests.js';
 import type { Script } from './script.js';
-import { Sockets } from './sockets.js';
 
 /** How long start-up waits for the connection, and then for the current state. */
 const START_WAIT = 1000;
 /** How long closing waits for calls that hold a lease. After that, their leases expire. */
 const CLOSE_WAIT = 2000;
-/** How long a connection may stay silent before it is replaced. */
-const PATIENCE = 3000;
 const HEARTBEAT = 5000;
 const FIRST_RETRY = 100;
 const LONGEST_RETRY = 1000;
 
 /** One application's connection to Redis. Detects outages and recoveries. */
 export class Connection extends StoreLink {
-  private sockets: Sockets | undefined = undefined;
+  private readonly reconnector: Reconnector;
   private readonly requests: Requests;
   /** Apart from `requests`, so that a refused write does not fail the reads in flight. */
   private readonly reads: Requests;
@@ -39,33 +37,42 @@ export class Connection extends StoreLink {
   /** Whether Redis answers reads, as it does in an outage that is only a refusal of writes. */
   private readable = false;
   private lostAt = 0;
-  /** The key that tests for recovery. In a Cluster it is on the node that failed. */
-  private probeKey: string;
   private retryDelay = FIRST_RETRY;
   private timer: NodeJS.Timeout | undefined = undefined;
   private checking = false;
-  private demoted = false;
   private lastRefusalAt = -Infinity;
 
   /** @param timeout The deadline of a request, in milliseconds. */
   constructor(
     services: Services,
     onFailure: StoreFailureMode,
-    private readonly client: Redis | Cluster,
+    client: Redis | Cluster,
     readonly keys: Keys,
     readonly timeout: number,
   ) {
     super(services, onFailure);
-    this.probeKey = keys.global('store', 'probe');
     const listener: RequestListener = {
-      outage: (error, key) => this.lose(error, key),
+      outage: (error, key) => this.lose(this.reconnector.sockets.explain(error), key),
       refusal: (error) => this.reportRefusal(error),
     };
     this.requests = new Requests(timeout, listener);
     this.reads = new Requests(timeout, listener);
+    this.reconnector = detached(
+      () =>
+        new Reconnector(client, keys, timeout, {
+          channels: () => [...this.listeners.keys()],
+          message: (channel, message) => this.deliver(channel, message),
+          broken: (error) => this.lose(error),
+          replaced: () => this.reads.deadlines.failAll(this.outage as StoreUnavailable),
+          redirected: (key) => {
+            this.requests.deadlines.renewFor(key);
+            this.reads.deadlines.renewFor(key);
+          },
+        }),
+    );
     this.opening = new Deadlines(Math.max(START_WAIT, timeout), true)
-      .race(detached(() => this.check()))
-      .catch((error: unknown) => this.lose(error))
+      .race(detached(() => this.check(PROBE)))
+      .catch((error: unknown) => this.lose(this.reconnector.sockets.explain(error)))
       .then(() => (this.opening = undefined));
   }
 
@@ -79,7 +86,7 @@ export class Connection extends StoreLink {
   ): Promise<Reply> {
     if (this.outage) return rejection(this.outage);
     if (this.opening) return this.opening.then(() => this.run(script, keys, args));
-    return this.requests.run(this.sockets as Sockets, script, keys, args);
+    return this.requests.run(this.reconnector.sockets, script, keys, args);
   }
 
   /** Like `run`, for a script that only reads. It also works while Redis refuses writes. */
@@ -90,7 +97,7 @@ export class Connection extends StoreLink {
   ): Promise<Reply> {
     if (this.opening) return this.opening.then(() => this.read(script, keys, args));
     if (this.outage && !this.readable) return rejection(this.outage);
-    return this.reads.run(this.sockets as Sockets, script, keys, args);
+    return this.reads.run(this.reconnector.sockets, script, keys, args);
   }
 
   /** Hears what scripts publish on `keys.channel(topic)`, this replica's own messages included. */
@@ -100,7 +107,8 @@ export class Connection extends StoreLink {
     if (!this.listeners.has(channel)) {
       this.listeners.set(channel, listeners);
       // If not connected, or if this fails, the current or the next `check` subscribes.
-      if (this.sockets?.listening) this.sockets.listen([channel]).catch(() => {});
+      const { sockets } = this.reconnector;
+      if (sockets.listening) sockets.listen([channel]).catch(() => {});
     }
     listeners.add(listener);
     return () => void listeners.delete(listener);
@@ -133,78 +141,45 @@ export class Connection extends StoreLink {
     deadlines.failAll(this.outage);
     this.reads.deadlines.failAll(this.outage);
     clearTimeout(this.timer);
-    this.sockets?.close();
+    this.reconnector.close();
   }
 
   /** The first connection, a heartbeat, or an attempt at recovery. It schedules the next. */
-  private async check(): Promise<void> {
+  private async check(script = this.outage ? PROBE : CLOCK): Promise<void> {
+    const [during, began] = [this.outage, performance.now()];
     this.checking = true;
     try {
-      const during = this.outage;
-      const answered = this.examine();
-      const refusal = await new Deadlines(Math.max(PATIENCE, this.timeout), false).race(answered);
-      this.readable = !this.closed;
+      const { offset, refusal } = await this.reconnector.examine(script);
+      this.requests.offset = this.reads.offset = offset;
+      this.readable = !this.reconnector.sockets.broken;
       if (refusal) this.lose(refusal);
       else if (during) await this.confirm();
     } catch (error) {
-      this.sockets?.close();
-      this.lose(this.sockets?.cause ?? error);
+      this.lose(error);
     }
+    // An attempt that waited on a silent server has been pause enough.
+    if (performance.now() - began >= PATIENCE) this.retryDelay = FIRST_RETRY;
     this.checking = false;
     this.schedule();
   }
 
-  /** Resolves to Redis's error if it answers but refuses writes. */
-  private async examine(): Promise<Error | undefined> {
-    const healthy = this.sockets !== undefined && !this.outage;
-    if (this.demoted) {
-      // The address may lead to the new master by now.
-      this.demoted = this.readable = false;
-      this.sockets?.close();
-    }
-    if (!this.sockets || this.sockets.broken) {
-      this.sockets = new Sockets(this.client, {
-        message: (channel, message) => this.deliver(channel, message),
-        broken: (error) => this.lose(error),
-      });
-    }
-    const { sockets } = this;
-    await sockets.connected;
-    let refusal: Error | undefined;
-    try {
-      await this.ask(sockets, healthy ? CLOCK : PROBE);
-    } catch (error) {
-      if (!refusesWrites(error)) throw error;
-      refusal = error;
-      this.demoted = error.message.includes('READONLY');
-      await this.ask(sockets, CLOCK);
-    }
-    await sockets.listen([...this.listeners.keys()]);
-    return refusal;
-  }
-
   /** Ends the outage if Redis answers a probe within the timeout. A late answer does not count. */
   private async confirm(): Promise<void> {
-    const sockets = this.sockets as Sockets;
+    const { reconnector } = this;
     try {
-      await new Deadlines(this.timeout, false).race(this.ask(sockets, PROBE));
+      const offset = await new Deadlines(this.timeout, false).race(reconnector.ask(PROBE));
+      this.requests.offset = this.reads.offset = offset;
     } catch {
       return;
     }
-    if (this.closed || sockets.broken) return;
+    if (reconnector.sockets.broken) return;
+    this.readable = true;
     this.outage = undefined;
     this.available = true;
     this.retryDelay = FIRST_RETRY;
     void this.runHooks('recovery');
     const duration = performance.now() - this.lostAt;
     this.host.emit('OnStoreRecovered', 'Information', undefined, { duration });
-  }
-
-  private async ask({ commands }: Sockets, { source }: Script): Promise<void> {
-    const args = [this.probeKey, this.keys.channel('probe'), Number.MAX_SAFE_INTEGER];
-    const now = Number(await commands.eval(source, 1, ...args));
-    this.requests.setClock(now);
-    this.reads.setClock(now);
   }
 
   private schedule(): void {
@@ -228,7 +203,7 @@ export class Connection extends StoreLink {
     this.outage = outage;
     this.available = false;
     this.lostAt = performance.now();
-    if (key !== undefined) this.probeKey = probeKeyBeside(key);
+    if (key !== undefined) this.reconnector.probeKey = probeKeyBeside(key);
     this.requests.deadlines.failAll(this.outage);
     this.schedule();
     this.host.emit('OnStoreLost', 'Error', undefined, { error });

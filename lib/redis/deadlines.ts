@@ -5,9 +5,13 @@ import { StoreUnavailable } from '../core/store/store.js';
 import { detached } from '../core/util/detached.js';
 import { type Linked, LinkedList } from '../core/util/linked-list.js';
 
+/** Enough for two redirections, a script to load and a clock to correct. */
+const RENEWALS = 4;
+
 export interface Waiter extends Linked<Waiter> {
   /** When it expires, on the scale of `Deadlines.listened`. Absent once it has left the queue. */
   due: number | undefined;
+  renewals: number;
   readonly fail: (error: Error) => void;
   /** The Redis key that it waits for. */
   readonly key: string | undefined;
@@ -38,9 +42,8 @@ export class Deadlines {
   }
 
   add(fail: (error: Error) => void, key?: string): Waiter {
-    // The next tick also counts time from before this moment; the extra step makes up for that.
-    const due = this.listened + this.length + this.step;
-    const waiter: Waiter = { previous: undefined, next: undefined, due, fail, key };
+    const due = this.nextDue();
+    const waiter: Waiter = { previous: undefined, next: undefined, due, renewals: 0, fail, key };
     this.waiting.push(waiter);
     if (!this.timer) {
       this.tickedAt = performance.now();
@@ -58,6 +61,21 @@ export class Deadlines {
     return true;
   }
 
+  /** Starts the deadline again, a limited number of times, for another round trip. */
+  renew(waiter: Waiter): void {
+    if (waiter.renewals === RENEWALS || !this.remove(waiter)) return;
+    waiter.renewals++;
+    waiter.due = this.nextDue();
+    this.waiting.push(waiter);
+  }
+
+  /** Renews the deadline of the first waiter for this key, if there is one. */
+  renewFor(key: string): void {
+    let waiter = this.waiting.first;
+    while (waiter && waiter.key !== key) waiter = waiter.next;
+    if (waiter) this.renew(waiter);
+  }
+
   /** The least time that the waiter has left. */
   left({ due = 0 }: Waiter): number {
     return due - this.listened - this.step;
@@ -73,6 +91,11 @@ export class Deadlines {
       const waiter = this.add(reject);
       void promise.then(resolve, reject).then(() => this.remove(waiter));
     });
+  }
+
+  private nextDue(): number {
+    // The next tick also counts time from before this moment; the extra step makes up for that.
+    return this.listened + this.length + this.step;
   }
 
   private tick(): void {

@@ -27,6 +27,11 @@ export function refusesWrites(error: unknown): error is Error {
   return error instanceof Error && error.name === 'ReplyError' && NO_WRITES.test(error.message);
 }
 
+/** True for the error of a server that is a replica. */
+export function isReadOnly(error: Error | undefined): boolean {
+  return error !== undefined && /\bREADONLY\b/.test(error.message);
+}
+
 /** False for an error that concerns one request, such as a foreign value under one of our keys. */
 export function isOutage({ name, message }: Error): boolean {
   return name !== 'ReplyError' || NO_WRITES.test(message) || NO_SERVICE.test(message);

@@ -16,13 +16,20 @@ import { Keys } from './keys.js';
 import { RedisLeases } from './leases.js';
 import { RedisRates } from './rates.js';
 
+/** A `Redis` or `Cluster` of ioredis or iovalkey. Described by shape, so that either will do. */
+interface RedisClient {
+  readonly isCluster: boolean;
+  readonly options: object;
+  duplicate(): unknown;
+}
+
 export interface RedisStoreOptions {
   /**
    * Begins every key and channel. Applications with the same one share state.
    * @default 'resilience'
    */
   prefix?: string;
-  /** How long a request to Redis may take before Redis counts as away. @default '100ms' */
+  /** How long a round trip to Redis may take before Redis counts as away. @default '100ms' */
   timeout?: Duration;
   /**
    * What shared strategies do while Redis is away: keep their state in this process, let every call
@@ -56,18 +63,19 @@ export class RedisStore implements ResilienceStore {
   readonly #onFailure: 'local' | 'allow' | 'deny';
 
   /** @throws ResilienceConfigError for a wrong client or option. */
-  constructor(client: Redis | Cluster, options: RedisStoreOptions = {}) {
+  constructor(client: RedisClient, options: RedisStoreOptions = {}) {
     const problems: ConfigProblem[] = [];
     if (!isClient(client)) {
       const message =
-        'expected a client of the ioredis package: new Redis(url) or new Cluster(nodes)';
+        'expected a client of ioredis or iovalkey: new Redis(url) or new Cluster(nodes)';
       problems.push({ path: 'RedisStore.client', message });
     }
     const settings = check(optionsSchema, options, 'RedisStore', problems);
     if (problems.length > 0) throw new ResilienceConfigError(problems);
     const { prefix = 'resilience', timeout = 100, onFailure = 'local' } = settings ?? {};
     const { keyPrefix = '', db = 0 } = client.options as { keyPrefix?: string; db?: number };
-    this.#client = client;
+    // iovalkey is a fork of ioredis, and alike in all that is used here.
+    this.#client = client as Redis | Cluster;
     this.#keys = new Keys(keyPrefix + prefix, db);
     this.#timeout = timeout;
     this.#onFailure = onFailure;
@@ -87,5 +95,6 @@ export class RedisStore implements ResilienceStore {
 }
 
 function isClient(value: unknown): boolean {
-  return isObject(value) && typeof value.duplicate === 'function' && 'isCluster' in value;
+  if (!isObject(value) || !isObject(value.options)) return false;
+  return typeof value.duplicate === 'function' && 'isCluster' in value;
 }

@@ -18,18 +18,13 @@ export interface RequestListener {
 export class Requests {
   readonly deadlines: Deadlines;
   /** A lower bound of Redis's time minus `performance.now()`. */
-  private offset = 0;
+  offset = 0;
 
   constructor(
     timeout: number,
     private readonly listener: RequestListener,
   ) {
     this.deadlines = new Deadlines(timeout, true, (error, { key }) => listener.outage(error, key));
-  }
-
-  /** @param now A time that Redis has just reported. */
-  setClock(now: number): void {
-    this.offset = now - performance.now();
   }
 
   run<Reply>(
@@ -53,8 +48,11 @@ export class Requests {
       const failed = (error: Error): void => {
         if (waiter.due === undefined) return;
         // After either of these replies the script has done nothing, so it is safe to send again.
-        if (error.message.startsWith('NOSCRIPT')) return send('eval');
+        const unknown = error.message.startsWith('NOSCRIPT');
         const stale = /^STALE (\d+)/.exec(error.message);
+        // Redis has answered in time, so the next round trip gets the whole timeout.
+        if (unknown || stale) deadlines.renew(waiter);
+        if (unknown) return send('eval');
         if (stale && deadlines.left(waiter) > 0) {
           // The caller still waits: we were slow to send, or Redis's clock has jumped ahead.
           this.offset = Math.max(this.offset, Number(stale[1]) - performance.now());

@@ -1,82 +1,54 @@
-import type { Cluster, ClusterOptions, Redis, RedisOptions } from 'ioredis';
+import type { Cluster, Redis } from 'ioredis';
+import type { Deadlines } from './deadlines.js';
+import { Dialer } from './dialer.js';
+import { isCluster, type Route, type RouteListener } from './route.js';
 
-/**
- * Laid over the user's options, which keep the address, credentials and TLS. Nothing is queued,
- * resent or reconnected by ioredis: its retry timers would hold an idle process open.
- */
-const OWN_OPTIONS = {
-  lazyConnect: true,
-  enableOfflineQueue: false,
-  autoResendUnfulfilledCommands: false,
-  retryStrategy: () => null,
-  sentinelRetryStrategy: () => null,
-  reconnectOnError: null,
-  enableAutoPipelining: false,
-  commandTimeout: undefined,
-  socketTimeout: undefined,
-  disconnectTimeout: 0,
-  // The client's key prefix is part of ours, so that channels carry it too.
-  keyPrefix: '',
-  stringNumbers: false,
-  replyMapping: 'legacy',
-  maintNotifications: 'disabled',
-} satisfies RedisOptions;
-
-const OWN_CLUSTER_OPTIONS = {
-  lazyConnect: true,
-  // A command that is redirected waits for the new node's connection, within its deadline.
-  enableOfflineQueue: true,
-  clusterRetryStrategy: () => null,
-  clusterNodeRetryStrategy: null,
-  retryDelayOnFailover: 0,
-  retryDelayOnClusterDown: 0,
-  slotsRefreshInterval: 0,
-  enableAutoPipelining: false,
-  shardedSubscribers: false,
-  scaleReads: 'master',
-  keyPrefix: '',
-} satisfies ClusterOptions;
-
-export interface SocketListener {
+export interface SocketListener extends RouteListener {
   message(channel: string, message: string): void;
-  broken(error: Error): void;
 }
-
-const isCluster = (client: Redis | Cluster): client is Cluster => client.isCluster;
 
 /** Our own connections, for commands and for messages. Once one breaks, all are replaced. */
 export class Sockets {
-  readonly commands: Redis | Cluster;
+  /** Set by the time that `connected` resolves. */
+  commands!: Redis | Cluster;
   readonly connected: Promise<void>;
-  broken = false;
+  /** True until Redis has answered on them. */
+  fresh = true;
+  private readonly dialer = new Dialer();
   private subscriber: Redis | undefined = undefined;
-  /**
-   * ioredis tells the cause in its first error event, and rejects with no more than "Connection is
-   * closed".
-   */
-  cause: Error | undefined = undefined;
   private corked = false;
 
   constructor(
-    client: Redis | Cluster,
+    route: Route,
+    patience: Deadlines,
     private readonly listener: SocketListener,
   ) {
-    this.commands = isCluster(client)
-      ? client.duplicate([], {
-          ...OWN_CLUSTER_OPTIONS,
-          redisOptions: { ...client.options.redisOptions, ...OWN_OPTIONS },
-        })
-      : client.duplicate(OWN_OPTIONS);
-    this.connected = this.connect();
+    this.connected = this.connect(route, patience);
+  }
+
+  get broken(): boolean {
+    return this.dialer.closed;
   }
 
   get listening(): boolean {
     return this.subscriber?.status === 'ready';
   }
 
+  /** The real cause of a failure that showed as `symptom`. */
+  explain(symptom: unknown): unknown {
+    return this.dialer.explain(symptom);
+  }
+
   /** Subscribing again is harmless, and shows that the subscriber's connection is alive. */
   async listen(channels: string[]): Promise<void> {
     if (channels.length > 0) await this.subscriber?.subscribe(...channels);
+  }
+
+  /** Call it when Redis has answered, so that earlier errors are not blamed for a later failure. */
+  proven(): void {
+    // A first answer can be the default user's, just after the client's password was refused.
+    if (!this.fresh && !this.broken) this.dialer.forget();
+    this.fresh = false;
   }
 
   /** Lets the commands of this tick leave in one write: a system call costs more than a command. */
@@ -93,53 +65,50 @@ export class Sockets {
 
   close(): void {
     if (this.broken) return;
-    this.broken = true;
-    this.commands.disconnect();
-    this.subscriber?.disconnect();
+    this.dialer.close();
+    // A Cluster would otherwise go on to its other nodes.
+    if (this.subscriber) this.commands.disconnect();
   }
 
-  private async connect(): Promise<void> {
-    const { commands } = this;
-    let nodes: Redis[];
-    if (isCluster(commands)) {
-      const remember = (error: Error): void => void (this.cause ??= error);
-      commands.on('error', remember).on('node error', remember).on('+node', inBackground);
-      await commands.connect();
-      // Forget errors from start-up nodes, so that they are not blamed for a later failure.
-      this.cause = undefined;
-      nodes = commands.nodes('master');
-    } else {
-      nodes = [inBackground(commands)];
+  private get masters(): Redis[] {
+    return isCluster(this.commands) ? this.commands.nodes('master') : [this.commands];
+  }
+
+  private async connect(route: Route, patience: Deadlines): Promise<void> {
+    const commands = await route.find(this.dialer, {
+      broken: (error) => this.fail(error),
+      redirected: (key) => this.listener.redirected(key),
+    });
+    if (this.broken) {
+      commands.disconnect();
+      throw new Error('Connection is closed.');
     }
+    // A node that failed to say where the masters are may be one that we do not need.
+    this.dialer.forget();
+    this.commands = commands;
+    const { masters } = this;
     // A Cluster relays messages to every node, so the replicas spread over them.
-    const node = nodes[Math.floor(Math.random() * nodes.length)];
-    if (this.broken || !node) throw new Error('Connection is closed.');
-    this.subscriber = inBackground(node.duplicate(OWN_OPTIONS));
+    const master = masters[Math.floor(Math.random() * masters.length)] as Redis;
+    this.subscriber = master.duplicate({ enableOfflineQueue: false });
     this.subscriber.on('message', (channel: string, message: string) =>
       this.listener.message(channel, message),
     );
-    await Promise.all([...nodes, this.subscriber].map((each) => this.open(each)));
+    await patience.race(Promise.all([...masters, this.subscriber].map((node) => this.open(node))));
   }
 
   private async open(node: Redis): Promise<void> {
-    node.on('error', (error: Error) => (this.cause ??= error));
-    node.once('end', () => {
-      if (this.broken) return;
-      this.close();
-      this.listener.broken(this.cause ?? new Error('Redis closed the connection'));
+    node.on('error', this.dialer.remember);
+    node.once('close', () => {
+      // A Cluster lets go of a node that has handed over its slots, which is no fault.
+      if (node !== this.subscriber && !this.masters.includes(node)) return;
+      this.fail(this.explain(new Error('Redis closed the connection')));
     });
-    // A Cluster is already connected to the node that it used for its ready check.
-    await (node.status === 'wait' ? node.connect() : node.status === 'ready' || ready(node));
+    if (node.status === 'wait') await node.connect();
   }
-}
 
-function ready(node: Redis): Promise<void> {
-  return new Promise((resolve, reject) => {
-    node.once('ready', resolve).once('end', () => reject(new Error('Connection is closed.')));
-  });
-}
-
-/** Unrefs the socket. Only the deadline timer of a pending request keeps the process alive. */
-function inBackground(node: Redis): Redis {
-  return node.on('connect', () => node.stream.unref());
+  private fail(error: unknown): void {
+    if (this.broken) return;
+    this.close();
+    this.listener.broken(error as Error);
+  }
 }

@@ -2,6 +2,7 @@
 import './tarball.js';
 import './applications.js';
 import './toolchains.js';
+import './redis-clients.js';
 import { cleanUp } from './projects.js';
 
 afterAll(cleanUp);

@@ -94,6 +94,8 @@ export const nest12WithPeers = project(
   ['@opentelemetry/api', '@nestjs/terminus', 'ioredis'].map(ours),
 );
 
+export const nest12WithValkey = project('nest12-valkey', 12, [ours('iovalkey')]);
+
 /** Programs that the checkout lacks, kept where no project can resolve them. */
 export const tools = once(async () => {
   const home = emptyProject('tools');
@@ -123,7 +125,15 @@ export const pnpmWithPeer = once(async () => {
 
 /** Side by side. A project that fails to install fails only the checks that use it. */
 export async function installAll(): Promise<void> {
-  const projects = [nest10, nest11, nest12, nest10WithPeers, nest12WithPeers, pnpmWithPeer];
+  const projects = [
+    nest10,
+    nest11,
+    nest12,
+    nest10WithPeers,
+    nest12WithPeers,
+    nest12WithValkey,
+    pnpmWithPeer,
+  ];
   await Promise.allSettled(projects.map((install) => install()));
 }
 

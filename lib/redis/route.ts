@@ -1,0 +1,23 @@
+import type { Cluster, Redis } from 'ioredis';
+import type { Dialer } from './dialer.js';
+
+export interface RouteListener {
+  /** The copy no longer leads to the master. */
+  broken(error: Error): void;
+  /** A Cluster node has sent the oldest request for this key on to another node. */
+  redirected(key: string): void;
+}
+
+/** The way to the servers that the user's client stands for. It outlives each connection. */
+export interface Route {
+  /** A copy of the client that knows its masters, but has not connected to them yet. */
+  find(dialer: Dialer, listener: RouteListener): Promise<Redis | Cluster>;
+  close?(): void;
+}
+
+export const isCluster = (client: Redis | Cluster): client is Cluster => client.isCluster;
+
+/** One address, which is resolved again for each connection. */
+export function directRoute(client: Redis): Route {
+  return { find: (dialer) => Promise.resolve(client.duplicate(dialer.options(client.options))) };
+}
