@@ -4,7 +4,7 @@ import { describeWithRedis, formCluster, useServers } from '../support/redis.js'
 import { reports, useStoreUsers } from '../support/redis-traffic.js';
 import { until } from '../support/until.js';
 
-describeWithRedis('a RedisStore on a Cluster whose start-up node', () => {
+describeWithRedis('a RedisStore on a Cluster', () => {
   const server = useServers();
   const application = useStoreUsers();
 
@@ -22,8 +22,13 @@ describeWithRedis('a RedisStore on a Cluster whose start-up node', () => {
     for (const { admin } of masters) {
       await until(async () => (await admin.cluster('NODES')).includes('slave'));
     }
+    // The rights that the docs list.
+    const rights = '+@connection +@read +@write +info +eval +evalsha +time +publish +subscribe';
+    const rules = `on >secret ~resilience:* &resilience:* ${rights} +cluster|slots`.split(' ');
+    for (const { admin } of [heir, ...masters]) await admin.acl('SETUSER', 'shop', ...rules);
+    const redisOptions = { username: 'shop', password: 'secret' };
     const { host, port } = owner;
-    const client = (Client) => new Client([{ host, port }], { lazyConnect: true });
+    const client = (Client) => new Client([{ host, port }], { redisOptions, lazyConnect: true });
     const [one, idle] = [
       await application(client(Cluster)),
       await application(client(ValkeyCluster)),
@@ -39,7 +44,7 @@ describeWithRedis('a RedisStore on a Cluster whose start-up node', () => {
     ['is killed', 'kill'],
     ['freezes', 'freeze'],
   ])(
-    '%s follows the failover under traffic',
+    'follows a failover under traffic when its start-up node %s',
     async (_, fail) => {
       const { owner, heir, others, one, idle } = await cluster();
 
@@ -59,7 +64,7 @@ describeWithRedis('a RedisStore on a Cluster whose start-up node', () => {
     60_000,
   );
 
-  it('hands over to its replica on request has no outage', async () => {
+  it('has no outage when a master hands over to its replica on request', async () => {
     const { heir, one, idle } = await cluster();
 
     await heir.admin.cluster('FAILOVER');

@@ -144,10 +144,10 @@ needing('redis-server', 'openssl').describe('a process with a RedisStore', () =>
     });
   });
 
-  it('survives closing in the middle of any attempt to connect', async () => {
+  it('exits whether it is closed or left open in the middle of attempts to connect', async () => {
     const output = await run(`${prelude('ioredis')}
       await Promise.all(${JSON.stringify(faults)}.map(async (client, index) => {
-        const app = await start(client, '100ms');
+        const [app] = await Promise.all([start(client, '100ms'), start(client, '100ms')]);
         await sleep(index * 10);
         await app.close();
       }));

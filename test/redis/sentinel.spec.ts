@@ -99,7 +99,8 @@ describeWithRedis('a RedisStore behind Sentinel', () => {
     const master = await server();
     const sentinel = await watching(master);
     const mapped = await server();
-    await sentinel.admin.acl('SETUSER', 'asker', 'on', '>one', '+@connection', '+sentinel');
+    const rights = ['+@connection', '+sentinel|get-master-addr-by-name', '+sentinel|sentinels'];
+    await sentinel.admin.acl('SETUSER', 'asker', 'on', '>one', ...rights);
     await mapped.admin.acl('SETUSER', 'writer', 'on', '>two', '+@all', '~*', '&*');
     const app = await application(
       client([sentinel], {
