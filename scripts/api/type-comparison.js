@@ -22,6 +22,8 @@ const isReadonly = (symbol) =>
 const isRest = (parameter) => Boolean(parameter?.valueDeclaration?.dotDotDotToken);
 
 const membersOf = (type) => (type.isUnion() ? type.types : [type]);
+const hasHiddenMembers = (type) =>
+  type.getProperties().some(({ valueDeclaration }) => isHidden(valueDeclaration));
 const isObject = (type) =>
   type.isIntersection()
     ? type.types.every(({ flags }) => flags & (TypeFlags.Object | TypeFlags.NonPrimitive))
@@ -118,6 +120,9 @@ export class TypeComparison {
       if (isMutableToReadonly || this.#isSame(before, after)) {
         return this.#lists(this.#argumentsOf(before), this.#argumentsOf(after), role);
       }
+    } else if (role === SUPPLIED && this.#isForeign(before) && hasHiddenMembers(before)) {
+      // No literal can stand in for such a class, so it is enough that its instances still fit.
+      return checker.isTypeAssignableTo(from, to) ? [] : changed();
     } else if (isObject(before) && isObject(after)) {
       return this.#objects(before, after, role);
     }
