@@ -7,20 +7,20 @@ import { until } from '../support/until.js';
 
 const SEED = Number(process.env.TURMOIL_SEED ?? 1);
 const REPLICAS = 4;
-const CALLS_A_ROUND = 2;
+const LIMIT = 400;
 const FAULTS = ['stall', 'cut', 'restart'];
 
-/** Quotas that run out at different moments of the run. None is renewed before it ends. */
+/** Each fault meets quotas of its own, which the later ones find used. None is renewed in the run. */
 const quotas = ['sliding-window', 'fixed-window', 'token-bucket'].flatMap((algorithm) =>
-  [40, 150, 400].map((limit) => ({ name: `${algorithm}-${limit}`, algorithm, limit })),
+  [...FAULTS, ...FAULTS].map((_, step) => ({ name: `${algorithm}-${step}`, algorithm, step })),
 );
 const pipelines = Object.fromEntries([
   ['switch', { circuitBreaker: true }],
-  ...quotas.map(({ name, algorithm, limit }) => [
+  ...quotas.map(({ name, algorithm }) => [
     name,
     {
       circuitBreaker: { shared: true },
-      rateLimiter: { shared: true, algorithm, permitLimit: limit, window: '1000d' },
+      rateLimiter: { shared: true, algorithm, permitLimit: LIMIT, window: '1000d' },
     },
   ]),
 ]);
@@ -55,8 +55,6 @@ class Audit {
     alone: 0,
   }));
 
-  constructor(readonly limit) {}
-
   round(results: string[][]) {
     const before = { shared: this.shared, all: this.shared + this.alone };
     results.forEach((own, replica) => {
@@ -68,7 +66,7 @@ class Audit {
       view.alone += alone;
       this.shared += shared;
       this.alone += alone;
-      const share = Math.ceil((this.limit - view.shared + this.unheard) / REPLICAS);
+      const share = Math.ceil((LIMIT - view.shared + this.unheard) / REPLICAS);
       if (alone > 0 && view.alone > share) this.breaches.push({ replica, ...view, share });
     });
   }
@@ -104,10 +102,12 @@ describeWithRedis(
       for (const replica of fleet)
         await until(async () => (await replica.state('switch')) === 'isolated');
 
-      const audits = quotas.map(({ limit }) => new Audit(limit));
-      const round = async (calls) => {
+      const audits = quotas.map(() => new Audit());
+      const round = async (callsFor) => {
         const results = await Promise.all(
-          quotas.map(({ name }) => Promise.all(fleet.map((it) => it.admit(name, calls)))),
+          quotas.map(({ name, step }) =>
+            Promise.all(fleet.map((it) => it.admit(name, callsFor(step)))),
+          ),
         );
         results.forEach((each, index) => audits[index].round(each));
         return results.flat(2);
@@ -120,37 +120,41 @@ describeWithRedis(
           () => redis.start().then(() => audits.forEach((it) => it.restart())),
         ],
       };
-      let calm = false;
+      let [current, flooding, over] = [0, false, false];
+      // A trickle, and during a fault more than a replica's share of that fault's quotas.
+      const traffic = (step) => (step > current ? 0 : step === current && flooding ? 40 : 1);
       const turmoil = (async () => {
         for (const step of schedule(SEED)) {
           const [begin, end] = faults[step.kind];
           await sleep(step.calm);
           await begin(links[step.victim]);
+          flooding = true;
           await sleep(step.lasts);
           await end(links[step.victim]);
+          [current, flooding] = [current + 1, false];
         }
-      })().finally(() => (calm = true));
-      while (!calm) await Promise.all([round(CALLS_A_ROUND), sleep(80)]);
+      })().finally(() => (over = true));
+      while (!over) await Promise.all([round(traffic), sleep(80)]);
       await turmoil;
 
       for (const replica of fleet) await until(() => isConnected(replica));
-      await until(async () => (await round(100)).every((it) => it === 'refused'));
-      for (const { limit, shared, alone, unheard, breaches } of audits) {
+      await until(async () => (await round(() => 100)).every((it) => it === 'refused'));
+      for (const { shared, alone, unheard, breaches } of audits) {
         expect(breaches).toEqual([]);
-        expect(shared).toBeLessThanOrEqual(limit + unheard);
-        expect(shared + alone).toBeLessThanOrEqual(2 * limit + REPLICAS);
+        expect(shared).toBeLessThanOrEqual(LIMIT + unheard);
+        expect(shared + alone).toBeLessThanOrEqual(2 * LIMIT + REPLICAS);
         // A lost reply wastes permits, but an outage must not swallow the quota.
-        expect(shared + alone).toBeGreaterThan(limit / 2);
+        expect(shared + alone).toBeGreaterThan(LIMIT / 2);
       }
       expect(Math.max(...audits.map(({ alone }) => alone))).toBeGreaterThan(0);
 
       // Every quota is now known to be spent, and no fault may reopen one.
       for (const [begin, end] of Object.values(faults)) {
         await begin(links[0]);
-        expect(new Set(await round(50))).toEqual(new Set(['refused']));
+        expect(new Set(await round(() => 20))).toEqual(new Set(['refused']));
         await end(links[0]);
         for (const replica of fleet) await until(() => isConnected(replica));
-        expect(new Set(await round(50))).toEqual(new Set(['refused']));
+        expect(new Set(await round(() => 20))).toEqual(new Set(['refused']));
       }
       const newcomer = await join(redis);
       await until(async () => (await newcomer.state('switch')) === 'isolated');
