@@ -31,10 +31,10 @@ const OWN_OPTIONS = {
 
 /** What may be wrong if a server drops a new connection at each stage, without saying why. */
 const HINTS = {
-  plain: 'does the server expect TLS?',
-  handshake: 'in the TLS handshake: is this a TLS port?',
+  plain: 'the server may expect TLS',
+  handshake: 'in the TLS handshake: this may not be a TLS port',
   // Under TLS 1.3, the server judges a client's certificate after the handshake.
-  secure: 'does the server expect a client certificate?',
+  secure: 'the server may expect a client certificate',
 };
 
 type ConnectorClass = NonNullable<RedisOptions['Connector']>;

@@ -151,7 +151,8 @@ local function slidingWindow(key, limit, window)
     for _, group in ipairs(known) do
       if micros - group[1] < window then most, least = most + group[2], least + (least > 0 and group[2] or 1) end
     end
-    local present = most > 0 and aged(micros - known[#known][1]) - first or 0
+    -- All permits count as present, since another replica may have put these back with later times.
+    local present = length - first
     local lost = present < least and most - present or 0
     for index = #known, 1, -1 do
       local count = math.min(lost, known[index][2])

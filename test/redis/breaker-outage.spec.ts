@@ -84,6 +84,21 @@ describeWithRedis('a shared breaker while Redis fails', () => {
     expect([a.changes(), b.changes()]).toEqual([['Opened'], ['Opened']]);
   });
 
+  it('does not take up an ended break that an older copy of Redis brings back', async () => {
+    const [a, b] = [await join(), await join()];
+    await a.fail();
+    await allBecome('open', b);
+    const [key] = await redis.admin.keys('*:circuits');
+    const copy = await redis.admin.hgetall(key);
+    await a.control.close('pay');
+    await allBecome('closed', a, b);
+    await sleep(100);
+    await redis.admin.multi().del(key).hset(key, copy).exec();
+    await until(async () => (await redis.admin.hexists(key, 'circuit')) === 0);
+    await allBecome('closed', a, b, await join());
+    expect(b.changes()).toEqual(['Opened', 'Closed']);
+  });
+
   it('closes again after Redis has lost a half-open circuit and its lease', async () => {
     const options = { breakDuration: 50, probeTimeout: '1h' };
     const [a, b] = [await join(options), await join(options)];

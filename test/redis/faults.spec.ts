@@ -115,7 +115,7 @@ needing('redis-server', 'openssl').describe('a process with a RedisStore', () =>
       'a web server': [web, /Protocol error|RESP type/],
       'a server that says OK to all': [agreeable, /does not answer as Redis/],
       'a name with no server': [{ host: 'localhost', port: await freePort() }, /ECONNREFUSED/],
-      'TLS to a plain port': [{ ...plain, tls }, /is this a TLS port/],
+      'TLS to a plain port': [{ ...plain, tls }, /this may not be a TLS port/],
     };
     faults = [
       ...Object.values(cases).map(([client]) => client),

@@ -100,6 +100,15 @@ describeWithRedis('Shared limits through an outage', () => {
       expect(await all[0].admits(100)).toBe(24);
     });
 
+    it('restores each permit once, though every replica last heard another balance', async () => {
+      const all = await fleet(4, limit());
+      const options = { partition: 'tenant' };
+      for (let call = 0; call < 42; call++) await all[call % 4].admits(1, options);
+      await lose(all);
+      await regain(all);
+      expect(await all[0].admits(100, options)).toBe(58);
+    });
+
     it("puts the spending back under 'deny' too", async () => {
       const all = await fleet(1, limit(), { onFailure: 'deny' });
       await all[0].admits(30);
@@ -114,6 +123,8 @@ describeWithRedis('Shared limits through an outage', () => {
     const key = 'resilience:v1:{shop:rateLimiter}:sliding-window';
     await all[0].admits(10);
     const before = await redis.admin.lrange(key, 0, -1);
+    // Until the other replica has looked.
+    await sleep(1600);
     await lose(all);
     await all[1].admits(2);
     await sleep(50);
@@ -125,6 +136,26 @@ describeWithRedis('Shared limits through an outage', () => {
     expect(after.slice(0, 10)).toEqual(before.map(Number));
     expect(after).toEqual(after.toSorted((one, other) => one - other));
     expect([after.length, after.at(-1) < restartedAt]).toEqual([15, true]);
+  });
+
+  it('gives a bucket no second burst for the tokens that were spent as they came', async () => {
+    const clock = new FakeClock();
+    const rateLimiter = {
+      shared,
+      algorithm: 'token-bucket',
+      permitLimit: 1,
+      burst: 30,
+      window: '1h',
+    };
+    const all = await fleet(2, { rateLimiter }, { clock });
+    await lose(all);
+    expect(await each(all, 50)).toEqual([15, 15]);
+    for (let hours = 0; hours < 40; hours += 2) {
+      await clock.advance(7_200_000);
+      expect(await each(all, 5)).toEqual([1, 1]);
+    }
+    await regain(all);
+    expect(await each(all, 50)).toEqual([0, 0]);
   });
 
   it('serves a queue from the share', async () => {

@@ -66,6 +66,17 @@ eachStore('a shared breaker with one bad replica', ({ replica }) => {
     expect(healthy.changes()).toEqual([]);
   });
 
+  it('does not let it open the circuits of tenants that only it has seen', async () => {
+    const [bad, healthy] = await fleet(2, { consecutiveFailures: 2 });
+    await healthy.succeed(1, { partition: 'busy' });
+    for (const partition of ['busy', 'quiet']) {
+      await sleep(120);
+      await bad.fail(2, { partition });
+    }
+    await sleep(250);
+    expect([bad.changes(), healthy.changes()]).toEqual([['Opened', 'Opened'], []]);
+  });
+
   it("does not let it reopen what another's probe has closed, though it fails first", async () => {
     const [bad, healthy] = await fleet(2, { consecutiveFailures: 2, breakDuration: 100 });
     await bad.fail(2);

@@ -18,8 +18,6 @@ export interface Cause {
 export class CircuitSync implements MirrorListener {
   /** While the circuit is in a break of its own: the closed phase that this break ended. */
   aloneSince: object | undefined = undefined;
-  /** The last break ended with a probe of another replica. */
-  closedElsewhere = false;
   /** The local phase that matches the fleet's state. Any other is a change to publish. */
   private agreed: object | undefined;
   /** The epoch of the fleet's break that the local circuit is in, if any. */
@@ -61,7 +59,7 @@ export class CircuitSync implements MirrorListener {
     const { circuit } = this;
     const isAlone = this.aloneSince && circuit.phase.state !== 'isolated';
     if (!this.inStep && !isAlone) return;
-    this.closedElsewhere = false;
+    this.mirror.outbox.isSuspect = false;
     circuit.close();
     this.agree(undefined);
   }
@@ -100,7 +98,7 @@ export class CircuitSync implements MirrorListener {
 
   /** Publishes a manual close. */
   closed(window: number): void {
-    this.closedElsewhere = false;
+    this.mirror.outbox.isSuspect = false;
     this.aloneSince = undefined;
     if (!this.left) void this.publish(this.mirror.clear(window));
   }
@@ -176,7 +174,8 @@ export class CircuitSync implements MirrorListener {
     // Call `agree` before each announcement, since an event listener may call the pipeline.
     if (!fleet) {
       if (state === 'closed') return this.agree(undefined);
-      this.closedElsewhere = this.epoch !== undefined && !cause?.outcome;
+      // Without an outcome, it was another replica's probe that passed.
+      if (this.epoch !== undefined) this.mirror.outbox.isSuspect = !cause?.outcome;
       circuit.close({ silent: true });
       this.agree(undefined);
       return circuit.announceClosed(false, cause?.outcome, cause?.outcome && cause.context);

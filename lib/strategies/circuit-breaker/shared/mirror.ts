@@ -143,9 +143,15 @@ export class Mirror {
       if (version < seen || born > this.version) {
         for (const name of this.breaks.keys()) this.listeners.get(name)?.forgotten(seen);
       }
+      // An older copy of the store can bring back a break whose end this replica has seen.
+      const hasEnded = ([name, record]: (typeof circuits)[number]): boolean =>
+        record !== undefined && record.epoch <= this.version && !this.breaks.has(name);
+      const ended = new Set(circuits.filter(hasEnded));
       this.version = version;
       this.breaks.clear();
-      this.write(circuits);
+      this.write(circuits.filter((circuit) => !ended.has(circuit)));
+      for (const [name] of ended)
+        this.change((board) => board.set(version, name, undefined)).catch(ignore);
     }
     for (const listener of [...(changed ? this.listeners.values() : this.unpublished)]) {
       listener.notice();

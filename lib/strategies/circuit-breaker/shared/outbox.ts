@@ -31,8 +31,6 @@ export interface Sender {
   isCurrent(tally: Tally): boolean;
   /** Whether these counts began such a break. */
   hasTripped(tally: Tally): boolean;
-  /** Whether another replica's probe has passed since the last success here. */
-  readonly isOutvoted: boolean;
   /** Opens the fleet's circuit. */
   trip(tally: Tally, failure: Failure, counts: Counts): void;
 }
@@ -72,6 +70,11 @@ type Send = (span: Span, batches: readonly Batch[]) => Promise<(Pooled | undefin
 
 /** Sends one breaker's tallies together, and judges the fleet's counts that come back. */
 export class Outbox {
+  /**
+   * Another replica's calls have gone well where this one's failed, and none has succeeded here
+   * since, in any partition. Its word alone then opens no circuit of the fleet.
+   */
+  isSuspect = false;
   private readonly waiting = new Set<Tally>();
   private cancelTimer: (() => void) | undefined = undefined;
   private closed = false;
@@ -143,10 +146,11 @@ export class Outbox {
     const streak = failures === total ? pooled.streak : trailing;
     const tripped = sender.hasTripped(tally);
     const finding = weigh({ pooled, own, streak, tripped }, sender.settings);
-    if (finding === 'corroborated' || (finding === 'unopposed' && !sender.isOutvoted)) {
+    if (finding === 'corroborated' || (finding === 'unopposed' && !this.isSuspect)) {
       const isRun = sender.settings.consecutiveFailures !== undefined;
       return sender.trip(tally, lastFailure, isRun ? { total: streak, failures: streak } : pooled);
     }
+    if (tripped && finding === 'unclear') this.isSuspect = true;
     // Other replicas may have unsent calls. Check once more, with an empty tally.
     if (finding !== 'none' && total > 0)
       this.add(new Tally(sender, tally.phase)).lastFailure = lastFailure;

@@ -53,10 +53,6 @@ export class SharedCircuit implements CircuitHandle, Sender {
     return this.local.state;
   }
 
-  get isOutvoted(): boolean {
-    return this.sync.closedElsewhere;
-  }
-
   /** Never waits. A call that gets no ticket may yet get one from `claim`. */
   admit(context: Context): Ticket | undefined {
     if (!this.store.available) return this.admitWithoutStore(context);
@@ -173,7 +169,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
     const isCounted = last?.phase === phase && now - last.at < this.settings.samplingDuration / 2;
     if (!isCounted) this.mirror.outbox.greet(now);
     this.lastSuccess = { phase, at: now };
-    this.sync.closedElsewhere = false;
+    this.mirror.outbox.isSuspect = false;
   }
 
   private tallyOf(phase: Ticket): Tally {

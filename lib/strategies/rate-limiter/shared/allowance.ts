@@ -12,7 +12,8 @@ import {
  */
 export class Allowance {
   private fleet: Algorithm;
-  private own: Algorithm;
+  /** The same account, had nobody spent anything since. */
+  private untouched: Algorithm;
 
   /** @param known What the fleet had spent when the store last answered. */
   constructor(
@@ -21,12 +22,12 @@ export class Allowance {
     private readonly replicas: number,
   ) {
     this.fleet = replay(known, limits);
-    this.own = replay([], limits);
+    this.untouched = replay(known, limits);
   }
 
   reconfigure(limits: RateLimits, now: number): void {
     if (limits.algorithm !== this.limits.algorithm) {
-      this.own = replay(this.spendingAt(now), limits);
+      this.untouched = replay(this.untouched.spendingAt(now, this.limits), limits);
       this.fleet = replay(this.fleet.spendingAt(now, this.limits), limits);
     }
     this.limits = limits;
@@ -40,17 +41,19 @@ export class Allowance {
   tryTake(now: number): boolean {
     if (this.waitAt(now) > 0) return false;
     this.fleet.spend(now, this.replicas);
-    this.own.spentAt(now, this.share);
-    this.own.spend(now);
     return true;
   }
 
-  /** The permits taken here that still count. */
+  /** The permits taken here that still count: this replica's part of the newest in the account. */
   spendingAt(now: number): Spending {
-    return this.own.spendingAt(now, this.share);
-  }
-
-  private get share(): RateLimits {
-    return { ...this.limits, permitLimit: this.limits.permitLimit / this.replicas };
+    const { limits, replicas } = this;
+    const own = (permits: number): number =>
+      limits.algorithm === 'token-bucket' ? permits / replicas : Math.ceil(permits / replicas);
+    let upTo = -this.untouched.spentAt(now, limits);
+    return this.fleet.spendingAt(now, limits).flatMap(([at, count]) => {
+      const before = own(Math.max(0, upTo));
+      const added = own(Math.max(0, (upTo += count))) - before;
+      return added > 0 ? [[at, added] as const] : [];
+    });
   }
 }
