@@ -1,5 +1,6 @@
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './events/event-hub.js';
+import type { Flights } from './flights.js';
 import type { AppCacheStores } from './results/cache-store.js';
 import type { ResilienceStore, StoreSession } from './store/store.js';
 import { type Clock, systemClock } from './time/clock.js';
@@ -47,11 +48,8 @@ export interface Services {
   readonly events: EventHub;
   readonly chaos: ChaosGate;
   readonly lifetime: Lifetime;
-  /**
-   * Running calls by pipeline name. Counted only while a listener asks for the events of healthy
-   * calls.
-   */
-  readonly callsInFlight: Map<string | undefined, number>;
+  /** Running calls by engine name. Kept only while a listener asks for the events of healthy calls. */
+  readonly flights: Map<string | undefined, Flights>;
   /** Absent outside a Nest application. */
   readonly cacheStores: AppCacheStores | undefined;
   /** Always present if any strategy is `shared`, because start-up fails otherwise. */
@@ -59,7 +57,7 @@ export interface Services {
 }
 
 export function createServices(
-  given: Partial<Omit<Services, 'store' | 'callsInFlight'>>,
+  given: Partial<Omit<Services, 'store' | 'flights'>>,
   store?: ResilienceStore,
 ): Services {
   const services = {
@@ -69,7 +67,7 @@ export function createServices(
     chaos: given.chaos ?? { open: true },
     lifetime: given.lifetime ?? new Lifetime(),
     cacheStores: given.cacheStores,
-    callsInFlight: new Map<string | undefined, number>(),
+    flights: new Map<string | undefined, Flights>(),
     store: undefined as StoreSession | undefined,
   };
   services.store = store?.open(services);

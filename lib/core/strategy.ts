@@ -49,6 +49,8 @@ export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';
 /** The part of a circuit that can be read and steered from outside. */
 export interface CircuitHandle {
   readonly state: CircuitState;
+  /** @internal Absent while it is closed. */
+  readonly trip: CircuitTrip | undefined;
   isolate(options?: { silent: boolean }): void;
   close(options?: { silent: boolean }): void;
 }
@@ -58,6 +60,21 @@ export interface CircuitHandle {
  * must be kept, such as an open circuit or a held permit (`busy`).
  */
 export type Retention = 'idle' | 'recent' | 'busy';
+
+/** @internal Why a circuit is not closed. Times are on the pipeline's clock. */
+export interface CircuitTrip {
+  /** When it was last closed. Failed probes do not move it. */
+  readonly since: number;
+  /** Opened by hand, by this replica's calls or counts, or by another replica. */
+  readonly by: 'hand' | 'this replica' | 'the fleet';
+  /** The counts that first opened it. */
+  readonly counts?: { readonly total: number; readonly failures: number } | undefined;
+  /** The error, or else the response's status, of the latest call here that opened it. */
+  readonly error?: unknown;
+  readonly status?: number | undefined;
+  /** When the break ends. Absent once it has, and for one without end. */
+  readonly nextProbeAt?: number | undefined;
+}
 
 /** How much of a bulkhead's or a rate limiter's limit this replica is using. */
 export interface LimitUsage {
@@ -78,6 +95,8 @@ export interface StrategyInstance {
   readonly circuit?: CircuitHandle;
   /** Present in a strategy that limits calls. */
   readonly usage?: LimitUsage;
+  /** When the first call in its queue joined, on the pipeline's clock. */
+  readonly waitingSince?: number | undefined;
   retention?(): Retention;
   /** Called when a reload or an eviction drops the state. Calls in flight go on. */
   dispose?(): void;

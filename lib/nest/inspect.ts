@@ -1,7 +1,8 @@
 import type { LoggerService } from '@nestjs/common';
 import type { Refusal } from '../core/events/event-hub.js';
 import type { ResilienceEvent, ResilienceListener, Severity } from '../core/events/events.js';
-import type { CircuitState, LimitUsage } from '../core/strategy.js';
+import type { StoreFailureMode } from '../core/store/store.js';
+import type { CircuitState, CircuitTrip, LimitUsage } from '../core/strategy.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import type { Clock } from '../core/time/clock.js';
 
@@ -16,8 +17,12 @@ export interface AppView {
   readonly closing: boolean;
   /** `off`: the module allows no chaos. `stopped`: until `resumeChaos`. */
   readonly chaos: 'off' | 'on' | 'stopped';
+  /** Tells this process from the other replicas: its host's name and its process id. */
+  readonly replica: string;
   /** Absent if the module has no store. */
-  readonly store: { readonly available: boolean } | undefined;
+  readonly store: StoreView | undefined;
+  /** The latest change of configuration that was refused, until a good one replaces it. */
+  readonly failedReload: Fault | undefined;
   /** Running calls, by the pipeline name in their events. Counted from the first `onEvent` on. */
   readonly callsInFlight: ReadonlyMap<string | undefined, number>;
 
@@ -42,8 +47,37 @@ export interface AppView {
   report(what: string, error: unknown): void;
 }
 
+/** Something that is wrong now. `since` is on `AppView.clock`. */
+export interface Fault {
+  readonly since: number;
+  readonly error: unknown;
+}
+
+export interface StoreView {
+  readonly available: boolean;
+  /** The outage that is going on. An application that has closed has none. */
+  readonly lost: Fault | undefined;
+  readonly onFailure: StoreFailureMode;
+}
+
+/** A pipeline's calls, those of the methods that use it included. Kept from the first `onEvent` on. */
+export interface Traffic {
+  /** The queued ones too. */
+  readonly inFlight: number;
+  readonly queued: number;
+  /** For how many milliseconds the oldest call has run, and the first in a queue has waited. */
+  readonly oldest: number | undefined;
+  readonly longestWait: number | undefined;
+  /**
+   * `stuck`: a call has run for `telemetry.stuckAfter`, and none has succeeded in that time.
+   * `saturated`: a call has been in a queue for a second.
+   */
+  readonly trouble: 'stuck' | 'saturated' | undefined;
+}
+
 export interface PipelineView {
   readonly name: string;
+  readonly traffic: Traffic;
   /** The worst state among its circuits; `undefined` if it has no breaker. */
   readonly circuitState: CircuitState | undefined;
   /** One of its breakers refuses calls in general, and not only those of some partitions. */
@@ -74,5 +108,7 @@ export interface StrategyView extends Pick<
 /** What a strategy holds at the moment of reading. */
 export interface StateView {
   readonly circuit: CircuitState | undefined;
+  /** Present for a circuit that is not closed. */
+  readonly trip: CircuitTrip | undefined;
   readonly usage: LimitUsage | undefined;
 }

@@ -176,6 +176,7 @@ export class Connection extends StoreLink {
     this.readable = true;
     this.outage = undefined;
     this.available = true;
+    this.lost = undefined;
     this.retryDelay = FIRST_RETRY;
     void this.runHooks('recovery');
     const duration = performance.now() - this.lostAt;
@@ -203,6 +204,7 @@ export class Connection extends StoreLink {
     this.outage = outage;
     this.available = false;
     this.lostAt = performance.now();
+    this.lost = { since: this.services.clock.now(), error };
     if (key !== undefined) this.reconnector.probeKey = probeKeyBeside(key);
     this.requests.deadlines.failAll(this.outage);
     this.schedule();

@@ -36,6 +36,17 @@ export interface ResilienceEventData {
   'Chaos.OnFault': { fault: unknown };
   'Chaos.OnOutcome': { outcome: Outcome };
   'Chaos.OnBehavior': object;
+  /** A pipeline needs attention, or does so for a worse reason. `age` is that of its oldest call. */
+  OnPipelineTroubled: {
+    trouble: 'stuck' | 'failing' | 'saturated';
+    inFlight: number;
+    queued: number;
+    age: number | undefined;
+    /** The latest failure, if the trouble is `'failing'`. */
+    outcome: Outcome | undefined;
+  };
+  /** It has had no trouble for 10 s. The trouble lasted this `duration`. */
+  OnPipelineRecovered: { duration: number };
   OnReload: object;
   ReloadFailed: { error: unknown };
   /** The store stopped answering. Shared strategies follow its `onFailure` until it recovers. */

@@ -58,6 +58,11 @@ export class WaitQueue {
     return this.waiters.size;
   }
 
+  /** When the call at the front joined. */
+  get waitingSince(): number | undefined {
+    return this.waiters.first?.joinedAt;
+  }
+
   /** Whether a newcomer that ran at once would overtake a call that has waited. */
   get handingOver(): boolean {
     return this.starting > 0;

@@ -10,6 +10,8 @@ export abstract class StoreLink {
   readonly replica = randomBytes(9).toString('base64url');
   /** False while the store is known to be unavailable. Every request then rejects at once. */
   available = true;
+  /** The outage that is going on: when it began, on the application's clock, and its cause. */
+  lost: { readonly since: number; readonly error: unknown } | undefined = undefined;
   closed = false;
   /** How many outages have ended. */
   recoveries = 0;

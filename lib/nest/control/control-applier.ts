@@ -4,7 +4,7 @@ import { show } from '../../core/util/show.js';
 import { closeCircuits, isIsolated, isolateCircuits } from '../../pipeline/run/circuits.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { quote } from '../telemetry/text.js';
-import { type Kind, NO_CHAOS, OFF } from './fields.js';
+import { fieldOf, type Kind, NO_CHAOS, OFF } from './fields.js';
 import { decodePatch } from './patch-codec.js';
 
 /** One fleet-wide control for this replica to apply: a stop, update, chaos or isolation. */
@@ -68,7 +68,8 @@ export class ControlApplier {
     for (const order of left) {
       // If new chaos is invalid, still end the chaos that it was meant to replace.
       if (order.kind === 'chaos') this.reload([{ ...order, value: OFF }]);
-      if (!order.reported) this.runtime.reportFailedReload(errors.get(order));
+      if (!order.reported)
+        this.runtime.reportFailedReload(fieldOf(order.kind, order.name), errors.get(order));
       order.reported = true;
     }
   }
@@ -84,6 +85,9 @@ export class ControlApplier {
     }
     for (const order of orders) {
       order.done = true;
+      // A stand-in that only ends the chaos before an invalid order mends nothing.
+      if (!order.reported || order.value !== OFF)
+        runtime.failedReloads.delete(fieldOf(order.kind, order.name));
       if (order.kind !== 'chaos') continue;
       const left = this.isOver(order) ? Infinity : order.endsAt - runtime.services.clock.now();
       runtime.overrides.endChaosAfter(order.name, left);

@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import type { Logger } from '@nestjs/common';
 import type { Refusal } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/events/events.js';
@@ -8,11 +9,11 @@ import { circuitStateOf, isCutOff } from '../../pipeline/run/circuits.js';
 import type { RunningStrategy } from '../../pipeline/run/engine.js';
 import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
 import type { Runtime } from './runtime.js';
+import { pipelinesUsedBy } from './used-pipelines.js';
 
 /** Answers adapters' questions from the runtime's present state. */
 export class RuntimeView implements AppView {
-  /** A reload resolves every pipeline anew, which empties this cache. */
-  private readonly used = new WeakMap<ResolvedPipeline, string[]>();
+  readonly replica = `${hostname()}:${process.pid}`;
 
   constructor(private readonly runtime: Runtime) {}
 
@@ -38,7 +39,15 @@ export class RuntimeView implements AppView {
   }
 
   get callsInFlight(): AppView['callsInFlight'] {
-    return this.runtime.services.callsInFlight;
+    const counts = new Map<string | undefined, number>();
+    for (const { label, size } of this.runtime.services.flights.values()) {
+      counts.set(label, (counts.get(label) ?? 0) + size);
+    }
+    return counts;
+  }
+
+  get failedReload(): AppView['failedReload'] {
+    return [...this.runtime.failedReloads.values()].sort((a, b) => a.since - b.since).at(-1);
   }
 
   pipelines(): PipelineView[] {
@@ -67,11 +76,12 @@ export class RuntimeView implements AppView {
     // it.
     const method = registry.find(operationKey);
     const resolved = method?.label === pipeline ? method : registry.find(pipeline);
-    return resolved ? this.usedBy(resolved) : [];
+    return resolved ? pipelinesUsedBy(resolved, this.runtime.registry) : [];
   }
 
   onEvent(listener: ResilienceListener): void {
     this.runtime.services.events.subscribe(listener);
+    this.runtime.watch.start();
   }
 
   onRefusal(listener: (refusal: Refusal) => void): void {
@@ -98,8 +108,12 @@ export class RuntimeView implements AppView {
   }
 
   private pipelineView({ declared: { name }, engine }: ResolvedPipeline): PipelineView {
+    const { watch } = this.runtime;
     return {
       name,
+      get traffic() {
+        return watch.meter.trafficOf(name);
+      },
       get circuitState() {
         return circuitStateOf(engine);
       },
@@ -135,33 +149,14 @@ export class RuntimeView implements AppView {
     const methods = binder.classes.flatMap((bound) => [...bound.methods.values()]);
     return methods.flatMap((method) => {
       const resolved = registry.find(method.name);
-      if (!resolved || !this.usedBy(resolved).includes(name)) return [];
+      if (!resolved || !pipelinesUsedBy(resolved, this.runtime.registry).includes(name)) return [];
       const { base, borrowed = [] } = resolved.declared;
       const borrows = [...borrowed].filter(([, lender]) => lender === name).map(([kind]) => kind);
       return { name: method.name, borrows: base !== name && borrows[0] ? borrows : undefined };
     });
   }
-
-  /**
-   * The listed pipelines that a call of this one uses: itself, and those it takes strategies from.
-   */
-  private usedBy(resolved: ResolvedPipeline): string[] {
-    let names = this.used.get(resolved);
-    if (!names) {
-      const { declared, strategies } = resolved;
-      const all = new Set([
-        declared.name,
-        declared.base,
-        ...(declared.borrowed?.values() ?? []),
-        ...strategies.map(({ owner }) => owner.name),
-      ]);
-      names = [...all].filter((name): name is string => name !== undefined && !!this.find(name));
-      this.used.set(resolved, names);
-    }
-    return names;
-  }
 }
 
 function stateOf({ circuit, usage }: StrategyInstance): StateView {
-  return { circuit: circuit?.state, usage };
+  return { circuit: circuit?.state, trip: circuit?.trip, usage };
 }

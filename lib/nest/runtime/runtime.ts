@@ -18,7 +18,7 @@ import { Fleet } from '../control/fleet.js';
 import { Overrides } from '../control/overrides.js';
 import { providersOf } from '../discovery.js';
 import type { Features } from '../features.js';
-import type { AppView } from '../inspect.js';
+import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
 import { reloadFailedLine } from '../telemetry/event-line.js';
@@ -31,6 +31,7 @@ import { ModuleChaosGate } from './chaos-gate.js';
 import type { RootConfig } from './root-config.js';
 import { RuntimeView } from './runtime-view.js';
 import { sharedStrategiesOf, warningOnce } from './shared-terms.js';
+import { Watch } from './watch.js';
 
 /**
  * How far start-up has come. `loading`: no complete, valid set of definitions has been seen yet.
@@ -60,6 +61,9 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     handle: (name) => this.registry.handle(name),
     get: (name) => this.get(name),
   };
+  /** Changes that were refused and have not been replaced by good ones. */
+  readonly failedReloads = new Map<string, Fault>();
+  readonly watch: Watch;
   sources: ConfigSources;
   phase: Phase = 'loading';
   private readonly validator: AppValidator;
@@ -94,6 +98,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
         binder.waiters.until(() => this.registry.find(name) !== undefined, `pipelines.${name}`),
       testHooks && ((resolved) => underTest(resolved, testHooks)),
     );
+    this.watch = new Watch(this, settings.telemetry?.stuckAfter);
     this.validator = new AppValidator(config, this.registry, binder, modules);
 
     // Makes our onModuleInit run before any other. Nest 11 and later do this for global modules.
@@ -185,14 +190,18 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
 
   /** As `reload`, but reports a failure instead of throwing, for a change that has no caller. */
   tryReload(change: Partial<ConfigSources>, source?: string): void {
+    const what = Object.keys(change).join();
     try {
       this.reload(change, source);
+      this.failedReloads.delete(what);
     } catch (error) {
-      this.reportFailedReload(error);
+      this.reportFailedReload(what, error);
     }
   }
 
-  reportFailedReload(error: unknown): void {
+  /** @param what Its key in `failedReloads`. */
+  reportFailedReload(what: string, error: unknown): void {
+    this.failedReloads.set(what, { since: this.services.clock.now(), error });
     if (!this.services.events.failuresAreHeard) this.log.write('Error', reloadFailedLine(error));
     new Host(this.services, undefined).emit('ReloadFailed', 'Error', undefined, { error });
   }

@@ -33,6 +33,12 @@ export interface TelemetryOptions<Text extends string = never> {
   logEveryCall?: boolean;
   /** How long repeats of an event are counted into one line. 0 logs each. @default '10s' */
   collapseWindow?: Duration | Text;
+  /**
+   * A pipeline is stuck once a call has run this long while none succeeded. Giving it also turns on
+   * the watch for troubled pipelines, as the dashboard and `./otel` do, which has every call timed.
+   * @default '10s', or twice the slowest success of the last hour if that is longer
+   */
+  stuckAfter?: Duration | Text;
 }
 
 export const telemetrySchema = section({
@@ -40,6 +46,7 @@ export const telemetrySchema = section({
   resultFormatter: field.callback<TelemetryOptions['resultFormatter']>().optional(),
   logEveryCall: field.flag.optional(),
   collapseWindow: field.delay.optional(),
+  stuckAfter: field.duration.optional(),
 });
 
 export type TelemetrySettings = SettingsOf<typeof telemetrySchema>;

@@ -1,6 +1,7 @@
 import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
+import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
 import { outcomeOf, promiseOf, unwrap } from '../../core/outcome.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
@@ -143,19 +144,20 @@ export class Engine {
 
   private async trace(context: Context): Promise<unknown> {
     const { host } = this;
-    this.countCall(host, 1);
+    const { clock, services } = host;
+    let flights = services.flights.get(this.name);
+    if (!flights) services.flights.set(this.name, (flights = new Flights()));
+    flights.label = host.pipeline;
+    const flight = flights.begin(clock.now());
     host.emit('PipelineExecuting', 'Debug', context, {});
-    const startedAt = host.clock.now();
     const outcome = await outcomeOf(this.enter(context));
-    const duration = host.clock.now() - startedAt;
-    this.countCall(host, -1);
-    host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
+    const now = clock.now();
+    flights.end(flight, now, outcome.ok);
+    host.emit('PipelineExecuted', 'Information', context, {
+      outcome,
+      duration: now - flight.startedAt,
+    });
     return unwrap(outcome);
-  }
-
-  private countCall({ pipeline }: Host, change: 1 | -1): void {
-    const { callsInFlight } = this.services;
-    callsInFlight.set(pipeline, (callsInFlight.get(pipeline) ?? 0) + change);
   }
 
   private link(): void {

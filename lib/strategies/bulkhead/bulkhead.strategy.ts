@@ -26,6 +26,10 @@ class Bulkhead implements StrategyInstance {
     return { limit: this.settings.permitLimit, taken: this.slots.taken, queued: this.queued };
   }
 
+  get waitingSince(): number | undefined {
+    return this.slots.queue.waitingSince;
+  }
+
   protected get queued(): number {
     return this.slots.queue.size;
   }
@@ -77,6 +81,10 @@ class SharedBulkhead extends Bulkhead {
       previous instanceof SharedBulkhead
         ? previous.shared.reconfigure(settings)
         : new SharedSlots(settings, host, this.slots);
+  }
+
+  override get waitingSince(): number | undefined {
+    return super.waitingSince ?? this.shared.queue.waitingSince;
   }
 
   protected override get queued(): number {

@@ -1,10 +1,11 @@
 import type { Context } from '../../core/context.js';
 import { BrokenCircuitError, IsolatedCircuitError } from '../../core/errors.js';
 import { causeChain } from '../../core/failure/failure.js';
+import { statusOfResult } from '../../core/failure/response.js';
 import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
 import type { NewBreak } from '../../core/store/circuits.js';
-import type { CircuitHandle, CircuitState, Retention } from '../../core/strategy.js';
+import type { CircuitHandle, CircuitState, CircuitTrip, Retention } from '../../core/strategy.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
 import { type Health, healthFor } from './health.js';
@@ -39,6 +40,7 @@ export class Circuit implements CircuitHandle {
   /** What opened the circuit, where that was not its own `health`. */
   private pooled: Counts | undefined = undefined;
   private halfOpenAttempts = 0;
+  private origin: Omit<CircuitTrip, 'error' | 'nextProbeAt'> | undefined = undefined;
   /** What earlier probes have shown that nested calls need. It is kept until the circuit closes. */
   private sparePlaces = 0;
 
@@ -58,6 +60,14 @@ export class Circuit implements CircuitHandle {
 
   get state(): CircuitState {
     return this.phase.state === 'open' && this.breakLeft() <= 0 ? 'half-open' : this.phase.state;
+  }
+
+  get trip(): CircuitTrip | undefined {
+    const { phase, origin } = this;
+    if (!origin || !('cause' in phase)) return origin;
+    const nextProbeAt =
+      this.state === 'open' && phase.state === 'open' ? phase.since + phase.duration : Infinity;
+    return { ...origin, error: phase.cause, ...(nextProbeAt < Infinity && { nextProbeAt }) };
   }
 
   retention(): Retention {
@@ -125,6 +135,7 @@ export class Circuit implements CircuitHandle {
   isolate(options?: { silent: boolean }): void {
     if (this.phase.state === 'isolated') return;
     this.phase = { state: 'isolated' };
+    this.origin = { since: this.host.clock.now(), by: 'hand' };
     if (!options?.silent) this.announceOpened(Infinity, true);
   }
 
@@ -138,13 +149,14 @@ export class Circuit implements CircuitHandle {
     this.phase = { state: 'closed' };
     this.health.reset();
     this.halfOpenAttempts = this.sparePlaces = 0;
-    this.pooled = undefined;
+    this.pooled = this.origin = undefined;
     if (!wasClosed) this.announceClosed(!outcome, outcome, context);
   }
 
   async open(outcome: Outcome, context: Context, pooled = this.pooled): Promise<void> {
     this.pooled = pooled;
     const { breakDuration } = this.settings;
+    this.noteOrigin('this replica', pooled ?? this.health, outcome);
     const phase: Phase = (this.phase = {
       state: 'open',
       since: this.host.clock.now(),
@@ -195,6 +207,7 @@ export class Circuit implements CircuitHandle {
     this.phase = { state: 'open', since, cause, duration };
     this.halfOpenAttempts = attempts;
     this.pooled = { total, failures };
+    this.noteOrigin('the fleet', this.pooled);
   }
 
   probeTimeout(breakDuration: number): number {
@@ -228,6 +241,15 @@ export class Circuit implements CircuitHandle {
     const change = { outcome, breakDuration, isManual };
     this.host.emit('OnCircuitOpened', 'Error', context, change);
     void this.host.notify(this.settings.onOpened, { ...change, context });
+  }
+
+  private noteOrigin(by: CircuitTrip['by'], { total, failures }: Counts, outcome?: Outcome): void {
+    this.origin ??= { since: this.host.clock.now(), by, counts: { total, failures } };
+    if (!outcome) return;
+    this.origin = {
+      ...this.origin,
+      status: outcome.ok ? statusOfResult(outcome.result) : undefined,
+    };
   }
 
   private admitProbe(): Ticket | undefined {

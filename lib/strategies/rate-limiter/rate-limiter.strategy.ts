@@ -29,6 +29,10 @@ class RateLimiter implements StrategyInstance {
     return { limit: this.settings.permitLimit, taken: this.permits.spent, queued: this.queued };
   }
 
+  get waitingSince(): number | undefined {
+    return this.permits.queue.waitingSince;
+  }
+
   protected get queued(): number {
     return this.permits.queue.size;
   }
@@ -79,6 +83,10 @@ class SharedRateLimiter extends RateLimiter {
       previous instanceof SharedRateLimiter
         ? previous.shared.reconfigure(settings)
         : new SharedPermits(settings, host, this.permits);
+  }
+
+  override get waitingSince(): number | undefined {
+    return super.waitingSince ?? this.shared.queue.waitingSince;
   }
 
   protected override get queued(): number {

@@ -31,8 +31,7 @@ export interface Sender {
   isCurrent(tally: Tally): boolean;
   /** Whether these counts began such a break. */
   hasTripped(tally: Tally): boolean;
-  /** Opens the fleet's circuit. */
-  trip(tally: Tally, failure: Failure, counts: Counts): void;
+  openFleet(tally: Tally, failure: Failure, counts: Counts): void;
 }
 
 /** Counts the calls through one closed circuit that have not yet been sent to the store. */
@@ -148,7 +147,11 @@ export class Outbox {
     const finding = weigh({ pooled, own, streak, tripped }, sender.settings);
     if (finding === 'corroborated' || (finding === 'unopposed' && !this.isSuspect)) {
       const isRun = sender.settings.consecutiveFailures !== undefined;
-      return sender.trip(tally, lastFailure, isRun ? { total: streak, failures: streak } : pooled);
+      return sender.openFleet(
+        tally,
+        lastFailure,
+        isRun ? { total: streak, failures: streak } : pooled,
+      );
     }
     if (tripped && finding === 'unclear') this.isSuspect = true;
     // Other replicas may have unsent calls. Check once more, with an empty tally.

@@ -4,7 +4,7 @@ import type { Host } from '../../../core/host.js';
 import type { Outcome } from '../../../core/outcome.js';
 import type { BreakRecord, ProbeReport, ProbeRequest } from '../../../core/store/circuits.js';
 import type { StoreSession } from '../../../core/store/store.js';
-import type { CircuitHandle, CircuitState } from '../../../core/strategy.js';
+import type { CircuitHandle, CircuitState, CircuitTrip } from '../../../core/strategy.js';
 import type { Circuit, Ticket } from '../circuit.js';
 import type { CircuitBreakerSettings } from '../circuit-breaker.options.js';
 import { CircuitSync } from './circuit-sync.js';
@@ -51,6 +51,10 @@ export class SharedCircuit implements CircuitHandle, Sender {
 
   get state(): CircuitState {
     return this.local.state;
+  }
+
+  get trip(): CircuitTrip | undefined {
+    return this.local.trip;
   }
 
   /** Never waits. A call that gets no ticket may yet get one from `claim`. */
@@ -128,7 +132,7 @@ export class SharedCircuit implements CircuitHandle, Sender {
     return tally.phase === this.sync.aloneSince;
   }
 
-  trip(tally: Tally, { outcome, context, scope }: Failure, counts: Counts): void {
+  openFleet(tally: Tally, { outcome, context, scope }: Failure, counts: Counts): void {
     if (this.hasTripped(tally)) return this.sync.share();
     // The call is over, so the failure of a `breakDuration` function can only be reported.
     const open = (): Promise<void> => this.sync.opened(this.local.open(outcome, context, counts));
