@@ -1,9 +1,11 @@
 import type { Context } from '../../core/context.js';
-import { DURATION_FIELDS, type ResilienceEvent } from '../../core/events/events.js';
+import { DURATION_FIELDS, type ResilienceEvent, type Severity } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
+import { statusOfResult } from '../../core/failure/response.js';
 import type { Outcome } from '../../core/outcome.js';
 import { truncate } from '../../core/util/truncate.js';
-import { isObject } from '../../core/util/values.js';
+import { isObject, isPlainObject } from '../../core/util/values.js';
+import { errorFields, type Fields, fieldText, type LogRecord } from './log-record.js';
 import { quote } from './text.js';
 
 const SOURCE = ['pipeline', 'strategy', 'operationKey', 'partition'];
@@ -17,32 +19,63 @@ const NOT_DETAILS = new Set([
   ...SOURCE,
 ]);
 
-/** The event's name, then its fields as `key=value`. Any event will do, also one added later. */
-export function eventLine(
+/** The event's name, then its data as `key=value`. Any event will do, also one added later. */
+export function eventRecord(
   event: ResilienceEvent,
+  severity: Severity,
   formatResult: (result: unknown) => string | undefined,
-): string {
-  if (event.name === 'ReloadFailed') return reloadFailedLine(event.error);
+): LogRecord {
+  const fields: Fields = { event: event.name };
+  if (event.name === 'ReloadFailed') {
+    fields.error = errorFields(event.error);
+    return { severity, text: reloadFailedLine(event.error), fields };
+  }
   const context = event.context as Context | undefined;
-  const fields: Record<string, unknown> = { ...context?.call.logFields(context), ...event };
-  const parts: string[] = [event.name];
-  const add = (key: string, value: unknown): void => {
-    if (typeof value === 'string') parts.push(`${key}=${quote(value)}`);
-    if (typeof value === 'boolean') parts.push(`${key}=${value}`);
-    if (typeof value !== 'number') return;
-    const unit = Object.hasOwn(DURATION_FIELDS, key) && Number.isFinite(value) ? 'ms' : '';
-    parts.push(`${key}=${Number(value.toFixed(1))}${unit}`);
+  const data: Fields = { ...context?.call.logFields(context), ...event };
+  const details = Object.keys(data).filter((key) => !NOT_DETAILS.has(key));
+  const parts = [...SOURCE, ...details].flatMap((key) => add(fields, key, data[key]));
+  const addError = (key: string, error: unknown): void => {
+    parts.push(`${key}=${quote(describeError(error))}`);
+    const { status } = (fields[key] = errorFields(error));
+    if (status !== undefined) fields.status = status;
   };
-
-  const details = Object.keys(fields).filter((key) => !NOT_DETAILS.has(key));
-  for (const key of [...SOURCE, ...details]) add(key, fields[key]);
-  for (const key of ['error', 'fault']) if (key in fields) add(key, describeError(fields[key]));
+  for (const key of ['error', 'fault']) if (key in data) addError(key, data[key]);
 
   // Omit the outcome that closed a circuit: it is no failure, though it may be a client error.
-  const outcome = event.name === 'OnCircuitClosed' ? undefined : (fields.outcome as Outcome);
-  if (outcome?.ok) add('result', formatResult(outcome.result));
-  else if (outcome) add('error', describeError(outcome.error));
-  return parts.join(' ');
+  const outcome = event.name === 'OnCircuitClosed' ? undefined : (data.outcome as Outcome);
+  if (outcome?.ok) {
+    parts.push(...add(fields, 'result', formatResult(outcome.result)));
+    const status = statusOfResult(outcome.result);
+    if (status !== undefined) fields.status = status;
+  } else if (outcome) {
+    addError('error', outcome.error);
+  }
+  return { severity, text: [event.name, ...parts].join(' '), fields };
+}
+
+/** Puts a value among the fields, and returns its parts of the text. */
+function add(fields: Fields, key: string, value: unknown): string[] {
+  if (typeof value === 'string') {
+    fields[key] = fieldText(value);
+    return [`${key}=${quote(value)}`];
+  }
+  if (typeof value === 'boolean') {
+    fields[key] = value;
+    return [`${key}=${value}`];
+  }
+  if (isPlainObject(value)) {
+    const group: Fields = (fields[key] = {});
+    return Object.entries(value).flatMap(([name, member]) =>
+      add(group, name, member).map((part) => `${key}.${part}`),
+    );
+  }
+  if (typeof value !== 'number') return [];
+  // JSON cannot hold it, so it gets no field.
+  if (!Number.isFinite(value)) return [`${key}=${value}`];
+  const isDuration = Object.hasOwn(DURATION_FIELDS, key);
+  const rounded = Number(value.toFixed(isDuration ? 1 : 4));
+  fields[isDuration ? `${key}Ms` : key] = rounded;
+  return [`${key}=${rounded}${isDuration ? 'ms' : ''}`];
 }
 
 /** The log line for a failed reload. Its limit is higher, to fit every problem's path and fix. */

@@ -31,6 +31,11 @@ export interface TelemetryOptions<Text extends string = never> {
   resultFormatter?: (args: ResultFormatterArguments) => unknown;
   /** Also logs every call and attempt, healthy or not, which has them all timed. @default false */
   logEveryCall?: boolean;
+  /**
+   * Gives each line fields under `resilience`, for a JSON logger such as pino or winston.
+   * @default false
+   */
+  structuredLogs?: boolean;
   /** How long repeats of an event are counted into one line. 0 logs each. @default '10s' */
   collapseWindow?: Duration | Text;
   /**
@@ -45,6 +50,7 @@ export const telemetrySchema = section({
   severityProvider: field.callback<TelemetryOptions['severityProvider']>().optional(),
   resultFormatter: field.callback<TelemetryOptions['resultFormatter']>().optional(),
   logEveryCall: field.flag.optional(),
+  structuredLogs: field.flag.optional(),
   collapseWindow: field.delay.optional(),
   stuckAfter: field.duration.optional(),
 });
