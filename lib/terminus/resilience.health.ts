@@ -12,24 +12,46 @@ import type { PipelineName } from '../nest/pipeline-names.js';
 import { APP_VIEW } from '../nest/tokens.js';
 
 export interface ResilienceHealthOptions {
-  /** The pipelines whose open or isolated circuit makes the check fail. @default none */
+  /**
+   * The pipelines whose open or isolated circuit makes the check fail. One that is stuck or saturated
+   * makes it degraded.
+   * @default none
+   */
   critical?: readonly PipelineName[];
 }
 
 // Not an interface, which would not fit the index signature of Terminus's result type.
 export type ResilienceHealthStatus = {
+  /**
+   * Under Terminus 12 it can also be `'degraded'`, which passes the check. Terminus 10 and 11 would
+   * reject a type that said so: compare with `'down'`, or read `degraded`.
+   */
   status: 'up' | 'down';
   /** Every pipeline that has a breaker. One with partitions shows its worst state. */
   circuits: Record<string, CircuitState>;
   /** The critical pipelines that are cut off. Present only when down. */
   failing?: string[];
+  /** The store is lost, or a critical pipeline is in `troubled`. Absent otherwise. */
+  degraded?: true;
+  /** Absent if the module has no store. */
+  store?: { state: 'available' | 'lost'; onFailure: 'local' | 'allow' | 'deny' };
+  /** The pipelines that are stuck or saturated. Absent if none is, or if calls are not timed. */
+  troubled?: Record<string, 'stuck' | 'saturated'>;
 };
+
+/** Terminus 10 and 11 have this error. 12 dropped it, and brought the status `degraded`. */
+const { HealthCheckError } = terminus as {
+  HealthCheckError?: new (message: string, causes: unknown) => Error;
+};
+
+/** Terminus 11 would leave an entry with an unknown status out of its report. */
+const DEGRADED = HealthCheckError ? 'up' : 'degraded';
 
 const optionsSchema = section({
   critical: z.array(field.text, 'a list of pipeline names').optional(),
 });
 
-/** Reports circuits to Terminus. List it in the `providers` of the health controller's module. */
+/** Reports circuits and the store to Terminus. List it in the `providers` of the health controller's module. */
 @Injectable()
 export class ResilienceHealthIndicator {
   private readonly app: AppView;
@@ -43,7 +65,7 @@ export class ResilienceHealthIndicator {
   }
 
   /**
-   * Reads the state of every circuit, and calls no dependency.
+   * Reads the state of every circuit and of the store, and calls no dependency.
    * @param key The name of the entry in Terminus's report.
    * @throws ResilienceConfigError if a critical pipeline is unknown or has no breaker.
    */
@@ -63,10 +85,33 @@ export class ResilienceHealthIndicator {
       throw configError('isHealthy.critical', `${show(name)} has no circuitBreaker to report on`);
     });
     const down = failing.length > 0;
-    const status = down ? { status: 'down', circuits, failing } : { status: 'up', circuits };
-    const result = { [key]: status } as Record<Key, ResilienceHealthStatus>;
-    if (down) throwIfExpected(result);
+    const details = this.impairments(critical);
+    const entry = down
+      ? { status: 'down', circuits, failing, ...details }
+      : { status: details.degraded ? DEGRADED : 'up', circuits, ...details };
+    const result = { [key]: entry } as Record<Key, ResilienceHealthStatus>;
+    // Terminus 10 takes any returned result as up.
+    if (down && HealthCheckError) throw new HealthCheckError('A critical circuit is open', result);
     return result;
+  }
+
+  /** Leaves out the store's error: it names hosts, and a health route is often public. */
+  private impairments(
+    critical: readonly string[],
+  ): Pick<ResilienceHealthStatus, 'degraded' | 'store' | 'troubled'> {
+    const { store } = this.app;
+    const troubled = this.app
+      .pipelines()
+      .flatMap(({ name, traffic: { trouble } }) => (trouble ? [[name, trouble] as const] : []));
+    const degraded =
+      store?.lost !== undefined || troubled.some(([name]) => critical.includes(name));
+    return {
+      ...(degraded && { degraded }),
+      ...(store && {
+        store: { state: store.lost ? 'lost' : 'available', onFailure: store.onFailure },
+      }),
+      ...(troubled.length > 0 && { troubled: Object.fromEntries(troubled) }),
+    };
   }
 
   private circuits(): Record<string, CircuitState> {
@@ -76,12 +121,4 @@ export class ResilienceHealthIndicator {
         .flatMap(({ name, circuitState }) => (circuitState ? [[name, circuitState]] : [])),
     );
   }
-}
-
-/** Terminus 10 takes any returned result as up. 11 understands both ways, and 12 has no such error. */
-function throwIfExpected(result: unknown): void {
-  const { HealthCheckError } = terminus as {
-    HealthCheckError?: new (message: string, causes: unknown) => Error;
-  };
-  if (HealthCheckError) throw new HealthCheckError('A critical circuit is open', result);
 }

@@ -1,10 +1,16 @@
 import 'reflect-metadata';
-import { Controller, Get, Inject } from '@nestjs/common';
+import { Controller, Get, Inject, NotFoundException } from '@nestjs/common';
 import { HealthCheck, HealthCheckService, TerminusModule } from '@nestjs/terminus';
-import { PipelineProvider, ResilienceControl, ResilienceModule } from 'nestjs-resilience-pipelines';
+import {
+  MemoryStore,
+  PipelineProvider,
+  ResilienceControl,
+  ResilienceModule,
+} from 'nestjs-resilience-pipelines';
 import { ResilienceHealthIndicator } from 'nestjs-resilience-pipelines/terminus';
-import { fail } from '../support/calls.js';
+import { fail, hang } from '../support/calls.js';
 import { FakeClock } from '../support/clock.js';
+import { useLostStore } from '../support/lost-store.js';
 import { compileModule, serve, tripAtOnce } from '../support/nest.js';
 
 @Controller('health')
@@ -23,13 +29,13 @@ class HealthController {
   }
 }
 
-async function setUp() {
+async function setUp(options = {}) {
   const clock = new FakeClock();
   const breaker = { circuitBreaker: tripAtOnce };
   const pipelines = { payments: breaker, reviews: breaker, plain: { retry: true } };
   const { app, request } = await serve({
     imports: [
-      ResilienceModule.forRoot({ clock, pipelines }),
+      ResilienceModule.forRoot({ clock, pipelines, ...options }),
       TerminusModule.forRoot({ logger: false }),
     ],
     controllers: [HealthController],
@@ -41,7 +47,7 @@ async function setUp() {
     const response = await request('/health');
     return { code: response.status, ...(await response.json()).details.circuits };
   };
-  return { app, clock, run, health, indicator: app.get(ResilienceHealthIndicator) };
+  return { app, request, clock, run, health, indicator: app.get(ResilienceHealthIndicator) };
 }
 
 describe('ResilienceHealthIndicator', () => {
@@ -80,6 +86,16 @@ describe('ResilienceHealthIndicator', () => {
     expect(JSON.stringify(report)).not.toMatch(/acme|globex/);
   });
 
+  it.each([
+    ['a returned 503', () => new Response(null, { status: 503 }), 503],
+    ['a returned 404', () => new Response(null, { status: 404 }), 200],
+    ['a thrown 404', () => Promise.reject(new NotFoundException()), 200],
+  ])('goes by the verdict on %s', async (_, work, code) => {
+    const { run, health } = await setUp();
+    await run('payments', work);
+    expect(await health()).toMatchObject({ code });
+  });
+
   it('is never down when no pipeline is named', async () => {
     const { run, indicator } = await setUp();
     await run('payments', fail);
@@ -100,5 +116,57 @@ describe('ResilienceHealthIndicator', () => {
     await expect(compileModule({ providers: [ResilienceHealthIndicator] })).rejects.toThrow(
       'needs ResilienceModule.forRoot()',
     );
+  });
+});
+
+describe('the store', () => {
+  const lostStore = useLostStore();
+
+  it('is a detail while it answers', async () => {
+    const { health } = await setUp({ store: new MemoryStore() });
+    expect(await health()).toEqual({
+      code: 200,
+      status: 'up',
+      circuits: expect.anything(),
+      store: { state: 'available', onFailure: 'local' },
+    });
+  });
+
+  it('degrades the check when lost from the start, with a 200 and no address', async () => {
+    const { request, health } = await setUp({ store: lostStore({ onFailure: 'deny' }) });
+    expect(await health()).toEqual({
+      code: 200,
+      status: 'degraded',
+      degraded: true,
+      circuits: expect.anything(),
+      store: { state: 'lost', onFailure: 'deny' },
+    });
+    expect((await (await request('/health')).json()).status).toBe('degraded');
+  });
+
+  it('does not hide an open circuit', async () => {
+    const { run, health } = await setUp({ store: lostStore() });
+    await run('payments', fail);
+    expect(await health()).toMatchObject({ code: 503, status: 'down', store: { state: 'lost' } });
+  });
+});
+
+describe('a troubled pipeline', () => {
+  const limited = { circuitBreaker: true, bulkhead: { permitLimit: 1, queueLimit: 1 } };
+  const pipelines = { payments: limited, reviews: limited };
+
+  it.each([
+    ['payments', 'degraded'],
+    ['reviews', 'up'],
+  ])('is listed, and as %s makes the check %s', async (name, status) => {
+    const { run, health, clock } = await setUp({ pipelines, telemetry: { stuckAfter: '5s' } });
+    void run(name, hang);
+    void run(name, hang);
+    expect(await health()).not.toHaveProperty('troubled');
+
+    await clock.advance('1s');
+    expect(await health()).toMatchObject({ code: 200, status, troubled: { [name]: 'saturated' } });
+    await clock.advance('4s');
+    expect(await health()).toMatchObject({ code: 200, status, troubled: { [name]: 'stuck' } });
   });
 });
