@@ -36,10 +36,32 @@ groups:
         annotations:
           summary: '{{ $value | humanizePercentage }} of the calls of {{ $labels.pipeline_name }} fail.'
 
-      # Retries may be hiding it from callers, for now.
+      # Hanging calls end in nothing that the alert above could count.
+      - alert: ResiliencePipelineStuck
+        expr: |
+          max by (job, pipeline_name) (resilience_pipeline_trouble{trouble_kind="stuck"}) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Calls of {{ $labels.pipeline_name }} hang, and none succeeds.
+
+      # The window keeps a store that comes and goes from starting the wait again each time.
+      - alert: ResilienceStoreLost
+        expr: |
+          max by (job, store_on_failure) (max_over_time(resilience_store_lost[1m])) > 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: 'The store does not answer, and shared strategies follow onFailure: {{ $labels.store_on_failure }}.'
+
+      # Retries may be hiding it from callers, for now. The second selector adds results that your
+      # `shouldHandle` takes for failures, and series that have no `attempt_verdict`.
       - alert: ResilienceAttemptsFailing
         expr: |
-          sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_strategy_attempt_duration(_milliseconds)?_count", attempt_handled="true"}[5m]))
+          sum by (job, pipeline_name) (
+            rate({__name__=~"resilience_polly_strategy_attempt_duration(_milliseconds)?_count", attempt_verdict=~"failure|mistake"}[5m])
+              or rate({__name__=~"resilience_polly_strategy_attempt_duration(_milliseconds)?_count", attempt_handled="true", attempt_verdict!~"answer|aborted"}[5m])
+          )
             / sum by (job, pipeline_name) (rate({__name__=~"resilience_polly_strategy_attempt_duration(_milliseconds)?_count"}[5m]))
             > 0.2
         for: 10m
@@ -54,6 +76,14 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.pipeline_name }} refuses calls with {{ $labels.refusal_reason }}.'
+
+      - alert: ResiliencePipelineSaturated
+        expr: |
+          max by (job, pipeline_name) (max_over_time(resilience_pipeline_trouble{trouble_kind="saturated"}[1m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Calls of {{ $labels.pipeline_name }} wait a second or more for a permit.
 
       - alert: ResilienceQueueNotDraining
         expr: |
@@ -76,6 +106,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A change of configuration was refused, and the last good settings are in force.
+
+      # Takes over when the alert above ends, and lasts until the configuration is mended.
+      - alert: ResilienceReloadStillFailing
+        expr: |
+          max by (job) (resilience_reload_failed) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A refused change of configuration has not been mended, and older settings are in force.
 
       - alert: ResilienceChaosLeftOn
         expr: |

@@ -1,4 +1,5 @@
 import type { LoggerService } from '@nestjs/common';
+import type { AttemptHook } from '../core/events/attempt-hook.js';
 import type { Refusal } from '../core/events/event-hub.js';
 import type { ResilienceEvent, ResilienceListener, Severity } from '../core/events/events.js';
 import type { StoreFailureMode } from '../core/store/store.js';
@@ -40,6 +41,8 @@ export interface AppView {
   onEvent(listener: ResilienceListener): void;
   /** Hears every refusal. A listener that throws is reported. */
   onRefusal(listener: (refusal: Refusal) => void): void;
+  /** Surrounds each run of the work of later calls. An application has one such hook. */
+  aroundAttempts(hook: AttemptHook): void;
   onClosing(listener: () => void): void;
   /** The event's severity by the module's `severityProvider`. Never throws. */
   severityOf(event: ResilienceEvent): Severity | 'None';

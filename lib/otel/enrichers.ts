@@ -3,9 +3,7 @@ import type { ResilienceEvent } from '../core/events/events.js';
 import { ignore, isThenable } from '../core/util/values.js';
 import type { AppView } from '../nest/inspect.js';
 import type { MeteringEnricher } from './otel.options.js';
-
-/** A broken enricher fails on every call, so its reports are spaced out. */
-const REPORT_EVERY = 60_000;
+import { spacedReporter } from './spaced-reporter.js';
 
 export type Enrich = (tags: Attributes, event: ResilienceEvent) => Attributes;
 
@@ -15,7 +13,7 @@ export function guarded(
   index: number,
   app: AppView,
 ): Enrich {
-  let reportedAt = -Infinity;
+  const report = spacedReporter(app, `The metrics enricher at enrichers[${index}] failed`);
   return (before, event) => {
     try {
       const tags = { ...before };
@@ -26,10 +24,7 @@ export function guarded(
       }
       return checked(tags);
     } catch (error) {
-      if (app.clock.now() - reportedAt >= REPORT_EVERY) {
-        reportedAt = app.clock.now();
-        app.report(`The metrics enricher at enrichers[${index}] failed`, error);
-      }
+      report(error);
       return before;
     }
   };

@@ -1,10 +1,11 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { CircuitState } from '../core/strategy.js';
-import type { AppView, StrategyView } from '../nest/inspect.js';
+import type { AppView, PipelineView, StateView } from '../nest/inspect.js';
 import type { GaugeName } from './instruments.js';
 import { withSource } from './tags.js';
 
 const STATES: readonly CircuitState[] = ['closed', 'half-open', 'open', 'isolated'];
+const TROUBLES = ['stuck', 'saturated'] as const;
 
 export interface Reading {
   readonly gauge: GaugeName;
@@ -12,9 +13,14 @@ export interface Reading {
   value: number;
 }
 
+interface Group {
+  readonly tags: Attributes;
+  readonly states: StateView[];
+}
+
 type Add = (gauge: GaugeName, tags: Attributes, value: number) => void;
 
-/** Reads the pipelines' present state when metrics are collected, so calls do not pay for it. */
+/** Reads the present state when metrics are collected. Calls do not pay for it, and no event can be missed. */
 export class Gauges {
   private previous = new Map<string, Reading>();
 
@@ -40,34 +46,65 @@ export class Gauges {
       else readings.set(key, { gauge, tags, value });
     };
     const { app } = this;
-    for (const { name } of app.pipelines()) add('inFlight', withSource({}, name, undefined), 0);
+    const { store } = app;
+    if (store) add('storeLost', { 'store.on_failure': store.onFailure }, store.lost ? 1 : 0);
+    add('reloadFailed', {}, app.failedReload ? 1 : 0);
+    for (const pipeline of app.pipelines()) measureTraffic(pipeline, add);
     for (const [name, calls] of app.callsInFlight) {
       add('inFlight', withSource({}, name, undefined), calls);
     }
-    for (const strategy of app.strategies()) this.measureStrategy(strategy, add);
+    for (const { tags, states } of this.groups()) {
+      measureCircuits(states, tags, add);
+      measureLimits(states, tags, add);
+    }
     return readings;
   }
 
-  private measureStrategy(strategy: StrategyView, add: Add): void {
-    const { owner, name, state } = strategy;
-    if (!state.circuit && !state.usage) return;
-    const untagged = [state];
-    const groups = new Map([[undefined as string | undefined, untagged]]);
-    for (const partition of strategy.partitions()) {
-      if (this.tagPartitions && partition.key !== undefined) groups.set(partition.key, [partition]);
-      else untagged.push(partition);
-    }
-    for (const [partition, members] of groups) {
-      const tags = withSource({}, owner.name, partition, name);
-      if (state.usage) {
-        const waiting = members.reduce((sum, { usage }) => sum + (usage?.queued ?? 0), 0);
-        add('queued', tags, waiting);
-      }
-      if (!state.circuit) continue;
-      for (const wanted of STATES) {
-        const count = members.filter(({ circuit }) => circuit === wanted).length;
-        add('circuits', { ...tags, 'circuit.state': wanted }, count);
+  /** The states that share a series: those of untagged partitions, and of strategies with one name. */
+  private groups(): Iterable<Group> {
+    const groups = new Map<string, Group>();
+    for (const strategy of this.app.strategies()) {
+      const { owner, name, state } = strategy;
+      if (!state.circuit && !state.usage) continue;
+      for (const member of [{ ...state, key: undefined }, ...strategy.partitions()]) {
+        const partition = this.tagPartitions ? member.key : undefined;
+        const id = JSON.stringify([owner.name, name, partition]);
+        const group = groups.get(id);
+        if (group) group.states.push(member);
+        else
+          groups.set(id, { tags: withSource({}, owner.name, partition, name), states: [member] });
       }
     }
+    return groups.values();
   }
+}
+
+function measureTraffic({ name, traffic }: PipelineView, add: Add): void {
+  const tags = withSource({}, name, undefined);
+  // Only makes the series. `traffic.inFlight` would count a method's call under two names.
+  add('inFlight', tags, 0);
+  add('oldest', tags, traffic.oldest ?? 0);
+  add('longestWait', tags, traffic.longestWait ?? 0);
+  for (const kind of TROUBLES) {
+    add('trouble', { ...tags, 'trouble.kind': kind }, traffic.trouble === kind ? 1 : 0);
+  }
+}
+
+function measureCircuits(states: readonly StateView[], tags: Attributes, add: Add): void {
+  if (!states.some(({ circuit }) => circuit)) return;
+  for (const wanted of STATES) {
+    const count = states.filter(({ circuit }) => circuit === wanted).length;
+    add('circuits', { ...tags, 'circuit.state': wanted }, count);
+  }
+}
+
+function measureLimits(states: readonly StateView[], tags: Attributes, add: Add): void {
+  const usages = states.flatMap(({ usage }) => usage ?? []);
+  if (usages.length === 0) return;
+  const queued = usages.reduce((sum, usage) => sum + usage.queued, 0);
+  // In a sum, idle partitions would hide the one that refuses calls.
+  const fullest = usages.reduce((a, b) => (b.taken / b.limit > a.taken / a.limit ? b : a));
+  add('queued', tags, queued);
+  add('limitSize', tags, fullest.limit);
+  add('limitUsed', tags, fullest.taken);
 }

@@ -6,7 +6,21 @@ const BUCKETS = [
   0, 5, 10, 25, 50, 75, 100, 250, 500, 750, 1000, 2500, 5000, 7500, 10_000, 30_000, 60_000,
 ];
 
-export type GaugeName = 'circuits' | 'inFlight' | 'queued';
+/** Each gauge's name, unit and description. All read 0 when there is nothing to report. */
+const GAUGES = {
+  circuits: ['resilience.circuit.state', '{circuit}', 'Circuits in each state'],
+  inFlight: ['resilience.calls.in_flight', '{call}', 'Calls inside a pipeline'],
+  oldest: ['resilience.calls.oldest_age', 'ms', 'Time that the oldest call has run'],
+  queued: ['resilience.queue.length', '{call}', 'Calls that wait for a permit'],
+  longestWait: ['resilience.queue.longest_wait', 'ms', 'Time that the first in a queue has waited'],
+  trouble: ['resilience.pipeline.trouble', '{pipeline}', '1 while it is stuck, or saturated'],
+  limitSize: ['resilience.limit.size', '{permit}', 'Permits of a bulkhead or rate limiter'],
+  limitUsed: ['resilience.limit.used', '{permit}', 'Permits that this replica has taken'],
+  storeLost: ['resilience.store.lost', '{store}', '1 while the store does not answer'],
+  reloadFailed: ['resilience.reload.failed', '{reload}', '1 while a refused change stands'],
+} as const;
+
+export type GaugeName = keyof typeof GAUGES;
 
 /** Every instrument, as one provider made them. */
 export class Instruments {
@@ -25,8 +39,6 @@ export class Instruments {
         unit: 'ms',
         advice: { explicitBucketBoundaries: BUCKETS },
       });
-    const gauge = (name: string, unit: string, description: string): ObservableGauge =>
-      meter.createObservableGauge(name, { unit, description });
 
     this.events = meter.createCounter('resilience.polly.strategy.events', {
       description: 'Resilience events, other than the end of a call or of an attempt',
@@ -43,10 +55,11 @@ export class Instruments {
       unit: '{call}',
       description: 'Calls turned away by a circuit breaker, rate limiter or bulkhead',
     });
-    this.gauges = {
-      circuits: gauge('resilience.circuit.state', '{circuit}', 'Circuits in each state'),
-      inFlight: gauge('resilience.calls.in_flight', '{call}', 'Calls inside a pipeline'),
-      queued: gauge('resilience.queue.length', '{call}', 'Calls that wait for a permit'),
-    };
+    this.gauges = Object.fromEntries(
+      Object.entries(GAUGES).map(([key, [name, unit, description]]) => [
+        key,
+        meter.createObservableGauge(name, { unit, description }),
+      ]),
+    ) as Record<GaugeName, ObservableGauge>;
   }
 }

@@ -1,4 +1,4 @@
-import type { Attributes, MeterProvider } from '@opentelemetry/api';
+import type { Attributes, MeterProvider, TracerProvider } from '@opentelemetry/api';
 import { z } from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { ResilienceEvent } from '../core/events/events.js';
@@ -22,6 +22,10 @@ export interface ResilienceOtelOptions {
   tagPartitions?: boolean;
   /** Adds resilience events to the active span. @default true */
   spanEvents?: boolean;
+  /** Makes a span for each attempt, which is the active one while the work runs. @default false */
+  attemptSpans?: boolean;
+  /** Where the spans of attempts go. @default the global provider, whenever it is registered */
+  tracerProvider?: TracerProvider;
 }
 
 export const OTEL_PATH = 'ResilienceOtelModule';
@@ -36,6 +40,13 @@ const schema = section({
   enrichers: z.array(field.callback<MeteringEnricher>(), 'a list of functions').optional(),
   tagPartitions: field.flag.optional(),
   spanEvents: field.flag.optional(),
+  attemptSpans: field.flag.optional(),
+  tracerProvider: z
+    .custom<TracerProvider>(
+      (value) => isObject(value) && typeof value.getTracer === 'function',
+      'an OpenTelemetry TracerProvider',
+    )
+    .optional(),
 });
 
 export function checkOptions(options: unknown): ResilienceOtelOptions {

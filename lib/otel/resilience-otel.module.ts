@@ -7,6 +7,7 @@ import {
 import { configError } from '../core/errors.js';
 import type { AppView } from '../nest/inspect.js';
 import { APP_VIEW } from '../nest/tokens.js';
+import { traceAttempts } from './attempt-spans.js';
 import { MetricsRecorder } from './metrics-recorder.js';
 import { checkOptions, OTEL_PATH, type ResilienceOtelOptions } from './otel.options.js';
 
@@ -34,10 +35,12 @@ function createRecorder(options: unknown, app?: AppView): MetricsRecorder {
     throw configError(OTEL_PATH, 'is registered twice, which would count every call twice');
   }
   recorded.add(app);
-  return new MetricsRecorder(app, checkOptions(options));
+  const checked = checkOptions(options);
+  if (checked.attemptSpans) traceAttempts(app, checked);
+  return new MetricsRecorder(app, checked);
 }
 
-/** Reports what the application's pipelines do as OpenTelemetry metrics and span events. */
+/** Reports what the application's pipelines do as OpenTelemetry metrics, span events and spans. */
 @Module({
   providers: [
     {

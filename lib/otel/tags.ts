@@ -21,7 +21,7 @@ export function withSource(
   return tags;
 }
 
-/** The tags that Polly gives to every event, and our verdict on a call that has ended. */
+/** The tags that Polly gives to every event, and our verdict on a call or an attempt that has ended. */
 export function eventTags(
   event: ResilienceEvent,
   severity: string,
@@ -38,19 +38,29 @@ export function eventTags(
   else if ('outcome' in event && event.outcome?.ok === false) {
     tags['exception.type'] = typeOf(event.outcome.error);
   }
-  const verdict = event.name === 'PipelineExecuted' && verdictTag(event.outcome, event.context);
-  if (verdict && verdict !== 'success') tags['call.verdict'] = verdict;
+  if (event.name === 'PipelineExecuted' || event.name === 'ExecutionAttempt') {
+    const tag = event.name === 'PipelineExecuted' ? 'call.verdict' : 'attempt.verdict';
+    const verdict = verdictTag(event.outcome, event.context);
+    if (verdict) tags[tag] = verdict;
+  }
   return tags;
 }
 
-/** The kinds of failure share one value, so that queries keep working as we learn to tell more apart. */
-function verdictTag(outcome: Outcome, context: ResilienceContext | undefined): string {
+/**
+ * A success has none. The kinds of failure share one value, so that queries keep working as we learn
+ * to tell more apart.
+ */
+export function verdictTag(
+  outcome: Outcome,
+  context: ResilienceContext | undefined,
+): string | undefined {
   const verdict = verdictOnCall(outcome, context);
+  if (verdict === 'success') return undefined;
   return isFailing(verdict) ? 'failure' : verdict;
 }
 
 /** The error's type name. Never the thrown value, which may be private and of any cardinality. */
-function typeOf(error: unknown): string {
+export function typeOf(error: unknown): string {
   if (!isObject(error)) return error === null ? 'null' : typeof error;
   return safely(() => nameOf(error)) || 'Object';
 }

@@ -127,3 +127,118 @@ tests:
         exp_alerts:
           - exp_labels: { job: shop, pipeline_name: forgotten, severity: warning }
             exp_annotations: { summary: Chaos has been injected into forgotten for over an hour. }
+
+  - name: attempts by the verdict, whatever the strategy does with them
+    interval: 1m
+    input_series:
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false"}
+        values: 0+60x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true", attempt_verdict="failure"}
+        values: 0+10x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false", attempt_verdict="failure"}
+        values: 0+10x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false", attempt_verdict="mistake"}
+        values: 0+10x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true"}
+        values: 0+10x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="polling", attempt_handled="true", attempt_verdict="answer"}
+        values: 0+50x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="polling", attempt_handled="false", attempt_verdict="answer"}
+        values: 0+50x20
+    alert_rule_test:
+      - alertname: ResilienceAttemptsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { job: shop, pipeline_name: bad, severity: warning }
+            exp_annotations: { summary: 40% of the attempts of bad fail. }
+
+  - name: a store that stays away, one that comes and goes, and a failover
+    interval: 30s
+    input_series:
+      - series: resilience_store_lost{job="away", instance="a", store_on_failure="local"}
+        values: 1x10 0x10
+      - series: resilience_store_lost{job="away", instance="b", store_on_failure="local"}
+        values: 0x21
+      - series: resilience_store_lost{job="flapping", store_on_failure="deny"}
+        values: 1 0 1 0 1 0 1 0 1 0x12
+      - series: resilience_store_lost{job="failover", store_on_failure="local"}
+        values: 1 1 1 0x18
+    alert_rule_test:
+      - { alertname: ResilienceStoreLost, eval_time: 2m30s }
+      - alertname: ResilienceStoreLost
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { job: away, store_on_failure: local, severity: critical }
+            exp_annotations:
+              summary: 'The store does not answer, and shared strategies follow onFailure: local.'
+          - exp_labels: { job: flapping, store_on_failure: deny, severity: critical }
+            exp_annotations:
+              summary: 'The store does not answer, and shared strategies follow onFailure: deny.'
+      - { alertname: ResilienceStoreLost, eval_time: 7m }
+
+  - name: stuck and saturated, for long and for a moment
+    interval: 30s
+    input_series:
+      - series: resilience_pipeline_trouble{job="shop", pipeline_name="hanging", trouble_kind="stuck"}
+        values: 1x12 0x10
+      - series: resilience_pipeline_trouble{job="shop", pipeline_name="busy", trouble_kind="saturated"}
+        values: 1x4 0 1x6 0x10
+      - series: resilience_pipeline_trouble{job="shop", pipeline_name="pause", trouble_kind="stuck"}
+        values: 1x3 0x19
+      - series: resilience_pipeline_trouble{job="shop", pipeline_name="burst", trouble_kind="saturated"}
+        values: 1x5 0x17
+    alert_rule_test:
+      - { alertname: ResiliencePipelineStuck, eval_time: 1m30s }
+      - alertname: ResiliencePipelineStuck
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { job: shop, pipeline_name: hanging, severity: critical }
+            exp_annotations: { summary: 'Calls of hanging hang, and none succeeds.' }
+      - { alertname: ResiliencePipelineStuck, eval_time: 7m }
+      - { alertname: ResiliencePipelineSaturated, eval_time: 4m30s }
+      - alertname: ResiliencePipelineSaturated
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { job: shop, pipeline_name: busy, severity: warning }
+            exp_annotations: { summary: Calls of busy wait a second or more for a permit. }
+      - { alertname: ResiliencePipelineSaturated, eval_time: 8m }
+
+  - name: a reload that stays failed, and one that is soon mended
+    interval: 1m
+    input_series:
+      - series: resilience_reload_failed{job="shop"}
+        values: 1x120 0x5
+      - series: resilience_reload_failed{job="mended"}
+        values: 1x14 0x111
+    alert_rule_test:
+      - { alertname: ResilienceReloadStillFailing, eval_time: 14m }
+      - alertname: ResilienceReloadStillFailing
+        eval_time: 15m
+        exp_alerts: &stillFailing
+          - exp_labels: { job: shop, severity: warning }
+            exp_annotations:
+              summary: A refused change of configuration has not been mended, and older settings are in force.
+      - { alertname: ResilienceReloadStillFailing, eval_time: 2h, exp_alerts: *stillFailing }
+      - { alertname: ResilienceReloadStillFailing, eval_time: 2h2m }
+
+  - name: no alert at all, even pending, on healthy traffic with 404s and aborts
+    interval: 1m
+    input_series:
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="pay"}
+        values: 0+10x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="pay", call_verdict="answer", exception_type="NotFoundException"}
+        values: 0+60x20
+      - series: resilience_polly_pipeline_duration_count{job="shop", pipeline_name="pay", call_verdict="aborted", exception_type="AbortError"}
+        values: 0+30x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="pay", attempt_handled="false", attempt_verdict="answer", exception_type="NotFoundException"}
+        values: 0+60x20
+      - series: resilience_pipeline_trouble{job="shop", pipeline_name="pay", trouble_kind="stuck"}
+        values: 0x20
+      - series: resilience_pipeline_trouble{job="shop", pipeline_name="pay", trouble_kind="saturated"}
+        values: 0x20
+      - series: resilience_store_lost{job="shop", store_on_failure="local"}
+        values: 0x20
+      - series: resilience_reload_failed{job="shop"}
+        values: 0x20
+    promql_expr_test:
+      - { expr: 'count_over_time(ALERTS[20m])', eval_time: 20m, exp_samples: [] }

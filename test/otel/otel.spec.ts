@@ -1,12 +1,12 @@
 import fs from 'node:fs';
-import { Injectable } from '@nestjs/common';
+import { Injectable, NotFoundException } from '@nestjs/common';
 import { context, metrics, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
-import { DataPointType, MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+import { DataPointType } from '@opentelemetry/sdk-metrics';
 import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
-import { PipelineProvider, ResilienceControl, Resilient, Retry } from 'nestjs-resilience-pipelines';
+import { MemoryStore, PipelineProvider, Resilient, Retry } from 'nestjs-resilience-pipelines';
 import { ResilienceOtelModule } from 'nestjs-resilience-pipelines/otel';
-import { FakeClock, flush } from '../support/clock.js';
+import { flush } from '../support/clock.js';
 import {
   compileModule,
   flaky,
@@ -17,6 +17,7 @@ import {
   tripAtOnce,
   twice,
 } from '../support/nest.js';
+import { Reader, setUp } from './reader.js';
 
 const CALLS = 'resilience.polly.pipeline.duration';
 const ATTEMPTS = 'resilience.polly.strategy.attempt.duration';
@@ -26,44 +27,9 @@ const REFUSALS = 'resilience.refusals';
 const IN_FLIGHT = 'resilience.calls.in_flight';
 const QUEUED = 'resilience.queue.length';
 
-class Reader extends MetricReader {
-  readonly provider = new MeterProvider({ readers: [this] });
-  protected async onForceFlush() {}
-  protected async onShutdown() {}
-
-  async scopes() {
-    const { resourceMetrics, errors } = await this.collect();
-    expect(errors).toEqual([]);
-    return resourceMetrics.scopeMetrics;
-  }
-
-  /** Each series as its tags and its `value`, which for a histogram is the sum. */
-  async series(name: string) {
-    return (await this.scopes())
-      .flatMap((scope) => scope.metrics)
-      .filter(({ descriptor }) => descriptor.name === name)
-      .flatMap(({ dataPoints }) => dataPoints)
-      .map(({ attributes, value }) => ({ ...attributes, value: value.sum ?? value }));
-  }
-
-  async values(name: string, tag: string) {
-    return Object.fromEntries((await this.series(name)).map((it) => [it[tag], it.value]));
-  }
-}
-
 class Declined extends Error {}
 const fail = () => Promise.reject(new Declined('card 4242'));
 const ignore = () => {};
-
-async function setUp(definition, otel = {}, options = {}, providers = []) {
-  const reader = new Reader();
-  const clock = new FakeClock();
-  const app = await start({ pipelines: { pay: definition }, clock, ...options }, providers, [
-    ResilienceOtelModule.forRoot({ meterProvider: reader.provider, ...otel }),
-  ]);
-  const pay = app.get(PipelineProvider).get('pay');
-  return { app, reader, clock, pay, control: app.get(ResilienceControl) };
-}
 
 describe("Polly's instruments", () => {
   it('record a retried call with the tags that Polly gives', async () => {
@@ -88,7 +54,13 @@ describe("Polly's instruments", () => {
       { ...tags('PipelineExecuted', 'Information'), value: 130 },
     ]);
     expect(await reader.series(ATTEMPTS)).toStrictEqual([
-      { ...tags('ExecutionAttempt', 'Warning'), ...failed, ...attempt(0, true), value: 0 },
+      {
+        ...tags('ExecutionAttempt', 'Warning'),
+        ...failed,
+        ...attempt(0, true),
+        'attempt.verdict': 'failure',
+        value: 0,
+      },
       { ...tags('ExecutionAttempt', 'Information'), ...retry, ...attempt(1, false), value: 30 },
     ]);
     expect(await reader.series(EVENTS)).toStrictEqual([
@@ -117,6 +89,25 @@ describe("Polly's instruments", () => {
     await pay.execute(() => 1);
 
     expect(await reader.values(EVENTS, 'event.severity')).toEqual({ None: 1 });
+  });
+});
+
+describe.each(['retry', 'hedging'])('the verdict on a call and on an attempt of %s', (kind) => {
+  it.each([
+    ['a returned 503', () => new Response(null, { status: 503 }), 'failure'],
+    ['an unknown error', fail, 'failure'],
+    ['a returned 404', () => new Response(null, { status: 404 }), 'answer'],
+    ['a thrown 404', () => Promise.reject(new NotFoundException()), 'answer'],
+    ['a result', () => 'pending', undefined],
+  ])('is the same for %s whatever shouldHandle says', async (_, work, verdict) => {
+    for (const handled of [true, false]) {
+      const { pay, reader } = await setUp({ [kind]: { delay: 0, shouldHandle: () => handled } });
+      await pay.executeOutcome(work);
+
+      const attempts = await reader.series(ATTEMPTS);
+      expect(new Set(attempts.map((it) => it['attempt.verdict']))).toEqual(new Set([verdict]));
+      expect((await reader.series(CALLS)).map((it) => it['call.verdict'])).toEqual([verdict]);
+    }
   });
 });
 
@@ -353,7 +344,11 @@ describe('the module', () => {
 describe('docs/metrics.md', () => {
   it('lists exactly the metrics and tags there are, with kinds and units', async () => {
     const definition = { retry: twice, circuitBreaker: tripAtOnce, bulkhead: true };
-    const { pay, reader } = await setUp(definition, { tagPartitions: true });
+    const { pay, reader } = await setUp(
+      definition,
+      { tagPartitions: true },
+      { store: new MemoryStore() },
+    );
     await pay.execute(fail, { partition: 'acme', operationKey: 'charge' }).catch(ignore);
     const [{ scope, metrics: all }] = await reader.scopes();
 

@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 
-/** Starts Prometheus on a free loopback port, scraping one target as the job `shop`. */
-export function startPrometheus(program: string, folder: string, target: string) {
+/** Starts Prometheus on a free loopback port, scraping the targets as the job `shop`. */
+export function startPrometheus(program: string, folder: string, targets: string[]) {
   const config = path.join(folder, 'prometheus.json');
-  const job = { job_name: 'shop', scrape_interval: '1s', static_configs: [{ targets: [target] }] };
+  const job = { job_name: 'shop', scrape_interval: '1s', static_configs: [{ targets }] };
   fs.writeFileSync(config, JSON.stringify({ scrape_configs: [job] }));
   const child = spawn(
     program,

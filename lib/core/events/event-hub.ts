@@ -3,6 +3,7 @@ import type { ResilienceContext } from '../context.js';
 import type { ResilienceErrorCode } from '../errors.js';
 import { show } from '../util/show.js';
 import { isThenable } from '../util/values.js';
+import type { AttemptHook } from './attempt-hook.js';
 import type { ResilienceEvent, ResilienceListener } from './events.js';
 
 /** Carries the events of every pipeline in the process. Held here, or Node would collect it. */
@@ -28,6 +29,8 @@ export class EventHub {
   failuresAreHeard = false;
   /** Listeners for refusals. These are not events: an open circuit emits none for each call. */
   readonly refusalCounters = new Set<(refusal: Refusal) => void>();
+  /** Surrounds each run of the work, which a listener cannot do. */
+  attemptHook: AttemptHook | undefined = undefined;
   private subscriptions: readonly Subscription[] = [];
   private traced = false;
 

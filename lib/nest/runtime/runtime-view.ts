@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import type { Logger } from '@nestjs/common';
+import type { AttemptHook } from '../../core/events/attempt-hook.js';
 import type { Refusal } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/events/events.js';
 import type { StrategyInstance } from '../../core/strategy.js';
@@ -93,6 +94,10 @@ export class RuntimeView implements AppView {
         events.listenerFailed(error);
       }
     });
+  }
+
+  aroundAttempts(hook: AttemptHook): void {
+    this.runtime.services.events.attemptHook = hook;
   }
 
   onClosing(listener: () => void): void {

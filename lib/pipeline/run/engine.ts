@@ -1,6 +1,7 @@
 import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
+import { hookAttempts } from '../../core/events/attempt-hook.js';
 import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
 import { outcomeOf, promiseOf, unwrap } from '../../core/outcome.js';
@@ -70,6 +71,12 @@ export class Engine {
       .find((it) => it !== undefined);
   }
 
+  /** False for an inner segment that only carries on the attempts of the one around it. */
+  private get ownsAttempts(): boolean {
+    if (!this.configuration?.isInnerSegment) return true;
+    return this.strategies.some(({ traits }) => traits.startsAttempts);
+  }
+
   configure(configuration: Configuration): void {
     const before = this.own;
     const after = new Map<string, RunningStrategy>();
@@ -120,6 +127,8 @@ export class Engine {
   start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {
     if (this.linkedAt !== revision) this.link();
     call.rules = this.rules;
+    const { attemptHook } = this.services.events;
+    if (attemptHook && this.ownsAttempts) hookAttempts(call, attemptHook, this.host.pipeline);
     const { continues } = call.options;
     const context = new Context(
       call,

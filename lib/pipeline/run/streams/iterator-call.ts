@@ -82,13 +82,17 @@ class IteratorAttempt implements StreamAttempt {
 /** A call whose work gives an async iterable, or a promise of one. */
 export class IteratorCall extends StreamCall<IteratorAttempt> {
   override attempt(context: Context): Promise<unknown> {
-    return this.attemptWith(this.work, context, true);
+    return this.begin(this.work, context, true);
   }
 
-  override attemptWith(
+  override attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
+    return this.begin(work, context, false);
+  }
+
+  private begin(
     work: (context: Context) => unknown,
     context: Context,
-    mustIterate = false,
+    mustIterate: boolean,
   ): Promise<unknown> {
     const open = (result: unknown): unknown => {
       if (isAsyncIterable(result)) {

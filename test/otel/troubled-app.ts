@@ -1,0 +1,26 @@
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { PipelineProvider, ResilienceModule } from 'nestjs-resilience-pipelines';
+import { MetricsModule } from '../../sample-app/src/metrics/metrics.module.js';
+import { hang } from '../support/calls.js';
+import { FakeClock } from '../support/clock.js';
+
+/** Serves `/metrics` with a stuck and a saturated pipeline, which the sample's timeouts rule out. */
+export async function startTroubledApp(store) {
+  const clock = new FakeClock();
+  const pipelines = {
+    stuck: {},
+    saturated: { rateLimiter: { permitLimit: 1, window: '1h', queueLimit: 1 } },
+  };
+  @Module({ imports: [ResilienceModule.forRoot({ clock, store, pipelines }), MetricsModule] })
+  class TroubledModule {}
+
+  const app = await NestFactory.create(TroubledModule, { logger: ['fatal'] });
+  await app.listen(0, '127.0.0.1');
+  const run = (name, work) => app.get(PipelineProvider).get(name).executeOutcome(work);
+  void run('stuck', hang);
+  await run('saturated', () => 1);
+  void run('saturated', () => 1);
+  await clock.advance('1m');
+  return app;
+}
