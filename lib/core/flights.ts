@@ -35,6 +35,7 @@ export class Flights {
     return flight;
   }
 
+  /** @param succeeded Whether the dependency did its job, as it does when it answers 404. */
   end(flight: Flight, now: number, succeeded: boolean): void {
     this.running.remove(flight);
     if (!succeeded) return;

@@ -41,7 +41,9 @@ export function eventTags(
   if (event.name === 'PipelineExecuted' || event.name === 'ExecutionAttempt') {
     const tag = event.name === 'PipelineExecuted' ? 'call.verdict' : 'attempt.verdict';
     const verdict = verdictTag(event.outcome, event.context);
-    if (verdict) tags[tag] = verdict;
+    // `attempt.handled` says as much, and one more tag would break that series in two at an upgrade.
+    const isImplied = verdict === 'failure' && 'handled' in event && event.handled;
+    if (verdict && !isImplied) tags[tag] = verdict;
   }
   return tags;
 }

@@ -135,6 +135,7 @@ export class Connection extends StoreLink {
     await new Deadlines(CLOSE_WAIT, true).race(this.runHooks('close')).catch(() => {});
     await waitWhile(() => deadlines.size > 0);
     this.closed = true;
+    this.lost = undefined;
     this.available = false;
     this.outage = new StoreUnavailable('The application has closed');
     this.readable = false;

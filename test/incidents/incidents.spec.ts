@@ -25,14 +25,20 @@ const healthy = (request) => answer(request.url.endsWith('0') ? 200 : 404)(reque
 const INCIDENTS = {
   errors: {
     dependency: hangUp,
-    page: [['#state', 'Failing'], ['body', 'UND_ERR_SOCKET']],
+    page: [
+      ['#state', 'Failing'],
+      ['body', 'UND_ERR_SOCKET'],
+    ],
     metric: /pipeline_duration_count\{.*call_verdict="failure"/,
     alerts: ['ResilienceCallsFailing'],
     log: /trouble=failing .*UND_ERR_SOCKET/,
   },
   'bad statuses': {
     dependency: answer(503),
-    page: [['#state', 'Failing'], ['body', '503']],
+    page: [
+      ['#state', 'Failing'],
+      ['body', '503'],
+    ],
     metric: /pipeline_duration_count\{.*call_verdict="failure"/,
     alerts: ['ResilienceCallsFailing'],
     log: /trouble=failing .*503/,
@@ -41,22 +47,25 @@ const INCIDENTS = {
     dependency: silence,
     stuckAfter: '1s',
     page: [['#state', 'Stuck']],
-    metric: /stuck/,
-    alerts: ['ResilienceStuck'],
+    metric: /pipeline_trouble\{.*trouble_kind="stuck"/,
+    alerts: ['ResiliencePipelineStuck'],
     log: /trouble=stuck inFlight=\d+/,
   },
   saturation: {
     pay: { bulkhead: { permitLimit: 1, queueLimit: Infinity } },
     dependency: (request) => setTimeout(() => healthy(request), 300),
     page: [['#state', 'Saturated']],
-    metric: /saturated/,
-    alerts: ['ResilienceQueueNotDraining', 'ResilienceSaturated'],
+    metric: /pipeline_trouble\{.*trouble_kind="saturated"/,
+    alerts: ['ResilienceQueueNotDraining', 'ResiliencePipelineSaturated'],
     log: /trouble=saturated .*queued=[1-9]/,
   },
   'an open circuit': {
     pay: { circuitBreaker: { consecutiveFailures: 2, breakDuration: '10m' } },
     dependency: answer(503),
-    page: [['#state', 'Circuit open'], ['body', '503']],
+    page: [
+      ['#state', 'Circuit open'],
+      ['body', '503'],
+    ],
     metric: /circuit_state\{.*circuit_state="open"/,
     alerts: ['ResilienceCallsFailing', 'ResilienceCircuitOpen'],
     log: /^OnCircuitOpened pipeline=pay/,
@@ -64,15 +73,15 @@ const INCIDENTS = {
   'a lost store': {
     begin: ({ redis }) => redis.kill(),
     page: [['body', /store/i]],
-    metric: /store/,
+    metric: /store_lost/,
     alerts: ['ResilienceStoreLost'],
     log: /^OnStoreLost/,
   },
   'a failed reload': {
     begin: ({ configFile }) => fs.writeFileSync(configFile, yaml('pay: { timeout: soon }')),
     page: [['body', 'soon']],
-    metric: /reload/,
-    alerts: ['ResilienceReloadFailed'],
+    metric: /reload_failed/,
+    alerts: ['ResilienceReloadStillFailing'],
     log: /^ReloadFailed.*soon/,
   },
 };

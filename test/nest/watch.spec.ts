@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, NotFoundException } from '@nestjs/common';
 import { Resilient } from 'nestjs-resilience-pipelines';
 import { APP_VIEW } from '../../lib/nest/tokens.js';
 import { fail } from '../support/calls.js';
@@ -36,13 +36,14 @@ describe("a pipeline's traffic", () => {
     expect(traffic().trouble).toBe('stuck');
   });
 
-  it('is not stuck while other calls succeed, though it is while they only fail', async () => {
+  it('is not stuck while other calls are answered, though it is while they only fail', async () => {
     const { pay, clock, traffic } = await watched({});
     void pay.execute(never);
     await clock.advance(9000);
-    await pay.execute(() => 'ok');
+    await pay.executeOutcome(() => Promise.reject(new NotFoundException()));
     await clock.advance(9000);
     await pay.executeOutcome(fail);
+    await pay.execute(() => new Response(null, { status: 503 }));
     expect(traffic().trouble).toBeUndefined();
     await clock.advance(1000);
     expect(traffic().trouble).toBe('stuck');

@@ -133,7 +133,7 @@ tests:
     input_series:
       - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false"}
         values: 0+60x20
-      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true", attempt_verdict="failure"}
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true"}
         values: 0+10x20
       - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false", attempt_verdict="failure"}
         values: 0+10x20

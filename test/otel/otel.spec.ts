@@ -54,13 +54,7 @@ describe("Polly's instruments", () => {
       { ...tags('PipelineExecuted', 'Information'), value: 130 },
     ]);
     expect(await reader.series(ATTEMPTS)).toStrictEqual([
-      {
-        ...tags('ExecutionAttempt', 'Warning'),
-        ...failed,
-        ...attempt(0, true),
-        'attempt.verdict': 'failure',
-        value: 0,
-      },
+      { ...tags('ExecutionAttempt', 'Warning'), ...failed, ...attempt(0, true), value: 0 },
       { ...tags('ExecutionAttempt', 'Information'), ...retry, ...attempt(1, false), value: 30 },
     ]);
     expect(await reader.series(EVENTS)).toStrictEqual([
@@ -105,7 +99,8 @@ describe.each(['retry', 'hedging'])('the verdict on a call and on an attempt of 
       await pay.executeOutcome(work);
 
       const attempts = await reader.series(ATTEMPTS);
-      expect(new Set(attempts.map((it) => it['attempt.verdict']))).toEqual(new Set([verdict]));
+      const tag = handled && verdict === 'failure' ? undefined : verdict;
+      expect(new Set(attempts.map((it) => it['attempt.verdict']))).toEqual(new Set([tag]));
       expect((await reader.series(CALLS)).map((it) => it['call.verdict'])).toEqual([verdict]);
     }
   });

@@ -2,6 +2,7 @@ import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { hookAttempts } from '../../core/events/attempt-hook.js';
+import { verdictOnCall } from '../../core/failure/verdict.js';
 import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
 import { outcomeOf, promiseOf, unwrap } from '../../core/outcome.js';
@@ -161,7 +162,8 @@ export class Engine {
     host.emit('PipelineExecuting', 'Debug', context, {});
     const outcome = await outcomeOf(this.enter(context));
     const now = clock.now();
-    flights.end(flight, now, outcome.ok);
+    const verdict = verdictOnCall(outcome, context);
+    flights.end(flight, now, verdict === 'success' || verdict === 'answer');
     host.emit('PipelineExecuted', 'Information', context, {
       outcome,
       duration: now - flight.startedAt,
