@@ -1,12 +1,18 @@
 import type { ServerResponse } from 'node:http';
 import { scheduleInBackground } from '../core/time/clock.js';
 import type { AppView } from '../nest/inspect.js';
-import type { Frame, PipelineStatus } from './protocol.js';
+import type { Frame, PipelineStatus, TrafficStatus } from './protocol.js';
 import type { Statistics } from './statistics.js';
-import { statusOf } from './status.js';
+import { faultsOf, statusOf, trafficOf } from './status.js';
 
-/** Every pipeline's status at one moment, with its JSON to compare by. */
-type Statuses = ReadonlyMap<string, { status: PipelineStatus; json: string }>;
+/**
+ * Every pipeline at one moment, with JSON to compare by. Traffic is apart from the status, since a
+ * busy pipeline's changes every second.
+ */
+type Statuses = ReadonlyMap<
+  string,
+  { status: PipelineStatus; json: string; traffic?: TrafficStatus; trafficJson?: string }
+>;
 
 /** A connected page. Frames are not queued for it: `seen` records what it was last sent. */
 interface Viewer {
@@ -48,16 +54,22 @@ export class Broadcast {
   }
 
   private frameFor({ seen }: Viewer, statuses: Statuses): Frame {
-    const { statistics } = this;
+    const { app, statistics } = this;
     const second = statistics.second - 1;
     return {
       reset: !seen,
       second,
       time: Date.now(),
-      chaos: this.app.chaos,
+      now: Math.round(app.clock.now()),
+      replica: seen ? undefined : app.replica,
+      ...faultsOf(app),
+      chaos: app.chaos,
       pipelines: [...statuses]
         .filter(([name, { json }]) => seen?.statuses.get(name)?.json !== json)
         .map(([, { status }]) => status),
+      traffic: [...statuses]
+        .filter(([name, { trafficJson }]) => seen?.statuses.get(name)?.trafficJson !== trafficJson)
+        .map(([name, { traffic }]) => (traffic ? [name, traffic] : [name])),
       removed: [...(seen?.statuses.keys() ?? [])].filter((name) => !statuses.has(name)),
       series: statistics.seriesBetween(seen?.second ?? -Infinity, second),
       events: statistics.events.since(seen?.revision ?? 0),
@@ -67,8 +79,10 @@ export class Broadcast {
   private statuses(): Statuses {
     return new Map(
       this.app.pipelines().map((pipeline) => {
-        const status = statusOf(pipeline, this.app);
-        return [status.name, { status, json: JSON.stringify(status) }];
+        const status = statusOf(pipeline, this.app, this.statistics.signsOf(pipeline.name));
+        const traffic = trafficOf(pipeline, this.app);
+        const [json, trafficJson] = [JSON.stringify(status), traffic && JSON.stringify(traffic)];
+        return [status.name, { status, json, traffic, trafficJson }];
       }),
     );
   }

@@ -7,6 +7,7 @@ import type { AppView, PipelineView } from '../nest/inspect.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
 import { describeAction, parseAction, perform } from './actions.js';
 import { Broadcast } from './broadcast.js';
+import { tripsOf } from './circuits.js';
 import { strategiesOf } from './describe.js';
 import { type Exchange, RequestError } from './exchange.js';
 import { renderPage } from './page/index.js';
@@ -80,6 +81,8 @@ export class Dashboard {
     const pipeline = this.find(name);
     exchange.sendJson(200, {
       name,
+      replica: this.app.replica,
+      ...tripsOf(pipeline),
       strategies: strategiesOf(pipeline),
       methods: pipeline.methods(),
       ...this.statistics.historyOf(name),

@@ -3,17 +3,22 @@ import { describeError } from '../core/failure/describe-error.js';
 import { statusOfResult } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
 import { truncate } from '../core/util/truncate.js';
+import { durationText } from './duration-text.js';
 
 /** Summarises an event's numbers and error. It goes by field name, so new events work too. */
 export function messageOf(event: ResilienceEvent): string {
   const data = event as unknown as Record<string, unknown>;
   const parts: string[] = [];
   if (data.isManual === true) parts.push('manual');
+  if (event.name === 'OnPipelineTroubled') {
+    parts.push(event.trouble, `${event.inFlight} in flight`, `${event.queued} queued`);
+  }
   if (event.partition !== undefined) parts.push(`partition ${truncate(event.partition, 60)}`);
   if (typeof data.attemptNumber === 'number') parts.push(`attempt ${data.attemptNumber}`);
   for (const [field, label] of Object.entries(DURATION_FIELDS)) {
     const ms = data[field];
-    if (typeof ms === 'number' && Number.isFinite(ms)) parts.push(`${label} ${Math.round(ms)} ms`);
+    if (typeof ms === 'number' && Number.isFinite(ms))
+      parts.push(`${label} ${durationText(Math.round(ms))}`);
   }
 
   const outcome = data.outcome as Outcome | undefined;

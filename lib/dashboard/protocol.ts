@@ -11,7 +11,9 @@
  * The page finds a route at `location.pathname` without trailing slashes, plus `/route`, plus
  * `location.search`. That holds under any prefix or proxy, and keeps a query that a guard reads.
  *
- * Durations are milliseconds. Every string may come from a user and is only ever shown as text.
+ * Durations are milliseconds. Times are on the scale of `Frame.now`, unless said otherwise: a time
+ * of start stays the same from frame to frame, where an age would not. Every string may come from a
+ * user and is only ever shown as text.
  */
 
 /** What `renderPage` is given. */
@@ -27,6 +29,10 @@ export interface PageOptions {
 export const ACTION_HEADER = 'x-resilience-dashboard';
 /** How many seconds of statistics the server keeps. */
 export const HISTORY_SECONDS = 120;
+/** Over how many seconds a pipeline's state is judged. */
+export const WINDOW_SECONDS = 10;
+/** How many of a pipeline's open circuits are described. */
+export const MOST_TRIPS = 8;
 /** How many events the server keeps for each pipeline, and for the application. */
 export const RECENT_EVENTS = 30;
 /** The longest chaos that the dashboard starts. */
@@ -43,10 +49,20 @@ export interface Frame {
   second: number;
   /** The server's time, in milliseconds since 1970. */
   time: number;
+  /** The same moment on the application's clock, which starts anywhere and never jumps. */
+  now: number;
+  /** The process whose figures these are. Only in the first frame. */
+  replica?: string;
+  /** In every frame for as long as the store is away. */
+  lostStore?: FaultStatus & { onFailure: 'local' | 'allow' | 'deny' };
+  /** In every frame until a good configuration replaces the refused one. */
+  failedReload?: FaultStatus;
   /** `off`: the module allows no chaos. `stopped`: until `resumeChaos`. */
   chaos: 'off' | 'on' | 'stopped';
   /** Pipelines that are new or whose status changed. Each replaces its earlier status. */
   pipelines: PipelineStatus[];
+  /** Pipelines whose running calls changed. A name alone has none any more. */
+  traffic: [pipeline: string, traffic?: TrafficStatus][];
   /** Names of pipelines that no longer exist. */
   removed: string[];
   /**
@@ -58,10 +74,31 @@ export interface Frame {
   events: RecentEvent[];
 }
 
+/** An error, or a response's status, in words. */
+export interface FailureText {
+  message: string;
+  /** The error at the bottom of it, with its code. */
+  cause?: string;
+}
+
+export interface FaultStatus extends FailureText {
+  since: number;
+}
+
+export interface TrafficStatus {
+  /** The queued calls too. */
+  inFlight: number;
+  /** When the oldest began. */
+  since: number;
+  /** `since` is when the first in line joined. */
+  queue?: { size: number; since: number };
+  trouble?: 'stuck' | 'saturated';
+}
+
 /**
  * One second of one pipeline. Calls count when they end, and failures are the calls whose outcome
  * is a failure, so not a 404. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
- * without calls.
+ * without calls. Mistakes, such as a bad certificate, are no failures, and are left off while 0.
  */
 export type Sample = [
   second: number,
@@ -72,7 +109,16 @@ export type Sample = [
   p50: number,
   p95: number,
   p99: number,
+  mistakes?: number,
 ];
+
+/**
+ * What a pipeline has lately done that its figures do not show: served a fallback or a stale
+ * result, injected chaos, or failed to reach its cache's store.
+ */
+export type Sign = 'covered' | 'injected' | 'cacheFailed';
+
+export type Control = 'isolate' | 'close' | 'startChaos';
 
 export interface PipelineStatus {
   name: string;
@@ -80,8 +126,13 @@ export interface PipelineStatus {
   kinds: string[];
   /** Absent without a circuit breaker. */
   circuit?: CircuitStatus;
+  /** The earliest time since which one of its circuits has not been closed. */
+  trippedSince?: number;
   /** Absent without chaos. */
   chaos?: ChaosStatus;
+  signs?: Sign[];
+  /** The actions that would change something now. */
+  controls: Control[];
 }
 
 export interface CircuitStatus {
@@ -103,7 +154,14 @@ export interface ChaosStatus {
 /** The rest of one pipeline, fetched while the viewer has it open. */
 export interface PipelineDetail {
   name: string;
-  /** Outermost first. Options are summarised as text, such as `['delay', '200']`. */
+  /** Behind a load balancer, this may be another process than the stream's. */
+  replica: string;
+  /** Up to `MOST_TRIPS` circuits that are not closed, the worst and oldest first. */
+  trips: Trip[];
+  /** How many more there are. */
+  moreTrips: number;
+  latestError?: LatestError;
+  /** Outermost first. Options that have an effect, as text, such as `['delay', '200 ms']`. */
   strategies: { kind: string; name: string; options: [name: string, value: string][] }[];
   /** `borrows` lists the kinds that a method takes; it is absent if it uses the whole pipeline. */
   methods: { name: string; borrows?: string[] }[];
@@ -111,6 +169,28 @@ export interface PipelineDetail {
   samples: Sample[];
   /** Oldest first. */
   events: RecentEvent[];
+}
+
+/** Why a circuit is not closed. */
+export interface Trip {
+  state: 'open' | 'half-open' | 'isolated';
+  /** The strategy's name, where the pipeline has several breakers. */
+  breaker?: string;
+  /** The pipeline that the breaker is borrowed from. */
+  owner?: string;
+  partition?: string;
+  since: number;
+  by: 'hand' | 'this replica' | 'the fleet';
+  counts?: { total: number; failures: number };
+  failure?: FailureText;
+  /** Absent once the break is over, and for one without end. */
+  nextProbeAt?: number;
+}
+
+/** Of a call, or of an attempt that a retry or a fallback hid. */
+export interface LatestError extends FailureText {
+  at: number;
+  operationKey?: string;
 }
 
 export interface RecentEvent {

@@ -14,6 +14,7 @@ export class Series {
   private failures = 0;
   private retries = 0;
   private refusals = 0;
+  private mistakes = 0;
   private slowest = 0;
 
   addCall(second: number, duration: number, failed: boolean): void {
@@ -24,6 +25,11 @@ export class Series {
     const exact = Math.ceil(Math.log2(duration / SHORTEST) * BUCKETS_PER_DOUBLING);
     const bucket = Math.min(Math.max(exact, 0), BUCKETS - 1);
     this.latencies[bucket] = (this.latencies[bucket] ?? 0) + 1;
+  }
+
+  addMistake(second: number): void {
+    this.moveTo(second);
+    this.mistakes++;
   }
 
   addRetry(second: number): void {
@@ -50,9 +56,11 @@ export class Series {
     if (calls + retries + refusals === 0) return;
 
     const [p50, p95, p99] = [this.percentile(50), this.percentile(95), this.percentile(99)];
-    samples.push([second, calls, failures, retries, refusals, p50, p95, p99]);
+    const sample: Sample = [second, calls, failures, retries, refusals, p50, p95, p99];
+    if (this.mistakes > 0) sample.push(this.mistakes);
+    samples.push(sample);
     if (samples.length > HISTORY_SECONDS) samples.shift();
-    this.calls = this.failures = this.retries = this.refusals = this.slowest = 0;
+    this.calls = this.failures = this.retries = this.refusals = this.mistakes = this.slowest = 0;
     this.latencies.fill(0);
   }
 

@@ -1,34 +1,76 @@
-import type { AppView, PipelineView, StrategyView } from '../nest/inspect.js';
-import type { ChaosStatus, CircuitStatus, PipelineStatus } from './protocol.js';
+import type { AppView, Fault, PipelineView, StrategyView } from '../nest/inspect.js';
+import { surveyOf } from './circuits.js';
+import { errorText } from './failure-text.js';
+import type {
+  ChaosStatus,
+  Control,
+  FaultStatus,
+  Frame,
+  PipelineStatus,
+  Sign,
+  TrafficStatus,
+} from './protocol.js';
+
+/** A refused configuration lists all of its problems in one message. */
+const LONGEST_FAULT = 1000;
 
 /** Caches the wall-clock time of each chaos expiry. Recomputed, it would differ in every frame. */
 const expiryDates = new WeakMap<object, number>();
 
-export function statusOf(pipeline: PipelineView, app: AppView): PipelineStatus {
+export function statusOf(
+  pipeline: PipelineView,
+  app: AppView,
+  signs: Sign[] | undefined,
+): PipelineStatus {
   const { name, circuitState: state } = pipeline;
   const strategies = pipeline.strategies();
+  const breakers = strategies.filter(({ state }) => state.circuit);
+  const { partitions, since, tripped } = surveyOf(breakers);
+  // As `ResilienceControl` has it: borrowed breakers are steered only if there is none of its own.
+  const own = breakers.filter(({ owner }) => owner.name === name);
+  const steered = own.length > 0 ? own : breakers;
+  const controls: Record<Control, boolean> = {
+    isolate: steered.some(({ state }) => state.circuit !== 'isolated'),
+    close: steered.some((breaker) => tripped.has(breaker)),
+    // Unlike the others, chaos is not applied to this replica alone when the store is away.
+    startChaos: app.chaos === 'on' && !app.store?.lost,
+  };
   return {
     name,
     kinds: strategies.map(({ kind }) => kind),
-    circuit: state && { state, partitions: countPartitions(strategies) },
+    circuit: state && { state, partitions },
+    trippedSince: since,
     chaos: chaosOf(strategies, app),
+    signs,
+    controls: (Object.keys(controls) as Control[]).filter((control) => controls[control]),
   };
 }
 
-/** A partition counts once, however many of its pipeline's breakers it has circuits in. */
-function countPartitions(strategies: StrategyView[]): CircuitStatus['partitions'] {
-  const [all, open] = [new Set<string>(), new Set<string>()];
-  for (const strategy of strategies.filter(({ state }) => state.circuit)) {
-    for (const { key, circuit } of strategy.partitions()) {
-      const id = JSON.stringify([
-        strategies.findIndex(({ owner }) => owner === strategy.owner),
-        key,
-      ]);
-      all.add(id);
-      if (circuit !== 'closed') open.add(id);
-    }
-  }
-  return all.size > 0 ? { open: open.size, total: all.size } : undefined;
+export function trafficOf(pipeline: PipelineView, { clock }: AppView): TrafficStatus | undefined {
+  const { inFlight, queued, oldest = 0, longestWait, trouble } = pipeline.traffic;
+  if (inFlight === 0) return undefined;
+  const now = clock.now();
+  return {
+    inFlight,
+    since: Math.round(now - oldest),
+    queue:
+      longestWait === undefined
+        ? undefined
+        : { size: queued, since: Math.round(now - longestWait) },
+    trouble,
+  };
+}
+
+export function faultsOf(app: AppView): Pick<Frame, 'lostStore' | 'failedReload'> {
+  const { store, failedReload } = app;
+  return {
+    lostStore: store?.lost && { ...faultStatus(store.lost), onFailure: store.onFailure },
+    failedReload: failedReload && faultStatus(failedReload),
+  };
+}
+
+function faultStatus({ since, error }: Fault): FaultStatus {
+  return { since: Math.round(since), ...errorText(error, LONGEST_FAULT) };
 }
 
 function chaosOf(all: StrategyView[], app: AppView): ChaosStatus | undefined {

@@ -62,7 +62,7 @@ describeInBrowser("the dashboard's page", () => {
     await page.getByLabel('Share of calls').fill('100');
     await page.getByLabel('Ends after').fill('300');
     await confirm(page);
-    await see(page, '#story', /fault 100% for (300|2\d\d) s more/);
+    await see(page, '#story', /fault 100% for [45] min( \d+ s)? more/);
     await expect(pipeline('search').execute(() => 'ok')).rejects.toThrow();
 
     await press(page, 'Stop all chaos');

@@ -92,11 +92,22 @@ async function submit(event) {
 function ask(proposal, error = '') {
   pending = proposal;
   setText(byId('question'), proposal.question);
-  setText(byId('consequence'), proposal.consequence);
+  const reach = model.lostStore ? ' The store is lost, so this reaches only one replica.' : '';
+  setText(byId('consequence'), proposal.consequence + reach);
   setText(byId('confirm'), proposal.verb);
   setText(byId('action-error'), error);
   fields.hidden = fields.disabled = proposal.action().action !== 'startChaos';
   if (!dialog.open) dialog.showModal();
+}
+
+/**
+ * A button that goes away hands the focus to the pipeline's name, so a keyboard keeps its place.
+ * @param {string} id
+ * @param {boolean} offered
+ */
+function offer(id, offered) {
+  if (!offered && byId(id) === document.activeElement) byId('name').focus();
+  byId(id).hidden = !offered;
 }
 
 /** Returns what keeps the controls in step with the model. */
@@ -112,11 +123,12 @@ export function installControls() {
   byId('form').addEventListener('submit', submit);
 
   return () => {
-    const circuit = model.pipelines.get(selected() ?? '')?.status.circuit;
-    byId('isolate').hidden = byId('close').hidden = !circuit;
+    const { circuit, controls = [] } = model.pipelines.get(selected() ?? '')?.status ?? {};
+    offer('isolate', circuit !== undefined);
     // Not `disabled`, which would take the focus from a button that has just been used.
-    setAttribute(byId('close'), 'aria-disabled', String(circuit?.state === 'closed'));
-    byId('start-chaos').hidden = model.chaos !== 'on';
+    setAttribute(byId('isolate'), 'aria-disabled', String(!controls.includes('isolate')));
+    offer('close', controls.includes('close'));
+    offer('start-chaos', controls.includes('startChaos'));
     byId('all-chaos').hidden = model.chaos === 'off';
     setText(byId('all-chaos'), model.chaos === 'stopped' ? 'Resume chaos' : 'Stop all chaos');
   };

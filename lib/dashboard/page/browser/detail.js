@@ -1,23 +1,20 @@
 /** @import { PipelineDetail } from '../../protocol.js' */
 import { drawCharts } from './charts.js';
+import { showDiagnosis } from './diagnosis.js';
 import { byId, html, setAttribute, setText, showItems } from './dom.js';
 import { showEvents } from './events.js';
-import { WINDOW_SECONDS } from './health.js';
 import { merge, model } from './model.js';
 import { selected } from './selection.js';
 import { fetchDetail } from './server.js';
 
-const MEANINGS = {
-  closed: 'Calls reach the dependency.',
-  open: 'Calls are refused without reaching the dependency until the break ends.',
-  'half-open': 'The break is over, and a trial call decides whether the circuit closes.',
-  isolated: 'Calls are refused until somebody closes the circuit.',
-};
+/** Behind a load balancer, some answers come from other replicas. So many in a row are reported. */
+const MOST_STRAYS = 3;
 
 /** @type {PipelineDetail | undefined} */
 let detail;
 /** @type {Set<string>} */
 const loading = new Set();
+let strays = 0;
 
 export function showDetail() {
   const name = selected();
@@ -33,11 +30,10 @@ export function showDetail() {
   setAttribute(byId('state'), 'data-level', health.level);
   setText(byId('circuit'), state ? 'Circuit closed' : 'No circuit of its own');
   byId('circuit').hidden = state !== undefined && state !== 'closed';
-  setText(byId('story'), `Last ${WINDOW_SECONDS} s: ${health.facts}`);
-  setText(byId('meaning'), state ? MEANINGS[state] : '');
   drawCharts(pipeline.samples);
 
-  const known = detail?.name === name ? detail : undefined;
+  const known = detail?.name === name && detail?.replica === model.replica ? detail : undefined;
+  showDiagnosis(pipeline, known);
   showItems(byId('strategies'), known?.strategies ?? [], drawStrategy);
   showItems(byId('methods'), known?.methods ?? [], drawMethod);
   showEvents(byId('events'), known?.events ?? [], 'operationKey');
@@ -52,6 +48,11 @@ export async function loadDetail() {
     const answer = await fetchDetail(name);
     const pipeline = model.pipelines.get(name);
     if (name !== selected() || !pipeline) return;
+    if (answer.replica !== model.replica) {
+      if (++strays < MOST_STRAYS) return;
+      throw new Error(`Replica ${answer.replica} answers instead; open one replica's own address.`);
+    }
+    strays = 0;
     detail = answer;
     const complete = answer.samples.filter(([second]) => second <= model.second);
     pipeline.samples = merge(pipeline.samples, complete);

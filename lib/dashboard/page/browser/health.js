@@ -1,7 +1,7 @@
-/** @import { ChaosStatus, Frame, PipelineStatus, Sample } from '../../protocol.js' */
-import { counted, figure, percent } from './format.js';
+/** @import { ChaosStatus, Frame, PipelineStatus, Sample, TrafficStatus } from '../../protocol.js' */
+import { WINDOW_SECONDS } from '../../protocol.js';
+import { counted, figure, listed, percent, span } from './format.js';
 
-export const WINDOW_SECONDS = 10;
 /** Below this share of failed calls, the dependency still serves most callers. */
 const FAILING_RATIO = 0.2;
 
@@ -10,13 +10,19 @@ const LEVELS = {
   'Circuit open': 'bad',
   Isolated: 'bad',
   'Half-open': 'bad',
+  Stuck: 'bad',
   Failing: 'bad',
+  Misconfigured: 'bad',
+  Saturated: 'warn',
   Refusing: 'warn',
   'Falling back': 'warn',
   'Some errors': 'warn',
+  'Last call failed': 'warn',
+  'Cache failing': 'warn',
   Retrying: 'warn',
   Chaos: 'warn',
   Healthy: 'good',
+  Waiting: 'idle',
   Idle: 'idle',
 };
 const ORDER = Object.keys(LEVELS);
@@ -24,63 +30,103 @@ const ORDER = Object.keys(LEVELS);
 /** @typedef {ReturnType<typeof assess>} Health */
 
 /**
- * When a pipeline last did what its figures do not show.
- * @typedef {{ covered?: number, injected?: number }} Signs
- */
-
-/**
  * Names a pipeline's state, and says what it has been doing about it.
  * @param {PipelineStatus} status
+ * @param {TrafficStatus | undefined} traffic
  * @param {Sample[]} samples
  * @param {Frame} frame
- * @param {Signs} [signs]
  */
-export function assess({ circuit, chaos }, samples, frame, signs = {}) {
+export function assess({ circuit, trippedSince, chaos, signs = [] }, traffic, samples, frame) {
   const recent = samples
     .slice(-WINDOW_SECONDS)
     .filter(([at]) => at > frame.second - WINDOW_SECONDS);
-  /** @param {1 | 2 | 3 | 4} column */
-  const sum = (column) => recent.reduce((total, sample) => total + sample[column], 0);
-  const [calls, failures, retries, refusals] = [sum(1), sum(2), sum(3), sum(4)];
-  const lately = (time = -Infinity) => frame.time - time < WINDOW_SECONDS * 1000;
-  const covering = lately(signs.covered);
+  /** @param {1 | 2 | 3 | 4 | 8} column */
+  const sum = (column) => recent.reduce((total, sample) => total + (sample[column] ?? 0), 0);
+  const [calls, failures, retries, refusals, mistakes] = [sum(1), sum(2), sum(3), sum(4), sum(8)];
+  const errors = failures + mistakes;
+  const covering = signs.includes('covered');
   // Standing chaos that a manager keeps for test users is no news until it strikes.
-  const chaotic = chaos?.active && (chaos.endsAt !== undefined || lately(signs.injected));
+  const chaotic = chaos?.active && (chaos.endsAt !== undefined || signs.includes('injected'));
+  // Where calls are rare, an outage would otherwise read as "Idle" between them.
+  const last = calls === 0 ? samples.findLast((sample) => sample[1] > 0) : undefined;
+  const endedBadly = last && last[1] === last[2] + (last[8] ?? 0);
 
   /** @returns {keyof typeof LEVELS} */
   function name() {
     if (circuit?.state === 'open') return 'Circuit open';
     if (circuit?.state === 'isolated') return 'Isolated';
     if (circuit?.state === 'half-open') return 'Half-open';
-    if (failures > 0 && failures >= calls * FAILING_RATIO) return 'Failing';
+    if (traffic?.trouble === 'stuck') return 'Stuck';
+    if (errors > 0 && errors >= calls * FAILING_RATIO) {
+      return mistakes > failures ? 'Misconfigured' : 'Failing';
+    }
+    if (traffic?.trouble === 'saturated') return 'Saturated';
     if (refusals > 0) return 'Refusing';
     if (covering) return 'Falling back';
-    if (failures > 0) return 'Some errors';
+    if (errors > 0) return 'Some errors';
+    if (endedBadly) return 'Last call failed';
+    if (signs.includes('cacheFailed')) return 'Cache failing';
     if (retries > 0) return 'Retrying';
     if (chaotic) return 'Chaos';
-    return calls > 0 ? 'Healthy' : 'Idle';
+    if (calls > 0) return 'Healthy';
+    return traffic ? 'Waiting' : 'Idle';
   }
 
   const label = name();
+  const level = LEVELS[label];
   const partitions = circuit?.partitions;
-  const facts = [
-    partitions?.open && `${partitions.open} of ${partitions.total} partitions not closed`,
+  const running = traffic && describeTraffic(traffic, frame.now);
+  const lately = listed([
     failures && `${percent(failures / calls)} failed`,
+    mistakes && `${percent(mistakes / calls)} misconfigured`,
     refusals && `${figure(refusals)} refused`,
     retries && counted(retries, 'retry', 'retries'),
     covering && 'serving substitutes',
-    calls ? counted(calls, 'call') : !retries && !refusals && 'no calls',
+    calls
+      ? counted(calls, 'call')
+      : traffic
+        ? 'no call ended'
+        : !retries && !refusals && 'no calls',
     chaotic && describeChaos(chaos, frame.time),
-  ];
-  const level = LEVELS[label];
+  ]);
+  const tripped = partitions?.open
+    ? `${figure(partitions.open)} of ${counted(partitions.total, 'partition')}`
+    : trippedSince !== undefined && `for ${span(frame.now - trippedSince)}`;
   return {
     label,
     level,
-    // Open and half-open alternate all through an outage, so they share a rank.
-    rank: circuit && circuit.state !== 'closed' ? 0 : ORDER.indexOf(label),
+    rank: rankOf(label),
     troubled: level === 'bad' || level === 'warn',
-    facts: facts.filter(Boolean).join(' · '),
+    running,
+    lately,
+    /** All of it on one line, which may be cut short, so with the most telling part first. */
+    facts: listed([
+      tripped,
+      ...(traffic?.trouble || !calls ? [running, lately] : [lately, running]),
+    ]),
   };
+}
+
+/**
+ * States that take turns share a rank, so that rows stay put: open and half-open all through an
+ * outage, healthy and waiting where calls are slow.
+ * @param {string} label
+ */
+function rankOf(label) {
+  if (label === 'Isolated' || label === 'Half-open') return 0;
+  return ORDER.indexOf(label === 'Waiting' ? 'Healthy' : label);
+}
+
+/**
+ * @param {TrafficStatus} traffic
+ * @param {number} now
+ */
+function describeTraffic({ inFlight, queue, since }, now) {
+  return listed([
+    `${figure(inFlight)} in flight`,
+    queue && `${figure(queue.size)} queued`,
+    `oldest ${span(now - since)}`,
+  ]);
 }
 
 /**
@@ -91,6 +137,5 @@ function describeChaos({ injections, endsAt }, now) {
   const kinds = injections.map(({ kind, rate }) =>
     rate === undefined ? kind : `${kind} ${percent(rate)}`,
   );
-  const left = endsAt ? ` for ${Math.max(0, Math.ceil((endsAt - now) / 1000))} s more` : '';
-  return `chaos: ${kinds.join(', ')}${left}`;
+  return `chaos: ${kinds.join(', ')}${endsAt ? ` for ${span(endsAt - now)} more` : ''}`;
 }

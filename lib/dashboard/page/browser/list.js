@@ -1,8 +1,8 @@
 /** @import { Pipeline } from './model.js' */
 /** @import { Row } from './row.js' */
+import { WINDOW_SECONDS } from '../../protocol.js';
 import { arrange, byId, setAttribute, setText } from './dom.js';
 import { counted } from './format.js';
-import { WINDOW_SECONDS } from './health.js';
 import { model, worstFirst } from './model.js';
 import { createRow } from './row.js';
 import { select, selected } from './selection.js';

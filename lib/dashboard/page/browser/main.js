@@ -1,3 +1,4 @@
+import { showBanners, showReplica } from './banners.js';
 import { installControls } from './controls.js';
 import { loadDetail, showDetail } from './detail.js';
 import { byId } from './dom.js';
@@ -18,6 +19,8 @@ const showControls = readOnly ? undefined : installControls();
 
 function show() {
   if (document.hidden) return;
+  showReplica();
+  showBanners();
   showList();
   showDetail();
   showControls?.();
@@ -53,4 +56,8 @@ addEventListener('hashchange', () => {
 });
 document.addEventListener('visibilitychange', show);
 byId('reconnect').addEventListener('click', reconnect);
+byId('dismiss').addEventListener('click', () => {
+  model.formerReplica = undefined;
+  showReplica();
+});
 byId('back').addEventListener('click', () => select());

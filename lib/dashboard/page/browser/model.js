@@ -1,11 +1,12 @@
-/** @import { Frame, PipelineStatus, RecentEvent, Sample } from '../../protocol.js' */
-/** @import { Health, Signs } from './health.js' */
+/** @import { Frame, PipelineStatus, RecentEvent, Sample, TrafficStatus } from '../../protocol.js' */
+/** @import { Health } from './health.js' */
 import { HISTORY_SECONDS, RECENT_EVENTS } from '../../protocol.js';
 import { assess } from './health.js';
 
 /**
  * @typedef {object} Pipeline
  * @property {PipelineStatus} status
+ * @property {TrafficStatus | undefined} traffic
  * @property {Sample[]} samples Oldest first.
  * @property {Health} health
  */
@@ -22,6 +23,16 @@ export const P99 = 7;
 export const model = {
   second: 0,
   time: 0,
+  now: 0,
+  /** The date at which `now` was 0. */
+  epoch: 0,
+  replica: '',
+  /** @type {string | undefined} What the page showed before a reconnect, until that is dismissed. */
+  formerReplica: undefined,
+  /** @type {Frame['lostStore']} */
+  lostStore: undefined,
+  /** @type {Frame['failedReload']} */
+  failedReload: undefined,
   /** @type {Frame['chaos']} */
   chaos: 'off',
   /** @type {Map<string, Pipeline>} */
@@ -30,31 +41,35 @@ export const model = {
   events: [],
 };
 
-/** @type {Map<string, Signs>} */
-const signs = new Map();
-
 /** @param {Frame} frame */
 export function apply(frame) {
   const { pipelines } = model;
   if (frame.reset) {
     pipelines.clear();
-    signs.clear();
     model.events = [];
+    if (model.replica && model.replica !== frame.replica) model.formerReplica = model.replica;
+    model.replica = frame.replica ?? '';
   }
-  Object.assign(model, { second: frame.second, time: frame.time, chaos: frame.chaos });
-  for (const name of frame.removed) {
-    pipelines.delete(name);
-    signs.delete(name);
-  }
+  const { second, time, now, chaos, lostStore, failedReload } = frame;
+  Object.assign(model, { second, time, now, chaos, lostStore, failedReload });
+  // Kept through small differences, which would make a time of day flicker between two seconds.
+  if (Math.abs(time - now - model.epoch) > 500) model.epoch = time - now;
+  for (const name of frame.removed) pipelines.delete(name);
   addEvents(frame.events);
 
   const statuses = new Map([...pipelines].map(([name, { status }]) => [name, status]));
   for (const status of frame.pipelines) statuses.set(status.name, status);
+  const traffics = new Map(frame.traffic.map(([name, traffic]) => [name, traffic]));
   const series = new Map(frame.series);
   for (const [name, status] of statuses) {
     const samples = merge(pipelines.get(name)?.samples ?? [], series.get(name) ?? []);
-    const health = assess(status, samples, frame, signs.get(name));
-    pipelines.set(name, { status, samples, health });
+    const traffic = traffics.has(name) ? traffics.get(name) : pipelines.get(name)?.traffic;
+    pipelines.set(name, {
+      status,
+      traffic,
+      samples,
+      health: assess(status, traffic, samples, frame),
+    });
   }
 }
 
@@ -78,14 +93,6 @@ function addEvents(events) {
   model.events = [...model.events.filter(({ id }) => !ids.has(id)), ...events].slice(
     -RECENT_EVENTS,
   );
-  for (const { name, pipeline, time } of events) {
-    if (pipeline === undefined) continue;
-    if (name === 'OnFallback' || name === 'OnStaleResult') {
-      signs.set(pipeline, { ...signs.get(pipeline), covered: time });
-    } else if (name.startsWith('Chaos.')) {
-      signs.set(pipeline, { ...signs.get(pipeline), injected: time });
-    }
-  }
 }
 
 const alphabet = new Intl.Collator(undefined, { numeric: true });

@@ -41,6 +41,7 @@ export function createRow(name) {
       setAttribute(badge, 'data-level', health.level);
       setText(badge, health.label);
       setText(facts, health.facts);
+      setAttribute(facts, 'title', health.facts);
       setText(kinds, status.kinds.join(' › ') || 'no strategies');
       if (this.onScreen) spark.draw(samples);
     },

@@ -1,5 +1,5 @@
 import { byId, html, setAttribute, setText, showItems } from './dom.js';
-import { clock, counted } from './format.js';
+import { clock, counted, listed } from './format.js';
 import { model, worstFirst } from './model.js';
 import { linkTo } from './selection.js';
 
@@ -8,13 +8,19 @@ const MOST_NAMED = 4;
 export function showSummary() {
   const all = worstFirst();
   const troubled = all.filter(({ health }) => health.troubled);
-  const needs = counted(troubled.length, 'pipeline needs', 'pipelines need');
-  const calm = all.length ? 'No problems' : 'No pipelines';
-  setText(byId('headline'), troubled.length ? `${needs} attention` : calm);
-  setAttribute(byId('summary'), 'data-level', troubled[0]?.health.level ?? 'good');
+  const { lostStore, failedReload } = model;
+  const problems = listed([
+    lostStore && 'Store lost',
+    failedReload && 'Reload failed',
+    troubled.length && `${counted(troubled.length, 'pipeline needs', 'pipelines need')} attention`,
+  ]);
+  setText(byId('headline'), problems || (all.length ? 'No problems' : 'No pipelines'));
+  const level = lostStore ? 'bad' : (troubled[0]?.health.level ?? (failedReload ? 'warn' : 'good'));
+  setAttribute(byId('summary'), 'data-level', level);
   const names = troubled.slice(0, MOST_NAMED).map(({ status }) => status.name);
   showItems(byId('culprits'), names, (name) => html('a', { href: linkTo(name) }, name));
-  document.title = troubled.length ? `(${troubled.length}) Resilience` : 'Resilience';
+  const count = troubled.length + [lostStore, failedReload].filter(Boolean).length;
+  document.title = count ? `(${count}) Resilience` : 'Resilience';
 }
 
 /** @param {boolean} live */
@@ -26,5 +32,9 @@ export function showConnection(live) {
   const age = model.time ? ` What you see is from ${clock(model.time)}.` : '';
   const advice = 'Reconnecting; if your session has ended, reload the page.';
   setText(byId('lost-text'), live ? '' : `Connection lost.${age} ${advice}`);
-  if (!live) document.title = '(offline) Resilience';
+  if (live) return;
+  document.title = '(offline) Resilience';
+  // The application may be down, which an old "No problems" would deny.
+  setText(byId('headline'), 'State unknown');
+  setAttribute(byId('summary'), 'data-level', 'idle');
 }

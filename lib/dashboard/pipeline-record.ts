@@ -1,0 +1,41 @@
+import type { Outcome } from '../core/outcome.js';
+import { truncate } from '../core/util/truncate.js';
+import { outcomeText } from './failure-text.js';
+import { type LatestError, type Sign, WINDOW_SECONDS } from './protocol.js';
+import { Series } from './series.js';
+
+const WINDOW = WINDOW_SECONDS * 1000;
+
+/** How long each sign stands. A cache reports its store's failures only every 30 s. */
+const LASTS: Record<Sign, number> = {
+  covered: WINDOW,
+  injected: WINDOW,
+  cacheFailed: 30_000 + WINDOW,
+};
+
+/** What the dashboard remembers of one pipeline. It holds text, and no error or request. */
+export class PipelineRecord {
+  readonly series = new Series();
+  latestError: LatestError | undefined;
+  private lastOwnErrorAt = -Infinity;
+  private readonly signedAt = new Map<Sign, number>();
+
+  noteSign(sign: Sign, now: number): void {
+    this.signedAt.set(sign, now);
+  }
+
+  signsAt(now: number): Sign[] | undefined {
+    const signs = [...this.signedAt].flatMap(([sign, at]) => (now - at < LASTS[sign] ? sign : []));
+    return signs.length > 0 ? signs : undefined;
+  }
+
+  noteError(outcome: Outcome, isRefusal: boolean, operationKey: unknown, now: number): void {
+    // Refusals come in floods, and would bury the dependency's own error, which says more.
+    if (isRefusal && now - this.lastOwnErrorAt < WINDOW) return;
+    const text = outcomeText(outcome);
+    if (!text) return;
+    if (!isRefusal) this.lastOwnErrorAt = now;
+    const source = typeof operationKey === 'string' ? truncate(operationKey) : undefined;
+    this.latestError = { ...text, at: now, operationKey: source };
+  }
+}
