@@ -2,7 +2,7 @@
 import { HISTORY_SECONDS } from '../../protocol.js';
 import { byId, html, setText } from './dom.js';
 import { duration, figure } from './format.js';
-import { CALLS, FAILURES, model, P50, P95, P99, REFUSALS, RETRIES } from './model.js';
+import { CALLS, FAILURES, MISTAKES, model, P50, P95, P99, REFUSALS, RETRIES } from './model.js';
 import { createPlot } from './plot.js';
 
 /**
@@ -10,14 +10,14 @@ import { createPlot } from './plot.js';
  * @param {[column: number, className: string][]} series
  * @param {(value: number) => string} format
  */
-function createChart(title, series, format) {
+function createChart(title, series, format, { hidesWhenEmpty = false } = {}) {
   const plot = createPlot(series, HISTORY_SECONDS);
   const peak = html('span');
   const readings = series.map(([column, name]) => ({ column, name, value: html('b') }));
   const legend = readings.map(({ name, value }) =>
     series.length > 1 ? html('span', { class: `key ${name}` }, `${name} `, value) : value,
   );
-  byId('charts').append(
+  const chart = byId('charts').appendChild(
     html(
       'figure',
       { 'aria-label': title },
@@ -30,10 +30,12 @@ function createChart(title, series, format) {
   /** @param {Sample[]} samples */
   return (samples) => {
     const latest = samples.findLast(([second]) => second === model.second);
-    setText(peak, `peak ${format(plot.draw(samples))}`);
+    const highest = plot.draw(samples);
+    chart.hidden = hidesWhenEmpty && highest === 0;
+    setText(peak, `peak ${format(highest)}`);
     for (const { column, value } of readings) {
       // A second without calls has no latency, which is not a latency of zero.
-      const unknown = column >= P50 && !latest?.[CALLS];
+      const unknown = column >= P50 && column <= P99 && !latest?.[CALLS];
       setText(value, unknown ? '–' : format(latest?.[column] ?? 0));
     }
   };
@@ -47,6 +49,7 @@ const charts = [
   createChart('Failures', [[FAILURES, 'failures']], rate),
   createChart('Retries', [[RETRIES, 'retries']], rate),
   createChart('Refusals', [[REFUSALS, 'refusals']], rate),
+  createChart('Misconfigured calls', [[MISTAKES, 'failures']], rate, { hidesWhenEmpty: true }),
   createChart(
     'Latency',
     [

@@ -88,7 +88,7 @@ function describeTrip({ state, since, by, counts, nextProbeAt }) {
     `${TRIP_STATES[state]}${state === 'half-open' ? ', not closed' : ''} since ${moment(since)}`,
     { hand: 'by hand', 'the fleet': 'opened by another replica', 'this replica': '' }[by],
     why,
-    state === 'half-open' && 'the next call is a probe',
+    state === 'half-open' && 'the break is over',
     state === 'open' &&
       (nextProbeAt === undefined
         ? 'no probe: it must be closed by hand'

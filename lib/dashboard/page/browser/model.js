@@ -18,6 +18,7 @@ export const REFUSALS = 4;
 export const P50 = 5;
 export const P95 = 6;
 export const P99 = 7;
+export const MISTAKES = 8;
 
 /** What the server has said so far. */
 export const model = {

@@ -1,6 +1,6 @@
 /** @import { Pipeline } from './model.js' */
 import { html, setAttribute, setText } from './dom.js';
-import { CALLS, FAILURES } from './model.js';
+import { CALLS, FAILURES, MISTAKES } from './model.js';
 import { createPlot } from './plot.js';
 
 const SPARK_SECONDS = 60;
@@ -16,6 +16,7 @@ export function createRow(name) {
     [
       [CALLS, 'calls'],
       [FAILURES, 'failures'],
+      [MISTAKES, 'failures'],
     ],
     SPARK_SECONDS,
   );
