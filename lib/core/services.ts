@@ -9,7 +9,10 @@ import type { Awaitable } from './util/values.js';
 /** Decides, call by call, who gets chaos: by environment, tenant or user. */
 export interface ChaosManager {
   isEnabled(context: ResilienceContext): Awaitable<boolean>;
-  /** A rate from 0 to 1 in place of the configured ones; `undefined` keeps them. */
+  /**
+   * A rate from 0 to 1 in place of the configured ones; `undefined` keeps them. It cannot exceed a
+   * rate given to `ResilienceControl`.
+   */
   injectionRate?(context: ResilienceContext): Awaitable<number | undefined>;
 }
 
@@ -19,6 +22,8 @@ export interface ChaosGate {
   readonly manager?: ChaosManager | undefined;
   /** With a seed, chaos has its own generator, so that jitter does not shift its sequence. */
   readonly random?: (() => number) | undefined;
+  /** The rate that an operator has set for a kind of chaos, which nothing else may exceed. */
+  ceilingOf?(pipeline: string | undefined, kind: string): number;
 }
 
 /** Tells waiting calls that the application is closing. */

@@ -5,6 +5,7 @@ import { RequestError } from './exchange.js';
 import { type Action, MAX_CHAOS_DURATION } from './protocol.js';
 
 const pipeline = z.string();
+const share = z.number().positive().max(1);
 const duration = z.number().positive().max(MAX_CHAOS_DURATION);
 
 const actionSchema = z.discriminatedUnion('action', [
@@ -15,9 +16,12 @@ const actionSchema = z.discriminatedUnion('action', [
       action: z.literal('startChaos'),
       pipeline,
       kind: z.enum(['fault', 'latency']),
-      rate: z.number().positive().max(1),
+      rate: share,
       duration,
       latency: duration.optional(),
+      abortWhen: z
+        .strictObject({ failureRatio: share, minimumThroughput: z.int().positive().default(10) })
+        .optional(),
     })
     .refine(({ kind, latency }) => kind !== 'latency' || latency !== undefined, {
       path: ['latency'],
@@ -45,7 +49,7 @@ export function perform(action: Action, control: ResilienceControl): Promise<voi
     case 'resumeChaos':
       return control.resumeChaos();
     case 'startChaos': {
-      const { pipeline, kind, rate, duration, latency } = action;
+      const { pipeline, kind, rate, duration, latency, abortWhen } = action;
       // Every kind is spelled out, so that configured chaos adds nothing to what was asked for.
       const trigger = { enabled: true, injectionRate: rate };
       const chaos = {
@@ -55,7 +59,7 @@ export function perform(action: Action, control: ResilienceControl): Promise<voi
         outcome: false,
         behavior: false,
       } as const;
-      return control.setChaos(pipeline, chaos, { duration });
+      return control.setChaos(pipeline, chaos, { duration, abortWhen });
     }
   }
 }
@@ -72,9 +76,12 @@ export function describeAction(action: Action): string {
     case 'resumeChaos':
       return 'Resumed chaos';
     case 'startChaos': {
-      const { pipeline, kind, rate, duration, latency } = action;
+      const { pipeline, kind, rate, duration, latency, abortWhen } = action;
+      const until = abortWhen
+        ? `, or until the failure ratio reaches ${abortWhen.failureRatio}`
+        : '';
       const what = kind === 'fault' ? 'faults' : `${latency} ms of latency`;
-      return `Started chaos in ${show(pipeline)}: ${what} at rate ${rate} for ${duration / 1000} s`;
+      return `Started chaos in ${show(pipeline)}: ${what} at rate ${rate} for ${duration / 1000} s${until}`;
     }
   }
 }

@@ -1,4 +1,4 @@
-import { DURATION_FIELDS, type ResilienceEvent } from '../core/events/events.js';
+import { type CallFigures, DURATION_FIELDS, type ResilienceEvent } from '../core/events/events.js';
 import { describeError } from '../core/failure/describe-error.js';
 import { statusOfResult } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
@@ -12,6 +12,11 @@ export function messageOf(event: ResilienceEvent): string {
   if (data.isManual === true) parts.push('manual');
   if (event.name === 'OnPipelineTroubled') {
     parts.push(event.trouble, `${event.inFlight} in flight`, `${event.queued} queued`);
+  }
+  if (event.name === 'OnChaosEnded') {
+    const success = (figures?: CallFigures): string =>
+      figures ? `${Math.floor(figures.successRatio * 1000) / 10}%` : 'no calls';
+    parts.push(event.reason, `success ${success(event.before)} → ${success(event.during)}`);
   }
   if (event.partition !== undefined) parts.push(`partition ${truncate(event.partition, 60)}`);
   if (typeof data.attemptNumber === 'number') parts.push(`attempt ${data.attemptNumber}`);

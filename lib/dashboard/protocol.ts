@@ -130,6 +130,8 @@ export interface PipelineStatus {
   trippedSince?: number;
   /** Absent without chaos. */
   chaos?: ChaosStatus;
+  /** Of the latest chaos that has ended. */
+  chaosResult?: ChaosResult;
   signs?: Sign[];
   /** The actions that would change something now. */
   controls: Control[];
@@ -149,6 +151,30 @@ export interface ChaosStatus {
   injections: { kind: string; rate?: number }[];
   /** When it ends by itself, on the scale of `Frame.time`. */
   endsAt?: number;
+  abortWhen?: AbortTerms;
+}
+
+/** As `setChaos` takes them. */
+export interface AbortTerms {
+  failureRatio: number;
+  minimumThroughput: number;
+}
+
+/** What callers got before and during an operator's chaos. Figures are absent without calls. */
+export interface ChaosResult {
+  reason: 'expired' | 'aborted' | 'reset' | 'replaced' | 'stopped';
+  endedAt: number;
+  duration: number;
+  before?: Figures;
+  during?: Figures;
+}
+
+export interface Figures {
+  calls: number;
+  successRatio: number;
+  p50: number;
+  p95: number;
+  p99: number;
 }
 
 /** The rest of one pipeline, fetched while the viewer has it open. */
@@ -223,6 +249,7 @@ export type Action =
       duration: number;
       /** The delay to add. Required for the kind `latency`. */
       latency?: number;
+      abortWhen?: AbortTerms;
     }
   | { action: 'stopChaos' | 'resumeChaos' };
 

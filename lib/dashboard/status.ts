@@ -33,7 +33,7 @@ export function statusOf(
     isolate: steered.some(({ state }) => state.circuit !== 'isolated'),
     close: steered.some((breaker) => tripped.has(breaker)),
     // Unlike the others, chaos is not applied to this replica alone when the store is away.
-    startChaos: app.chaos === 'on' && !app.store?.lost,
+    startChaos: app.chaos === 'on' && !app.store?.lost && pipeline.takesChaos,
   };
   return {
     name,
@@ -41,6 +41,7 @@ export function statusOf(
     circuit: state && { state, partitions },
     trippedSince: since,
     chaos: chaosOf(strategies, app),
+    chaosResult: pipeline.chaosResult,
     signs,
     controls: (Object.keys(controls) as Control[]).filter((control) => controls[control]),
   };
@@ -82,6 +83,7 @@ function chaosOf(all: StrategyView[], app: AppView): ChaosStatus | undefined {
     active: app.chaos === 'on' && injections.some(({ rate }) => rate !== 0),
     injections,
     endsAt: ends.length > 0 ? Math.max(...ends) : undefined,
+    abortWhen: strategies.find(({ abortWhen }) => abortWhen)?.abortWhen,
   };
 }
 

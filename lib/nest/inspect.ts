@@ -1,11 +1,17 @@
 import type { LoggerService } from '@nestjs/common';
 import type { AttemptHook } from '../core/events/attempt-hook.js';
 import type { Refusal } from '../core/events/event-hub.js';
-import type { ResilienceEvent, ResilienceListener, Severity } from '../core/events/events.js';
+import type {
+  ResilienceEvent,
+  ResilienceEventData,
+  ResilienceListener,
+  Severity,
+} from '../core/events/events.js';
 import type { StoreFailureMode } from '../core/store/store.js';
 import type { CircuitState, CircuitTrip, LimitUsage } from '../core/strategy.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import type { Clock } from '../core/time/clock.js';
+import type { AbortWhen } from './control/chaos-terms.js';
 
 /**
  * All that an adapter may know of an application, under the token `APP_VIEW`. It is read-only: an
@@ -81,6 +87,11 @@ export interface Traffic {
 export interface PipelineView {
   readonly name: string;
   readonly traffic: Traffic;
+  /** False for a method that borrows its chaos, which must be set on the lender. */
+  readonly takesChaos: boolean;
+  /** Of the latest `setChaos` that has ended. `endedAt` is on `AppView.clock`. */
+  readonly chaosResult:
+    (ResilienceEventData['OnChaosEnded'] & { readonly endedAt: number }) | undefined;
   /** The worst state among its circuits; `undefined` if it has no breaker. */
   readonly circuitState: CircuitState | undefined;
   /** One of its breakers refuses calls in general, and not only those of some partitions. */
@@ -102,6 +113,7 @@ export interface StrategyView extends Pick<
   readonly owner: { readonly name: string | undefined };
   /** When chaos from `setChaos` ends by itself, on `AppView.clock`. */
   readonly chaosEnd: { readonly at: number } | undefined;
+  readonly abortWhen: Required<AbortWhen> | undefined;
   /** The state for calls that have no partition. */
   readonly state: StateView;
   /** The state of each partition. The key is absent for the one that overflowing keys share. */

@@ -1,7 +1,7 @@
-import type { Duration } from '../core/time/duration.js';
 import type { Awaitable } from '../core/util/values.js';
 import type { PipelineOptions } from '../pipeline/define/definition.js';
 import type { ChaosOptions } from '../strategies/chaos/chaos.options.js';
+import type { SetChaosOptions } from './control/chaos-terms.js';
 import type { Fleet } from './control/fleet.js';
 import type { Overrides } from './control/overrides.js';
 import { FleetNotReachedError } from './errors/fleet-not-reached.error.js';
@@ -10,11 +10,6 @@ import type { Runtime } from './runtime/runtime.js';
 import { describePatch, quote } from './telemetry/text.js';
 
 type Target = Fleet | Overrides;
-
-export interface SetChaosOptions {
-  /** The chaos ends by itself after this long. @default none: it lasts until `reset` */
-  duration?: Duration;
-}
 
 /**
  * Steers the application's pipelines while it runs: with a `store`, those of every replica. A
@@ -42,7 +37,12 @@ export class ResilienceControl {
 
   /**
    * Lays options over the pipeline's configured chaos, in place of an earlier `setChaos`; `false`
-   * turns its chaos off. Refused unless the module allows chaos.
+   * turns its chaos off. Refused unless the module allows chaos. When it ends, `OnChaosEnded`
+   * compares the calls before and during it.
+   *
+   * @example
+   * const abortWhen = { failureRatio: 0.05 };
+   * await control.setChaos('payments', { fault: true, injectionRate: 0.1 }, { duration: '5m', abortWhen });
    */
   setChaos<T = unknown>(
     name: PipelineName,

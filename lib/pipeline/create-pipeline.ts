@@ -37,7 +37,7 @@ export function checkDefinition(
 ): CheckedPipeline | undefined {
   if (isPlainObject(definition)) return checkOptionsObject(definition, path, problems, previous);
   if (typeof definition === 'function') {
-    if (previous?.source === definition) return previous;
+    if (previous?.source === definition) return previous.patched?.built ?? previous;
     return PipelineBuilder.follow(definition as () => void, path, problems);
   }
   const message = `expected an object of strategies or a builder function, found ${show(definition)}`;

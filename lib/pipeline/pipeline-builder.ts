@@ -35,6 +35,7 @@ const partitioningSchema = section(partitionFields);
 /** Puts a pipeline together by hand. The strategy added first is the outermost. */
 export class PipelineBuilder {
   private readonly parts: CheckedPipeline['parts'][number][] = [];
+  private readonly chaosOptions = new Map<string, unknown>();
   private partitioning: Partitioning = {};
   private releasing: Release | undefined;
   private built = false;
@@ -115,6 +116,7 @@ export class PipelineBuilder {
   addChaos<T = unknown, Text extends string = never>(
     options: ChaosOptions<T, NumberText<Text>>,
   ): this {
+    this.chaosOptions.set(this.nextId('chaos'), options);
     return this.add('chaos', options);
   }
 
@@ -156,7 +158,8 @@ export class PipelineBuilder {
   }
 
   private checked(source: unknown): CheckedPipeline {
-    return { ...this.partitioning, release: this.releasing, source, parts: this.parts };
+    const { parts, chaosOptions } = this;
+    return { ...this.partitioning, release: this.releasing, source, parts, chaosOptions };
   }
 
   private add(kind: StrategyKind, options: unknown): this {
@@ -173,7 +176,11 @@ export class PipelineBuilder {
   }
 
   private own(strategy: CheckedStrategy): this {
-    return this.push({ ...strategy, id: `${this.parts.length}.${strategy.kind}` });
+    return this.push({ ...strategy, id: this.nextId(strategy.kind) });
+  }
+
+  private nextId(kind: string): string {
+    return `${this.parts.length}.${kind}`;
   }
 
   private push(part: CheckedPipeline['parts'][number]): this {

@@ -4,6 +4,17 @@ import type { Outcome } from '../outcome.js';
 
 export type Severity = 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
 
+/** What the callers of a pipeline got over some time. Calls that they aborted are left out. */
+export interface CallFigures {
+  readonly calls: number;
+  /** The share that did not fail, from 0 to 1. A 404 or a fallback's result is no failure. */
+  readonly successRatio: number;
+  /** Percentiles of their duration in milliseconds, up to 9% too high. */
+  readonly p50: number;
+  readonly p95: number;
+  readonly p99: number;
+}
+
 /** What each event carries, by name. Durations are milliseconds. */
 export interface ResilienceEventData {
   PipelineExecuting: object;
@@ -36,6 +47,14 @@ export interface ResilienceEventData {
   'Chaos.OnFault': { fault: unknown };
   'Chaos.OnOutcome': { outcome: Outcome };
   'Chaos.OnBehavior': object;
+  /** The chaos of a `setChaos` has ended on this replica. Figures are absent without calls. */
+  OnChaosEnded: {
+    reason: 'expired' | 'aborted' | 'reset' | 'replaced' | 'stopped';
+    duration: number;
+    /** The last 30 to 60 s before it began. */
+    before: CallFigures | undefined;
+    during: CallFigures | undefined;
+  };
   /** A pipeline needs attention, or does so for a worse reason. `age` is that of its oldest call. */
   OnPipelineTroubled: {
     trouble: 'stuck' | 'failing' | 'saturated';
@@ -87,4 +106,7 @@ export const DURATION_FIELDS = {
   retryAfter: 'retry after',
   latency: 'adds',
   age: 'aged',
+  p50: 'p50',
+  p95: 'p95',
+  p99: 'p99',
 };

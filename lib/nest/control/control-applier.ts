@@ -4,6 +4,7 @@ import { show } from '../../core/util/show.js';
 import { closeCircuits, isIsolated, isolateCircuits } from '../../pipeline/run/circuits.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { quote } from '../telemetry/text.js';
+import type { ChaosNote } from './chaos-notes.js';
 import { fieldOf, type Kind, NO_CHAOS, OFF } from './fields.js';
 import { decodePatch } from './patch-codec.js';
 
@@ -14,6 +15,9 @@ export interface Order {
   readonly value: string;
   /** When the control ends, by the application's clock. */
   readonly endsAt: number;
+  /** The id of the stored entry that this comes from or, if it is held locally, that it overrides. */
+  id?: string | undefined;
+  readonly note?: ChaosNote | undefined;
   done?: boolean;
   reported?: boolean;
 }
@@ -26,7 +30,7 @@ export class ControlApplier {
     const open = (...kinds: Kind[]): Order[] =>
       orders.filter(({ kind, done }) => !done && kinds.includes(kind));
     for (const order of open('stop')) {
-      this.runtime.chaos.setStopped(order.value !== OFF);
+      this.runtime.overrides.setChaosStopped(order.value !== OFF);
       order.done = true;
     }
     this.patch(open('update', 'chaos').filter((order) => this.admits(order)));
@@ -88,11 +92,19 @@ export class ControlApplier {
       // A stand-in that only ends the chaos before an invalid order mends nothing.
       if (!order.reported || order.value !== OFF)
         runtime.failedReloads.delete(fieldOf(order.kind, order.name));
-      if (order.kind !== 'chaos') continue;
-      const left = this.isOver(order) ? Infinity : order.endsAt - runtime.services.clock.now();
-      runtime.overrides.endChaosAfter(order.name, left);
+      if (order.kind === 'chaos') this.followChaos(order);
     }
     return undefined;
+  }
+
+  private followChaos(order: Order): void {
+    const { experiments, services } = this.runtime;
+    const { name, id, value, endsAt, note: { abortWhen, aborted } = {} } = order;
+    if (this.isOver(order)) {
+      experiments.end(name, aborted ? 'aborted' : value === OFF ? 'reset' : 'expired');
+    } else {
+      experiments.begin(name, { duration: endsAt - services.clock.now(), abortWhen, id });
+    }
   }
 
   /** Gives nothing when there is nothing to change. */

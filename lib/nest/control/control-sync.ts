@@ -1,6 +1,7 @@
 import type { ControlEntry, ControlSnapshot } from '../../core/store/controls.js';
 import { systemClock } from '../../core/time/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { noteOf } from './chaos-notes.js';
 import { ControlApplier, type Order } from './control-applier.js';
 import { fieldOf, type Kind, OFF, ON, parseField, where } from './fields.js';
 
@@ -8,8 +9,6 @@ import { fieldOf, type Kind, OFF, ON, parseField, where } from './fields.js';
 const CLOSE_IS_NEWS_FOR = 10_000;
 
 interface Known extends Order {
-  /** The id of the stored entry that this comes from or, after `hold`, that it overrides. */
-  id?: string;
   /** When `hold` switched it on without the store, by the system's clock. */
   heldAt?: number;
 }
@@ -34,7 +33,8 @@ export class ControlSync {
    * @param askedAt When the snapshot was asked for, by the system's clock.
    * @param ownId The write that this replica has just made, if any.
    */
-  take({ now, entries }: ControlSnapshot, askedAt: number, ownId?: string): void {
+  take(snapshot: ControlSnapshot, askedAt: number, ownId?: string): void {
+    const { now, entries } = snapshot;
     let changed = false;
     for (const [field, entry] of entries) {
       const known = this.known.get(field);
@@ -44,7 +44,7 @@ export class ControlSync {
         known.id = entry.id;
         continue;
       }
-      const order = this.orderOf(field, entry, now);
+      const order = this.orderOf(field, entry, snapshot);
       if (!order) continue;
       this.known.set(field, order);
       if (!isOwn && (this.stands(order) || this.stands(known))) this.announce(order);
@@ -83,7 +83,12 @@ export class ControlSync {
     }
   }
 
-  private orderOf(field: string, entry: ControlEntry, now: number): Known | undefined {
+  private orderOf(
+    field: string,
+    entry: ControlEntry,
+    snapshot: ControlSnapshot,
+  ): Known | undefined {
+    const { now } = snapshot;
     const target = parseField(field);
     if (!target) return undefined;
     const { id, value, at, ends = Infinity } = entry;
@@ -91,7 +96,8 @@ export class ControlSync {
     const isPastClose =
       target.kind === 'isolate' && value === OFF && !isNews && !this.stands(this.known.get(field));
     const endsAt = this.runtime.services.clock.now() + (ends - now);
-    return { ...target, id, value, endsAt, done: isPastClose };
+    const note = target.kind === 'chaos' ? noteOf(snapshot, target.name, id) : undefined;
+    return { ...target, id, value, endsAt, note, done: isPastClose };
   }
 
   private isNews(at: number, now: number): boolean {

@@ -10,6 +10,7 @@ import { definitionSchema } from '../../pipeline/define/definition.js';
 import { controlledBreakers } from '../../pipeline/run/circuits.js';
 import { FleetNotReachedError } from '../errors/fleet-not-reached.error.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { noteChange, noteRemoval } from './chaos-notes.js';
 import { readStored } from './control-applier.js';
 import { ControlLedger } from './control-ledger.js';
 import { ControlSync } from './control-sync.js';
@@ -33,6 +34,8 @@ export class Fleet {
   private readonly store: ControlStore;
   private readonly sync: ControlSync;
   private readonly ledger: ControlLedger;
+  /** The ids of the chaos entries that this replica has aborted, and the store may still hold. */
+  private readonly aborted = new Map<string, string>();
   /** Serialises reads and writes, so that an older snapshot is never applied after a newer one. */
   private queue: Promise<unknown> = Promise.resolve();
   private waitingRead: Promise<void> | undefined;
@@ -86,26 +89,36 @@ export class Fleet {
     });
   }
 
-  async setChaos(name: string, given: unknown, terms: unknown): Promise<void> {
+  async setChaos(name: string, given: unknown, options: unknown): Promise<void> {
     const { runtime } = this;
-    const { chaos, duration } = runtime.overrides.readChaos(name, given, terms);
+    const { chaos, terms } = runtime.overrides.readChaos(name, given, options);
+    const { duration, abortWhen } = terms;
     const value = encodePatch(chaos, `pipelines.${name}.chaos`);
     const lasts = duration === Infinity ? 'while read' : duration;
-    await this.write(() => {
+    await this.write((snapshot) => {
       runtime.check({ chaos: new Map(runtime.sources.chaos).set(name, readStored(name, value)) });
-      return [{ field: fieldOf('chaos', name), value, lasts }];
+      const note = abortWhen
+        ? [noteChange(name, { abortWhen }, lasts)]
+        : noteRemoval(snapshot, name);
+      return [{ field: fieldOf('chaos', name), value, lasts }, ...note];
     });
     runtime.overrides.warnIfStopped(name);
+  }
+
+  /** Ends the chaos of that entry on the other replicas too, as soon as the store can be reached. */
+  abortChaos(name: string, id: string): void {
+    this.aborted.set(name, id);
+    void detached(() => this.refresh());
   }
 
   reset(name: string): Promise<void> {
     const { runtime } = this;
     const kinds = ['update', 'chaos'] as const;
-    return this.write(() => {
+    return this.write((snapshot) => {
       if (kinds.every((kind) => this.sync.valueOf(kind, name) === OFF)) runtime.get(name);
       const { updates, chaos } = runtime.sources;
       runtime.check({ updates: without(updates, name), chaos: without(chaos, name) });
-      return kinds.map((kind) => takenBack(kind, name));
+      return [...kinds.map((kind) => takenBack(kind, name)), ...noteRemoval(snapshot, name)];
     });
   }
 
@@ -179,10 +192,21 @@ export class Fleet {
   private async readAndRepair(): Promise<void> {
     let snapshot = await this.follow(() => this.store.read());
     for (let round = 0; round < MAX_REPAIRS; round++) {
-      const repairs = this.ledger.repairs(snapshot);
+      const aborts = this.abortsDue(snapshot);
+      const repairs = aborts.length > 0 ? aborts : this.ledger.repairs(snapshot);
       if (repairs.length === 0) return;
       snapshot = await this.follow(() => this.store.write(randomUUID(), repairs));
     }
+  }
+
+  private abortsDue({ entries }: ControlSnapshot): ControlChange[] {
+    return [...this.aborted].flatMap(([name, id]) => {
+      const change = { ...takenBack('chaos', name), expected: id };
+      if (entries.get(change.field)?.id === id)
+        return [change, noteChange(name, { aborted: true }, 0)];
+      this.aborted.delete(name);
+      return [];
+    });
   }
 
   private async follow(ask: () => Promise<ControlSnapshot>, id?: string): Promise<ControlSnapshot> {

@@ -1,27 +1,17 @@
 import { normalise } from '../../config/normalise.js';
 import { configError, type ConfigProblem, ResilienceConfigError } from '../../core/errors.js';
 import { check } from '../../core/schema/check.js';
-import * as field from '../../core/schema/fields.js';
 import { merge } from '../../core/schema/merge.js';
-import { section } from '../../core/schema/section.js';
-import { scheduleInBackground } from '../../core/time/clock.js';
 import { show } from '../../core/util/show.js';
 import { isPlainObject } from '../../core/util/values.js';
 import { definitionSchema } from '../../pipeline/define/definition.js';
 import { closeCircuits, isolateCircuits } from '../../pipeline/run/circuits.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { quote } from '../telemetry/text.js';
-
-const chaosTermsSchema = section({ duration: field.duration.optional() });
+import { type ChaosTerms, chaosTermsSchema } from './chaos-terms.js';
 
 /** The highest-priority source of configuration: what `ResilienceControl` has changed. */
 export class Overrides {
-  /** For chaos that ends by itself: when, by the application's clock. */
-  readonly chaosEnds = new Map<string, { at: number; cancel(): void }>();
-
-  constructor(private readonly runtime: Runtime) {
-    runtime.services.lifetime.subscribe(() => this.chaosEnds.forEach((end) => end.cancel()));
-  }
+  constructor(private readonly runtime: Runtime) {}
 
   isolate(name: string): void {
     isolateCircuits(this.runtime.get(name).engine);
@@ -33,6 +23,7 @@ export class Overrides {
 
   setChaosStopped(stopped: boolean): void {
     this.runtime.chaos.setStopped(stopped);
+    this.runtime.experiments.gateChanged();
   }
 
   update(name: string, patch: unknown): void {
@@ -42,15 +33,15 @@ export class Overrides {
     runtime.reload({ updates: new Map(updates).set(name, merged) });
   }
 
-  setChaos(name: string, given: unknown, terms: unknown): void {
+  setChaos(name: string, given: unknown, options: unknown): void {
     const { runtime } = this;
-    const { chaos, duration } = this.readChaos(name, given, terms);
+    const { chaos, terms } = this.readChaos(name, given, options);
     runtime.reload({ chaos: new Map(runtime.sources.chaos).set(name, chaos) });
-    this.endChaosAfter(name, duration);
+    runtime.experiments.begin(name, terms);
     this.warnIfStopped(name);
   }
 
-  readChaos(name: string, chaos: unknown, terms: unknown): { chaos: unknown; duration: number } {
+  readChaos(name: string, chaos: unknown, options: unknown): { chaos: unknown; terms: ChaosTerms } {
     if (!this.runtime.chaos.allowed && chaos !== false) {
       throw configError(
         'setChaos',
@@ -58,14 +49,15 @@ export class Overrides {
       );
     }
     const problems: ConfigProblem[] = [];
-    const given = normalise(chaosTermsSchema, terms, 'setChaos', problems);
-    const { duration = Infinity } = check(chaosTermsSchema, given, 'setChaos', problems) ?? {};
+    const given = normalise(chaosTermsSchema, options, 'setChaos', problems);
+    const { duration = Infinity, abortWhen } =
+      check(chaosTermsSchema, given, 'setChaos', problems) ?? {};
     if (chaos === undefined || chaos === null) {
       const message = `expected chaos options, or false, found ${show(chaos)}`;
       problems.push({ path: 'setChaos', message });
     }
     if (problems.length > 0) throw new ResilienceConfigError(problems);
-    return { chaos: this.read(name, { chaos }).chaos, duration };
+    return { chaos: this.read(name, { chaos }).chaos, terms: { duration, abortWhen } };
   }
 
   warnIfStopped(name: string): void {
@@ -81,7 +73,7 @@ export class Overrides {
     const { updates, chaos } = this.runtime.sources;
     if (!updates.has(name) && !chaos.has(name)) this.runtime.get(name);
     this.runtime.reload({ updates: without(updates, name), chaos: without(chaos, name) });
-    this.endChaosAfter(name, Infinity);
+    this.runtime.experiments.end(name, 'reset');
   }
 
   read(name: string, patch: unknown): Record<string, unknown> {
@@ -94,23 +86,6 @@ export class Overrides {
     if (problems.length > 0) throw new ResilienceConfigError(problems);
     if (isPlainObject(options)) return options;
     throw configError(path, `expected an object of options to change, found ${show(patch)}`);
-  }
-
-  endChaosAfter(name: string, ms: number): void {
-    const { runtime } = this;
-    const { clock } = runtime.services;
-    this.chaosEnds.get(name)?.cancel();
-    this.chaosEnds.delete(name);
-    if (ms === Infinity) return;
-    const end = (): void => {
-      this.chaosEnds.delete(name);
-      runtime.log.write('Information', `The time for chaos is over: pipeline=${quote(name)}`);
-      runtime.tryReload({ chaos: without(runtime.sources.chaos, name) });
-    };
-    this.chaosEnds.set(name, {
-      at: clock.now() + ms,
-      cancel: scheduleInBackground(clock, end, ms),
-    });
   }
 }
 

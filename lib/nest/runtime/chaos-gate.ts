@@ -21,6 +21,7 @@ export class ModuleChaosGate implements ChaosGate {
   constructor(
     private readonly options: ChaosGateOptions,
     modules: ModulesContainer,
+    readonly ceilingOf: (pipeline: string | undefined, kind: string) => number,
   ) {
     const { enabled, manager, seed } = options;
     this.open = this.allowed = enabled ?? manager !== undefined;

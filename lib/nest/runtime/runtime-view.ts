@@ -10,7 +10,7 @@ import { circuitStateOf, isCutOff } from '../../pipeline/run/circuits.js';
 import type { RunningStrategy } from '../../pipeline/run/engine.js';
 import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
 import type { Runtime } from './runtime.js';
-import { pipelinesUsedBy } from './used-pipelines.js';
+import { pipelinesUsedBy, resolvedBehind } from './used-pipelines.js';
 
 /** Answers adapters' questions from the runtime's present state. */
 export class RuntimeView implements AppView {
@@ -71,12 +71,8 @@ export class RuntimeView implements AppView {
     return [...new Set(all)].map((strategy) => this.strategyView(strategy));
   }
 
-  pipelinesUsedBy({ pipeline = '', operationKey = '' }: ResilienceEvent): readonly string[] {
-    const { registry } = this.runtime;
-    // A method that only names another pipeline reports under that name, but may use just a part of
-    // it.
-    const method = registry.find(operationKey);
-    const resolved = method?.label === pipeline ? method : registry.find(pipeline);
+  pipelinesUsedBy(event: ResilienceEvent): readonly string[] {
+    const resolved = resolvedBehind(event, this.runtime.registry);
     return resolved ? pipelinesUsedBy(resolved, this.runtime.registry) : [];
   }
 
@@ -112,10 +108,13 @@ export class RuntimeView implements AppView {
     this.runtime.log.report(what, error);
   }
 
-  private pipelineView({ declared: { name }, engine }: ResolvedPipeline): PipelineView {
-    const { watch } = this.runtime;
+  private pipelineView({ declared, engine }: ResolvedPipeline): PipelineView {
+    const { name } = declared;
+    const { watch, experiments } = this.runtime;
     return {
       name,
+      takesChaos: !declared.borrowed?.has('chaos'),
+      chaosResult: experiments.results.get(name),
       get traffic() {
         return watch.meter.trafficOf(name);
       },
@@ -132,14 +131,21 @@ export class RuntimeView implements AppView {
 
   private strategyView(strategy: RunningStrategy): StrategyView {
     const { id, kind, name, options, isCustom, traits, owner, instance } = strategy;
+    const { chaos, experiments } = this.runtime;
+    const set = traits.injects && experiments.standing.get(owner.name ?? '');
+    const injects = traits.injects?.map(({ kind, rate }) => ({
+      kind,
+      rate: rate && Math.min(rate, chaos.ceilingOf(owner.name, kind)),
+    }));
     return {
       kind,
       name,
       options,
       isCustom,
-      traits,
+      traits: injects ? { ...traits, injects } : traits,
       owner,
-      chaosEnd: traits.injects && this.runtime.overrides.chaosEnds.get(owner.name ?? ''),
+      chaosEnd: set?.end,
+      abortWhen: set?.terms.abortWhen,
       state: stateOf(instance),
       partitions: () =>
         [...owner.partitions.table].flatMap(({ key, instances }) => {

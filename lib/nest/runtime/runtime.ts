@@ -14,6 +14,8 @@ import { systemClock } from '../../core/time/clock.js';
 import { isObject } from '../../core/util/values.js';
 import type { Pipeline } from '../../pipeline/pipeline.js';
 import { Registry } from '../../pipeline/resolve/registry.js';
+import { rateCeilingOf } from '../control/chaos-reach.js';
+import { Experiments } from '../control/experiments.js';
 import { Fleet } from '../control/fleet.js';
 import { Overrides } from '../control/overrides.js';
 import { providersOf } from '../discovery.js';
@@ -47,7 +49,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   readonly services: Services;
   readonly registry: Registry;
   readonly chaos: ModuleChaosGate;
-  readonly overrides: Overrides;
+  readonly overrides = new Overrides(this);
+  readonly experiments: Experiments;
   /** Takes the place of `overrides` when there is a store. */
   readonly fleet: Fleet | undefined;
   readonly view: AppView = new RuntimeView(this);
@@ -83,14 +86,16 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     const silent = isObject(config.options) && config.options.telemetry === false;
     if (!silent) this.log.listenTo(events);
     this.sources = config.sources;
-    this.chaos = new ModuleChaosGate(settings.chaos ?? {}, modules);
+    this.chaos = new ModuleChaosGate(settings.chaos ?? {}, modules, (name, kind) =>
+      rateCeilingOf(this, name, kind),
+    );
     const cacheStores = new CacheStores(modules, testHooks, () => this.phase === 'running');
     this.cacheStores = cacheStores;
     this.services = createServices(
       { clock, random, events, chaos: this.chaos, cacheStores },
       store,
     );
-    this.overrides = new Overrides(this);
+    this.experiments = new Experiments(this);
     this.fleet = this.services.store && new Fleet(this, this.services.store);
     this.registry = new Registry(
       this.services,

@@ -29,6 +29,10 @@ export interface CheckedPipeline extends PipelineSettings {
   readonly parts: readonly (
     CheckedStrategy | { readonly include: string | Engine; readonly path: string }
   )[];
+  /** What a builder's `addChaos` calls were given, by the strategy's id. */
+  readonly chaosOptions?: ReadonlyMap<string, unknown>;
+  /** For a builder with patched chaos: what the builder made, and what was laid over it. */
+  readonly patched?: { readonly built: CheckedPipeline; readonly patches: readonly unknown[] };
 }
 
 /**
@@ -56,7 +60,7 @@ export function checkOptionsObject(
 }
 
 /** Compares literals by content, and by identity all else and users' values below `depth`. */
-function same(a: unknown, b: unknown, depth = 8): boolean {
+export function same(a: unknown, b: unknown, depth = 8): boolean {
   if (Object.is(a, b)) return true;
   const comparable = Array.isArray(a) ? Array.isArray(b) : isPlainObject(a) && isPlainObject(b);
   if (!comparable || depth === 0) return false;

@@ -3,6 +3,7 @@ import { merge } from '../../core/schema/merge.js';
 import { show } from '../../core/util/show.js';
 import { suggest } from '../../core/util/suggest.js';
 import { isPlainObject } from '../../core/util/values.js';
+import { isChaosPatch } from '../define/builder-chaos.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { definitionSchema } from '../define/definition.js';
 
@@ -34,8 +35,9 @@ export class Inheritance {
 
   private fold(declared: DeclaredPipeline): unknown {
     const { definition, patches = [], path } = declared;
-    if (typeof definition === 'function' && patches.length > 0) {
-      const message = 'is a builder function, which cannot be patched; define it as an object';
+    if (typeof definition === 'function' && !patches.every(isChaosPatch)) {
+      const message =
+        'is a builder function, which cannot be patched, except with chaos; define it as an object';
       this.problems.push({ path, message });
     }
     if (!isPlainObject(definition)) return definition;
@@ -63,7 +65,8 @@ export class Inheritance {
   }
 }
 
-function parentName({ definition, patches = [] }: DeclaredPipeline): string | undefined {
+/** The name in its `extends`, which a patch may have changed. */
+export function parentName({ definition, patches = [] }: DeclaredPipeline): string | undefined {
   const sources = [definition, ...patches].filter(isPlainObject);
   const name = sources.findLast((source) => source.extends !== undefined)?.extends;
   return typeof name === 'string' ? name : undefined;

@@ -3,6 +3,7 @@ import { isDurationText } from '../../core/time/duration.js';
 import { show } from '../../core/util/show.js';
 import { checkDefinition } from '../create-pipeline.js';
 import { durationAdvice, isTimeout } from '../define/bare-durations.js';
+import { withPatchedChaos } from '../define/builder-chaos.js';
 import { type CheckedPipeline, pipelineSettingsOf } from '../define/checked-pipeline.js';
 import { type DeclaredPipeline, withoutYielded } from '../define/declared-pipeline.js';
 import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
@@ -114,7 +115,10 @@ export class Resolver implements Findings {
     const definition = borrowsAll ? {} : this.inheritance.definitionOf(declared);
     const previous = this.current.resolvedOf(declared.name)?.checked;
     const found: ConfigProblem[] = [];
-    const checked = checkDefinition(definition, declared.path, found, previous);
+    let checked = checkDefinition(definition, declared.path, found, previous);
+    if (checked && typeof definition === 'function') {
+      checked = withPatchedChaos(checked, declared, found, previous);
+    }
 
     // Report an inherited problem only once, on the ancestor that has it.
     const parent = this.inheritance.parentOf(declared);

@@ -32,7 +32,8 @@ class Chaos implements StrategyInstance {
       const { enabled = settings.enabled, injectionRate = settings.injectionRate } =
         injection.trigger;
       if (!(await valueOf(enabled, args))) continue;
-      const rate = managedRate ?? (await valueOf(injectionRate, args));
+      const wanted = managedRate ?? (await valueOf(injectionRate, args));
+      const rate = Math.min(wanted, gate.ceilingOf?.(host.pipeline, injection.kind) ?? 1);
       context.throwIfAborted();
       if (!gate.open || !(args.random() < rate)) continue;
       const outcome = await injection.inject(args);

@@ -20,6 +20,7 @@ type Arguments = ChaosArguments & { readonly context: Context };
 
 /** One kind of chaos. An outcome from `inject` stands in for the attempt. */
 export interface Injection {
+  readonly kind: string;
   readonly trigger: ChaosTrigger;
   inject(args: Arguments): Promise<Outcome | void>;
 }
@@ -58,6 +59,7 @@ function latency(
   const delay = (picker(own?.choices) ?? own?.delay) as ChaosLatencyOptions['delay'];
   return (
     own && {
+      kind: 'latency',
       trigger: own,
       async inject(args) {
         const { context } = args;
@@ -78,6 +80,7 @@ function fault({ fault: own, onFaultInjected }: ChaosSettings, host: Host): Inje
   const error = picker(choices) ?? errorSource(own?.error ?? own);
   return (
     own && {
+      kind: 'fault',
       trigger: own,
       async inject(args) {
         const { context } = args;
@@ -98,6 +101,7 @@ function outcome(
   const source = picker(own?.choices) ?? retain(own?.result);
   return (
     own && {
+      kind: 'outcome',
       trigger: own,
       async inject(args) {
         const { context } = args;
@@ -118,6 +122,7 @@ function behavior(
 ): Injection | undefined {
   return (
     own && {
+      kind: 'behavior',
       trigger: own,
       async inject(args) {
         const { context } = args;

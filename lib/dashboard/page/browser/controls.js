@@ -43,6 +43,7 @@ const PROPOSALS = {
       pipeline,
       rate: input('rate').valueAsNumber / 100,
       duration: input('duration').valueAsNumber * 1000,
+      abortWhen: abortTerms(),
       ...(kind.value === 'latency'
         ? { kind: 'latency', latency: input('latency').valueAsNumber }
         : { kind: 'fault' }),
@@ -63,6 +64,14 @@ const PROPOSALS = {
           action: () => ({ action: 'stopChaos' }),
         },
 };
+
+function abortTerms() {
+  if (input('abort-ratio').value === '') return undefined;
+  return {
+    failureRatio: input('abort-ratio').valueAsNumber / 100,
+    minimumThroughput: input('abort-calls').valueAsNumber,
+  };
+}
 
 /** @type {Proposal | undefined} */
 let pending;
@@ -119,6 +128,10 @@ export function installControls() {
   }
   input('duration').max = String(MAX_CHAOS_DURATION / 1000);
   kind.addEventListener('change', () => (input('latency').disabled = kind.value !== 'latency'));
+  input('abort-ratio').addEventListener(
+    'input',
+    () => (input('abort-calls').disabled = !abortTerms()),
+  );
   byId('cancel').addEventListener('click', () => dialog.close());
   byId('form').addEventListener('submit', submit);
 

@@ -3,6 +3,7 @@ import { drawCharts } from './charts.js';
 import { showDiagnosis } from './diagnosis.js';
 import { byId, html, setAttribute, setText, showItems } from './dom.js';
 import { showEvents } from './events.js';
+import { showExperiment } from './experiment.js';
 import { merge, model } from './model.js';
 import { selected } from './selection.js';
 import { fetchDetail } from './server.js';
@@ -34,6 +35,7 @@ export function showDetail() {
 
   const known = detail?.name === name && detail?.replica === model.replica ? detail : undefined;
   showDiagnosis(pipeline, known);
+  showExperiment(status.chaosResult);
   showItems(byId('strategies'), known?.strategies ?? [], drawStrategy);
   showItems(byId('methods'), known?.methods ?? [], drawMethod);
   showEvents(byId('events'), known?.events ?? [], 'operationKey');

@@ -133,9 +133,11 @@ function describeTraffic({ inFlight, queue, since }, now) {
  * @param {ChaosStatus} chaos
  * @param {number} now
  */
-function describeChaos({ injections, endsAt }, now) {
+function describeChaos({ injections, endsAt, abortWhen }, now) {
   const kinds = injections.map(({ kind, rate }) =>
     rate === undefined ? kind : `${kind} ${percent(rate)}`,
   );
-  return `chaos: ${kinds.join(', ')}${endsAt ? ` for ${span(endsAt - now)} more` : ''}`;
+  const lasts = endsAt ? ` for ${span(endsAt - now)} more` : '';
+  const until = abortWhen ? `, unless ${percent(abortWhen.failureRatio)} of calls fail` : '';
+  return `chaos: ${kinds.join(', ')}${lasts}${until}`;
 }

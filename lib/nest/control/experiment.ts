@@ -1,0 +1,43 @@
+import type { CallFigures, ResilienceEventData } from '../../core/events/events.js';
+import { RollingWindow } from '../../core/limits/rolling-window.js';
+import { CallTally } from './call-tally.js';
+import type { ChaosTerms } from './chaos-terms.js';
+
+export type ExperimentResult = ResilienceEventData['OnChaosEnded'];
+
+/** Judged beside the whole experiment, whose early successes would hide a late collapse. */
+const RECENT = 10_000;
+
+/** One stretch of an operator's chaos in one pipeline, and what callers got during it. */
+export class Experiment {
+  private readonly all = new CallTally();
+  private readonly recent = new RollingWindow(RECENT);
+
+  constructor(
+    readonly startedAt: number,
+    readonly before: CallFigures | undefined,
+    private readonly abortWhen: ChaosTerms['abortWhen'],
+  ) {}
+
+  get mustAbort(): boolean {
+    const { abortWhen, all, recent } = this;
+    if (!abortWhen) return false;
+    const isTooMany = (failures: number, calls: number): boolean =>
+      calls >= abortWhen.minimumThroughput && failures / calls >= abortWhen.failureRatio;
+    return isTooMany(all.failures, all.calls) || isTooMany(recent.marked, recent.total);
+  }
+
+  add(now: number, duration: number, failed: boolean): void {
+    this.all.add(duration, failed);
+    this.recent.add(now, failed);
+  }
+
+  resultAt(now: number, reason: ExperimentResult['reason']): ExperimentResult {
+    return {
+      reason,
+      duration: now - this.startedAt,
+      before: this.before,
+      during: this.all.figures,
+    };
+  }
+}

@@ -1,0 +1,133 @@
+import type { CallFigures, ResilienceEvent } from '../../core/events/events.js';
+import { isFailing, verdictOnCall } from '../../core/failure/verdict.js';
+import { Host } from '../../core/host.js';
+import { scheduleInBackground } from '../../core/time/clock.js';
+import { roughTime } from '../../core/time/rough-time.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { resolvedBehind } from '../runtime/used-pipelines.js';
+import { quote } from '../telemetry/text.js';
+import { RecentCalls } from './call-tally.js';
+import { chaosSourcesOf } from './chaos-reach.js';
+import type { ChaosTerms } from './chaos-terms.js';
+import { Experiment, type ExperimentResult } from './experiment.js';
+import { without } from './overrides.js';
+
+type Reason = ExperimentResult['reason'];
+
+/** A `setChaos` that is in force. */
+interface Standing {
+  readonly terms: ChaosTerms;
+  /** When it ends by itself, by the application's clock. */
+  readonly end: { readonly at: number; cancel(): void } | undefined;
+  /** Absent while it injects nothing: all chaos is stopped, or it only turns chaos off. */
+  experiment?: Experiment | undefined;
+}
+
+/** Follows each `setChaos` to its end, ends it when its terms say so, and reports what it did. */
+export class Experiments {
+  readonly standing = new Map<string, Standing>();
+  /** The latest result of each pipeline, with the time of its end. */
+  readonly results = new Map<string, ExperimentResult & { readonly endedAt: number }>();
+  private readonly baselines = new Map<string, RecentCalls>();
+
+  constructor(private readonly runtime: Runtime) {
+    const { events, lifetime } = runtime.services;
+    // Chaos can begin at any moment, and its result needs the calls from before.
+    if (runtime.chaos.allowed) events.subscribe((event) => this.count(event));
+    lifetime.subscribe(() => this.standing.forEach(({ end }) => end?.cancel()));
+  }
+
+  /** To be called once the chaos is among the runtime's sources. */
+  begin(name: string, terms: ChaosTerms): void {
+    const { clock } = this.runtime.services;
+    const { duration } = terms;
+    const expire = (): void => {
+      this.runtime.log.write('Information', `The time for chaos is over: pipeline=${quote(name)}`);
+      this.takeBack(name, 'expired');
+    };
+    const end =
+      duration === Infinity
+        ? undefined
+        : { at: clock.now() + duration, cancel: scheduleInBackground(clock, expire, duration) };
+    const replaced = this.standing.get(name);
+    const standing = { terms, end };
+    this.standing.set(name, standing);
+    // Straight after other chaos there are no undisturbed calls, so its baseline serves again.
+    this.start(name, standing, replaced?.experiment?.before);
+    this.close(name, replaced, 'replaced');
+  }
+
+  /** To be called once the chaos is gone from the runtime's sources. */
+  end(name: string, reason: Reason): void {
+    const standing = this.standing.get(name);
+    this.standing.delete(name);
+    this.close(name, standing, reason);
+  }
+
+  /** Stopping all chaos ends each experiment, and resuming starts a new one on the same terms. */
+  gateChanged(): void {
+    for (const [name, standing] of [...this.standing]) {
+      if (this.runtime.chaos.open) this.start(name, standing);
+      else this.report(name, standing, 'stopped');
+    }
+  }
+
+  private start(name: string, standing: Standing, before?: CallFigures): void {
+    const { chaos, sources, services } = this.runtime;
+    if (standing.experiment || !chaos.open || !sources.chaos.get(name)) return;
+    const now = services.clock.now();
+    before ??= this.baselines.get(name)?.figuresAt(now);
+    standing.experiment = new Experiment(now, before, standing.terms.abortWhen);
+  }
+
+  private close(name: string, standing: Standing | undefined, reason: Reason): void {
+    standing?.end?.cancel();
+    if (standing) this.report(name, standing, reason);
+  }
+
+  private report(name: string, standing: Standing, reason: Reason): void {
+    const { services } = this.runtime;
+    const endedAt = services.clock.now();
+    const result = standing.experiment?.resultAt(endedAt, reason);
+    standing.experiment = undefined;
+    if (!result) return;
+    this.results.set(name, { ...result, endedAt });
+    const severity = reason === 'aborted' ? 'Warning' : 'Information';
+    new Host(services, name).emit('OnChaosEnded', severity, undefined, result);
+  }
+
+  private takeBack(name: string, reason: Reason): void {
+    const { runtime } = this;
+    const standing = this.standing.get(name);
+    // Forgotten first, since a listener of the reload may already set new chaos.
+    this.standing.delete(name);
+    runtime.tryReload({ chaos: without(runtime.sources.chaos, name) });
+    this.close(name, standing, reason);
+  }
+
+  private count(event: ResilienceEvent): void {
+    if (event.name !== 'PipelineExecuted') return;
+    const { registry, services } = this.runtime;
+    const resolved = resolvedBehind(event, registry);
+    const verdict = verdictOnCall(event.outcome, event.context);
+    if (!resolved || verdict === 'aborted') return;
+    for (const name of chaosSourcesOf(resolved, registry)) {
+      this.add(name, roughTime(services.clock), event.duration, isFailing(verdict));
+    }
+  }
+
+  private add(name: string, now: number, duration: number, failed: boolean): void {
+    const { experiment, terms } = this.standing.get(name) ?? {};
+    if (experiment) {
+      experiment.add(now, duration, failed);
+      if (!experiment.mustAbort) return;
+      if (terms?.id !== undefined) this.runtime.fleet?.abortChaos(name, terms.id);
+      return this.takeBack(name, 'aborted');
+    }
+    // A call that began during the last experiment may have met its chaos.
+    if (now - duration < (this.results.get(name)?.endedAt ?? -Infinity)) return;
+    let baseline = this.baselines.get(name);
+    if (!baseline) this.baselines.set(name, (baseline = new RecentCalls()));
+    baseline.add(now, duration, failed);
+  }
+}
