@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { MemoryStore, PipelineProvider } from 'nestjs-resilience-pipelines';
 import { ResilienceOtelModule } from 'nestjs-resilience-pipelines/otel';
+import { hang } from '../support/calls.js';
 import { flush } from '../support/clock.js';
 import { temporaryFolder } from '../support/folder.js';
 import { useLostStore } from '../support/lost-store.js';
@@ -171,5 +172,32 @@ eachStore("a shared limit's use", ({ replica }) => {
     const limit = await limitOf(reader);
     for (const end of running) end();
     expect(limit).toEqual([1, 4]);
+  });
+});
+
+eachStore("a shared limit's queue", ({ replica }) => {
+  it.each([
+    ['bulkhead', {}],
+    ['rateLimiter', { window: '1h' }],
+  ])('of a %s leaves out calls that only wait for the store to answer', async (kind, options) => {
+    const reader = new Reader();
+    const pipelines = {
+      pay: { [kind]: { permitLimit: 2, queueLimit: 9, shared: true, ...options } },
+    };
+    const otel = ResilienceOtelModule.forRoot({ meterProvider: reader.provider });
+    const pay = (await replica({ pipelines }, [], [otel])).get(PipelineProvider).get('pay');
+    const caller = new AbortController();
+    const call = () => void pay.executeOutcome(hang, { signal: caller.signal });
+    const queued = () => valueOf(reader, 'resilience.queue.length');
+
+    try {
+      [1, 2].forEach(call);
+      expect(await queued()).toBe(0);
+
+      [1, 2, 3].forEach(call);
+      await until(async () => (await queued()) === 3);
+    } finally {
+      caller.abort();
+    }
   });
 });

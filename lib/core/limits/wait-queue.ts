@@ -150,6 +150,10 @@ export class WaitQueue {
     this.onBusy?.(false);
   }
 
+  protected get firstTicket(): number | undefined {
+    return this.waiters.first?.ticket;
+  }
+
   protected get shut(): boolean {
     return this.host.services.lifetime.closed;
   }

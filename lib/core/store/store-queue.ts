@@ -17,6 +17,9 @@ export function storeOf({ services: { store }, pipeline }: Host): StoreSession {
  * `queueLimit` is applied only once the answer shows that there are too few permits.
  */
 export class StoreQueue extends WaitQueue {
+  /** The last ticket for which there were too few permits. */
+  private shortUpTo = 0;
+
   /** @param isShort Whether the store has said that those in the queue must wait. */
   constructor(
     host: Host,
@@ -26,6 +29,15 @@ export class StoreQueue extends WaitQueue {
     super(host, (busy) => {
       if (!busy) onEmpty();
     });
+  }
+
+  /** The calls that wait for a permit. In healthy traffic some always wait for an answer alone. */
+  get backlog(): number {
+    return this.isShort() || (this.firstTicket ?? Infinity) <= this.shortUpTo ? this.size : 0;
+  }
+
+  override get waitingSince(): number | undefined {
+    return this.backlog > 0 ? super.waitingSince : undefined;
   }
 
   /** The queue limit in force: 0 during shutdown, when calls wait only for the store's answer. */
@@ -39,7 +51,8 @@ export class StoreQueue extends WaitQueue {
   }
 
   /** Refuses the calls, of those with tickets up to `lastTicket`, for which there is no room. */
-  refuseExcess(settings: QueueSettings, lastTicket?: number): void {
+  refuseExcess(settings: QueueSettings, lastTicket = this.joined): void {
+    this.shortUpTo = lastTicket;
     this.refuseBeyond(this.limitUnder(settings), this.noRoom, lastTicket);
   }
 

@@ -88,7 +88,7 @@ class SharedBulkhead extends Bulkhead {
   }
 
   protected override get queued(): number {
-    return super.queued + this.shared.queue.size;
+    return super.queued + this.shared.queue.backlog;
   }
 
   override execute(next: Next<Context>, context: Context): Promise<unknown> {

@@ -90,7 +90,7 @@ class SharedRateLimiter extends RateLimiter {
   }
 
   protected override get queued(): number {
-    return super.queued + this.shared.queue.size;
+    return super.queued + this.shared.queue.backlog;
   }
 
   override execute(next: Next<Context>, context: Context): Promise<unknown> {
