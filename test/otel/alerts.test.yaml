@@ -132,8 +132,11 @@ tests:
     interval: 1m
     input_series:
       - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false"}
-        values: 0+60x20
-      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true"}
+        values: 0+50x20
+      # Matches both selectors of the rule, and must count once.
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true", attempt_verdict="mistake"}
+        values: 0+10x20
+      - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="true", exception_type="Error"}
         values: 0+10x20
       - series: resilience_polly_strategy_attempt_duration_count{job="shop", pipeline_name="bad", attempt_handled="false", attempt_verdict="failure"}
         values: 0+10x20
@@ -150,7 +153,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: { job: shop, pipeline_name: bad, severity: warning }
-            exp_annotations: { summary: 40% of the attempts of bad fail. }
+            exp_annotations: { summary: 50% of the attempts of bad fail. }
 
   - name: a store that stays away, one that comes and goes, and a failover
     interval: 30s
