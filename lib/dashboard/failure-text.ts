@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { errorsIn, wrappedErrors } from '../core/failure/causes.js';
-import { describeError } from '../core/failure/describe-error.js';
+import { describeError, describeFacts, factsOf } from '../core/failure/describe-error.js';
 import { read } from '../core/failure/read.js';
 import { statusOfResult } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
@@ -19,8 +19,11 @@ export function statusText(status: number | undefined): FailureText | undefined 
 
 export function errorText(error: unknown, length?: number): FailureText {
   const cause = rootCauseOf(error);
+  const facts = factsOf(error);
+  // The cause has a line of its own, so its code need not be said twice.
+  const causeCode = facts.causeCode === read(cause, 'code') ? undefined : facts.causeCode;
   return {
-    message: truncate(describeError(error), length),
+    message: truncate(describeFacts({ ...facts, causeCode }), length),
     cause: cause && truncate(describeError(cause)),
   };
 }

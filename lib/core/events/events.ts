@@ -86,5 +86,5 @@ export const DURATION_FIELDS = {
   breakDuration: 'for',
   retryAfter: 'retry after',
   latency: 'adds',
-  age: 'aged',
+  age: 'oldest',
 };

@@ -38,7 +38,10 @@ export function factsOf(error: unknown): ErrorFacts {
 
 /** An error's facts on one line, as in `TypeError (cause ECONNREFUSED): fetch failed`. */
 export function describeError(error: unknown): string {
-  const { type, message, code, status, causeCode } = factsOf(error);
+  return describeFacts(factsOf(error));
+}
+
+export function describeFacts({ type, message, code, status, causeCode }: ErrorFacts): string {
   if (type === undefined) return message ?? '';
   const own = status?.toString() ?? code;
   const tags = [own, causeCode !== own && causeCode && `cause ${causeCode}`].filter(Boolean);

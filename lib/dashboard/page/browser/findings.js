@@ -9,7 +9,10 @@ import { model } from './model.js';
  * A time on the application's clock, as `12:00:05 (30 s ago)`.
  * @param {number} at
  */
-export const moment = (at) => `${clock(model.epoch + at)} (${span(model.now - at)} ago)`;
+export function moment(at) {
+  const age = model.now - at;
+  return `${clock(model.epoch + at)} (${age < 1000 ? 'just now' : `${span(age)} ago`})`;
+}
 
 /** @param {FailureText} failure */
 export function drawFailure({ message, cause }) {
