@@ -21,7 +21,7 @@ export function seriesOf(exposition: string): Map<string, number> {
 }
 
 /**
- * Has promtool check that exactly these alerts fire after twenty minutes, in each of which the
+ * Has promtool check that exactly these alerts fire within twenty minutes, in each of which the
  * application does what it did between the two scrapes.
  */
 export async function expectAlerts(promtool: string, [before, after], alerts: readonly string[]) {
@@ -31,7 +31,7 @@ export async function expectAlerts(promtool: string, [before, after], alerts: re
     return { series, values: `${value.toFixed(3)}+${step.toFixed(3)}x${MINUTES}` };
   });
   const firing = {
-    expr: 'group by (alertname) (ALERTS{alertstate="firing"})',
+    expr: `group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[${MINUTES}m]))`,
     eval_time: `${MINUTES}m`,
     exp_samples: alerts.map((name) => ({ labels: `{alertname="${name}"}`, value: 1 })),
   };
