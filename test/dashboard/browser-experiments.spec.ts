@@ -20,7 +20,7 @@ describeInBrowser("the dashboard's chaos experiments", () => {
 
     await press(page, 'Start chaos');
     await page.getByLabel('Share of calls').fill('100');
-    await page.getByLabel('Abort when').fill('25');
+    await page.getByLabel('Abort at').fill('25');
     await page.getByLabel('Judge by').fill('5');
     await confirm(page);
     await see(page, '#story', 'unless 25% of calls fail');

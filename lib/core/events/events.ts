@@ -105,7 +105,7 @@ export const DURATION_FIELDS = {
   breakDuration: 'for',
   retryAfter: 'retry after',
   latency: 'adds',
-  age: 'aged',
+  age: 'oldest',
   p50: 'p50',
   p95: 'p95',
   p99: 'p99',
