@@ -20,7 +20,9 @@ export function messageOf(event: ResilienceEvent): string {
   }
   if (event.partition !== undefined) parts.push(`partition ${truncate(event.partition, 60)}`);
   if (typeof data.attemptNumber === 'number') parts.push(`attempt ${data.attemptNumber}`);
-  for (const [field, label] of Object.entries(DURATION_FIELDS)) {
+  // The age in this event is not its own, but that of the oldest call.
+  const labels = event.name === 'OnPipelineTroubled' ? { age: 'oldest' } : DURATION_FIELDS;
+  for (const [field, label] of Object.entries(labels)) {
     const ms = data[field];
     if (typeof ms === 'number' && Number.isFinite(ms))
       parts.push(`${label} ${durationText(Math.round(ms))}`);

@@ -142,6 +142,14 @@ describe('abortWhen', () => {
     expect(await faults(10)).toBe(4);
   });
 
+  it("counts calls that run into their callers' own timeouts", async () => {
+    const { control, get, ended } = await allowed({ pay: {} });
+    await control.setChaos('pay', { injectionRate: 1, latency: true }, { abortWhen });
+    const signal = AbortSignal.timeout(1);
+    await Promise.all([1, 2, 3, 4].map(() => get('pay').executeOutcome(ok, { signal })));
+    expect(ended()).toMatchObject([{ reason: 'aborted', during: { successRatio: 0 } }]);
+  });
+
   it('sees a late collapse, and failures in traffic too thin for 10 s', async () => {
     const { control, faults, clock, ended } = await allowed({ pay: {}, rare: {} });
     let enabled = false;

@@ -117,6 +117,7 @@ describe('a bad file', () => {
 
     await write(timeoutOf(2));
     expect(timeout()).toBe(2000);
+    expect(ourLogs().at(-1).message).toBe('The configuration is valid again');
   });
 
   it('is one that removes a pipeline that a decorator needs', async () => {

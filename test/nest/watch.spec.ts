@@ -114,4 +114,17 @@ describe('the watch', () => {
       expect.stringMatching(/^OnPipelineRecovered pipeline=pay/),
     ]);
   });
+
+  it("takes callers' own timeouts and our mistakes for trouble, and other aborts for none", async () => {
+    const cache = { ttl: '1s', key: () => 'key' };
+    const pipelines = { left: {}, slow: {}, wrong: { cache } };
+    const { get, events } = await running({ telemetry: { stuckAfter: '5s' }, pipelines });
+    const abortedBy = (name, signal) =>
+      Promise.all([1, 2, 3].map(() => get(name).executeOutcome(never, { signal })));
+    await abortedBy('left', AbortSignal.abort());
+    await abortedBy('slow', AbortSignal.timeout(1));
+    await inTurn(get('wrong'), 3, () => new Response());
+    await until(() => events('OnPipelineTroubled').length > 1);
+    expect(events('OnPipelineTroubled').map((it) => it.pipeline)).toEqual(['slow', 'wrong']);
+  });
 });

@@ -73,6 +73,16 @@ describeWithRedis('a chaos experiment in Redis', () => {
     expect(entry).not.toMatch(/abort|failureRatio/);
   });
 
+  it('is aborted everywhere although Redis has lost it', async () => {
+    const [a, b] = [await join(), await join()];
+    await a.control.setChaos('pay', always, { abortWhen });
+    await until(b.hasChaos);
+    await redis.admin.flushall();
+    await a.faults(3);
+    await until(() => !b.hasChaos());
+    expect(b.reasons()).toEqual(['aborted']);
+  });
+
   it('is aborted here at once while Redis is away, and elsewhere when it is back', async () => {
     const [a, b] = [await join(), await join()];
     await a.control.setChaos('pay', always, { abortWhen });

@@ -4,7 +4,7 @@ import type { Outcome } from '../outcome.js';
 
 export type Severity = 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
 
-/** What the callers of a pipeline got over some time. Calls that they aborted are left out. */
+/** What the callers of a pipeline got over some time. Calls that they aborted are left out, unless for a timeout. */
 export interface CallFigures {
   readonly calls: number;
   /** The share that did not fail, from 0 to 1. A 404 or a fallback's result is no failure. */
@@ -105,7 +105,7 @@ export const DURATION_FIELDS = {
   breakDuration: 'for',
   retryAfter: 'retry after',
   latency: 'adds',
-  age: 'oldest',
+  age: 'aged',
   p50: 'p50',
   p95: 'p95',
   p99: 'p99',

@@ -47,10 +47,10 @@ export function verdictOnCall(
 ): Verdict | 'aborted' {
   const { aborted, reason } = (context ?? {}) as Partial<Context>;
   const gaveUp = !outcome.ok && aborted && outcome.error === reason;
-  // An abort with one of our timeouts as its reason comes from an outer pipeline.
-  return gaveUp && !isInstance(reason, TimeoutRejectedError)
-    ? 'aborted'
-    : verdictOf(outcome, context);
+  if (!gaveUp) return verdictOf(outcome, context);
+  // An outer pipeline's timeout, or `AbortSignal.timeout`: the caller wanted an answer and got none.
+  if (isInstance(reason, TimeoutRejectedError)) return verdictOf(outcome, context);
+  return read(reason, 'name') === 'TimeoutError' ? 'transient' : 'aborted';
 }
 
 export function isFailing(verdict: Verdict | 'aborted'): boolean {

@@ -201,9 +201,11 @@ export class Fleet {
 
   private abortsDue({ entries }: ControlSnapshot): ControlChange[] {
     return [...this.aborted].flatMap(([name, id]) => {
-      const change = { ...takenBack('chaos', name), expected: id };
-      if (entries.get(change.field)?.id === id)
-        return [change, noteChange(name, { aborted: true }, 0)];
+      // Also if the store has lost the entry: the other replicas still follow it.
+      const expected = entries.get(fieldOf('chaos', name))?.id ?? '';
+      if (expected === id || expected === '') {
+        return [{ ...takenBack('chaos', name), expected }, noteChange(name, { aborted: true }, 0)];
+      }
       this.aborted.delete(name);
       return [];
     });

@@ -50,6 +50,7 @@ export class Overrides {
     }
     const problems: ConfigProblem[] = [];
     const given = normalise(chaosTermsSchema, options, 'setChaos', problems);
+    if (problems.length > 0) throw new ResilienceConfigError(problems);
     const { duration = Infinity, abortWhen } =
       check(chaosTermsSchema, given, 'setChaos', problems) ?? {};
     if (chaos === undefined || chaos === null) {

@@ -198,7 +198,9 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     const what = Object.keys(change).join();
     try {
       this.reload(change, source);
-      this.failedReloads.delete(what);
+      // A file that is put back as it was changes no pipeline, and so raises no `OnReload`.
+      if (this.failedReloads.delete(what))
+        this.log.write('Information', 'The configuration is valid again');
     } catch (error) {
       this.reportFailedReload(what, error);
     }

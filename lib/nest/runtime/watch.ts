@@ -59,7 +59,8 @@ export class Watch {
   private count(event: ResilienceEvent): void {
     if (event.name !== 'PipelineExecuted') return;
     const { view } = this.runtime;
-    const failed = isFailing(verdictOnCall(event.outcome, event.context));
+    const verdict = verdictOnCall(event.outcome, event.context);
+    const failed = isFailing(verdict) || verdict === 'mistake';
     for (const name of view.pipelinesUsedBy(event)) {
       let calls = this.calls.get(name);
       if (!calls) this.calls.set(name, (calls = { window: new RollingWindow(WINDOW) }));
