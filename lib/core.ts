@@ -27,6 +27,7 @@ export {
   type ShouldHandleArguments,
 } from './core/failure/failure.js';
 export type { Outcome } from './core/outcome.js';
+export { detach } from './core/propagation/ambient.js';
 export type {
   CircuitState,
   Next,

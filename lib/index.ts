@@ -29,6 +29,7 @@ export { toHttpException } from './nest/errors/to-http-exception.js';
 export type { ResilienceFeatureOptions, ResilienceModuleOptions } from './nest/module-options.js';
 export type { PipelineName, PipelineNames } from './nest/pipeline-names.js';
 export { PipelineProvider } from './nest/pipeline-provider.js';
+export type { PropagationOptions } from './nest/propagation/propagation.options.js';
 export { ResilienceControl } from './nest/resilience-control.js';
 export { ResilienceEvents } from './nest/resilience-events.js';
 export {

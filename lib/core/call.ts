@@ -4,6 +4,7 @@ import type { Context } from './context.js';
 import { requestedWaitOf } from './failure/requested-wait.js';
 import type { Verdict } from './failure/verdict.js';
 import { type Outcome, promiseOf, rejection } from './outcome.js';
+import type { Nesting } from './propagation/nesting.js';
 import { ReleasePolicy } from './results/release-policy.js';
 import type { StrategyInstance } from './strategy.js';
 
@@ -95,6 +96,8 @@ export class Call {
   lastLayer: StrategyInstance | undefined = undefined;
   /** How often the work has been started. */
   attemptsStarted = 0;
+  /** Set by the engine, where calls propagate. */
+  nesting: Nesting | undefined = undefined;
   private lazy: Lazy | undefined = undefined;
 
   constructor(

@@ -3,7 +3,7 @@
  * as when an application loads both the ESM and the CommonJS build.
  */
 export function brand(type: { prototype: Error }, name: string): void {
-  const mark = Symbol.for(`nestjs-resilience-pipelines.${name}`);
+  const mark = markOf(name);
   Object.defineProperties(type.prototype, {
     name: { value: name, writable: true, configurable: true },
     [mark]: { value: true },
@@ -16,6 +16,11 @@ export function brand(type: { prototype: Error }, name: string): void {
         : Function.prototype[Symbol.hasInstance].call(this, value);
     },
   });
+}
+
+/** The property by which `instanceof` knows the errors of a class. */
+export function markOf(name: string): symbol {
+  return Symbol.for(`nestjs-resilience-pipelines.${name}`);
 }
 
 export type ResilienceErrorCode =

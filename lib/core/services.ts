@@ -1,6 +1,7 @@
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './events/event-hub.js';
 import type { Flights } from './flights.js';
+import type { Propagation } from './propagation/propagation.js';
 import type { AppCacheStores } from './results/cache-store.js';
 import type { ResilienceStore, StoreSession } from './store/store.js';
 import { type Clock, systemClock } from './time/clock.js';
@@ -53,6 +54,8 @@ export interface Services {
   readonly events: EventHub;
   readonly chaos: ChaosGate;
   readonly lifetime: Lifetime;
+  /** `inherited` outside a module: such a pipeline does as the call or request around it does. */
+  readonly propagation: Propagation | 'inherited' | false;
   /** Running calls by engine name. Kept only while a listener asks for the events of healthy calls. */
   readonly flights: Map<string | undefined, Flights>;
   /** Absent outside a Nest application. */
@@ -71,6 +74,7 @@ export function createServices(
     events: given.events ?? new EventHub(),
     chaos: given.chaos ?? { open: true },
     lifetime: given.lifetime ?? new Lifetime(),
+    propagation: given.propagation ?? ('inherited' as const),
     cacheStores: given.cacheStores,
     flights: new Map<string | undefined, Flights>(),
     store: undefined as StoreSession | undefined,

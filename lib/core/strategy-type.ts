@@ -28,6 +28,8 @@ export interface SettingsTraits {
   readonly repeats?: boolean;
   /** It can keep a call waiting in a queue. */
   readonly queues?: boolean;
+  /** Its queue moves only when other calls end, and nothing of its own ends the wait. */
+  readonly waitsWithoutLimit?: boolean;
   /** It gives one result to several callers, which rules out streams. */
   readonly reusesResults?: boolean;
   /** It has no `key`, and so works only where calls have a default one. */

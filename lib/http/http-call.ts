@@ -48,7 +48,13 @@ class HttpCall extends Call {
     super(ignore, { signal, idempotencyKey, operationKey, partition, properties: own }, undefined);
     this.mayRetry = retry ?? true;
     const repeats = new Repeats(request.method, idempotencyKey !== undefined, client);
-    this.sender = new Sender(transport, client, repeats, bufferBody ?? client.bufferBody);
+    this.sender = new Sender(
+      transport,
+      client,
+      services.clock,
+      repeats,
+      bufferBody ?? client.bufferBody,
+    );
     this.route =
       client.endpoints &&
       new Route(client.endpoints, request, services, (error) => this.mayPassOver(error));
@@ -120,13 +126,15 @@ class HttpCall extends Call {
     this.sender.uploads.release(this.sender.sources.get(response)?.body);
   }
 
-  /** Lets the caller's signal still abort the response body after the pipeline has finished. */
+  /** Lets the caller's signal, and the call around this one, still abort the delivered body. */
   handOver(outcome: Outcome): void {
     const { transport } = this;
     const response = transport.responseOf(outcome);
     const source = response && this.sender.sources.get(response);
-    if (source && transport.bodySignal)
-      abortWhileReading(transport.bodyOf(response), transport.bodySignal, source.controller);
+    if (!source) return;
+    for (const signal of [transport.bodySignal, this.nesting?.around?.cancellation?.signal]) {
+      if (signal) abortWhileReading(transport.bodyOf(response), signal, source.controller);
+    }
   }
 
   private requestIn(context: Context): HttpRequestDetails {

@@ -19,7 +19,7 @@ export interface HttpRequestDetails extends HttpRequestInfo {
 
 /** A request that is about to be sent. */
 export interface HttpAttempt extends HttpRequestInfo {
-  /** All that this attempt will send, the token and the key included. Change them in place. */
+  /** All that this attempt will send but `x-timeout-ms`, the token and the key included. Change them in place. */
   readonly headers: Headers;
   /** As the client will be given it. A stream must be left unread. */
   readonly body: unknown;
@@ -86,6 +86,12 @@ export interface HttpResilienceOptions {
    * @default false
    */
   bufferBody?: boolean | number;
+  /**
+   * Sends the milliseconds that each attempt has left in `x-timeout-ms`: to the client's own origins
+   * (its base URL, `endpoints` and `auth.origins`; with none of those, the request's), or to those listed.
+   * @default false
+   */
+  propagate?: boolean | readonly string[];
   /** Runs before each attempt is sent, for example to sign it. @default none */
   beforeAttempt?: (attempt: HttpAttempt) => unknown;
 }

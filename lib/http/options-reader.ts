@@ -69,6 +69,18 @@ export class OptionsReader {
     return this.problems.length > 0 ? undefined : new Tokens(auth, new Set([...known, ...own]));
   }
 
+  /** @param own The client's origins. One that has none takes the origin of each request for its own. */
+  propagate(value: unknown, own: string[]): (origin: string) => boolean {
+    const path = 'options.propagate';
+    if (value === undefined || value === false) return () => false;
+    if (value === true) return (origin) => own.length === 0 || own.includes(origin);
+    if (!Array.isArray(value)) this.expected(path, 'true, false or a list of origins', value);
+    const listed = Array.isArray(value)
+      ? this.list(value, path, (it, at) => this.origin(it, at))
+      : [];
+    return (origin) => listed.includes(origin);
+  }
+
   headerName(value: unknown, path: string): void {
     if (typeof value === 'string' && !HEADER_NAME.test(value))
       this.expected(path, 'the name of a header', value);

@@ -4,6 +4,8 @@ import { causeChain } from '../core/failure/causes.js';
 import { neverConnected } from '../core/failure/network.js';
 import { read } from '../core/failure/read.js';
 import { type Outcome, outcomeOf } from '../core/outcome.js';
+import { TIMEOUT_HEADER } from '../core/propagation/headers.js';
+import type { Clock } from '../core/time/clock.js';
 import type { Awaitable } from '../core/util/values.js';
 import { type AttemptHeaders, throughHook } from './attempt-headers.js';
 import type { HttpRequestDetails } from './http.options.js';
@@ -11,6 +13,7 @@ import { isCertificateError, isLasting } from './lasting-errors.js';
 import type { Repeats } from './repeats.js';
 import { isAbsolute, originOf } from './request-info.js';
 import type { ClientSettings } from './settings.js';
+import { withTimeLeft } from './time-left.js';
 import type { Credential } from './tokens.js';
 import type { Sending, Transport } from './transport.js';
 import { Uploads } from './uploads.js';
@@ -35,6 +38,7 @@ export class Sender {
   constructor(
     private readonly transport: Transport,
     private readonly client: ClientSettings,
+    private readonly clock: Clock,
     readonly repeats: Repeats,
     bufferBody: boolean | number,
   ) {
@@ -137,11 +141,16 @@ export class Sender {
         ? { headers: { ...key, [tokens.header]: value }, secrets: [tokens.header] }
         : { headers: key, secrets: [] };
     try {
-      const headers = beforeAttempt
+      let headers = beforeAttempt
         ? await this.ask(context, () =>
             throughHook(beforeAttempt, ours, request, { body, context }),
           )
         : ours;
+      // Last, so that the time which a slow callback has taken is not promised to the server.
+      if (this.client.propagatesTo(request.url.origin)) {
+        const given = headers.headers[TIMEOUT_HEADER] ?? this.transport.header(TIMEOUT_HEADER);
+        headers = await withTimeLeft(headers, given, context, this.clock);
+      }
       context.throwIfAborted();
       return { body, headers };
     } catch (error) {

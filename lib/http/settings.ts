@@ -25,6 +25,8 @@ export interface ClientSettings {
   readonly beforeAttempt: HttpResilienceOptions['beforeAttempt'];
   readonly endpoints: Endpoints | undefined;
   readonly tokens: Tokens | undefined;
+  /** Whether requests to this origin say how much time they have left. */
+  propagatesTo(origin: string): boolean;
 }
 
 /** The type of each option, where `any` has a check of its own. */
@@ -37,6 +39,7 @@ export const OPTIONS = {
   beforeAttempt: 'function',
   endpoints: 'object',
   auth: 'object',
+  propagate: 'any',
 };
 const REQUEST_OPTIONS = {
   operationKey: 'string',
@@ -60,7 +63,9 @@ export function settingsOf(
   const origins = (endpoints?.groups ?? []).flatMap((group) =>
     group.endpoints.map((it) => it.origin),
   );
-  const tokens = options.auth && reader.auth(options.auth, origins.concat(originOf(baseUrl) ?? []));
+  const own = origins.concat(originOf(baseUrl) ?? []);
+  const tokens = options.auth && reader.auth(options.auth, own);
+  const propagatesTo = reader.propagate(options.propagate, [...(tokens?.origins ?? own)]);
   reader.headerName(options.idempotencyHeader, 'options.idempotencyHeader');
   reader.bufferBody(options.bufferBody, 'options.bufferBody');
   if (reader.problems.length > 0) throw new ResilienceConfigError(reader.problems);
@@ -73,6 +78,7 @@ export function settingsOf(
     beforeAttempt: options.beforeAttempt,
     endpoints,
     tokens,
+    propagatesTo,
   };
 }
 

@@ -1,6 +1,8 @@
 import type { Context } from '../core/context.js';
 import { configError, TimeoutRejectedError } from '../core/errors.js';
 import { promiseOf } from '../core/outcome.js';
+import { shielded } from '../core/propagation/ambient.js';
+import { isSendersDeadline } from '../core/propagation/request-scope.js';
 import { ignore } from '../core/util/values.js';
 import type { HttpAuthOptions } from './http.options.js';
 
@@ -114,15 +116,16 @@ export class Tokens {
       await this.current();
       return fresh;
     } finally {
-      const isOverdue = --flight.waiters === 0 && context.reason instanceof TimeoutRejectedError;
-      if (isOverdue) this.drop(flight);
+      const { reason } = context;
+      const isOverdue = reason instanceof TimeoutRejectedError && !isSendersDeadline(reason);
+      if (--flight.waiters === 0 && isOverdue) this.drop(flight);
     }
   }
 
   /** Starts a shared refresh. No request can abort it, and its token is kept even if none waits. */
   private refresh({ given }: Credential): Flight {
     const generation = ++this.started;
-    const result = promiseOf(() => this.auth.refresh(), undefined)
+    const result = promiseOf(shielded, () => this.auth.refresh())
       .then((answer) => {
         if (answer === false) return undefined;
         const fresh = { token: checked(answer, 'refresh'), generation, given };

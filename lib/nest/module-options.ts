@@ -8,6 +8,7 @@ import type { Clock } from '../core/time/clock.js';
 import { isObject, isPlainObject } from '../core/util/values.js';
 import type { PipelineDefinition } from '../pipeline/define/definition.js';
 import { clockField } from '../pipeline/standalone.js';
+import { type PropagationOptions, propagationSchema } from './propagation/propagation.options.js';
 import { type TelemetryOptions, telemetrySchema } from './telemetry/telemetry.options.js';
 
 /** The application-wide switch for chaos. */
@@ -49,6 +50,12 @@ export interface ResilienceModuleOptions<
   /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
   mapErrors?: boolean;
   /**
+   * Has calls inside calls, and inside requests, share one deadline, one slot and one layer of
+   * retries. It needs `AsyncLocalStorage`, which on Node 20 slows every promise.
+   * @default false
+   */
+  propagation?: boolean | PropagationOptions;
+  /**
    * Holds the state of `shared` strategies, and carries controls to every replica.
    * @default none
    */
@@ -86,6 +93,7 @@ export const moduleSchema = section({
   }),
   telemetry: telemetrySchema,
   mapErrors: field.flag.optional(),
+  propagation: propagationSchema,
   // Checked by `storeIn`.
   store: field.anything.optional(),
   clock: clockField.optional(),

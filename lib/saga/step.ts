@@ -2,6 +2,7 @@ import type { ExecuteOptions } from '../core/call.js';
 import type { Context, ResilienceContext } from '../core/context.js';
 import { isFailure, isRefusal } from '../core/failure/failure.js';
 import { success } from '../core/outcome.js';
+import { shielded } from '../core/propagation/ambient.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { deriveKey } from './keys.js';
 import { FailedResponseError, perform, performForReal } from './perform.js';
@@ -125,10 +126,12 @@ export class SagaStep {
     if (!options[phase]) return undefined;
     const pipeline: Pipeline | undefined = options[`${phase}Pipeline`] ?? options.pipeline;
     const idempotencyKey = this.key(purpose);
-    const outcome = await performForReal(
-      pipeline,
-      (context) => options[phase]?.(result, withRunKey(context, runKey)),
-      this.call(phase, idempotencyKey),
+    const outcome = await shielded(() =>
+      performForReal(
+        pipeline,
+        (context) => options[phase]?.(result, withRunKey(context, runKey)),
+        this.call(phase, idempotencyKey),
+      ),
     );
     if (outcome.ok) return undefined;
     return { step, phase, error: outcome.error, idempotencyKey, runKey, result };

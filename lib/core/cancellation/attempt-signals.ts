@@ -1,4 +1,5 @@
 import type { Context } from '../context.js';
+import type { AbortListener } from './cancellation.js';
 
 /** The context that the work is given. */
 interface Attempt extends Context {
@@ -12,23 +13,29 @@ interface Attempt extends Context {
  * first use, and a healthy call that reads none never has this object.
  */
 export class AttemptSignals {
-  private readonly live = new Map<Attempt, AbortController>();
+  private readonly live = new Map<AbortController | AbortListener, Attempt>();
   /** The last attempt that was discarded under each context, for work that reads its signal late. */
   private discarded: WeakMap<Context, number> | undefined = undefined;
 
   create(attempt: Attempt): AbortSignal {
     const controller = attempt.cancellation?.newController() ?? new AbortController();
     if (this.wasDiscarded(attempt)) abort(attempt, controller);
-    else this.live.set(attempt, controller);
+    else this.live.set(controller, attempt);
     return controller.signal;
+  }
+
+  /** Has the listener aborted when the attempt is discarded, as its signal would be. */
+  follow(attempt: Attempt, listener: AbortListener): void {
+    if (this.wasDiscarded(attempt)) abort(attempt, listener);
+    else this.live.set(listener, attempt);
   }
 
   /** Aborts the attempts that have been started under `context` so far. */
   abortUnder(context: Context): void {
     (this.discarded ??= new WeakMap()).set(context, context.call.attemptsStarted);
-    for (const [attempt, controller] of this.live) {
+    for (const [controller, attempt] of this.live) {
       if (!this.wasDiscarded(attempt)) continue;
-      this.live.delete(attempt);
+      this.live.delete(controller);
       abort(attempt, controller);
     }
   }
@@ -42,8 +49,10 @@ export class AttemptSignals {
   }
 }
 
-function abort({ cancellation }: Attempt, controller: AbortController): void {
-  cancellation?.dropController(controller);
-  if (controller.signal.aborted) return;
+function abort({ cancellation }: Attempt, controller: AbortController | AbortListener): void {
+  if (controller instanceof AbortController) {
+    cancellation?.dropController(controller);
+    if (controller.signal.aborted) return;
+  }
   controller.abort(Object.assign(new Error('The attempt was discarded'), { name: 'AbortError' }));
 }

@@ -1,4 +1,6 @@
-import type { CallOptions } from '../call.js';
+import type { Call } from '../call.js';
+import type { Context } from '../context.js';
+import { failure, success } from '../outcome.js';
 import { show } from '../util/show.js';
 import { type AbortListener, Cancellation } from './cancellation.js';
 
@@ -37,45 +39,78 @@ export function isAbortSignal(value: unknown): value is AbortSignal {
 }
 
 /** @throws TypeError if the caller's `signal` is something else. */
-export function cancellationOf({ signal, outerSignal }: CallOptions): CallerCancellation {
+export function cancellationOf(call: Call): CallerCancellation {
+  const { signal, outerSignal } = call.options;
   if (signal && !isAbortSignal(signal)) {
     throw new TypeError(`signal must be an AbortSignal, found ${show(signal)}`);
   }
-  return new CallerCancellation(signal || undefined, outerSignal);
+  return new CallerCancellation(
+    signal || undefined,
+    outerSignal,
+    call.nesting?.around?.cancellation,
+  );
 }
 
-/** The outermost cancellation of a call that its caller can abort. */
+/** The outermost cancellation of a call that its caller can abort, or that is inside another. */
 export class CallerCancellation extends Cancellation {
+  /** @param around With propagation, that of the attempt or request in which the call is made. */
   constructor(
     private readonly source: AbortSignal | undefined,
     private readonly outerSource: AbortSignal | undefined,
+    private readonly around: Cancellation | undefined,
   ) {
     super(undefined);
   }
 
-  /** Present if the caller is another pipeline's work, which passed its signal or context on. */
+  /** Passes on the aborts that reach the call. A stream needs them after its first item too. */
+  follow(listener: AbortListener): void {
+    if (this.source) listen(this.source, listener);
+    this.around?.subscribe(listener);
+  }
+
+  unfollow(listener: AbortListener): void {
+    if (this.source) unlisten(this.source, listener);
+    this.around?.unsubscribe(listener);
+  }
+
   protected override get outer(): Cancellation | undefined {
-    const signal = this.outerSource ?? this.source;
-    return signal && Cancellation.of(signal);
+    return this.handedOn ?? this.around;
   }
 
   protected override timeToDeadline(): number {
-    return this.outer?.timeLeft() ?? Infinity;
+    return Math.min(this.handedOn?.timeLeft() ?? Infinity, this.around?.timeLeft() ?? Infinity);
   }
 
   protected override succeed(result: unknown): void {
-    if (!this.aborted) this.context?.call.rules.release.give(result);
+    const { call } = this.context as Context;
+    if (!this.aborted) {
+      call.rules.release.give(result);
+      if (call.nesting?.mustReport(result)) call.nesting.ended(call, success(result));
+    }
     super.succeed(result);
+  }
+
+  protected override fail(error: unknown): void {
+    const { call } = this.context as Context;
+    if (!this.aborted) call.nesting?.ended(call, failure(error));
+    super.fail(error);
   }
 
   protected override begin(): void {
     if (this.source) listen(this.source, this);
     if (this.outerSource && !this.aborted) listen(this.outerSource, this);
+    if (!this.aborted) this.around?.subscribe(this);
   }
 
   protected override end(): void {
     super.end();
-    if (this.source) unlisten(this.source, this);
+    this.unfollow(this);
     if (this.outerSource) unlisten(this.outerSource, this);
+  }
+
+  /** Present if the caller is another pipeline's work, which passed its signal or context on. */
+  private get handedOn(): Cancellation | undefined {
+    const signal = this.outerSource ?? this.source;
+    return signal && Cancellation.of(signal);
   }
 }

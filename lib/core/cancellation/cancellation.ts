@@ -151,7 +151,7 @@ export class Cancellation implements AbortListener {
     this.resolve?.(result);
   }
 
-  private fail(error: unknown): void {
+  protected fail(error: unknown): void {
     if (this.aborted) return;
     this.end();
     this.disownSignals();

@@ -1,5 +1,6 @@
 import type { Context } from '../context.js';
 import { isTimeout } from '../failure/causes.js';
+import { isSendersDeadline } from '../propagation/request-scope.js';
 import type { Next } from '../strategy.js';
 import type { Clock } from '../time/clock.js';
 
@@ -88,7 +89,7 @@ export class RunTimes {
   }
 
   private record(context: Context, startedAt: number, succeeded: boolean): void {
-    const timedOut = isTimeout(context.reason);
+    const timedOut = isTimeout(context.reason) && !isSendersDeadline(context.reason);
     // A call that its caller cut short says nothing about how long calls take.
     if (context.aborted && !timedOut && !succeeded) return;
     const now = this.clock.now();

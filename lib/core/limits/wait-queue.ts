@@ -11,14 +11,18 @@ import { RunTimes } from './run-times.js';
 
 /**
  * How a wait for a permit ended: with one (`undefined`), with a reason to refuse the call, or with
- * the refusal of a circuit that has opened meanwhile.
+ * what to do instead, such as the refusal of a circuit that has opened meanwhile.
  */
-export type Answer = RejectionReason | (() => Promise<never>) | undefined;
+export type Answer = RejectionReason | (() => Promise<unknown>) | undefined;
+
+/** Takes a call out of the queue, to `start` on a permit from elsewhere. False if it has left. */
+export type Shortcut = (goOn: () => Promise<unknown>) => boolean;
 
 class Waiter implements Linked<Waiter>, AbortListener {
   previous: Waiter | undefined = undefined;
   next: Waiter | undefined = undefined;
   cancelTimer: (() => void) | undefined = undefined;
+  hasLeft = false;
 
   constructor(
     private readonly queue: WaitQueue,
@@ -129,6 +133,18 @@ export class WaitQueue {
     this.answer(this.waiters.first, undefined);
   }
 
+  /** For a call that has just asked to join: its way out, if it is in the queue. */
+  shortcutFor(context: Context): Shortcut | undefined {
+    const waiter = this.waiters.last;
+    if (waiter?.context !== context) return undefined;
+    return (goOn) => {
+      if (waiter.hasLeft) return false;
+      this.starting++;
+      this.answer(waiter, goOn);
+      return true;
+    };
+  }
+
   /** Of the calls with tickets up to `lastTicket`, keeps the first `limit` and refuses the rest. */
   refuseBeyond(limit: number, reason: RejectionReason, lastTicket = this.joined): void {
     let waiter = this.waiters.last;
@@ -142,6 +158,7 @@ export class WaitQueue {
   remove(waiter: Waiter): void {
     const { cancellation } = waiter.context;
     this.waiters.remove(waiter);
+    waiter.hasLeft = true;
     waiter.cancelTimer?.();
     cancellation?.unsubscribe(waiter);
     cancellation?.noteWait(waiter.joinedAt, this.host.clock.now());

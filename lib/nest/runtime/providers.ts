@@ -3,6 +3,7 @@ import { APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core';
 import { ResilienceInterceptor } from '../errors/resilience.interceptor.js';
 import { Binder } from '../methods/binder.js';
 import { PipelineProvider } from '../pipeline-provider.js';
+import { RequestScopeModule } from '../propagation/request-scope.module.js';
 import { ResilienceControl } from '../resilience-control.js';
 import { ResilienceEvents } from '../resilience-events.js';
 import {
@@ -74,6 +75,7 @@ export function asRoot(
   ];
   return {
     ...module,
+    imports: [...(module.imports ?? []), RequestScopeModule],
     get providers() {
       return [...(module.providers ?? []), ...exported(), ...(mapErrors ? [errorMapping] : [])];
     },

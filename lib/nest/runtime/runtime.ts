@@ -23,6 +23,7 @@ import type { Features } from '../features.js';
 import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
+import { Requests } from '../propagation/requests.js';
 import { reloadFailedLine } from '../telemetry/event-line.js';
 import { EventLog } from '../telemetry/event-log.js';
 import { underTest } from '../test-hooks.js';
@@ -67,6 +68,8 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   /** Changes that were refused and have not been replaced by good ones. */
   readonly failedReloads = new Map<string, Fault>();
   readonly watch: Watch;
+  /** Present with `propagation`. */
+  readonly requests: Requests | undefined;
   sources: ConfigSources;
   phase: Phase = 'loading';
   private readonly validator: AppValidator;
@@ -91,8 +94,12 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     );
     const cacheStores = new CacheStores(modules, testHooks, () => this.phase === 'running');
     this.cacheStores = cacheStores;
+    this.requests =
+      settings.propagation &&
+      new Requests(settings.propagation, clock ?? systemClock, this.log.report);
+    const propagation = this.requests?.propagation ?? false;
     this.services = createServices(
-      { clock, random, events, chaos: this.chaos, cacheStores },
+      { clock, random, events, chaos: this.chaos, cacheStores, propagation },
       store,
     );
     this.experiments = new Experiments(this);
@@ -140,6 +147,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
 
   // By now the requests in flight have finished, and have returned their leases.
   async onApplicationShutdown(): Promise<void> {
+    this.requests?.close();
     await this.services.store?.close();
     this.log.flush();
   }

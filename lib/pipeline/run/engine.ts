@@ -6,6 +6,7 @@ import { verdictOnCall } from '../../core/failure/verdict.js';
 import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
 import { outcomeOf, promiseOf, unwrap } from '../../core/outcome.js';
+import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
@@ -121,8 +122,15 @@ export class Engine {
   }
 
   run(call: Call): Promise<unknown> {
-    if (!call.options.signal) return this.start(call, undefined);
-    return promiseOf(() => this.start(call, cancellationOf(call.options)), undefined);
+    call.nesting = Nesting.of(this.services);
+    if (!call.options.signal && !call.nesting?.around) return this.start(call, undefined);
+    return promiseOf(() => this.start(call, cancellationOf(call)), undefined);
+  }
+
+  /** For a stream, whose reader must be able to abort it: what to give `start`. */
+  cancellationFor(call: Call): CallerCancellation {
+    call.nesting = Nesting.of(this.services);
+    return cancellationOf(call);
   }
 
   start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {

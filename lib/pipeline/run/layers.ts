@@ -1,5 +1,6 @@
-import { AttemptContext, type Context } from '../../core/context.js';
+import type { Context } from '../../core/context.js';
 import { rejection } from '../../core/outcome.js';
+import { startAttempt } from '../../core/propagation/attempt-scope.js';
 import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
 import type { Engine, RunningStrategy } from './engine.js';
 
@@ -74,9 +75,10 @@ export function chain(layers: readonly StrategyExecutor[]): Next<Context> {
   return layers.reduceRight<Next<Context>>(
     (next, layer) => (context) =>
       context.aborted ? rejection(context.reason) : layer.execute(next as Next, context),
-    (context) =>
-      context.aborted
-        ? rejection(context.reason)
-        : context.call.attempt(new AttemptContext(context)),
+    (context) => (context.aborted ? rejection(context.reason) : startAttempt(attempt, context)),
   );
+}
+
+function attempt(context: Context): Promise<unknown> {
+  return context.call.attempt(context);
 }

@@ -3,10 +3,12 @@ import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.j
 import type { Host } from '../../core/host.js';
 import { limiterTraits, reviewQueue } from '../../core/limits/queue-options.js';
 import type { Answer } from '../../core/limits/wait-queue.js';
+import { allowsReentry, holding } from '../../core/propagation/holdings.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
+import { Loan } from './loan.js';
 import { SharedSlots } from './shared-slots.js';
 import { Slots } from './slots.js';
 
@@ -34,28 +36,66 @@ class Bulkhead implements StrategyInstance {
     return this.slots.queue.size;
   }
 
+  /** Where calls wait, and how they give a slot back. */
+  protected get pool(): Slots | SharedSlots {
+    return this.slots;
+  }
+
   execute(next: Next<Context>, context: Context): Promise<unknown> {
-    const { slots, settings } = this;
-    const { queue } = slots;
-    if (!slots.tryTake()) return this.after(queue.join(context, settings), slots, next, context);
-    if (queue.handingOver) return this.after(queue.nextTurn(), slots, next, context);
-    return hold(queue.run(next, context, settings), context, slots.free);
+    if (!allowsReentry(context)) return this.take(next, context);
+    const { slots } = this;
+    const { queue } = this.pool;
+    const loan = Loan.around(context, slots);
+    if (loan?.tryBorrow()) return this.hold('run', next, context, loan.giveBack);
+
+    const result = this.take(next, context);
+    const shortcut = queue.shortcutFor(context);
+    if (!shortcut) return result;
+    Loan.offerAround(context, slots, (giveBack) =>
+      shortcut(() => this.hold('start', next, context, giveBack)),
+    );
+    return result;
   }
 
   retention(): Retention {
     return this.slots.taken > 0 ? 'busy' : 'idle';
   }
 
+  protected take(next: Next<Context>, context: Context): Promise<unknown> {
+    const { slots, settings } = this;
+    const { queue } = slots;
+    if (!slots.tryTake()) return this.after(queue.join(context, settings), next, context);
+    if (queue.handingOver) return this.after(queue.nextTurn(), next, context);
+    return this.hold('run', next, context, slots.free);
+  }
+
   protected after(
     waiting: Promise<Answer>,
-    { queue, free }: Slots | SharedSlots,
     next: Next<Context>,
     context: Context,
   ): Promise<unknown> {
     return waiting.then((answer) => {
-      if (!answer) return hold(queue.start(next, context, this.settings), context, free);
+      if (!answer) return this.hold('start', next, context, this.pool.free);
       return typeof answer === 'function' ? answer() : this.refuse(context, answer);
     });
+  }
+
+  /**
+   * An abort does not free the slot: work that ignores its signal still loads the dependency.
+   * @param how `start` for a call that has waited.
+   */
+  private hold(
+    how: 'run' | 'start',
+    next: Next<Context>,
+    context: Context,
+    giveBack: () => void,
+  ): Promise<unknown> {
+    const loan = allowsReentry(context) ? new Loan(giveBack) : undefined;
+    const inner = loan ? holding(context, this.slots, loan) : context;
+    const free = loan ? loan.end : giveBack;
+    const work = this.pool.queue[how](next, inner, this.settings);
+    work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
+    return work;
   }
 
   private refuse(context: Context, reason: RejectionReason): Promise<never> {
@@ -64,12 +104,6 @@ class Bulkhead implements StrategyInstance {
     void host.notify(this.settings.onRejected, { context });
     return host.refuse(new BulkheadRejectedError({ pipeline: host.pipeline, reason }), context);
   }
-}
-
-/** An abort does not free the slot: work that ignores its signal still loads the dependency. */
-function hold(work: Promise<unknown>, context: Context, free: () => void): Promise<unknown> {
-  work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
-  return work;
 }
 
 class SharedBulkhead extends Bulkhead {
@@ -91,8 +125,12 @@ class SharedBulkhead extends Bulkhead {
     return super.queued + this.shared.queue.backlog;
   }
 
-  override execute(next: Next<Context>, context: Context): Promise<unknown> {
-    return this.after(this.shared.take(context), this.shared, next, context);
+  protected override get pool(): SharedSlots {
+    return this.shared;
+  }
+
+  protected override take(next: Next<Context>, context: Context): Promise<unknown> {
+    return this.after(this.shared.take(context), next, context);
   }
 }
 
@@ -100,7 +138,10 @@ export const bulkhead = strategyType({
   kind: 'bulkhead',
   name: 'Bulkhead',
   schema: bulkheadSchema,
-  traitsFor: (settings) => limiterTraits(settings, termsOf(settings, 'permitLimit')),
+  traitsFor: (settings) => ({
+    ...limiterTraits(settings, termsOf(settings, 'permitLimit')),
+    waitsWithoutLimit: settings.queueLimit > 0 && (settings.queueTimeout ?? Infinity) === Infinity,
+  }),
   review: (settings) => ({ alone: () => reviewQueue(settings) }),
   create: (settings, host, previous: Bulkhead | undefined) => {
     if (settings.shared) return new SharedBulkhead(settings, host, previous);

@@ -2,7 +2,9 @@ import type { Context } from '../../core/context.js';
 import { isTimeout } from '../../core/failure/causes.js';
 import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
-import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
+import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
+import { allowsReentry, findHeld, holding } from '../../core/propagation/holdings.js';
+import { ranIntoSendersDeadline } from '../../core/propagation/request-scope.js';
 import { stateId } from '../../core/store/store.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
@@ -43,6 +45,8 @@ class CircuitBreaker implements StrategyInstance {
   }
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
+    const probe = context.call.nesting && this.probeAround(context);
+    if (probe) return this.insideProbe(probe, next, context);
     const ticket = this.circuit.admit(context);
     return ticket ? this.run(ticket, next, context) : this.withoutTicket(next, context);
   }
@@ -66,6 +70,31 @@ class CircuitBreaker implements StrategyInstance {
     }
     shared?.dispose();
     return undefined;
+  }
+
+  private probeAround(context: Context): Ticket | undefined {
+    const { phase } = this.local;
+    if (phase.state !== 'half-open') return undefined;
+    return findHeld(context, (_, owner) => owner === phase.probes);
+  }
+
+  /** A call that a probe makes is part of that probe. It can fail it, but only the whole passes. */
+  private async insideProbe(
+    probe: Ticket,
+    next: Next<Context>,
+    context: Context,
+  ): Promise<unknown> {
+    const admission = new Admission(this.circuit, probe, this.host, context.cancellation);
+    const outcome = await outcomeOf(admission.run(next, context.under(admission)));
+    try {
+      const verdict = await this.judge(probe, outcome, context, admission);
+      if (verdict === 'failure') await this.circuit.failed(probe, outcome, context);
+      context.throwIfAborted();
+    } catch (error) {
+      context.discard(outcome);
+      throw error;
+    }
+    return context.call.handOn(this, unwrap(outcome));
   }
 
   private withoutTicket(next: Next<Context>, context: Context): Promise<unknown> {
@@ -95,8 +124,10 @@ class CircuitBreaker implements StrategyInstance {
     const probes = phase.state === 'half-open' ? phase.probes : undefined;
     const outer = probes?.entering;
     if (probes) probes.entering = ticket;
+    const lends = probes?.has(ticket) && allowsReentry(context);
+    const inner = probes && lends ? holding(context, probes, ticket) : context;
     // An admission stops waiting on an abort: work that ignores it must not hold a probe's place.
-    const work = admission ? admission.run(next, context.under(admission)) : next(context);
+    const work = admission ? admission.run(next, inner.under(admission)) : next(inner);
     if (probes) probes.entering = outer;
     return work.then(
       (result) => {
@@ -158,6 +189,7 @@ class CircuitBreaker implements StrategyInstance {
     const aborted = !settled.ok && context.aborted;
     const outcome = aborted ? failure(context.reason) : settled;
     if (context.call.isInconclusive(outcome)) return 'neither';
+    if (ranIntoSendersDeadline(outcome, context)) return 'neither';
     if (!outcome.ok) {
       const { error } = outcome;
       if (aborted && !isTimeout(error)) return 'neither';

@@ -1,6 +1,8 @@
 import { Cancellation } from '../../core/cancellation/cancellation.js';
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
+import { outcomeOf } from '../../core/outcome.js';
+import { allowsReentry, findHeld, Guests, holding } from '../../core/propagation/holdings.js';
 import { CallKeys } from '../../core/results/call-keys.js';
 import { isStreamableFile, retain } from '../../core/results/release.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
@@ -14,6 +16,8 @@ class Flight extends Cancellation {
   readonly result: Promise<unknown>;
   /** The waiting callers. A `then` on `result` cannot be removed, and would leak those who left. */
   readonly seats = new Set<Seat>();
+  /** Present where calls inside calls use what those hold. */
+  readonly guests: Guests | undefined;
 
   constructor(
     next: Next<Context>,
@@ -22,7 +26,9 @@ class Flight extends Cancellation {
     private readonly onEnd: () => void,
   ) {
     super(undefined);
-    this.result = this.run(next, context.under(this)).then((result) => {
+    this.guests = allowsReentry(context) ? new Guests() : undefined;
+    const inner = this.guests ? holding(context, this, this.guests) : context;
+    this.result = this.run(next, inner.under(this)).then((result) => {
       // Only one of the callers will be given a file.
       if (isStreamableFile(result)) return result;
       keys.check(result);
@@ -34,6 +40,18 @@ class Flight extends Cancellation {
 
   override noteWait(start: number, end: number): void {
     for (const seat of this.seats) seat.noteWait(start, end);
+  }
+
+  /** Lets the flight use what a later caller holds, and tells that caller's call of spent retries. */
+  host(guest: Context, landing: Promise<unknown>): void {
+    const own = this.context?.call.nesting;
+    const { nesting } = guest.call;
+    if (!own || !nesting?.around) return;
+    this.guests?.join(guest);
+    void outcomeOf(landing).then((outcome) => {
+      this.guests?.leave(guest);
+      nesting.retriesSpent ||= own.retriesSpent || own.isSpent(outcome);
+    });
   }
 
   /** Whether the result is a `StreamableFile`, which can be sent once, and another caller has it. */
@@ -100,10 +118,15 @@ class Dedupe implements StrategyInstance {
 
   execute(next: Next<Context>, context: Context): Promise<unknown> {
     return this.keys.withKey(context, (key) => {
-      const flight = this.flights.get(key) ?? this.takeOff(key, next, context);
+      const running = this.flights.get(key);
+      // A call that the flight itself makes would wait for its own result.
+      if (running?.guests && findHeld(context, (_, owner) => owner === running))
+        return next(context);
+      const flight = running ?? this.takeOff(key, next, context);
       flight.callers++;
       const { cancellation } = context;
       const landing = cancellation ? new Seat(flight, cancellation).wait(context) : flight.result;
+      running?.host(context, landing);
       return landing.then((result) => (flight.isSpent(result) ? next(context) : result));
     });
   }

@@ -1,9 +1,11 @@
-import { AttemptContext, type Context } from '../../core/context.js';
+import type { Context } from '../../core/context.js';
 import { FailureTest } from '../../core/failure/failure.js';
+import { forbidsRetry } from '../../core/failure/requested-wait.js';
 import type { Host } from '../../core/host.js';
 import { type Budget, budgetTraits } from '../../core/limits/budget.js';
 import { createBudget } from '../../core/limits/shared-budget.js';
 import { rejection, unwrap } from '../../core/outcome.js';
+import { startAttempt } from '../../core/propagation/attempt-scope.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { toMilliseconds } from '../../core/time/duration.js';
@@ -57,8 +59,9 @@ class Hedging implements StrategyInstance {
   private async decide(race: Race, next: Next<Context>): Promise<Finished> {
     const { call } = race.context;
     let last: Launch = 'started';
+    let isSpent = false;
     while (race.isOpen) {
-      const mayHedge = race.runners.length <= this.settings.maxHedgedAttempts;
+      const mayHedge = !isSpent && race.runners.length <= this.settings.maxHedgedAttempts;
       const delay = mayHedge && call.mayHedge() ? await this.delayOf(race) : Infinity;
       // After a skipped hedge, wait for an attempt to finish: with no delay the loop would spin,
       // and polling a spent budget would flood the log in an outage.
@@ -67,7 +70,9 @@ class Hedging implements StrategyInstance {
       race.context.throwIfAborted();
       if (finished && race.isOpen && call.isInconclusive(finished.outcome)) continue;
       if (finished && !(await this.failed(finished))) return finished;
-      if (mayHedge && call.mayHedge(finished?.outcome)) last = await this.hedge(race, next);
+      if (finished) isSpent ||= wasRetriedInside(finished);
+      if (mayHedge && !isSpent && call.mayHedge(finished?.outcome))
+        last = await this.hedge(race, next);
     }
     const runners = race.runners as Finished[];
     // Of a call that is unsafe to repeat, only the last attempt can have had an effect.
@@ -79,6 +84,7 @@ class Hedging implements StrategyInstance {
     const { outcome, attemptNumber, startedAt, endedAt = startedAt } = attempt;
     const handled = attempt.call.isBusy(outcome) || (await this.failures.handles(outcome, attempt));
     attempt.parent.throwIfAborted();
+    if (!handled && attempt.call.nesting) attempt.call.nesting.retriesSpent = false;
     if (handled || this.host.tracing) {
       const data = { outcome, attemptNumber, handled, duration: endedAt - startedAt };
       this.host.emit('ExecutionAttempt', handled ? 'Warning' : 'Information', attempt, data);
@@ -101,6 +107,7 @@ class Hedging implements StrategyInstance {
     context.throwIfAborted();
     // An attempt that ended while a callback was awaited may be the answer, so it is judged first.
     if (!action || race.unjudged()) return 'declined';
+    if (context.call.nesting) context.call.nesting.retriesSpent = true;
     if (this.budget && !this.budget.trySpend(context, attemptNumber)) return 'over-budget';
 
     this.host.emit('OnHedging', 'Warning', context, { attemptNumber });
@@ -115,9 +122,10 @@ class Hedging implements StrategyInstance {
   ): Promise<Next<Context> | undefined> {
     const callback = (): Promise<unknown> => next(args.actionContext);
     const action = await this.settings.actionGenerator?.({ ...args, callback });
-    return action
-      ? (context) => context.call.attemptWith(action, new AttemptContext(context))
-      : undefined;
+    if (!action) return undefined;
+    const attempt = (context: Context): Promise<unknown> =>
+      context.call.attemptWith(action, context);
+    return (context) => startAttempt(attempt, context);
   }
 
   private async delayOf({ context, runners }: Race): Promise<number> {
@@ -139,6 +147,13 @@ class Hedging implements StrategyInstance {
       return;
     this.latencies.add((primary.endedAt ?? this.host.clock.now()) - primary.startedAt);
   }
+}
+
+/** With propagation: a pipeline inside this one, or the service itself, has already tried again. */
+function wasRetriedInside({ call: { nesting }, outcome }: Finished): boolean {
+  return (
+    nesting?.propagation.retries === true && (nesting.isSpent(outcome) || forbidsRetry(outcome))
+  );
 }
 
 export const hedging = strategyType({

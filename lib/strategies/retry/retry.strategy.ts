@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers';
 import type { Context } from '../../core/context.js';
-import { FailureTest } from '../../core/failure/failure.js';
+import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import { forbidsRetry } from '../../core/failure/requested-wait.js';
 import type { Host } from '../../core/host.js';
 import { type Budget, budgetTraits } from '../../core/limits/budget.js';
@@ -90,9 +90,14 @@ class Retry implements StrategyInstance {
       context.call.isBusy(outcome) ||
       (await this.failures.handles(outcome, context, attemptNumber));
     context.throwIfAborted();
+    const { nesting } = context.call;
+    // A circuit that opens between two attempts ends the retries, but is no answer.
+    if (nesting && !handled && (outcome.ok || !isRefusal(outcome.error)))
+      nesting.retriesSpent = false;
     const isLast =
       attemptNumber >= this.settings.maxRetryAttempts ||
       !context.call.mayRepeat(outcome) ||
+      (handled && nesting?.isSpent(outcome)) ||
       (handled && this.settings.respectRetryAfter && forbidsRetry(outcome));
     const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
     const data = { outcome, attemptNumber, handled, duration };
@@ -106,6 +111,7 @@ class Retry implements StrategyInstance {
     const { context, outcome, attemptNumber, duration = 0 } = attempt;
     const retryDelay = await this.delayAfter({ context, outcome, attemptNumber }, backoff);
     if (retryDelay === undefined || !this.canWait(retryDelay, context)) return false;
+    if (context.call.nesting) context.call.nesting.retriesSpent = true;
     if (this.budget && !this.budget.trySpend(context, attemptNumber + 1)) return false;
 
     host.emit('OnRetry', 'Warning', context, { outcome, attemptNumber, retryDelay });

@@ -1,4 +1,3 @@
-import { cancellationOf, listen, unlisten } from '../../../core/cancellation/caller-signal.js';
 import { abandonment } from '../../../core/cancellation/cancellation.js';
 import { ignore } from '../../../core/util/values.js';
 import type { Engine } from '../engine.js';
@@ -10,8 +9,7 @@ export function iterate(engine: Engine, newCall: () => IteratorCall): AsyncGener
 
   async function* read(): AsyncGenerator<unknown> {
     const call = newCall();
-    const cancellation = cancellationOf(call.options);
-    const { signal } = call.options;
+    const cancellation = engine.cancellationFor(call);
     let source: Source | undefined;
     let stopped: { reason: unknown } | undefined;
     let left = false;
@@ -31,7 +29,7 @@ export function iterate(engine: Engine, newCall: () => IteratorCall): AsyncGener
 
     try {
       const items = (source = call.sourceFor(await engine.start(call, cancellation)));
-      if (signal) listen(signal, onAbort);
+      cancellation.follow(onAbort);
       for (let sent: unknown; ;) {
         if (stopped) throw stopped.reason;
         const step = await new Promise<IteratorResult<unknown>>((resolve, reject) => {
@@ -45,7 +43,7 @@ export function iterate(engine: Engine, newCall: () => IteratorCall): AsyncGener
       if (!left) throw error;
     } finally {
       leave = ignore;
-      if (signal) unlisten(signal, onAbort);
+      cancellation.unfollow(onAbort);
       call.stop();
       await source?.close();
     }

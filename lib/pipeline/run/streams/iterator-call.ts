@@ -1,5 +1,6 @@
 import type { Context } from '../../../core/context.js';
 import { promiseOf } from '../../../core/outcome.js';
+import { currentScope, inScope } from '../../../core/propagation/ambient.js';
 import { isNodeStream, isWebStream } from '../../../core/results/release.js';
 import { show } from '../../../core/util/show.js';
 import { ignore, isAsyncIterable, isThenable } from '../../../core/util/values.js';
@@ -53,7 +54,8 @@ class IteratorAttempt implements StreamAttempt {
     readonly context: Context,
     iterable: AsyncIterable<unknown>,
   ) {
-    this.source = new Source(iteratorOf(iterable), () => {
+    const iterator = iteratorOf(iterable);
+    this.source = new Source(context.call.nesting ? inThisScope(iterator) : iterator, () => {
       if (!context.aborted) context.call.attemptSignals.abortUnder(context.parent as Context);
     });
   }
@@ -138,6 +140,18 @@ function iteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unknown> {
   return {
     next: () => iterator.next(),
     return: closing(() => iterable.on('error', ignore).destroy()),
+  };
+}
+
+/** A generator goes on in its reader's async context, where its calls would not find their attempt. */
+function inThisScope(
+  iterator: AsyncIterator<unknown, unknown, unknown>,
+): AsyncIterator<unknown, unknown, unknown> {
+  const scope = currentScope();
+  const close = iterator.return?.bind(iterator);
+  return {
+    next: (sent) => inScope(scope, (value) => iterator.next(value), sent),
+    return: close && (() => inScope(scope, close, undefined)),
   };
 }
 

@@ -1,6 +1,7 @@
-import { Observable } from 'rxjs';
-import { cancellationOf, listen, unlisten } from '../../../core/cancellation/caller-signal.js';
+import { Observable, type Subscriber } from 'rxjs';
+import type { CallerCancellation } from '../../../core/cancellation/caller-signal.js';
 import { abandonment } from '../../../core/cancellation/cancellation.js';
+import { inScope } from '../../../core/propagation/ambient.js';
 import type { Engine } from '../engine.js';
 import type { ObservableCall } from './observable-call.js';
 
@@ -8,28 +9,47 @@ import type { ObservableCall } from './observable-call.js';
 export function observe(engine: Engine, newCall: () => ObservableCall): Observable<unknown> {
   return new Observable((subscriber) => {
     const call = newCall();
-    call.subscriber = subscriber;
-    const cancellation = cancellationOf(call.options);
-    const { signal } = call.options;
-    const onAbort = { abort: (reason: unknown) => subscriber.error(reason) };
-    let settled = false;
+    const cancellation = engine.cancellationFor(call);
+    if (!call.nesting) return run(engine, call, cancellation, subscriber);
 
-    subscriber.add(() => {
-      if (!settled && !call.early) cancellation.abort(abandonment('The subscriber left'));
-      if (signal) unlisten(signal, onAbort);
-      call.stop();
+    // A source emits in its own async context, where the subscriber's calls would pass for its own.
+    const { around } = call.nesting;
+    new Observable((inner) => {
+      subscriber.add(inner);
+      run(engine, call, cancellation, inner);
+    }).subscribe({
+      next: (value) => inScope(around, () => subscriber.next(value), undefined),
+      error: (error: unknown) => inScope(around, () => subscriber.error(error), undefined),
+      complete: () => inScope(around, () => subscriber.complete(), undefined),
     });
-    engine.start(call, cancellation).then(
-      (result) => {
-        settled = true;
-        if (subscriber.closed) return;
-        if (signal) listen(signal, onAbort);
-        call.deliver(result);
-      },
-      (error: unknown) => {
-        settled = true;
-        subscriber.error(error);
-      },
-    );
   });
+}
+
+function run(
+  engine: Engine,
+  call: ObservableCall,
+  cancellation: CallerCancellation,
+  subscriber: Subscriber<unknown>,
+): void {
+  call.subscriber = subscriber;
+  const onAbort = { abort: (reason: unknown) => subscriber.error(reason) };
+  let settled = false;
+
+  subscriber.add(() => {
+    if (!settled && !call.early) cancellation.abort(abandonment('The subscriber left'));
+    cancellation.unfollow(onAbort);
+    call.stop();
+  });
+  engine.start(call, cancellation).then(
+    (result) => {
+      settled = true;
+      if (subscriber.closed) return;
+      cancellation.follow(onAbort);
+      call.deliver(result);
+    },
+    (error: unknown) => {
+      settled = true;
+      subscriber.error(error);
+    },
+  );
 }

@@ -1,0 +1,56 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { show } from '../util/show.js';
+import { Scope } from './scope.js';
+
+// One for the process, so that a pipeline from `createPipeline` finds the call around it too. It
+// exists only while an application wants it, since on Node 20 it slows every promise.
+let storage: AsyncLocalStorage<Scope | undefined> | undefined;
+let users = 0;
+
+/** Starts following calls through async code. Returns how to stop. */
+export function startPropagating(): () => void {
+  storage ??= new AsyncLocalStorage();
+  users++;
+  let stopped = false;
+  return () => {
+    if (stopped) return;
+    stopped = true;
+    if (--users > 0) return;
+    storage?.disable();
+    storage = undefined;
+  };
+}
+
+/** The attempt or request that the running code is part of, if that still has a say. */
+export function currentScope(): Scope | undefined {
+  const scope = storage?.getStore();
+  return scope?.isInForce ? scope : undefined;
+}
+
+export function inScope<Arg, T>(scope: Scope | undefined, fn: (arg: Arg) => T, arg: Arg): T {
+  return storage ? storage.run(scope, fn, arg) : fn(arg);
+}
+
+/**
+ * Runs background work apart from the call or request that starts it. With `propagation` on, the
+ * pipelines that it calls follow no outer abort or deadline, and take bulkhead slots of their own.
+ * Other async context, such as a trace, is kept.
+ *
+ * @example
+ * void detach(() => this.mail.sendReceipt(order)).catch((error) => this.logger.error(error));
+ */
+export function detach<T>(fn: () => T): T {
+  if (typeof fn !== 'function') {
+    throw new TypeError(`detach expects a function that starts the work, found ${show(fn)}`);
+  }
+  return storage ? storage.run(undefined, fn) : fn();
+}
+
+/**
+ * For work that must not be cut short, but that the call around it waits for, such as an undo. Unlike
+ * detached work it may use that call's slot, since waiting for another could take for ever.
+ */
+export function shielded<T>(fn: () => T): T {
+  const around = currentScope();
+  return around && storage ? storage.run(new Scope(around.propagation, around), fn) : fn();
+}

@@ -1,0 +1,61 @@
+import { Context } from '../context.js';
+
+/** A point in a call from which on it holds something, such as a slot, that calls inside may use. */
+class Holding extends Context {
+  constructor(
+    parent: Context,
+    readonly owner: object,
+    readonly held: unknown,
+  ) {
+    super(parent.call, parent.cancellation, parent.attemptNumber, parent.partitions, parent);
+  }
+}
+
+export function allowsReentry({ call }: Context): boolean {
+  return call.nesting?.propagation.reentry === true;
+}
+
+/** The context for the layers inside a strategy that has given the call something of `owner`'s. */
+export function holding(context: Context, owner: object, held: unknown): Context {
+  return new Holding(context, owner, held);
+}
+
+/** The nearest thing that passes the test, of all that this call and those around it hold. */
+export function findHeld<T>(
+  context: Context,
+  test: (held: unknown, owner: object) => boolean,
+): T | undefined {
+  let scope = context.call.nesting?.around;
+  for (let point: Context | undefined = context; point ?? scope; scope = scope?.outer) {
+    for (; point; point = point.parent) {
+      if (point instanceof Holding && test(point.held, point.owner)) return point.held as T;
+    }
+    point = scope?.attempt;
+  }
+  return undefined;
+}
+
+/** The callers that have joined work which another began. They wait for it with all that they hold. */
+export class Guests {
+  private readonly present = new Set<Context>();
+  private readonly visitors: ((guest: Context) => void)[] = [];
+
+  /** Of all shared work that the context is part of, visits the guests: now, and as more join. */
+  static visitAround(context: Context, visit: (guest: Context) => void): void {
+    findHeld(context, (guests) => {
+      if (!(guests instanceof Guests)) return false;
+      guests.visitors.push(visit);
+      guests.present.forEach((guest) => visit(guest));
+      return false;
+    });
+  }
+
+  join(guest: Context): void {
+    this.present.add(guest);
+    for (const visit of [...this.visitors]) visit(guest);
+  }
+
+  leave(guest: Context): void {
+    this.present.delete(guest);
+  }
+}

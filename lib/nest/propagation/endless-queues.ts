@@ -1,0 +1,30 @@
+import type { ConfigProblem } from '../../core/errors.js';
+import type {
+  ResolvedPipeline,
+  ResolvedStrategy,
+} from '../../pipeline/resolve/resolved-pipeline.js';
+
+const MESSAGE =
+  'lets a call wait without limit, so calls that hold every slot and each make another through it ' +
+  'would wait for ever; give it a queueTimeout, put a timeout around it, or set propagation: true';
+
+/** For an application whose calls do not lend their slots: one warning for each queue that can deadlock. */
+export function endlessQueues(pipelines: readonly ResolvedPipeline[]): ConfigProblem[] {
+  // Owners come before their users, so a queue is reported where it is best mended.
+  const found = new Map<string, ConfigProblem>();
+  for (const { strategies, declared } of pipelines) {
+    const timeout = strategies.findIndex(endsCalls);
+    for (const { traits, owner, id, kind } of timeout < 0
+      ? strategies
+      : strategies.slice(0, timeout)) {
+      const queue = JSON.stringify([owner.name, id]);
+      if (!traits.waitsWithoutLimit || found.has(queue)) continue;
+      found.set(queue, { path: `${declared.path}.${kind}`, message: MESSAGE });
+    }
+  }
+  return [...found.values()];
+}
+
+function endsCalls({ traits, options }: ResolvedStrategy): boolean {
+  return traits.setsDeadlines === true && (options as { timeout?: unknown }).timeout !== Infinity;
+}

@@ -1,0 +1,73 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { inScope } from '../../core/propagation/ambient.js';
+import { millisecondsIn, TIMEOUT_HEADER } from '../../core/propagation/headers.js';
+import type { Requests } from './requests.js';
+
+const DEADLINE_HEADERS = [TIMEOUT_HEADER, 'x-envoy-expected-rq-timeout-ms'];
+
+type Done = (error?: undefined) => void;
+
+/** What we use of Express's or Fastify's application. */
+interface Server {
+  readonly use?: unknown;
+  addHook?(
+    name: 'onRequest',
+    hook: (request: { raw: IncomingMessage }, reply: { raw: ServerResponse }, done: Done) => void,
+  ): void;
+}
+
+/** Gives each HTTP request a scope, ahead of the modules' middleware and of guards. */
+export function scopeHttpRequests(adapter: AbstractHttpAdapter, requests: Requests): void {
+  const enter = (request: IncomingMessage, response: ServerResponse, next: Done): void =>
+    serve(requests, request, response, next);
+  const server = adapter.getInstance<Server>();
+  // Fastify has `use` only from its middleware plugin, whose hook would come before one of ours.
+  if (typeof server.use === 'function' || !server.addHook) adapter.use(enter);
+  else server.addHook('onRequest', ({ raw }, reply, done) => enter(raw, reply.raw, done));
+}
+
+function serve(
+  requests: Requests,
+  request: IncomingMessage & { originalUrl?: string },
+  response: ServerResponse,
+  next: Done,
+): void {
+  const { method = 'GET', url = '', originalUrl = url, headers } = request;
+  const timeouts = DEADLINE_HEADERS.map((name) => millisecondsIn(headers[name]) ?? Infinity);
+  const open = requests.open({
+    method,
+    url: originalUrl,
+    timeout: Math.min(...timeouts),
+    forbidRetry: () => forbidRetry(response),
+  });
+  const closed = (): void => {
+    // A handler that is not stopped goes on, within its deadline, until it answers.
+    if (response.writableEnded) open.scope.finish();
+    else if (!open.clientLeft()) afterEnd(response, () => open.scope.finish());
+  };
+  // The client may have left while an earlier middleware was at work.
+  if (response.destroyed) closed();
+  else response.once('close', closed);
+  inScope(open.scope, next, undefined);
+}
+
+/** A response whose client has left emits nothing when it is ended. */
+function afterEnd(response: ServerResponse, callback: () => void): void {
+  const end = response.end.bind(response) as (...args: unknown[]) => ServerResponse;
+  response.end = (...args: unknown[]) => {
+    callback();
+    return end(...args);
+  };
+}
+
+/** The status is known only when the head is written, whoever writes it: Nest, a filter or the handler. */
+function forbidRetry(response: ServerResponse): void {
+  const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
+  response.writeHead = (status: number, ...rest: unknown[]) => {
+    if (status >= 500 && !response.headersSent && !response.hasHeader('x-should-retry')) {
+      response.setHeader('x-should-retry', 'false');
+    }
+    return writeHead(status, ...rest);
+  };
+}

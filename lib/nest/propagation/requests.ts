@@ -1,0 +1,66 @@
+import { startPropagating } from '../../core/propagation/ambient.js';
+import type { Propagation } from '../../core/propagation/propagation.js';
+import { RequestScope } from '../../core/propagation/request-scope.js';
+import type { Clock } from '../../core/time/clock.js';
+import type { IncomingRequest, PropagationSettings } from './propagation.options.js';
+import { deadlineError, disconnectError } from './request-errors.js';
+
+/** What a transport knows of a request as it arrives. */
+export interface Arrival extends IncomingRequest {
+  /** The milliseconds that its sender will wait, or `Infinity`. */
+  readonly timeout: number;
+  /** Makes a failing answer say that trying again is pointless. */
+  forbidRetry(): void;
+}
+
+/** A request that is being served. */
+export interface OpenRequest {
+  readonly scope: RequestScope;
+  /** To be called if the client leaves before the answer. Gives whether that ended the request. */
+  clientLeft(): boolean;
+}
+
+/** One application's propagation, and the scopes of the requests that it serves. */
+export class Requests {
+  readonly propagation: Propagation;
+  readonly close = startPropagating();
+
+  constructor(
+    private readonly settings: PropagationSettings,
+    clock: Clock,
+    private readonly report: (what: string, error: unknown) => void,
+  ) {
+    const { cancellation, reentry, retries } = settings;
+    this.propagation = { cancellation, reentry, retries, clock };
+  }
+
+  open(arrival: Arrival): OpenRequest {
+    const { timeout: ms } = arrival;
+    const hasDeadline = this.settings.requestDeadlines && ms < Infinity;
+    const mayAbort = this.stopsOnDisconnect(arrival);
+    const scope = new RequestScope(this.propagation, {
+      deadline: hasDeadline ? { ms, error: () => deadlineError(ms) } : undefined,
+      mayAbort,
+      onRetriesSpent: () => arrival.forbidRetry(),
+    });
+    return {
+      scope,
+      clientLeft() {
+        if (mayAbort) scope.abort(disconnectError());
+        return mayAbort;
+      },
+    };
+  }
+
+  private stopsOnDisconnect({ method, url }: IncomingRequest): boolean {
+    const { disconnect } = this.settings;
+    if (typeof disconnect === 'boolean')
+      return disconnect && (method === 'GET' || method === 'HEAD');
+    try {
+      return disconnect({ method, url }) === true;
+    } catch (error) {
+      this.report('propagation.disconnect failed', error);
+      return false;
+    }
+  }
+}
