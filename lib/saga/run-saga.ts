@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { failure, type Outcome, promiseOf, unwrap } from '../core/outcome.js';
+import { currentScope } from '../core/propagation/ambient.js';
 import { show } from '../core/util/show.js';
 import type { Awaitable } from '../core/util/values.js';
 import { checkSaga, checkStep } from './checks.js';
@@ -32,12 +33,17 @@ class SagaRun implements SagaScope {
   /** Errors of steps, each with whether the body can have dealt with it. */
   private readonly errors: { error: unknown; handled: () => boolean }[] = [];
   private open = true;
+  private readonly around = currentScope()?.cancellation;
 
   constructor({ name, idempotencyKey = randomUUID(), signal, onError }: SagaOptions) {
     this.name = name;
     this.key = idempotencyKey;
     this.signal = signal;
     this.onError = onError;
+  }
+
+  get abort(): SagaScope['abort'] {
+    return [this.signal, this.around].find((it) => it?.aborted);
   }
 
   async run<T>(body: (saga: Saga) => Awaitable<T>): Promise<T> {
@@ -78,7 +84,7 @@ class SagaRun implements SagaScope {
     await Promise.all(this.running);
 
     if (!outcome.ok) return outcome;
-    if (signal?.aborted) return failure(signal.reason);
+    if (this.abort) return failure(this.abort.reason);
     const missed = this.errors.find(({ handled }) => !handled());
     return missed ? failure(missed.error) : outcome;
   }
@@ -106,7 +112,7 @@ class SagaRun implements SagaScope {
   }
 
   private admit(name: string, options: SagaStepOptions<unknown>): void {
-    this.signal?.throwIfAborted();
+    if (this.abort) throw this.abort.reason;
     if (!this.open) {
       throw new Error(`Step ${show(name)} was started after its saga ended; await every step`);
     }

@@ -14,6 +14,8 @@ export interface SagaScope {
   readonly name: string | undefined;
   readonly key: string;
   readonly signal: AbortSignal | undefined;
+  /** Present once its caller has aborted, by that signal or through propagation. */
+  readonly abort: { readonly reason: unknown } | undefined;
   report(failure: SagaFailure): void;
 }
 
@@ -58,7 +60,7 @@ export class SagaStep {
     const { error } = outcome;
     // It came in time, but an abort or a timeout overtook it on its way out.
     if (this.underWay && !(error instanceof FailedResponseError)) this.late.push(this.underWay);
-    if (signal?.aborted) throw error;
+    if (this.saga.abort) throw error;
     // An undo for a call that an open circuit turned away would be refused too, and page somebody.
     if (!isRefusal(error)) this.mayHaveEffect = true;
     if (this.options.onFailure !== 'ignore') throw error;

@@ -1,0 +1,150 @@
+import { NotFoundException } from '@nestjs/common';
+import { detach } from 'nestjs-resilience-pipelines';
+import { hang } from '../support/calls.js';
+import { failing, nesting } from './in-process.js';
+
+const retry = { maxRetryAttempts: 3, delay: 0 };
+const pipelines = { a: { retry }, b: { retry }, plain: {} };
+const wrap = (cause) => Promise.reject(new Error('wrapped', { cause }));
+
+describe('retries inside retries', () => {
+  it.each([
+    [true, 4],
+    [false, 64],
+    [{ retries: false }, 64],
+  ])('with propagation %j make %i attempts through three layers', async (propagation, attempts) => {
+    const { run, after } = await nesting(pipelines, { propagation });
+    const work = failing();
+    await after(
+      1000,
+      run('a', () => run('b', () => run('a', work))),
+    );
+    expect(work.runs).toBe(attempts);
+  });
+
+  it.each([
+    ['as a cause', (call) => call.catch(wrap).catch(wrap)],
+    ['in an AggregateError', (call) => Promise.any([call])],
+  ])('recognise the error %s, through a pipeline without a retry', async (_, around) => {
+    const { run, after } = await nesting(pipelines);
+    const work = failing();
+    await after(
+      1000,
+      run('a', () => run('plain', () => around(run('b', work)))),
+    );
+    expect(work.runs).toBe(4);
+  });
+
+  it('recognise a response, and a value that is no object', async () => {
+    const { run, after } = await nesting(pipelines);
+    let runs = 0;
+    await after(
+      1000,
+      run('a', () => run('b', () => (runs++, new Response(null, { status: 503 })))),
+    );
+    const text = failing(() => 'down');
+    await after(
+      1000,
+      run('a', () => run('b', text)),
+    );
+    expect([runs, text.runs]).toEqual([4, 4]);
+  });
+
+  it('do not hold one error object against a later call', async () => {
+    const { run, after } = await nesting(pipelines);
+    const error = new Error('down');
+    const work = failing(() => error);
+    await after(
+      1000,
+      run('a', () => run('b', work)),
+    );
+    await after(
+      1000,
+      run('a', () => run('plain', work)),
+    );
+    expect(work.runs).toBe(8);
+  });
+
+  it.each([
+    ['has no retry', {}, 4],
+    ['allows no retry', { retry: { maxRetryAttempts: 0 } }, 4],
+    ['does not handle the error', { retry: { ...retry, shouldHandle: ['other'] } }, 4],
+    ['has no budget left', { retry: { ...retry, budget: { ratio: 0, minPerSecond: 0 } } }, 1],
+    ['has hedged', { hedging: { delay: 0, maxHedgedAttempts: 1 } }, 2],
+    ['throws from its fallback', { retry, fallback: { fallbackAction: failing() } }, 4],
+  ])('go by whether the inner pipeline has tried again: it %s', async (_, inner, attempts) => {
+    const { run, after } = await nesting({ ...pipelines, inner });
+    const work = failing();
+    await after(
+      1000,
+      run('a', () => run('inner', work)),
+    );
+    expect(work.runs).toBe(attempts);
+  });
+
+  it('take a total timeout that cut the retries short for their end', async () => {
+    const inner = { totalTimeout: 150, retry, timeout: 100 };
+    const { run, after } = await nesting({ ...pipelines, inner });
+    let runs = 0;
+    await after(
+      '1m',
+      run('a', () => run('inner', () => (runs++, hang()))),
+    );
+    expect(runs).toBe(2);
+  });
+
+  it("still retry the outer call's own errors, and an answer that it asks for", async () => {
+    const outer = { retry: { ...retry, shouldHandle: [404, 'Error'] } };
+    const { run, after } = await nesting({ ...pipelines, outer });
+    const own = failing();
+    await after(
+      1000,
+      run('outer', () => run('b', failing()).catch(own)),
+    );
+    const missing = failing(() => new NotFoundException());
+    await after(
+      1000,
+      run('outer', () =>
+        run('b', ({ attemptNumber }) => (attemptNumber ? missing() : failing()())),
+      ),
+    );
+    expect([own.runs, missing.runs]).toEqual([4, 4]);
+  });
+
+  it('are not hedged, while a breaker and a fallback still see the error', async () => {
+    const outer = {
+      fallback: { value: 'covered' },
+      hedging: { delay: Infinity, maxHedgedAttempts: 3 },
+      circuitBreaker: { consecutiveFailures: 1 },
+    };
+    const { run, after, get, events } = await nesting({ ...pipelines, outer });
+    const work = failing();
+    expect(
+      await after(
+        1000,
+        run('outer', () => run('b', work)),
+      ),
+    ).toBe('covered');
+    expect([work.runs, events('OnHedging'), get('outer').circuitState]).toEqual([4, [], 'open']);
+  });
+
+  it('are spent for every caller of a shared flight', async () => {
+    const shared = { dedupe: { key: () => 1 }, retry: { ...retry, delay: 10 } };
+    const { run, after } = await nesting({ ...pipelines, shared });
+    const work = failing();
+    await after(1000, Promise.allSettled([1, 2].map(() => run('a', () => run('shared', work)))));
+    expect(work.runs).toBe(4);
+  });
+
+  it('multiply as written within one pipeline, and across detach', async () => {
+    const both = (it) => it.addRetry(retry).addPipeline('b');
+    const { run, after } = await nesting({ ...pipelines, both });
+    const [composed, detached] = [failing(), failing()];
+    await after(1000, run('both', composed));
+    await after(
+      1000,
+      run('a', () => detach(() => run('b', detached))),
+    );
+    expect([composed.runs, detached.runs]).toEqual([16, 16]);
+  });
+});
