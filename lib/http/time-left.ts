@@ -1,5 +1,7 @@
+import { Cancellation } from '../core/cancellation/cancellation.js';
 import type { Context } from '../core/context.js';
 import { millisecondsIn, TIMEOUT_HEADER } from '../core/propagation/headers.js';
+import { findHeld } from '../core/propagation/holdings.js';
 import type { Clock } from '../core/time/clock.js';
 import type { AttemptHeaders } from './attempt-headers.js';
 
@@ -20,11 +22,21 @@ export async function withTimeLeft(
   while (context.timeLeft() < 1) {
     await context.untilAborted(() => new Promise((done) => clock.schedule(() => done(true), 1)));
   }
-  const left = Math.max(1, Math.floor(context.timeLeft()));
-  if (left > LONGEST) return ours;
-  const value = String(Math.min(left, millisecondsIn(given) ?? Infinity));
+  const left = context.timeLeft();
+  if (left > LONGEST || mayGrow(left, context)) return ours;
+  const value = String(Math.min(Math.max(1, Math.floor(left)), millisecondsIn(given) ?? Infinity));
   return {
     headers: { ...ours.headers, [TIMEOUT_HEADER]: value },
     secrets: [...ours.secrets, TIMEOUT_HEADER],
   };
+}
+
+/**
+ * Whether the time is that of a dedupe's flight, which a more patient caller may yet join. A server
+ * that was told of it would fail that caller, and have a breaker count it, for the first one's haste.
+ */
+function mayGrow(left: number, context: Context): boolean {
+  const isLimit = (_: unknown, owner: object): boolean =>
+    owner instanceof Cancellation && owner.timeLeft() <= left;
+  return findHeld(context, isLimit) !== undefined;
 }

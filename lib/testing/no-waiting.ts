@@ -1,9 +1,13 @@
+import { CallerCancellation } from '../core/cancellation/caller-signal.js';
 import type { Cancellation } from '../core/cancellation/cancellation.js';
 import { Deadline } from '../core/cancellation/deadline.js';
 import type { Context } from '../core/context.js';
 import { Host } from '../core/host.js';
+import { RequestDeadline } from '../core/propagation/request-scope.js';
+import type { Scope } from '../core/propagation/scope.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import { type Clock, systemClock } from '../core/time/clock.js';
+import type { RequestsClock } from '../nest/propagation/requests.js';
 import { SkippingClock } from './skipping-clock.js';
 
 /**
@@ -15,12 +19,31 @@ const realTime: Clock = {
   schedule: (callback, ms) => systemClock.schedule(callback, ms),
 };
 
-/** The running timeouts around a piece of work. */
-function deadlinesAround(cancellation: Cancellation | undefined): Deadline[] {
+type AnyDeadline = Deadline | RequestDeadline;
+
+/** The running timeouts around a piece of work, also those of the calls and request around its call. */
+function deadlinesAround(
+  cancellation: Cancellation | undefined,
+  around: Scope | undefined,
+): AnyDeadline[] {
   if (!cancellation || cancellation.timeLeft() === Infinity) return [];
-  const outer = deadlinesAround(cancellation.parent);
-  const isOurs = cancellation instanceof Deadline && cancellation.limit.clock === realTime;
+  if (cancellation instanceof CallerCancellation)
+    return deadlinesAround(around?.cancellation, around?.outer);
+  const outer = deadlinesAround(cancellation.parent, around);
+  const isOurs =
+    (cancellation instanceof Deadline && cancellation.limit.clock === realTime) ||
+    (cancellation instanceof RequestDeadline && cancellation.clock === realTime);
   return isOurs ? [cancellation, ...outer] : outer;
+}
+
+/** Up to when, on the skipping clock, each deadline has been charged. Waits side by side count once. */
+const chargedUntil = new WeakMap<AnyDeadline, number>();
+
+function charge(deadline: AnyDeadline, start: number, ms: number): void {
+  const from = Math.max(start, chargedUntil.get(deadline) ?? start);
+  if (start + ms <= from) return;
+  deadline.dueAt -= start + ms - from;
+  chargedUntil.set(deadline, start + ms);
 }
 
 /** Counts a skipped wait against the timeouts of the call that waited, as if it had taken place. */
@@ -30,11 +53,13 @@ class SkippingHost extends Host {
   }
 
   override async wait(ms: number, context: Context): Promise<boolean> {
-    const deadlines = deadlinesAround(context.cancellation).sort((a, b) => a.dueAt - b.dueAt);
+    const deadlines = deadlinesAround(context.cancellation, context.call.nesting?.around);
+    deadlines.sort((a, b) => a.dueAt - b.dueAt);
     const [nearest] = deadlines;
     const skipped = Math.min(ms, nearest ? Math.max(0, nearest.dueAt - realTime.now()) : ms);
+    const start = this.clock.now();
     if (!(await super.wait(skipped, context))) return false;
-    for (const deadline of deadlines) deadline.dueAt -= skipped;
+    for (const deadline of deadlines) charge(deadline, start, skipped);
     if (skipped < ms && nearest && !nearest.aborted) nearest.expire();
     context.throwIfAborted();
     return true;
@@ -51,7 +76,11 @@ export class NoWaiting {
   /**
    * The other strategies' clock: breaks and cache entries age with skipped waits; timers are real.
    */
-  readonly clock: Clock = { ...realTime, now: () => this.skipping.now() };
+  readonly clock: RequestsClock = {
+    ...realTime,
+    now: () => this.skipping.now(),
+    forDeadlines: realTime,
+  };
 
   adapt({ traits, create }: CheckedStrategy): Create {
     if (!traits.waits && !traits.setsDeadlines) return create;

@@ -3,7 +3,7 @@ import type { Context } from '../context.js';
 import { wrappedErrors } from '../failure/causes.js';
 import { read } from '../failure/read.js';
 import type { Outcome } from '../outcome.js';
-import type { Clock } from '../time/clock.js';
+import { type Clock, scheduleInBackground } from '../time/clock.js';
 import type { Propagation } from './propagation.js';
 import { Scope } from './scope.js';
 
@@ -16,26 +16,35 @@ export const SENDERS_DEADLINE = Symbol.for('nestjs-resilience-pipelines.sendersD
  */
 const NEARLY = 10;
 
+/** The longest that the deadline of a request is kept once nobody may be left to end the request. */
+const LONGEST_ABANDONED = 600_000;
+
 export interface RequestTerms {
   /** The milliseconds that its sender will wait, and the error for when they have passed. */
-  readonly deadline: { readonly ms: number; error(): unknown } | undefined;
+  readonly deadline: { readonly ms: number; readonly clock: Clock; error(): unknown } | undefined;
   /** Whether `abort` may be called. */
   readonly mayAbort: boolean;
   /** Called once, when a pipeline has spent its retries. */
   onRetriesSpent(): void;
 }
 
-class RequestEnd extends Cancellation {
-  private readonly dueAt: number;
+/** The end of a request that has a deadline. */
+export class RequestDeadline extends Cancellation {
+  dueAt: number;
+  readonly clock: Clock;
   private readonly cancelTimer: (() => void) | undefined;
 
-  constructor(
-    private readonly clock: Clock,
-    deadline: RequestTerms['deadline'],
-  ) {
+  constructor(private readonly terms: NonNullable<RequestTerms['deadline']>) {
     super(undefined);
-    this.dueAt = deadline ? clock.now() + deadline.ms : Infinity;
-    this.cancelTimer = deadline && clock.schedule(() => this.abort(deadline.error()), deadline.ms);
+    const { ms, clock } = terms;
+    this.clock = clock;
+    this.dueAt = clock.now() + ms;
+    if (ms > 0) this.cancelTimer = scheduleInBackground(clock, () => this.expire(), ms);
+    else this.expire();
+  }
+
+  expire(): void {
+    this.abort(this.terms.error());
   }
 
   override end(): void {
@@ -44,26 +53,46 @@ class RequestEnd extends Cancellation {
   }
 
   protected override timeToDeadline(): number {
-    return this.dueAt === Infinity ? Infinity : this.dueAt - this.clock.now();
+    return this.dueAt - this.clock.now();
+  }
+}
+
+/** The end of a request that only its client's leaving can abort. */
+class Disconnection extends Cancellation {
+  override end(): void {
+    super.end();
   }
 }
 
 /** One request that the application serves. */
 export class RequestScope extends Scope {
-  private end: RequestEnd | undefined;
+  private end: RequestDeadline | Disconnection | undefined;
   private onRetriesSpent: (() => void) | undefined;
 
   constructor(propagation: Propagation, terms: RequestTerms) {
     super(propagation, undefined);
     const { deadline, mayAbort } = terms;
-    this.end = deadline || mayAbort ? new RequestEnd(propagation.clock, deadline) : undefined;
+    if (deadline) this.end = new RequestDeadline(deadline);
+    else if (mayAbort) this.end = new Disconnection(undefined);
     this.onRetriesSpent = () => terms.onRetriesSpent();
+  }
+
+  /** Its deadline has passed, or is about to. */
+  get isOutOfTime(): boolean {
+    return this.sendersTimeLeft() < NEARLY;
   }
 
   /** Stops its pipelines, and ends it. */
   abort(reason: unknown): void {
     this.end?.abort(reason);
     this.finish();
+  }
+
+  /** Nobody will get its answer, and we may never hear that its handler is done. It ends at its deadline. */
+  abandon(): void {
+    this.onRetriesSpent = undefined;
+    if (this.sendersTimeLeft() > LONGEST_ABANDONED) this.finish();
+    else this.end?.subscribe({ abort: () => this.finish() });
   }
 
   /** It has been answered. Unless it was aborted, what it has left running is on its own. */

@@ -22,7 +22,7 @@ export function createClient(
   pipelineFor: PipelineFor,
 ): HttpClient {
   const { name: _name, pipeline: _pipeline, baseUrl, headers = {}, ...own } = options;
-  const { auth, bufferBody, idempotencyHeader } = own;
+  const { auth, bufferBody, idempotencyHeader, propagate } = own;
   const base = new URL(baseUrl);
   const origins = ownOrigins(name, base, pipelineFor, own);
   const defaults = new DefaultHeaders(headers, origins);
@@ -33,7 +33,12 @@ export function createClient(
     auth: auth && withOrigins(auth, [...origins]),
   });
   // Nothing that the options say of this client's servers is known to hold for others.
-  const toOthers = resilientFetch(pipelineFor, { fetch: own.fetch, bufferBody, idempotencyHeader });
+  const toOthers = resilientFetch(pipelineFor, {
+    fetch: own.fetch,
+    bufferBody,
+    idempotencyHeader,
+    propagate: Array.isArray(propagate) && propagate,
+  });
   const send = (input: URL | Request, init?: ResilientRequestInit): Promise<Response> =>
     origins.has(originOf(textOf(input)) ?? '')
       ? toOwn(input, defaults.addTo(input, init))

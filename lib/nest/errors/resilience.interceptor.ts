@@ -6,20 +6,29 @@ import {
 } from '@nestjs/common';
 import { catchError, type Observable } from 'rxjs';
 import { ResilienceError } from '../../core/errors.js';
+import { requestsServedBy, scopeGrpcCall } from '../propagation/grpc-requests.js';
 import { grpcStatusFor } from './grpc-status.js';
 import { toHttpException } from './to-http-exception.js';
 import { isTransport, rejectAs } from './transport-exceptions.js';
 
 /**
  * Turns our errors into the transport's own exception. The module installs it globally; add it by
- * hand to gateways and hybrid microservices, which global interceptors miss.
+ * hand to gateways and hybrid microservices, which global interceptors miss. With `propagation`,
+ * it also hands a gRPC call's deadline to its pipelines.
  */
 @Injectable()
 export class ResilienceInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    // Every request comes through here, so nothing is looked at or loaded until one fails.
-    return catchError((error: unknown) => fail(error, context))(next.handle());
+    const requests = requestsServedBy(context);
+    return requests
+      ? scopeGrpcCall(requests, context, () => mapErrors(context, next))
+      : mapErrors(context, next);
   }
+}
+
+export function mapErrors(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+  // Every request comes through here, so nothing is looked at or loaded until one fails.
+  return catchError((error: unknown) => fail(error, context))(next.handle());
 }
 
 function fail(error: unknown, context: ExecutionContext): Promise<never> {

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { inScope } from '../../core/propagation/ambient.js';
 import { millisecondsIn, TIMEOUT_HEADER } from '../../core/propagation/headers.js';
+import { emitInScope } from './emit-in-scope.js';
 import type { Requests } from './requests.js';
 
 const DEADLINE_HEADERS = [TIMEOUT_HEADER, 'x-envoy-expected-rq-timeout-ms'];
@@ -42,13 +43,15 @@ function serve(
     forbidRetry: () => forbidRetry(response),
   });
   const closed = (): void => {
+    if (response.writableEnded) return open.scope.finish();
+    open.clientLeft();
     // A handler that is not stopped goes on, within its deadline, until it answers.
-    if (response.writableEnded) open.scope.finish();
-    else if (!open.clientLeft()) afterEnd(response, () => open.scope.finish());
+    if (open.scope.isOpen) afterEnd(response, () => open.scope.finish());
   };
   // The client may have left while an earlier middleware was at work.
   if (response.destroyed) closed();
   else response.once('close', closed);
+  if (method !== 'GET' && !request.readableEnded) emitInScope(request, open.scope);
   inScope(open.scope, next, undefined);
 }
 

@@ -16,7 +16,7 @@ export function deadlineError(timeout: number): TimeoutRejectedError {
   for (const mark of [markOf('ResilienceError'), markOf(error.name), SENDERS_DEADLINE]) {
     Object.defineProperty(exception, mark, { value: true });
   }
-  return exception;
+  return withoutResponse(exception);
 }
 
 /** What nginx logs for a request whose client has left. Nobody receives it. */
@@ -24,5 +24,15 @@ const CLIENT_CLOSED_REQUEST = 499;
 
 export function disconnectError(): Error {
   const exception = new HttpException('The client has disconnected', CLIENT_CLOSED_REQUEST);
-  return Object.assign(exception, { name: 'AbortError' });
+  return withoutResponse(Object.assign(exception, { name: 'AbortError' }));
+}
+
+/**
+ * An `HttpException` keeps its body in `response`. Axios takes that for a server's response in any
+ * error that passes through it, and writes to it, so the body is kept where only Nest looks.
+ */
+function withoutResponse<T extends HttpException>(exception: T): T {
+  const body = exception.getResponse();
+  Reflect.deleteProperty(exception, 'response');
+  return Object.defineProperty(exception, 'getResponse', { value: () => body });
 }

@@ -16,22 +16,35 @@ export interface Arrival extends IncomingRequest {
 /** A request that is being served. */
 export interface OpenRequest {
   readonly scope: RequestScope;
-  /** To be called if the client leaves before the answer. Gives whether that ended the request. */
-  clientLeft(): boolean;
+  /** To be called if the client leaves before the answer. */
+  clientLeft(): void;
+}
+
+/** The testing module's clock jumps over the waits of all calls, and has another for deadlines. */
+export interface RequestsClock extends Clock {
+  readonly forDeadlines?: Clock;
 }
 
 /** One application's propagation, and the scopes of the requests that it serves. */
 export class Requests {
   readonly propagation: Propagation;
-  readonly close = startPropagating();
+  isClosed = false;
+  private readonly stopPropagating = startPropagating();
+  private readonly deadlineClock: Clock;
 
   constructor(
     private readonly settings: PropagationSettings,
-    clock: Clock,
+    clock: RequestsClock,
     private readonly report: (what: string, error: unknown) => void,
   ) {
     const { cancellation, reentry, retries } = settings;
     this.propagation = { cancellation, reentry, retries, clock };
+    this.deadlineClock = clock.forDeadlines ?? clock;
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.stopPropagating();
   }
 
   open(arrival: Arrival): OpenRequest {
@@ -39,16 +52,15 @@ export class Requests {
     const hasDeadline = this.settings.requestDeadlines && ms < Infinity;
     const mayAbort = this.stopsOnDisconnect(arrival);
     const scope = new RequestScope(this.propagation, {
-      deadline: hasDeadline ? { ms, error: () => deadlineError(ms) } : undefined,
+      deadline: hasDeadline
+        ? { ms, clock: this.deadlineClock, error: () => deadlineError(ms) }
+        : undefined,
       mayAbort,
       onRetriesSpent: () => arrival.forbidRetry(),
     });
     return {
       scope,
-      clientLeft() {
-        if (mayAbort) scope.abort(disconnectError());
-        return mayAbort;
-      },
+      clientLeft: () => (mayAbort ? scope.abort(disconnectError()) : scope.abandon()),
     };
   }
 

@@ -1,8 +1,10 @@
 import type { DynamicModule, FactoryProvider, NestInterceptor } from '@nestjs/common';
 import { APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core';
-import { ResilienceInterceptor } from '../errors/resilience.interceptor.js';
+import { read } from '../../core/failure/read.js';
+import { mapErrors as mapped } from '../errors/resilience.interceptor.js';
 import { Binder } from '../methods/binder.js';
 import { PipelineProvider } from '../pipeline-provider.js';
+import { claimControllers, scopeGrpcCall } from '../propagation/grpc-requests.js';
 import { RequestScopeModule } from '../propagation/request-scope.module.js';
 import { ResilienceControl } from '../resilience-control.js';
 import { ResilienceEvents } from '../resilience-events.js';
@@ -44,11 +46,27 @@ const injectables: FactoryProvider[] = [
   fromRuntime(ResilienceEvents, (runtime) => new ResilienceEvents(runtime.services)),
 ];
 
-const passThrough: NestInterceptor = { intercept: (_, next) => next.handle() };
+const unmapped: typeof mapped = (_, next) => next.handle();
 
-const errorMapping = fromRuntime(APP_INTERCEPTOR, ({ settings }) =>
-  settings.mapErrors === false ? passThrough : new ResilienceInterceptor(),
-);
+/** Maps errors, and gives gRPC calls their scopes, as far as the options ask for either. */
+const interceptor: FactoryProvider<NestInterceptor> = {
+  provide: APP_INTERCEPTOR,
+  useFactory({ settings, requests }: Runtime, modules: ModulesContainer) {
+    const handle = settings.mapErrors === false ? unmapped : mapped;
+    if (!requests) return { intercept: handle };
+    claimControllers(modules, requests);
+    return {
+      intercept: (context, next) => scopeGrpcCall(requests, context, () => handle(context, next)),
+    };
+  },
+  inject: [RUNTIME, ModulesContainer],
+};
+
+/** Whether options that are known before start-up, as those of `forRoot` are, turn propagation on. */
+function propagates({ providers = [] }: DynamicModule): boolean {
+  const options = providers.find((provider) => read(provider, 'provide') === OPTIONS);
+  return Boolean(read(read(options, 'useValue'), 'propagation'));
+}
 
 /**
  * Gives a handle whether or not the name exists: start-up reports that, with the other mistakes.
@@ -68,6 +86,7 @@ export function asRoot(
   { mapErrors = true },
   own: FactoryProvider[] = [],
 ): DynamicModule {
+  const interceptors = mapErrors || propagates(module) ? [interceptor] : [];
   const exported = (): FactoryProvider[] => [
     ...injectables.filter((ours) => !own.some(({ provide }) => provide === ours.provide)),
     ...own,
@@ -77,7 +96,7 @@ export function asRoot(
     ...module,
     imports: [...(module.imports ?? []), RequestScopeModule],
     get providers() {
-      return [...(module.providers ?? []), ...exported(), ...(mapErrors ? [errorMapping] : [])];
+      return [...(module.providers ?? []), ...exported(), ...interceptors];
     },
     get exports() {
       return exported().map(({ provide }) => provide);

@@ -57,6 +57,10 @@ describe.each([
     expect(await node(home, 'out/main.js')).toMatch(PASSED);
   });
 
+  it("gives a request's deadline to its pipelines", async () => {
+    expect(await node(home, 'out/propagation.js')).toBe('504 500 false\n');
+  });
+
   it('runs under Jest', async () => {
     const config = { rootDir: home, roots: ['out'], testRegex: 'under-jest\\.js$', transform: {} };
     const flags = format === 'ESM' ? ['--experimental-vm-modules'] : [];
