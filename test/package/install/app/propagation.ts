@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { Controller, Module, Post } from '@nestjs/common';
+import { Controller, Get, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ResilienceModule, Retry, Timeout } from 'nestjs-resilience-pipelines';
 
@@ -12,7 +12,7 @@ class Orders {
     await new Promise((resolve) => setTimeout(resolve, 10_000).unref());
   }
 
-  @Post('down')
+  @Get('down')
   @Retry({ delay: 0 })
   async down() {
     throw new Error('Connection reset');
@@ -26,9 +26,8 @@ async function main(): Promise<void> {
   const app = await NestFactory.create(AppModule, { logger: false, forceCloseConnections: true });
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
-  const post = (path: string, headers = {}) => fetch(url + path, { method: 'POST', headers });
-  const slow = await post('/slow', { 'x-timeout-ms': '50' });
-  const down = await post('/down');
+  const slow = await fetch(`${url}/slow`, { method: 'POST', headers: { 'x-timeout-ms': '50' } });
+  const down = await fetch(`${url}/down`);
   console.log(`${slow.status} ${down.status} ${down.headers.get('x-should-retry')}`);
   await app.close();
 }
