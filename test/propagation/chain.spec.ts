@@ -6,7 +6,7 @@ import {
   ResilienceHttpModule,
   resilientFetch,
 } from 'nestjs-resilience-pipelines/http';
-import { FakeClock } from '../support/clock.js';
+import { FakeClock, flush } from '../support/clock.js';
 import { newAxios } from '../support/http-clients.js';
 import { server, silence } from '../support/http.js';
 import { tripAtOnce } from '../support/nest.js';
@@ -145,7 +145,10 @@ describe.each(adapters)('a chain of applications on %s', (_, adapter) => {
     const first = await application(
       adapter,
       { ...timed, pipelines: { shared, main: { timeout: '1m' } } },
-      ({ app, run }) => (callers++, run(() => clients.axios(app, next.origin), 'shared')),
+      ({ app, run }) => (
+        callers++,
+        run(() => flush().then(() => clients.axios(app, next.origin)), 'shared')
+      ),
     );
     const hasty = first.request(within(100));
     await dependency.received(1);

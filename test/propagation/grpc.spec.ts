@@ -63,15 +63,16 @@ async function serve(options, handle, { decorators = [], hybrid = undefined } = 
   }
   for (const decorate of decorators) decorate(Shop);
 
+  const module = await testingModule({
+    imports: [ResilienceModule.forRoot({ propagation: true, pipelines, ...options })],
+    controllers: [Shop],
+  }).compile();
+  // As late as can be, since another test may take the port.
   const url = `127.0.0.1:${(await freePorts(1))[0]}`;
   const transport: any = {
     transport: Transport.GRPC,
     options: { package: 'shop', protoPath, url },
   };
-  const module = await testingModule({
-    imports: [ResilienceModule.forRoot({ propagation: true, pipelines, ...options })],
-    controllers: [Shop],
-  }).compile();
   const client = closeAfterTest(new shop.Shop(url, credentials.createInsecure(), channelOptions));
   if (hybrid) {
     const app = closeAfterTest(module.createNestApplication());
