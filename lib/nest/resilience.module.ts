@@ -54,7 +54,8 @@ export class ResilienceModule extends ConfigurableModuleClass {
   ): DynamicModule {
     // Create the pipelines' tokens now, so that a lazily loaded module can inject them too.
     Object.keys(pipelinesIn(options)).forEach(getPipelineToken);
-    return asRoot(super.forRoot(options), { mapErrors: options.mapErrors !== false });
+    const intercepts = options.mapErrors !== false || Boolean(options.propagation);
+    return asRoot(super.forRoot(options), { intercepts });
   }
 
   /** As `forRoot`, with options that come from other providers. */

@@ -1,6 +1,5 @@
 import type { DynamicModule, FactoryProvider, NestInterceptor } from '@nestjs/common';
 import { APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core';
-import { read } from '../../core/failure/read.js';
 import { mapErrors as mapped } from '../errors/resilience.interceptor.js';
 import { Binder } from '../methods/binder.js';
 import { PipelineProvider } from '../pipeline-provider.js';
@@ -62,12 +61,6 @@ const interceptor: FactoryProvider<NestInterceptor> = {
   inject: [RUNTIME, ModulesContainer],
 };
 
-/** Whether options that are known before start-up, as those of `forRoot` are, turn propagation on. */
-function propagates({ providers = [] }: DynamicModule): boolean {
-  const options = providers.find((provider) => read(provider, 'provide') === OPTIONS);
-  return Boolean(read(read(options, 'useValue'), 'propagation'));
-}
-
 /**
  * Gives a handle whether or not the name exists: start-up reports that, with the other mistakes.
  */
@@ -79,14 +72,15 @@ function pipelineProvider(name: string): FactoryProvider {
  * Adds the root's providers to a module that provides its options. The lists are getters so that
  * they are made when Nest scans the module, when classes declared after it have also registered
  * their `@InjectPipeline` names.
+ * @param intercepts False if the options are known to need no global interceptor.
  * @param own Providers to export as well, each in place of ours with the same token.
  */
 export function asRoot(
   module: DynamicModule,
-  { mapErrors = true },
+  { intercepts = true },
   own: FactoryProvider[] = [],
 ): DynamicModule {
-  const interceptors = mapErrors || propagates(module) ? [interceptor] : [];
+  const interceptors = intercepts ? [interceptor] : [];
   const exported = (): FactoryProvider[] => [
     ...injectables.filter((ours) => !own.some(({ provide }) => provide === ours.provide)),
     ...own,

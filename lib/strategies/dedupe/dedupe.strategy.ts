@@ -27,7 +27,7 @@ class Flight extends Cancellation {
   ) {
     super(undefined);
     this.guests = allowsReentry(context) ? new Guests() : undefined;
-    const inner = this.guests ? holding(context, this, this.guests) : context;
+    const inner = context.call.nesting ? holding(context, this, this.guests) : context;
     this.result = this.run(next, inner.under(this)).then((result) => {
       // Only one of the callers will be given a file.
       if (isStreamableFile(result)) return result;
