@@ -32,6 +32,8 @@ export class AppModule {
       pipelines: pipelines({ shared: Boolean(redisUrl) }),
       configFile,
       chaos: { manager: TestUserChaos },
+      // Pipelines end at the caller's deadline, and an answer says when retrying it is pointless.
+      propagation: true,
     };
     const resilience = redisUrl
       ? ResilienceModule.forRootAsync({

@@ -28,8 +28,14 @@ Make every third catalogue call fail. Retries hide it; the unprotected route doe
   curl -w '\\n' '${url}/products/kettle?try=[1-6]'
   curl -w '\\n' '${url}/unprotected/products/kettle?try=[1-6]'
 
-Kill the catalogue. The circuit opens, and callers get a 503 at once:
+Say how long you will wait, and the shop drops its call to a slow catalogue then, with a 504:
+  curl -X PUT ${url}/upstreams/catalogue/slow
+  curl ${url}/products/kettle -H 'x-timeout-ms: 200'
+
+Kill the catalogue. The shop has retried, so it answers x-should-retry: false.
+Then the circuit opens, and callers get a 503 at once:
   curl -X PUT ${url}/upstreams/catalogue/dead
+  curl -i ${url}/products/kettle
   curl -w '\\n' '${url}/products/kettle?try=[1-4]' ${url}/circuits
 
 Bring it back (each service can be healthy, slow, flaky or dead):

@@ -56,7 +56,7 @@ describe('npm start', () => {
 });
 
 describe('npm run demo', () => {
-  it('shows retries hiding flakiness, the breaker shielding an outage, and recovery', async () => {
+  it('shows retries hiding flakiness, the breaker shielding an outage, recovery and propagation', async () => {
     const output = await run(checkout, 'npm', 'run', 'demo');
     const row = (phase: string, pipeline: string) => {
       const line = output.split('\n').find((text) => text.match(`^${phase} +${pipeline} `));
@@ -76,5 +76,8 @@ describe('npm run demo', () => {
 
     expect(output).toMatch(/recovery: .* circuit closed/);
     expect(output).toMatch(/every request succeeded from [\d.]+ s into the recovery/);
+
+    expect(output).toMatch(/One deadline: .*\n +504 after \d+ ms, upstream calls: 1\n/);
+    expect(output).toMatch(/x-should-retry: false\.\n +502 after \d+ ms, upstream calls: 4\n/);
   });
 });

@@ -1,10 +1,12 @@
 import { get } from 'node:http';
 import { ResilienceEvents } from 'nestjs-resilience-pipelines';
+import { resilientFetch } from 'nestjs-resilience-pipelines/http';
 import { TEST_USER } from '../../sample-app/src/resilience/test-user.chaos.js';
 import { startShop } from '../../sample-app/src/shop.js';
 import { FakeCatalogue } from '../../sample-app/src/upstreams/fake-catalogue.js';
 import { FakeMail } from '../../sample-app/src/upstreams/fake-inboxes.js';
 import { FakePayments } from '../../sample-app/src/upstreams/fake-payments.js';
+import { until } from '../support/until.js';
 
 let shop;
 let url: string;
@@ -131,6 +133,43 @@ describe('checkout', () => {
   ])('charges nothing for the product %p', async (productId, status) => {
     expect(await checkout(productId)).toMatchObject({ status });
     expect(payments.calls).toBe(0);
+  });
+});
+
+describe('propagation', () => {
+  it("ends a slow call at the caller's deadline, which opens no circuit", async () => {
+    await put('/upstreams/catalogue/slow');
+    const hurried = () => call('/products/kettle', { headers: { 'x-timeout-ms': '100' } });
+
+    expect(await statuses(6, hurried)).toEqual([504, 504, 504, 504, 504, 504]);
+    expect(catalogue.calls).toBeLessThanOrEqual(6);
+    expect((await call('/circuits')).body.catalogue).toBe('closed');
+  });
+
+  it('keeps a caller from repeating what the shop has retried', async () => {
+    await put('/upstreams/catalogue/dead');
+    const retryingFetch = resilientFetch({ retry: { maxRetryAttempts: 3, delay: 1 } });
+
+    const response = await retryingFetch(`${url}/products/kettle`);
+
+    expect(response.status).toBe(502);
+    expect(response.headers.get('x-should-retry')).toBe('false');
+    expect(catalogue.calls).toBe(4);
+  });
+
+  it("finishes a checkout that has begun, past its request's deadline", async () => {
+    // Payments takes 2 s, so the first attempt times out after 1 s, and the second finds it well.
+    await put('/upstreams/payments/slow');
+    const answer = call('/checkout', {
+      method: 'POST',
+      headers: { 'content-type': 'application/json', 'x-timeout-ms': '900' },
+      body: JSON.stringify({ productId: 'mug' }),
+    });
+    await until(() => payments.ledger.size);
+    payments.mode = 'healthy';
+
+    expect(await answer).toMatchObject({ status: 201 });
+    expect([...payments.ledger.values()]).toMatchObject([{ status: 'captured' }]);
   });
 });
 

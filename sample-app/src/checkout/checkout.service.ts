@@ -1,6 +1,12 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { ClientProxy } from '@nestjs/microservices';
-import { PipelineProvider, runSaga, SagaError, type Saga } from 'nestjs-resilience-pipelines';
+import {
+  detach,
+  PipelineProvider,
+  runSaga,
+  SagaError,
+  type Saga,
+} from 'nestjs-resilience-pipelines';
 import { lastValueFrom } from 'rxjs';
 import type { Product } from '../catalogue/catalogue.client.js';
 import type { Once } from '../fetch-json.js';
@@ -25,7 +31,9 @@ export class CheckoutService {
   async checkout(cartId: string, product: Product): Promise<Order> {
     const earlier = this.inProgress.get(cartId) ?? this.orders.find(cartId);
     if (earlier) return earlier;
-    const order = this.placeOrder(cartId, product).finally(() => this.inProgress.delete(cartId));
+    // Later requests for the cart wait for this saga too, so this one's deadline must not end it.
+    const saga = detach(() => this.placeOrder(cartId, product));
+    const order = saga.finally(() => this.inProgress.delete(cartId));
     this.inProgress.set(cartId, order);
     return order;
   }

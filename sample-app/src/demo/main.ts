@@ -1,5 +1,6 @@
 import type { Mode } from '../upstreams/fake-service.js';
 import { Lane } from './lane.js';
+import { showPropagation } from './propagation.js';
 import { recoveryNote, table, type Row } from './report.js';
 
 const LOAD = { perSecond: 50, seconds: 3 };
@@ -35,3 +36,5 @@ for (const [index, { phase, mode, story }] of PHASES.entries()) {
 
 console.log(`\n${table(rows)}\n\n${recoveryNote(rows.at(-1)?.samples ?? [])}`);
 await Promise.all([bare.close(), guarded.close()]);
+
+await showPropagation();
