@@ -6,12 +6,20 @@ import { parseArgs } from 'node:util';
 const MIN_CALLS = 100_000;
 const SILENCE_MS = 60_000;
 const EXIT_MS = 10_000;
+const PARTS = [
+  { name: 'keys', file: 'keys.js' },
+  { name: 'strategies', file: 'run.js' },
+  { name: 'propagation', file: 'propagation/run.js', adapter: 'Express' },
+  { name: 'propagation', file: 'propagation/run.js', adapter: 'Fastify' },
+];
+const NAMES = [...new Set(PARTS.map(({ name }) => name))];
 
 function readOptions() {
   const { values } = parseArgs({
     options: {
       calls: { type: 'string', default: '5000000' },
       seed: { type: 'string', default: '1' },
+      only: { type: 'string' },
     },
   });
   const whole = (name, least) => {
@@ -19,8 +27,11 @@ function readOptions() {
     if (Number.isSafeInteger(value) && value >= least) return value;
     throw new Error(`--${name} must be a whole number, at least ${least}; got "${values[name]}"`);
   };
+  const { only } = values;
+  if (only !== undefined && !NAMES.includes(only))
+    throw new Error(`--only must be one of ${NAMES.join(', ')}; got "${only}"`);
   // With fewer calls, the heap would be marked before it has warmed up.
-  return { calls: whole('calls', MIN_CALLS), seed: whole('seed', 0) };
+  return { calls: whole('calls', MIN_CALLS), seed: whole('seed', 0), only };
 }
 
 /** Resolves to what went wrong, if anything did. */
@@ -63,10 +74,13 @@ let options;
 try {
   options = readOptions();
 } catch (error) {
-  console.error(`${error.message}\nUsage: npm run soak -- [--calls N] [--seed S]`);
+  console.error(`${error.message}\nUsage: npm run soak -- [--calls N] [--seed S] [--only PART]`);
   process.exit(2);
 }
 
-const problem = (await watch('keys.js', options)) ?? (await watch('run.js', options));
+let problem;
+for (const { name, file, adapter } of PARTS) {
+  if (name === (options.only ?? name)) problem ??= await watch(file, { ...options, adapter });
+}
 console.log(problem ? `FAILED: ${problem}` : 'PASSED, and each process exited by itself');
 process.exitCode = problem ? 1 : 0;
