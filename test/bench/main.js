@@ -4,12 +4,12 @@ import { parseArgs } from 'node:util';
 import { node24 } from '../../scripts/node24.js';
 import { crowdRows } from './calls/crowds.js';
 import { costRows } from './calls/costs.js';
-import { fastify } from './fastify/requests.js';
+import { routeRows } from './fastify/requests.js';
 import { importTime, startUp } from './start/times.js';
 import { own } from './support/processes.js';
 import { describeMachine } from './support/report.js';
 
-const ROWS = { ...costRows, ...crowdRows, fastify, import: importTime, 'start-up': startUp };
+const ROWS = { ...costRows, ...crowdRows, ...routeRows, import: importTime, 'start-up': startUp };
 const THIS_NODE = process.versions.node.split('.')[0];
 const USAGE = `Usage: npm run bench -- [--only <row>[,<row>]] [--node 20|24] [--quick]
 

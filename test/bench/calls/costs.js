@@ -4,8 +4,15 @@ import { bare, cockatiel, contest, execute, floor, method, opossum, THREE } from
 
 const FIVE = ['totalTimeout', 'retry', 'breaker', 'timeout', 'bulkhead'];
 
-/** @param lines `[name, contender, the most that the first line may cost, in times this one]` */
-function row(title, work, lines) {
+const PROPAGATION = { module: { propagation: true } };
+/** Before Node 24, any AsyncLocalStorage slows every promise, so there is no target. */
+const PROPAGATION_TARGET = parseInt(process.versions.node) >= 24 ? 1.5 : undefined;
+
+const FIRST_OVER_EACH = { heading: 'First ÷ this', of: (first, each) => ratios(first, each) };
+const EACH_OVER_FIRST = { heading: 'This ÷ first', of: (first, each) => ratios(each, first) };
+
+/** @param lines `[name, contender, the most that the line's ratio may be]` */
+function row(title, work, lines, comparison = FIRST_OVER_EACH) {
   return async ({ quick }) => {
     const results = await contest(
       lines.map(([, contender]) => contender),
@@ -18,9 +25,9 @@ function row(title, work, lines) {
     );
     printTable(
       title,
-      ['Contender', 'ns a call', 'First ÷ this', 'Target', 'Result'],
+      ['Contender', 'ns a call', comparison.heading, 'Target', 'Result'],
       lines.map(([name, , atMost], index) => {
-        const times = ratios(results[0], results[index]);
+        const times = comparison.of(results[0], results[index]);
         const ratio = index === 0 ? '1' : withSpread(times);
         return [name, withSpread(results[index]), ratio, ...verdict(times, { atMost })];
       }),
@@ -63,4 +70,29 @@ export const costRows = {
     ['Ours, recording to the metrics SDK', { ...method(THREE), otel: true }],
     ['Ours, without', method(THREE)],
   ]),
+  propagation: row(
+    'Retry, breaker and timeout, with propagation',
+    'succeeds',
+    [
+      ['Off', method(THREE)],
+      ['On', { ...method(THREE), ...PROPAGATION }, PROPAGATION_TARGET],
+      ['Off, one call inside another', { ...method(THREE), nested: true }],
+      ['On, one call inside another', { ...method(THREE), ...PROPAGATION, nested: true }],
+      [
+        "Off, beside the application's own AsyncLocalStorage",
+        { ...method(THREE), ownStorage: true },
+      ],
+      ['On, beside it', { ...method(THREE), ...PROPAGATION, ownStorage: true }],
+    ],
+    EACH_OVER_FIRST,
+  ),
+  'chaos-gate': row(
+    'Retry, breaker and timeout, and no chaos in the pipeline',
+    'succeeds',
+    [
+      ['Chaos gate closed', method(THREE)],
+      ['Chaos gate open', { ...method(THREE), module: { chaos: { enabled: true } } }],
+    ],
+    EACH_OVER_FIRST,
+  ),
 };

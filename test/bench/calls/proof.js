@@ -33,6 +33,17 @@ const PROOFS = {
   },
 };
 
+/** Shows that a call inside the contender's work follows its timeout, with no signal passed. */
+export async function provePropagation(create) {
+  const { createPipeline } = await import('nestjs-resilience-pipelines/core');
+  let signal;
+  const inner = createPipeline({ timeout: '1h' });
+  const work = () => inner.execute((context) => ((signal = context.signal), new Promise(() => {})));
+  const { call } = await create(work, { timeout: 5, retries: 0 });
+  await assert.rejects(call(1), /timed out|timeout/i);
+  assert.ok(signal.aborted, 'the timeout did not reach the call inside');
+}
+
 /** Shows, on fresh instances, that the contender has the strategies for which it was timed. */
 export async function prove(strategies, create) {
   // The attempt's own timeout fires first, so the outer one cannot be seen.

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
 import { load } from '../support/load.js';
 import { serve } from '../support/processes.js';
-import { openCircuit, prove } from './proof.js';
+import { openCircuit, prove, provePropagation } from './proof.js';
 
 const SETTINGS = {
   retries: 3,
@@ -40,6 +41,7 @@ const WORK = {
 
 await serve(async ({ library, work, ...options }) => {
   const { create } = await import(`./contenders/${library}.js`);
+  if (options.ownStorage) new AsyncLocalStorage().enterWith('a request');
   const contender = await create(options, WORK[work], SETTINGS);
   const { call, refusal, recordedCalls } = contender;
   if (work === 'fails') await openCircuit(contender);
@@ -99,9 +101,9 @@ await serve(async ({ library, work, ...options }) => {
     async verify() {
       if (recordedCalls) assert.equal(await recordedCalls(), id, 'calls that the SDK recorded');
       if (work !== 'fails') assert.deepEqual(await call(7), { id: 7, status: 'paid' });
-      await prove(options.strategies, (probe, settings) =>
-        create(options, probe, { ...SETTINGS, ...settings }),
-      );
+      const fresh = (probe, settings) => create(options, probe, { ...SETTINGS, ...settings });
+      await prove(options.strategies, fresh);
+      if (options.module?.propagation) await provePropagation(fresh);
     },
   };
 });

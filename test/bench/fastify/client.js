@@ -3,14 +3,14 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { serve } from '../support/processes.js';
 
-const REQUEST = Buffer.from('GET /payment HTTP/1.1\r\nHost: localhost\r\n\r\n');
 const BODY = '{"id":7,"status":"paid"}';
 
 /**
  * A keep-alive connection with one request at a time. It parses no HTTP and uses no stream, so that
  * it costs far less than the server and the server is the bottleneck.
  */
-async function connect(port) {
+async function connect({ port, headers = '' }) {
+  const request = Buffer.from(`GET /payment HTTP/1.1\r\nHost: localhost\r\n${headers}\r\n`);
   let received = '';
   let answered;
   const onread = {
@@ -33,16 +33,16 @@ async function connect(port) {
       let requests = 0;
       answered = () => {
         requests++;
-        if (performance.now() < until) socket.write(REQUEST);
+        if (performance.now() < until) socket.write(request);
         else resolve(requests);
       };
-      socket.write(REQUEST);
+      socket.write(request);
     });
 }
 
-await serve(async ({ ports, connections }) => {
-  const pool = (port) => Promise.all(Array.from({ length: connections }, () => connect(port)));
-  const pools = await Promise.all(ports.map(pool));
+await serve(async ({ targets, connections }) => {
+  const pool = (target) => Promise.all(Array.from({ length: connections }, () => connect(target)));
+  const pools = await Promise.all(targets.map(pool));
   return {
     async load({ server, ms }) {
       const start = performance.now();

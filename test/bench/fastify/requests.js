@@ -8,12 +8,20 @@ const CLIENT = new URL('./client.js', import.meta.url);
 const CONNECTIONS = 32;
 const TARGET = { atLeast: 0.95 };
 
-const LINES = [
+/** `[name, the server's options, target]` */
+const MODULE_LINES = [
   ['Without the module', {}],
   ['Default options', { resilience: {} }, TARGET],
   ['`mapErrors: false`', { resilience: { mapErrors: false } }, TARGET],
   // Two processes of the same code differ too, and a smaller difference than theirs means nothing.
   ['Without the module, again', {}],
+];
+
+const PROPAGATION_LINES = [
+  ['Propagation off', { resilience: {} }],
+  ['Propagation on', { resilience: { propagation: true } }],
+  ['On, with a deadline', { resilience: { propagation: true }, headers: 'x-timeout-ms: 5000\r\n' }],
+  ['Propagation off, again', { resilience: {} }],
 ];
 
 async function race(servers, client, quick) {
@@ -37,11 +45,12 @@ async function race(servers, client, quick) {
   return results;
 }
 
-export async function fastify({ quick }) {
-  const applications = LINES.map(([, options]) => options);
+async function compare(lines, { quick }) {
+  const applications = lines.map(([, options]) => options);
   const results = await withWorkers(SERVER, applications, async (servers) => {
     const ports = await Promise.all(servers.map((server) => server.call('port')));
-    const terms = { ports, connections: CONNECTIONS };
+    const targets = ports.map((port, index) => ({ port, headers: applications[index].headers }));
+    const terms = { targets, connections: CONNECTIONS };
     return withWorkers(CLIENT, [terms], ([client]) => race(servers, client, quick));
   });
   const column = (index, name) => results[index].map((round) => round[name]);
@@ -51,7 +60,7 @@ export async function fastify({ quick }) {
       ...['Application', 'Requests a second', 'µs of server CPU a request', 'Cores busy'],
       ...['This ÷ first', 'Target', 'Result'],
     ],
-    LINES.map(([name, , target], index) => {
+    lines.map(([name, , target], index) => {
       const times = ratios(column(index, 'rate'), column(0, 'rate'));
       return [
         name,
@@ -63,6 +72,11 @@ export async function fastify({ quick }) {
       ];
     }),
   );
-  if (LINES.some((_, index) => median(column(index, 'busy')) < 0.9))
+  if (lines.some((_, index) => median(column(index, 'busy')) < 0.9))
     console.log('\nA server was busy under 90% of the time, so it was not the only bottleneck.');
 }
+
+export const routeRows = {
+  fastify: (options) => compare(MODULE_LINES, options),
+  'propagation-route': (options) => compare(PROPAGATION_LINES, options),
+};

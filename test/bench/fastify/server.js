@@ -7,6 +7,7 @@ import { serve } from '../support/processes.js';
 
 let runs = 0;
 let failNext = false;
+let hangNext = false;
 
 class Payments {
   async charge(id) {
@@ -14,6 +15,10 @@ class Payments {
     if (failNext) {
       failNext = false;
       throw new Error('down');
+    }
+    if (hangNext) {
+      hangNext = false;
+      await new Promise(() => {});
     }
     return { id, status: 'paid' };
   }
@@ -57,6 +62,11 @@ await serve(async ({ resilience }) => {
       failNext = true;
       const charge = app.get(Payments).charge(7);
       await (resilience ? assert.doesNotReject(charge) : assert.rejects(charge, /down/));
+      if (!resilience?.propagation) return;
+      hangNext = true;
+      const headers = { 'x-timeout-ms': '50' };
+      const response = await fetch(`${await app.getUrl()}/payment`, { headers });
+      assert.equal(response.status, 504, "the request's deadline did not end the call");
     },
   };
 });
