@@ -90,7 +90,9 @@ export class SagaStep {
   private async attempt(context: Context): Promise<unknown> {
     this.mayHaveEffect = true;
     this.underWay = undefined;
-    const result = await this.options.run(context);
+    // An inner pipeline that followed the abort would drop a late result, and with it the late undo.
+    const run = (): unknown => this.options.run(context);
+    const result = await (this.options.undo ? shielded(run) : run());
     if (!this.options.undo || isFailure(success(result))) return result;
     if (context.aborted) {
       // The pipeline would release it at once, before `undo` could read it.

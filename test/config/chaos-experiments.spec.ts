@@ -1,10 +1,17 @@
 import 'reflect-metadata';
 import { jest } from '@jest/globals';
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { Chaos, ChaosError, Resilient, Retry } from 'nestjs-resilience-pipelines';
+import {
+  Chaos,
+  ChaosError,
+  PipelineProvider,
+  ResilienceControl,
+  Resilient,
+  Retry,
+} from 'nestjs-resilience-pipelines';
 import { hang, thrower } from '../support/calls.js';
 import { fileWith, running, yaml } from '../support/config.js';
-import { kindsOf, mistakes, ourLogs } from '../support/nest.js';
+import { kindsOf, mistakes, ourLogs, start } from '../support/nest.js';
 
 const always = { injectionRate: 1, fault: true };
 const abortWhen = { failureRatio: 0.5, minimumThroughput: 4 };
@@ -229,6 +236,15 @@ describe('OnChaosEnded', () => {
     ]);
     const line = ourLogs().find(({ message }) => message.startsWith('OnChaosEnded')).message;
     expect(line).toMatch(/before\.successRatio=1 .*during\.successRatio=0\.75 during\.p50=500ms/);
+  });
+
+  it('has its figures, and aborts, also while nobody listens to events', async () => {
+    const app = await start({ pipelines: { pay: {} }, chaos: { enabled: true } });
+    const call = () => app.get(PipelineProvider).get('pay').executeOutcome(ok);
+    await call();
+    await app.get(ResilienceControl).setChaos('pay', always, { abortWhen });
+    for (let i = 0; i < 9; i++) await call();
+    expect(ourLogs().at(-1).message).toMatch(/reason=aborted .*before\.calls=1 .*during\.calls=4 /);
   });
 
   it('is raised once for each way that chaos ends, and never for turning it off', async () => {

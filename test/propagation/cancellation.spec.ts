@@ -5,6 +5,7 @@ import { createPipeline, detach, Retry, runSaga, Timeout } from 'nestjs-resilien
 import { concatMap, lastValueFrom, Observable, of, Subject } from 'rxjs';
 import { hang } from '../support/calls.js';
 import { mistakes, start } from '../support/nest.js';
+import { usePrograms } from '../support/program.js';
 import { failing, nesting } from './in-process.js';
 
 const forEver = { retry: { maxRetryAttempts: Infinity, delay: 30 } };
@@ -98,20 +99,40 @@ describe('a call inside another', () => {
   it.each([
     ['retried', { retry: { maxRetryAttempts: 1, delay: 1 } }],
     ['beaten by a hedge', { hedging: { delay: 1 } }],
-  ])('is aborted when its attempt is %s, and so are later ones', async (_, definition) => {
-    const { run, after, sleep } = await nesting({ ...pipelines, twice: definition });
-    let running, late;
-    const call = run('twice', ({ attemptNumber }) => {
-      if (attemptNumber > 0) return 'second';
-      running = run('plain', hang).catch((error) => error.name);
-      late = sleep(50).then(() => run('plain', () => 'ran').catch((error) => error.name));
-      return 'retry' in definition ? failing()() : hang();
-    });
-    expect([await after(100, call), await running, await late]).toEqual([
-      'second',
-      'AbortError',
-      'AbortError',
-    ]);
+  ])(
+    'is aborted when its attempt is %s, and so are later ones until the call succeeds',
+    async (_, definition) => {
+      const { run, after, sleep } = await nesting({ ...pipelines, twice: definition });
+      let running, late;
+      const call = run('twice', ({ attemptNumber }) => {
+        if (attemptNumber > 0) return sleep(60).then(() => 'second');
+        running = run('plain', hang).catch((error) => error.name);
+        late = sleep(50).then(() => run('plain', () => 'ran').catch((error) => error.name));
+        return 'retry' in definition ? failing()() : hang();
+      });
+      expect([await after(100, call), await running, await late]).toEqual([
+        'second',
+        'AbortError',
+        'AbortError',
+      ]);
+    },
+  );
+
+  it('stays under the outer timeout when the call between them has failed', async () => {
+    const { run, after, sleep } = await nesting(pipelines);
+    const left = [];
+    const failsFirst = () => {
+      left.push(
+        run('plain', hang),
+        sleep(50).then(() => run('plain', hang)),
+      );
+      return Promise.all([...left, failing()()]);
+    };
+    await after(
+      100,
+      run('outer', () => run('plain', () => run('plain', failsFirst)).catch(hang)),
+    );
+    expect([await after(0, left[0]), await after(0, left[1])]).toMatchObject([TIMEOUT, TIMEOUT]);
   });
 
   it('is refused if it starts after the abort, but a timer made there recovers', async () => {
@@ -151,6 +172,8 @@ describe('a call inside another', () => {
 });
 
 describe('background work', () => {
+  const runProgram = usePrograms({ withNest: true });
+
   it('is free once the call that started it has succeeded', async () => {
     const { run, after, sleep } = await nesting(pipelines);
     const slow = () => run('plain', () => sleep(500).then(() => 'done'));
@@ -161,6 +184,34 @@ describe('background work', () => {
       run('outer', () => run('plain', start).then(hang)),
     );
     expect(await Promise.all(left)).toEqual(['done', 'done']);
+  });
+
+  it('is so too if an earlier attempt of that call began it', async () => {
+    const { run, after, sleep } = await nesting({ ...pipelines, twice: { retry: { delay: 1 } } });
+    let message;
+    const connect = ({ attemptNumber }) => {
+      message ??= sleep(100).then(() => run('plain', () => 'handled'));
+      return attemptNumber > 0 || failing()();
+    };
+    await after(100, run('twice', connect));
+    expect(await message).toBe('handled');
+  });
+
+  it('is aborted without an unhandled rejection if nobody awaits it', async () => {
+    const lines = await runProgram(`
+      import 'reflect-metadata';
+      import { NestFactory } from '@nestjs/core';
+      import { PipelineProvider, ResilienceModule } from './index.js';
+      const pipelines = { outer: { timeout: 5 }, inner: {} };
+      const root = ResilienceModule.forRoot({ pipelines, propagation: true });
+      const app = await NestFactory.createApplicationContext(root, { logger: false });
+      const run = (name, work) => app.get(PipelineProvider).get(name).execute(work);
+      const pause = () => new Promise((done) => setTimeout(done, 20));
+      const leak = () => void run('inner', pause);
+      await run('outer', () => (leak(), pause().then(leak))).catch(() => pause().then(pause));
+      log('alive');
+    `);
+    expect(lines).toEqual(['alive']);
   });
 
   it('is free at once under detach, which keeps other async context', async () => {
@@ -213,6 +264,18 @@ describe('background work', () => {
     expect([await after(0, saga), undone]).toMatchObject([TIMEOUT, []]);
   });
 
+  it("includes the calls of a saga's step, whose late result must still be undone", async () => {
+    const { run, after, sleep } = await nesting(pipelines);
+    const undone = [];
+    const charge = () => run('plain', () => sleep(150).then(() => 'charge'));
+    const step = { run: charge, undo: (result) => undone.push(result) };
+    await after(
+      200,
+      run('outer', () => runSaga((it) => it.step('pay', step))),
+    );
+    expect(undone).toEqual([undefined, 'charge']);
+  });
+
   it("includes a saga's confirm", async () => {
     const { run, after, sleep } = await nesting(pipelines);
     let saga;
@@ -256,6 +319,18 @@ describe('a stream', () => {
       ),
     );
     expect(ended.sort()).toEqual(['iterator', 'observable']);
+  });
+
+  it('passes such an abort on to the calls that its source is making', async () => {
+    const { run, get, after } = await nesting(pipelines);
+    let inner;
+    const source = () =>
+      of(1, 2).pipe(concatMap((value) => (value === 1 ? of(1) : (inner = run('plain', hang)))));
+    await after(
+      100,
+      run('outer', () => lastValueFrom(get('plain').observe(source))),
+    );
+    expect(await after(0, inner)).toMatchObject({ name: 'AbortError' });
   });
 
   it("leaves its subscriber's calls under the subscriber's deadline", async () => {

@@ -93,6 +93,25 @@ describe("a bulkhead's slot", () => {
     expect(rows).toEqual(['head', 'row']);
   });
 
+  it('serves a loop that reads a stream and makes a call for each item', async () => {
+    const { run, get, after } = await nesting({ db: slots(1) });
+    async function* cursor() {
+      yield* [1, 2];
+    }
+    const updated = [];
+    const update = async () => {
+      for await (const id of get('db').iterate(cursor)) await run('db', () => updated.push(id));
+      return run('db', () => updated);
+    };
+    expect([
+      await after(1, run('db', update)),
+      await after(
+        1,
+        run('db', () => 'free'),
+      ),
+    ]).toEqual([[1, 2], 'free']);
+  });
+
   it.each([
     ['has queued', 0],
     ['queues later', 20],

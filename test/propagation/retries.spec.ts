@@ -93,6 +93,16 @@ describe('retries inside retries', () => {
     expect(runs).toBe(2);
   });
 
+  it("do so for an outer attempt's timeout too", async () => {
+    const { run, after } = await nesting({ a: { retry, timeout: 100 }, b: { retry, timeout: 30 } });
+    let runs = 0;
+    await after(
+      '1m',
+      run('a', () => run('b', () => (runs++, hang()))),
+    );
+    expect(runs).toBe(4);
+  });
+
   it("still retry the outer call's own errors, and an answer that it asks for", async () => {
     const outer = { retry: { ...retry, shouldHandle: [404, 'Error'] } };
     const { run, after } = await nesting({ ...pipelines, outer });

@@ -1,7 +1,9 @@
 import type { Call } from '../call.js';
 import type { Context } from '../context.js';
+import { isTimeout } from '../failure/causes.js';
 import { failure, success } from '../outcome.js';
 import { show } from '../util/show.js';
+import { ignore } from '../util/values.js';
 import { type AbortListener, Cancellation } from './cancellation.js';
 
 /**
@@ -53,6 +55,8 @@ export function cancellationOf(call: Call): CallerCancellation {
 
 /** The outermost cancellation of a call that its caller can abort, or that is inside another. */
 export class CallerCancellation extends Cancellation {
+  private result: Promise<unknown> | undefined = undefined;
+
   /** @param around With propagation, that of the attempt or request in which the call is made. */
   constructor(
     private readonly source: AbortSignal | undefined,
@@ -60,6 +64,22 @@ export class CallerCancellation extends Cancellation {
     private readonly around: Cancellation | undefined,
   ) {
     super(undefined);
+  }
+
+  /** Takes the promise that the caller gets. */
+  deliveredAs(result: Promise<unknown>): Promise<unknown> {
+    this.result = result;
+    this.excuseIfAmbient();
+    return result;
+  }
+
+  override abort(reason: unknown): void {
+    const call = this.context?.call;
+    // Retries that an outer timeout has cut short are as spent as those that ran out.
+    if (!this.aborted && call?.nesting && isTimeout(reason))
+      call.nesting.ended(call, failure(reason));
+    super.abort(reason);
+    this.excuseIfAmbient();
   }
 
   /** Passes on the aborts that reach the call. A stream needs them after its first item too. */
@@ -106,6 +126,11 @@ export class CallerCancellation extends Cancellation {
     super.end();
     this.unfollow(this);
     if (this.outerSource) unlisten(this.outerSource, this);
+  }
+
+  /** A call that nobody awaits must not end the process because, say, some client has left. */
+  private excuseIfAmbient(): void {
+    if (this.aborted && this.around?.aborted) this.result?.catch(ignore);
   }
 
   /** Present if the caller is another pipeline's work, which passed its signal or context on. */

@@ -125,6 +125,10 @@ export class Cancellation implements AbortListener {
     this.outer?.noteWait?.(start, end);
   }
 
+  protected get hasListeners(): boolean {
+    return (this.listeners?.length ?? 0) > 0;
+  }
+
   /** The cancellation of the work around this one, which a wait in a queue holds up too. */
   protected get outer(): Cancellation | undefined {
     return this.parent;

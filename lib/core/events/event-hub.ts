@@ -1,6 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import type { ResilienceContext } from '../context.js';
 import type { ResilienceErrorCode } from '../errors.js';
+import type { Outcome } from '../outcome.js';
 import { show } from '../util/show.js';
 import { isThenable } from '../util/values.js';
 import type { AttemptHook } from './attempt-hook.js';
@@ -24,6 +25,14 @@ export interface Refusal {
 }
 
 /** Delivers the events of one application, or of one pipeline built by hand. */
+/** @param engine The name of the pipeline or method that ran the call. */
+export type CallCounter = (
+  engine: string | undefined,
+  outcome: Outcome,
+  context: ResilienceContext,
+  duration: number,
+) => void;
+
 export class EventHub {
   /** True if a subscriber reports `ObserverFailed` and `ReloadFailed`, so nothing else needs to. */
   failuresAreHeard = false;
@@ -31,6 +40,8 @@ export class EventHub {
   readonly refusalCounters = new Set<(refusal: Refusal) => void>();
   /** Surrounds each run of the work, which a listener cannot do. */
   attemptHook: AttemptHook | undefined = undefined;
+  /** Told of each call as it ends, which costs a call far less than events do. */
+  callCounter: CallCounter | undefined = undefined;
   private subscriptions: readonly Subscription[] = [];
   private traced = false;
 

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { show } from '../util/show.js';
 import { Scope } from './scope.js';
 
@@ -6,6 +6,10 @@ import { Scope } from './scope.js';
 // exists only while an application wants it, since on Node 20 it slows every promise.
 let storage: AsyncLocalStorage<Scope | undefined> | undefined;
 let users = 0;
+
+// From Node 24 on, `run` copies the map of all stores twice: to enter and to leave. Leaving through
+// an `AsyncResource` puts the old map back instead. Before 24, `run` is the cheaper of the two.
+const RUN_COPIES_STORES = parseInt(process.versions.node) >= 24;
 
 /** Starts following calls through async code. Returns how to stop. */
 export function startPropagating(): () => void {
@@ -23,12 +27,18 @@ export function startPropagating(): () => void {
 
 /** The attempt or request that the running code is part of, if that still has a say. */
 export function currentScope(): Scope | undefined {
-  const scope = storage?.getStore();
-  return scope?.isInForce ? scope : undefined;
+  return storage?.getStore()?.inForce;
 }
 
 export function inScope<Arg, T>(scope: Scope | undefined, fn: (arg: Arg) => T, arg: Arg): T {
-  return storage ? storage.run(scope, fn, arg) : fn(arg);
+  if (!storage) return fn(arg);
+  if (!RUN_COPIES_STORES) return storage.run(scope, fn, arg);
+  return new AsyncResource('ResilienceScope').runInAsyncScope(enter<Arg, T>, null, scope, fn, arg);
+}
+
+function enter<Arg, T>(scope: Scope | undefined, fn: (arg: Arg) => T, arg: Arg): T {
+  storage?.enterWith(scope);
+  return fn(arg);
 }
 
 /**

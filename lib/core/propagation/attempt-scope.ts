@@ -1,15 +1,42 @@
-import { Cancellation } from '../cancellation/cancellation.js';
+import { type AbortListener, Cancellation } from '../cancellation/cancellation.js';
 import { AttemptContext, type Context } from '../context.js';
 import type { Next } from '../strategy.js';
 import { inScope } from './ambient.js';
+import type { Nesting } from './nesting.js';
 import { Scope } from './scope.js';
 
 /** Aborted whenever the attempt's signal is, at a fraction of that signal's cost. */
 class AttemptEnd extends Cancellation {
+  onAbort: ((reason: unknown) => void) | undefined = undefined;
+  private heir: Cancellation | undefined = undefined;
+
   constructor(attempt: AttemptContext) {
     super(attempt.cancellation);
     this.begin();
     attempt.call.attemptSignals.follow(attempt, this);
+  }
+
+  /** For as long as calls that the attempt has left behind are running, they follow `heir` too. */
+  passTo(heir: Cancellation | undefined): void {
+    if (this.aborted || !this.hasListeners) return;
+    this.heir = heir;
+    heir?.subscribe(this);
+  }
+
+  override abort(reason: unknown): void {
+    if (this.aborted) return;
+    this.onAbort?.(reason);
+    this.heir?.unsubscribe(this);
+    super.abort(reason);
+  }
+
+  override unsubscribe(listener: AbortListener): void {
+    super.unsubscribe(listener);
+    if (!this.hasListeners) this.heir?.unsubscribe(this);
+  }
+
+  protected override timeToDeadline(): number {
+    return Math.min(super.timeToDeadline(), this.heir?.timeLeft() ?? Infinity);
   }
 }
 
@@ -19,8 +46,18 @@ class AttemptScope extends Scope {
   /** Made for the first call inside. Most attempts make none. */
   private end: AttemptEnd | undefined = undefined;
 
+  constructor(private readonly nesting: Nesting) {
+    super(nesting.propagation, nesting.around);
+  }
+
+  /** A connection that a failed attempt opened is as free as any once a retry has succeeded. */
+  override get inForce(): Scope | undefined {
+    return this.isOpen || !this.nesting.hasSucceeded ? super.inForce : undefined;
+  }
+
   succeeded(): void {
     const { attempt } = this;
+    if (!attempt?.aborted) this.nesting.hasSucceeded = true;
     if (!attempt?.call.streams) return this.finish(false);
     attempt.call.afterWork(attempt, () => this.finish(false));
   }
@@ -35,12 +72,20 @@ class AttemptScope extends Scope {
   }
 
   private finish(failed: boolean): void {
-    // A failed attempt may yet be discarded, which aborts what it has left running.
-    if (this.propagation.cancellation && (failed || this.attempt?.aborted)) {
-      this.whileOpen()?.subscribe({ abort: (reason) => this.refuseLateCalls(reason) });
+    if (failed || this.attempt?.aborted) {
+      // Only success sets leftovers free. After a failure they belong to the call around this one.
+      this.heir = this.outer;
+      if (this.propagation.cancellation) this.keepWatch(this.whileOpen() as AttemptEnd);
     }
     this.end = undefined;
     this.close();
+  }
+
+  /** A failed attempt may yet be discarded, which aborts what it has left running. */
+  private keepWatch(end: AttemptEnd): void {
+    if (end.aborted) return this.refuseLateCalls(end.reason);
+    end.onAbort = (reason) => this.refuseLateCalls(reason);
+    end.passTo(this.outer?.cancellation);
   }
 }
 
@@ -49,7 +94,7 @@ export function startAttempt(work: Next<Context>, context: Context): Promise<unk
   const attempt = new AttemptContext(context);
   const { nesting } = context.call;
   if (!nesting) return work(attempt);
-  const scope = new AttemptScope(nesting.propagation, nesting.around);
+  const scope = new AttemptScope(nesting);
   scope.attempt = attempt;
   const result = inScope(scope, work, attempt);
   result.then(scope.succeeded.bind(scope), scope.failed.bind(scope));

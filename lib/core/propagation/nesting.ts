@@ -15,6 +15,8 @@ import type { Scope } from './scope.js';
 export class Nesting {
   /** It has been retried or hedged, or refused that by a budget, and has had no answer since. */
   retriesSpent = false;
+  /** One of its attempts has succeeded. */
+  hasSucceeded = false;
   /** What calls inside this one have spent their retries on. Weak, since a batch job may make millions. */
   private spent: WeakSet<object> | undefined = undefined;
   private lastSpentValue: { readonly value: unknown } | undefined = undefined;

@@ -1,5 +1,6 @@
 import { Cancellation } from '../cancellation/cancellation.js';
 import type { Context } from '../context.js';
+import { read } from '../failure/read.js';
 import type { Propagation } from './propagation.js';
 
 /**
@@ -13,6 +14,8 @@ export class Scope {
   isOpen = true;
   /** The context of the attempt that this is. */
   attempt: Context | undefined = undefined;
+  /** Takes over the calls that are made here after it has closed. */
+  protected heir: Scope | undefined = undefined;
   private aborted: { readonly cancellation: Cancellation; readonly until: number } | undefined =
     undefined;
 
@@ -21,12 +24,12 @@ export class Scope {
     public outer: Scope | undefined,
   ) {}
 
-  /** False once it has ended without an abort. What outlives it is then on its own. */
-  get isInForce(): boolean {
-    if (this.isOpen) return true;
+  /** The scope that has a say in the calls made here, if any still does. */
+  get inForce(): Scope | undefined {
+    if (this.isOpen) return this;
     if (this.aborted && this.propagation.clock.now() >= this.aborted.until)
       this.aborted = undefined;
-    return this.aborted !== undefined;
+    return this.aborted ? this : this.heir?.inForce;
   }
 
   /** What the calls made in it follow. */
@@ -53,6 +56,8 @@ export class Scope {
 
   /** Has the calls that are made after `close` refused with this reason. */
   protected refuseLateCalls(reason: unknown): void {
+    // Until its stack is read, an error keeps the functions on it alive, and with them the call or request.
+    read(reason, 'stack');
     const cancellation = new Cancellation(undefined);
     cancellation.abort(reason);
     this.aborted = { cancellation, until: this.propagation.clock.now() + AFTERLIFE };

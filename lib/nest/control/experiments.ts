@@ -1,10 +1,11 @@
-import type { CallFigures, ResilienceEvent } from '../../core/events/events.js';
+import type { ResilienceContext } from '../../core/context.js';
+import type { CallFigures } from '../../core/events/events.js';
 import { isFailing, verdictOnCall } from '../../core/failure/verdict.js';
 import { Host } from '../../core/host.js';
+import type { Outcome } from '../../core/outcome.js';
 import { scheduleInBackground } from '../../core/time/clock.js';
 import { roughTime } from '../../core/time/rough-time.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { resolvedBehind } from '../runtime/used-pipelines.js';
 import { quote } from '../telemetry/text.js';
 import { RecentCalls } from './call-tally.js';
 import { chaosSourcesOf } from './chaos-reach.js';
@@ -33,7 +34,7 @@ export class Experiments {
   constructor(private readonly runtime: Runtime) {
     const { events, lifetime } = runtime.services;
     // Chaos can begin at any moment, and its result needs the calls from before.
-    if (runtime.chaos.allowed) events.subscribe((event) => this.count(event));
+    if (runtime.chaos.allowed) events.callCounter = this.count.bind(this);
     lifetime.subscribe(() => this.standing.forEach(({ end }) => end?.cancel()));
   }
 
@@ -105,14 +106,13 @@ export class Experiments {
     this.close(name, standing, reason);
   }
 
-  private count(event: ResilienceEvent): void {
-    if (event.name !== 'PipelineExecuted') return;
+  private count(engine = '', outcome: Outcome, context: ResilienceContext, duration: number): void {
     const { registry, services } = this.runtime;
-    const resolved = resolvedBehind(event, registry);
-    const verdict = verdictOnCall(event.outcome, event.context);
+    const resolved = registry.find(engine);
+    const verdict = verdictOnCall(outcome, context);
     if (!resolved || verdict === 'aborted') return;
     for (const name of chaosSourcesOf(resolved, registry)) {
-      this.add(name, roughTime(services.clock), event.duration, isFailing(verdict));
+      this.add(name, roughTime(services.clock), duration, isFailing(verdict));
     }
   }
 

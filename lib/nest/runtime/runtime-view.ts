@@ -10,7 +10,7 @@ import { circuitStateOf, isCutOff } from '../../pipeline/run/circuits.js';
 import type { RunningStrategy } from '../../pipeline/run/engine.js';
 import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
 import type { Runtime } from './runtime.js';
-import { pipelinesUsedBy, resolvedBehind } from './used-pipelines.js';
+import { pipelinesUsedBy } from './used-pipelines.js';
 
 /** Answers adapters' questions from the runtime's present state. */
 export class RuntimeView implements AppView {
@@ -71,8 +71,12 @@ export class RuntimeView implements AppView {
     return [...new Set(all)].map((strategy) => this.strategyView(strategy));
   }
 
-  pipelinesUsedBy(event: ResilienceEvent): readonly string[] {
-    const resolved = resolvedBehind(event, this.runtime.registry);
+  pipelinesUsedBy({ pipeline = '', operationKey = '' }: ResilienceEvent): readonly string[] {
+    const { registry } = this.runtime;
+    // A method that only names another pipeline reports under that name, but may use just a part of
+    // it.
+    const method = registry.find(operationKey);
+    const resolved = method?.label === pipeline ? method : registry.find(pipeline);
     return resolved ? pipelinesUsedBy(resolved, this.runtime.registry) : [];
   }
 

@@ -1,4 +1,3 @@
-import type { ResilienceEvent } from '../../core/events/events.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
 
@@ -23,15 +22,4 @@ export function pipelinesUsedBy(resolved: ResolvedPipeline, registry: Registry):
     used.set(resolved, names);
   }
   return names;
-}
-
-/** The pipeline or method that ran the call behind a `PipelineExecuted` event. */
-export function resolvedBehind(
-  { pipeline = '', operationKey = '' }: ResilienceEvent,
-  registry: Registry,
-): ResolvedPipeline | undefined {
-  // A method that only names another pipeline reports under that name, but may use just a part of
-  // it.
-  const method = registry.find(operationKey);
-  return method?.label === pipeline ? method : registry.find(pipeline);
 }

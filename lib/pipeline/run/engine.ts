@@ -2,10 +2,18 @@ import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { hookAttempts } from '../../core/events/attempt-hook.js';
+import type { CallCounter } from '../../core/events/event-hub.js';
 import { verdictOnCall } from '../../core/failure/verdict.js';
 import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
-import { outcomeOf, promiseOf, unwrap } from '../../core/outcome.js';
+import {
+  failure,
+  type Outcome,
+  outcomeOf,
+  promiseOf,
+  success,
+  unwrap,
+} from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
@@ -124,7 +132,10 @@ export class Engine {
   run(call: Call): Promise<unknown> {
     call.nesting = Nesting.of(this.services);
     if (!call.options.signal && !call.nesting?.around) return this.start(call, undefined);
-    return promiseOf(() => this.start(call, cancellationOf(call)), undefined);
+    return promiseOf(() => {
+      const cancellation = cancellationOf(call);
+      return cancellation.deliveredAs(this.start(call, cancellation));
+    }, undefined);
   }
 
   /** For a stream, whose reader must be able to abort it: what to give `start`. */
@@ -136,7 +147,7 @@ export class Engine {
   start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {
     if (this.linkedAt !== revision) this.link();
     call.rules = this.rules;
-    const { attemptHook } = this.services.events;
+    const { attemptHook, callCounter } = this.services.events;
     if (attemptHook && this.ownsAttempts) hookAttempts(call, attemptHook, this.host.pipeline);
     const { continues } = call.options;
     const context = new Context(
@@ -146,9 +157,22 @@ export class Engine {
       undefined,
       continues,
     );
-    return this.host.tracing && !this.configuration?.isInnerSegment
-      ? this.trace(context)
-      : this.enter(context);
+    if (this.configuration?.isInnerSegment) return this.enter(context);
+    if (this.host.tracing) return this.trace(context);
+    return callCounter ? this.count(context, callCounter) : this.enter(context);
+  }
+
+  private count(context: Context, counter: CallCounter): Promise<unknown> {
+    const { clock } = this.services;
+    const startedAt = clock.now();
+    const ended = (outcome: Outcome): unknown => {
+      counter(this.name, outcome, context, clock.now() - startedAt);
+      return unwrap(outcome);
+    };
+    return this.enter(context).then(
+      (result) => ended(success(result)),
+      (error: unknown) => ended(failure(error)),
+    );
   }
 
   private enter(context: Context): Promise<unknown> {
@@ -170,12 +194,14 @@ export class Engine {
     host.emit('PipelineExecuting', 'Debug', context, {});
     const outcome = await outcomeOf(this.enter(context));
     const now = clock.now();
+    const duration = now - flight.startedAt;
     const verdict = verdictOnCall(outcome, context);
     flights.end(flight, now, verdict === 'success' || verdict === 'answer');
     host.emit('PipelineExecuted', 'Information', context, {
       outcome,
-      duration: now - flight.startedAt,
+      duration,
     });
+    services.events.callCounter?.(this.name, outcome, context, duration);
     return unwrap(outcome);
   }
 

@@ -46,13 +46,13 @@ class Bulkhead implements StrategyInstance {
     const { slots } = this;
     const { queue } = this.pool;
     const loan = Loan.around(context, slots);
-    if (loan?.tryBorrow()) return this.hold('run', next, context, loan.giveBack);
+    if (loan?.tryBorrow()) return this.hold('run', next, context, loan);
 
     const result = this.take(next, context);
     const shortcut = queue.shortcutFor(context);
     if (!shortcut) return result;
-    Loan.offerAround(context, slots, (giveBack) =>
-      shortcut(() => this.hold('start', next, context, giveBack)),
+    Loan.offerAround(context, slots, (lender) =>
+      shortcut(() => this.hold('start', next, context, lender)),
     );
     return result;
   }
@@ -66,7 +66,7 @@ class Bulkhead implements StrategyInstance {
     const { queue } = slots;
     if (!slots.tryTake()) return this.after(queue.join(context, settings), next, context);
     if (queue.handingOver) return this.after(queue.nextTurn(), next, context);
-    return this.hold('run', next, context, slots.free);
+    return this.hold('run', next, context);
   }
 
   protected after(
@@ -75,7 +75,7 @@ class Bulkhead implements StrategyInstance {
     context: Context,
   ): Promise<unknown> {
     return waiting.then((answer) => {
-      if (!answer) return this.hold('start', next, context, this.pool.free);
+      if (!answer) return this.hold('start', next, context);
       return typeof answer === 'function' ? answer() : this.refuse(context, answer);
     });
   }
@@ -88,12 +88,15 @@ class Bulkhead implements StrategyInstance {
     how: 'run' | 'start',
     next: Next<Context>,
     context: Context,
-    giveBack: () => void,
+    lender?: Loan,
   ): Promise<unknown> {
-    const loan = allowsReentry(context) ? new Loan(giveBack) : undefined;
+    const { pool } = this;
+    const loan = allowsReentry(context)
+      ? (lender?.passOn(context) ?? new Loan(pool.free))
+      : undefined;
     const inner = loan ? holding(context, this.slots, loan) : context;
-    const free = loan ? loan.end : giveBack;
-    const work = this.pool.queue[how](next, inner, this.settings);
+    const free = loan ? loan.end : pool.free;
+    const work = pool.queue[how](next, inner, this.settings);
     work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
     return work;
   }

@@ -1,8 +1,8 @@
 import type { Context } from '../../core/context.js';
 import { findHeld, Guests } from '../../core/propagation/holdings.js';
 
-/** Starts a queued call on a lent slot, which it returns with `giveBack`. False if it no longer waits. */
-export type Borrower = (giveBack: () => void) => boolean;
+/** Starts a queued call on the lender's slot. False if it no longer waits. */
+export type Borrower = (lender: Loan) => boolean;
 
 /**
  * A taken slot, which the calls made inside its holder use one at a time. Otherwise holders that
@@ -11,6 +11,8 @@ export type Borrower = (giveBack: () => void) => boolean;
 export class Loan {
   private isLent = false;
   private holderHasEnded = false;
+  /** The loan of the stream that this one is lent to. */
+  private stream: Loan | undefined = undefined;
   private waiting: Set<Borrower> | undefined = undefined;
 
   /** @param free Gives the slot back: to the bulkhead, or to the loan that it came from. */
@@ -18,7 +20,13 @@ export class Loan {
 
   /** The slot among `slots` that the nearest call around this one holds. */
   static around(context: Context, slots: object): Loan | undefined {
-    return findHeld(context, (loan, owner) => owner === slots && !(loan as Loan).holderHasEnded);
+    const loan = findHeld<Loan>(
+      context,
+      (it, owner) => owner === slots && !(it as Loan).holderHasEnded,
+    );
+    // A stream keeps its slot until it has been read, and its reader may make a call for each item.
+    const stream = context.call.streams ? undefined : loan?.stream;
+    return stream && !stream.holderHasEnded ? stream : loan;
   }
 
   /** Gets a queued call the slot of a call that waits for it, as soon as that is not lent to another. */
@@ -39,10 +47,18 @@ export class Loan {
     return !this.isLent && (this.isLent = true);
   }
 
-  readonly giveBack = (): void => {
+  /** The loan of a call that has borrowed this one. */
+  passOn({ call }: Context): Loan {
+    const loan = new Loan(this.giveBack);
+    if (call.streams) this.stream = loan;
+    return loan;
+  }
+
+  private readonly giveBack = (): void => {
+    this.stream = undefined;
     for (const borrower of this.waiting ?? []) {
       this.waiting?.delete(borrower);
-      if (borrower(this.giveBack)) return;
+      if (borrower(this)) return;
     }
     this.isLent = false;
     if (this.holderHasEnded) this.free();

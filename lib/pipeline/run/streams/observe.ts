@@ -32,7 +32,13 @@ function run(
   subscriber: Subscriber<unknown>,
 ): void {
   call.subscriber = subscriber;
-  const onAbort = { abort: (reason: unknown) => subscriber.error(reason) };
+  const onAbort = {
+    abort(reason: unknown) {
+      // Unsubscribing stops the source, but not the calls that it has made.
+      if (call.nesting) call.abortAttempts();
+      subscriber.error(reason);
+    },
+  };
   let settled = false;
 
   subscriber.add(() => {

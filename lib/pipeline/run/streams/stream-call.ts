@@ -25,6 +25,12 @@ export abstract class StreamCall<Attempt extends StreamAttempt> extends Call {
     }
   }
 
+  /** Aborts the signals of the attempts that are still open, and the calls inside them. */
+  abortAttempts(): void {
+    for (const { context } of this.attempts)
+      this.attemptSignals.abortUnder(context.parent as Context);
+  }
+
   override afterWork(context: Context, callback: () => void): void {
     const attempt = this.latest((it) => isUnder(it, context));
     if (attempt) attempt.onEnd(callback);
