@@ -100,12 +100,12 @@ describe('a call inside another', () => {
     ['retried', { retry: { maxRetryAttempts: 1, delay: 1 } }],
     ['beaten by a hedge', { hedging: { delay: 1 } }],
   ])(
-    'is aborted when its attempt is %s, and so are later ones until the call succeeds',
+    'is aborted when its attempt is %s, as are those that it goes on to make',
     async (_, definition) => {
       const { run, after, sleep } = await nesting({ ...pipelines, twice: definition });
       let running, late;
       const call = run('twice', ({ attemptNumber }) => {
-        if (attemptNumber > 0) return sleep(60).then(() => 'second');
+        if (attemptNumber > 0) return sleep('retry' in definition ? 60 : 0).then(() => 'second');
         running = run('plain', hang).catch((error) => error.name);
         late = sleep(50).then(() => run('plain', () => 'ran').catch((error) => error.name));
         return 'retry' in definition ? failing()() : hang();
