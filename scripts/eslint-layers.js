@@ -7,6 +7,8 @@ const PACKAGE = 'nestjs-resilience-pipelines';
 const LAYERS = ['core', 'strategies', 'pipeline', 'config', 'saga', 'nest'];
 /** Each may import every layer, and no other adapter. */
 const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'testing'];
+/** These work without Nest. Each may import the layers up to `saga` and the tools before it, and nothing imports them. */
+const TOOLS = ['simulate', 'cli'];
 /** The insides of an application. Adapters read it through nest/inspect.ts instead. */
 const CLOSED_TO_ADAPTERS = /^(nest\/(runtime|control|methods)|pipeline\/(resolve|run))\//;
 /** The files at the top of lib/, and the highest layer that each exports. */
@@ -22,6 +24,10 @@ function locate(file) {
     return rank < 0 ? undefined : { unit: `${name}.ts`, rank: rank + 0.5 };
   }
   if (ADAPTERS.includes(top)) return { unit: `${top}/`, rank: LAYERS.length };
+  if (TOOLS.includes(top)) {
+    const rank = LAYERS.indexOf('saga') + 0.6 + TOOLS.indexOf(top) / 10;
+    return { unit: `${top}/`, rank, isTool: true };
+  }
   const rank = LAYERS.indexOf(top);
   if (rank < 0) return undefined;
   if (top !== 'strategies') return { unit: `${top}/`, rank };
@@ -46,7 +52,8 @@ function violation(file, from, specifier) {
   const inLib = path.relative(LIB, target).replaceAll(path.sep, '/');
   if (isAdapter(from) && CLOSED_TO_ADAPTERS.test(inLib)) return `${from.unit} ${USE_THE_VIEW}`;
   const to = locate(target);
-  if (to && (to.unit === from.unit || to.rank < from.rank)) return undefined;
+  if (to && (to.unit === from.unit || (to.rank < from.rank && (from.isTool || !to.isTool))))
+    return undefined;
   return `${from.unit} may not import ${to?.unit ?? specifier}: imports go to lower layers only.`;
 }
 

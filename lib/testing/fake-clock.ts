@@ -1,7 +1,7 @@
 import type { Clock } from '../core/time/clock.js';
 import { type Duration, toMilliseconds } from '../core/time/duration.js';
 import { show } from '../core/util/show.js';
-import { nextTurn, Timeline } from './timeline.js';
+import { nextTurn, Timeline } from '../core/time/timeline.js';
 
 /** A clock that starts at 0 and moves only when told. It leaves the global timers alone. */
 export class FakeClock implements Clock {

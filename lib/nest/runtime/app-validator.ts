@@ -8,7 +8,7 @@ import type { Findings } from '../../pipeline/resolve/review.js';
 import { injectedPipelines, membersOf } from '../discovery.js';
 import type { Binder } from '../methods/binder.js';
 import { warnings } from '../methods/method-checks.js';
-import { endlessQueues } from '../propagation/endless-queues.js';
+import { endlessQueues } from '../../pipeline/resolve/endless-queues.js';
 import { Definitions } from './definitions.js';
 import { RollbackMap } from './rollback-map.js';
 import type { RootConfig } from './root-config.js';

@@ -1,8 +1,5 @@
 import type { ConfigProblem } from '../../core/errors.js';
-import type {
-  ResolvedPipeline,
-  ResolvedStrategy,
-} from '../../pipeline/resolve/resolved-pipeline.js';
+import type { ResolvedPipeline, ResolvedStrategy } from './resolved-pipeline.js';
 
 const MESSAGE =
   'lets a call wait without limit, so calls that hold every slot and each make another through it ' +

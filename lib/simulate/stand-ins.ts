@@ -1,0 +1,37 @@
+import type { PipelineSettings } from '../pipeline/define/checked-pipeline.js';
+import { type StrategyKind, typeOf } from '../pipeline/define/strategy-types.js';
+import type { ResolvedPipeline, ResolvedStrategy } from '../pipeline/resolve/resolved-pipeline.js';
+import { Engine } from '../pipeline/run/engine.js';
+
+// A simulation must not reach the application's real services, and its calls have no arguments.
+
+/** Why each kind of strategy is left out. */
+const LEFT_OUT: Readonly<Record<string, string>> = {
+  cache: 'its cache is left out, as if no two calls were alike',
+  dedupe: 'its dedupe is left out, as if no two calls were alike',
+  chaos: 'its chaos is left out',
+};
+
+/** Options that run the user's code for its effects, or would make a run differ from the last. */
+const EFFECTS = /^(on[A-Z]|actionGenerator$|fallbackAction$|method$|manualControl$|randomizer$)/;
+
+/** The pipeline as it is simulated. */
+export function forSimulation(resolved: ResolvedPipeline): ResolvedPipeline {
+  const links = resolved.links.flatMap((link): (ResolvedStrategy | Engine)[] => {
+    if (link instanceof Engine || link.isCustom) return [link];
+    if (link.kind in LEFT_OUT) return [];
+    const options = Object.entries(link.options).filter(([key]) => !EFFECTS.test(key));
+    const { create } = typeOf(link.kind as StrategyKind).build(Object.fromEntries(options));
+    return [{ ...link, create }];
+  });
+  const settings: PipelineSettings = { partitionBy: undefined, release: false };
+  return { ...resolved, ...settings, links };
+}
+
+export function notesOn({ declared, strategies, partitionBy }: ResolvedPipeline): string[] {
+  const notes = strategies.flatMap(({ kind, isCustom }) =>
+    isCustom ? [] : (LEFT_OUT[kind] ?? []),
+  );
+  if (partitionBy) notes.push('all of its calls are in one partition');
+  return [...new Set(notes)].map((note) => `${declared.name}: ${note}`);
+}
