@@ -1,6 +1,6 @@
 import { truncate } from '../core/util/truncate.js';
 import { isPlainObject } from '../core/util/values.js';
-import type { PipelineView } from '../nest/inspect.js';
+import type { PipelineView, StrategyView } from '../nest/inspect.js';
 import { durationText } from './duration-text.js';
 import type { PipelineDetail } from './protocol.js';
 import { unusedOptions } from './unused-options.js';
@@ -10,15 +10,29 @@ const PRIVATE = new Set(['value', 'result', 'error', 'choices']);
 
 /** The built-in strategies' options whose numbers are milliseconds. */
 const DURATIONS =
-  /^(delay|maxDelay|maxRetryAfter|window|ttl|staleIfError|timeout|.+(Duration|Timeout))$/;
+  /^(delay|maxDelay|maxRetryAfter|window|ttl|staleIfError|timeout|targetLatency|.+(Duration|Timeout))$/;
 
 type Row = [name: string, value: string];
 
 export function strategiesOf(pipeline: PipelineView): PipelineDetail['strategies'] {
-  return pipeline.strategies().map(({ kind, name, options, isCustom }) => {
-    const rows = isCustom ? customRowsOf(options) : rowsOf(options, unusedOptions(kind, options));
+  return pipeline.strategies().map((strategy) => {
+    const { kind, name, options, isCustom } = strategy;
+    const rows = isCustom
+      ? customRowsOf(options)
+      : [...currentLimitOf(strategy), ...rowsOf(options, unusedOptions(kind, options))];
     return { kind, name, options: rows.filter(([key]) => key !== 'name') };
   });
+}
+
+/** Of an adaptive bulkhead. With partitions it is the lowest, since that one refuses calls first. */
+function currentLimitOf(strategy: StrategyView): Row[] {
+  if (!('adaptive' in strategy.options && strategy.options.adaptive)) return [];
+  const partitions = strategy.partitions();
+  const lowest = [strategy.state, ...partitions].reduce(
+    (least, { usage }) => Math.min(least, usage?.limit ?? least),
+    Infinity,
+  );
+  return [[partitions.length > 0 ? 'lowest limit now' : 'limit now', String(lowest)]];
 }
 
 function rowsOf(options: object, unused: ReadonlySet<string>, prefix = ''): Row[] {

@@ -7,6 +7,7 @@ import { allowsReentry, holding } from '../../core/propagation/holdings.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
+import { Adaptive } from './adaptive/adaptive.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
 import { Loan } from './loan.js';
 import { SharedSlots } from './shared-slots.js';
@@ -14,18 +15,27 @@ import { Slots } from './slots.js';
 
 class Bulkhead implements StrategyInstance {
   protected readonly slots: Slots;
+  private readonly adaptive: Adaptive | undefined = undefined;
 
   constructor(
     protected readonly settings: BulkheadSettings,
     private readonly host: Host,
     previous: Bulkhead | undefined,
   ) {
-    this.slots =
-      previous?.slots.resize(settings.permitLimit) ?? new Slots(settings.permitLimit, host);
+    const { permitLimit, adaptive } = settings;
+    this.slots = previous?.slots ?? new Slots(permitLimit, host);
+    if (adaptive) {
+      const bounds = { ...adaptive, permitLimit };
+      this.adaptive =
+        previous?.adaptive?.reconfigure(bounds) ?? new Adaptive(bounds, this.slots, host.clock);
+    } else {
+      previous?.adaptive?.retire();
+      this.slots.resize(permitLimit);
+    }
   }
 
   get usage(): LimitUsage {
-    return { limit: this.settings.permitLimit, taken: this.slots.taken, queued: this.queued };
+    return { limit: this.slots.limit, taken: this.slots.taken, queued: this.queued };
   }
 
   get waitingSince(): number | undefined {
@@ -58,12 +68,14 @@ class Bulkhead implements StrategyInstance {
   }
 
   retention(): Retention {
-    return this.slots.taken > 0 ? 'busy' : 'idle';
+    if (this.slots.taken > 0) return 'busy';
+    return this.adaptive?.isLowered ? 'recent' : 'idle';
   }
 
   protected take(next: Next<Context>, context: Context): Promise<unknown> {
     const { slots, settings } = this;
     const { queue } = slots;
+    this.adaptive?.review();
     if (!slots.tryTake()) return this.after(queue.join(context, settings), next, context);
     if (queue.handingOver) return this.after(queue.nextTurn(), next, context);
     return this.hold('run', next, context);
@@ -96,8 +108,12 @@ class Bulkhead implements StrategyInstance {
       : undefined;
     const inner = loan ? holding(context, this.slots, loan) : context;
     const free = loan ? loan.end : pool.free;
-    const work = pool.queue[how](next, inner, this.settings);
-    work.then(context.call.streams ? () => context.call.afterWork(context, free) : free, free);
+    const release = context.call.streams ? () => context.call.afterWork(context, free) : free;
+    const { adaptive, settings } = this;
+    if (adaptive)
+      return adaptive.follow(() => pool.queue[how](next, inner, settings), context, release);
+    const work = pool.queue[how](next, inner, settings);
+    work.then(release, free);
     return work;
   }
 

@@ -7,7 +7,7 @@ export class Slots {
   readonly queue: WaitQueue;
 
   constructor(
-    private limit: number,
+    public limit: number,
     host: Host,
   ) {
     this.queue = new WaitQueue(host);
