@@ -1,6 +1,5 @@
 import type { Context } from '../core/context.js';
 import type { Clock } from '../core/time/clock.js';
-import { type Linked, LinkedList } from '../core/util/linked-list.js';
 import { type Conditions, latenciesOf, type ScenarioSettings } from './scenario.js';
 
 /** What the dependency answers with, which tells its answers from a fallback's. */
@@ -19,15 +18,15 @@ export class StatusError extends Error {
 /** An error takes no worker, and so many milliseconds to come back. */
 const QUICK = 2;
 
-interface Request extends Linked<Request> {
-  readonly answer: () => void;
-}
-
 /** Workers behind a first-in, first-out queue. It serves a request even after its caller has left. */
 export class Dependency {
   attempts = 0;
   private busy = 0;
-  private readonly queue = new LinkedList<Request>();
+  /** Requests are numbered as they join the queue, and served in that order. */
+  private joined = 0;
+  private started = 0;
+  /** How to answer each request whose caller still waits. An abandoned one takes no memory. */
+  private readonly callers = new Map<number, () => void>();
   private readonly latencies: ReturnType<typeof latenciesOf>;
   private readonly quota = { second: -1, used: 0 };
   private readonly unavailable = new StatusError(503);
@@ -43,7 +42,11 @@ export class Dependency {
   }
 
   get backlog(): number {
-    return this.busy + this.queue.size;
+    return this.busy + this.queued;
+  }
+
+  private get queued(): number {
+    return this.joined - this.started;
   }
 
   change(conditions: Conditions): void {
@@ -55,16 +58,23 @@ export class Dependency {
   readonly call = ({ cancellation }: Context): Promise<unknown> => {
     this.attempts++;
     return new Promise((resolve, reject) => {
-      const onAbort = { abort: reject };
-      cancellation?.subscribe(onAbort);
       const error = this.refusal();
+      const number = error ? -1 : this.joined++;
+      const onAbort = {
+        abort: (reason: unknown): void => {
+          this.callers.delete(number);
+          // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
+          reject(reason);
+        },
+      };
       const answer = (): void => {
         cancellation?.unsubscribe(onAbort);
         if (error) reject(error);
         else resolve(ANSWER);
       };
-      if (error) return void this.clock.schedule(answer, QUICK);
-      this.queue.push({ previous: undefined, next: undefined, answer });
+      if (error) this.clock.schedule(answer, QUICK);
+      else this.callers.set(number, answer);
+      cancellation?.subscribe(onAbort);
       this.startQueued();
     });
   };
@@ -74,21 +84,23 @@ export class Dependency {
     const second = Math.floor(this.clock.now() / 1000);
     if (second !== quota.second) Object.assign(quota, { second, used: 0 });
     if (++quota.used > conditions.quota) return this.overQuota;
-    const isFull = this.busy >= conditions.workers && this.queue.size >= this.scenario.queueLimit;
+    const isFull = this.busy >= conditions.workers && this.queued >= this.scenario.queueLimit;
     return isFull || this.random() < conditions.failureRate ? this.unavailable : undefined;
   }
 
   private startQueued(): void {
-    while (this.busy < this.conditions.workers && this.queue.first) {
-      const { answer } = this.queue.first;
-      this.queue.remove(this.queue.first);
+    while (this.busy < this.conditions.workers && this.queued > 0) {
+      const number = this.started++;
       this.busy++;
-      this.clock.schedule(() => {
-        this.busy--;
-        this.startQueued();
-        answer();
-      }, this.drawLatency());
+      this.clock.schedule(() => this.finish(number), this.drawLatency());
     }
+  }
+
+  private finish(number: number): void {
+    this.busy--;
+    this.startQueued();
+    this.callers.get(number)?.();
+    this.callers.delete(number);
   }
 
   /** Log-normal, by the Box–Muller transform, and scaled to keep its mean. */

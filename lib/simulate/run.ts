@@ -19,7 +19,7 @@ const OPTIONS = { operationKey: 'simulation' };
 
 /** One pipeline, on each replica, through one scenario. */
 export class Run {
-  private readonly clock = new VirtualClock();
+  private readonly clock = new VirtualClock(() => this.check());
   private readonly phases: readonly Conditions[];
   private readonly dependency: Dependency;
   private readonly engines: readonly Engine[];
@@ -60,13 +60,7 @@ export class Run {
       // The last calls get their time, and the attempts that they make count for the last second.
       const end = clock.now();
       const last = this.attemptsRead;
-      for (let waited = 0; waited < scenario.patience && this.inFlight > 0; waited += 1000) {
-        await clock.runUntil(
-          end + Math.min(waited + 1000, scenario.patience),
-          () => this.inFlight === 0,
-        );
-        this.check();
-      }
+      await clock.runUntil(end + scenario.patience, () => this.inFlight === 0);
       this.tally.addLateAttempts(this.dependency.attempts - last);
     } finally {
       for (const { services } of engines) services.lifetime.close();
@@ -79,7 +73,6 @@ export class Run {
     this.scheduleArrival(phase);
     for (let second = phase.start / 1000; second < phase.end / 1000; second++) {
       await this.clock.runUntil((second + 1) * 1000);
-      this.check();
       this.tally.note(second, this.read());
       onSecond(phase.rate);
     }
@@ -120,12 +113,12 @@ export class Run {
   }
 
   private check(): void {
-    const { strayError, name, dependency } = this;
+    const { strayError, name, clock } = this;
     if (strayError) {
       const message = `A function in pipeline ${show(name)} threw ${show(strayError.error)}; simulated calls have no arguments or properties`;
       throw new Error(message, { cause: strayError.error });
     }
-    checkGrowth(name, this.scenario.name, dependency.attempts, this.inFlight + dependency.backlog);
+    checkGrowth(name, this.scenario.name, { attempts: this.dependency.attempts, atOnce: this.inFlight, timers: clock.fired, timersAtThisTime: clock.firedAtThisTime });
   }
 
   private read(): Reading {

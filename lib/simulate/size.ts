@@ -7,7 +7,9 @@ const MOST_CALLS_IN_ALL_RUNS = 10_000_000;
 const MOST_SECONDS = 86_400;
 const MOST_READINGS = 2_000_000;
 const MOST_ATTEMPTS = 5_000_000;
-const MOST_AT_ONCE = 250_000;
+const MOST_AT_ONCE = 100_000;
+const MOST_TIMERS = 15_000_000;
+const MOST_TIMERS_AT_ONE_TIME = 20_000;
 
 const figure = (value: number): string => Math.round(value).toLocaleString('en');
 
@@ -47,19 +49,29 @@ export function checkSize(scenarios: readonly ScenarioSettings[], pipelines: num
   }
 }
 
+interface Growth {
+  readonly attempts: number;
+  /** Calls that have not ended. */
+  readonly atOnce: number;
+  /** Retries of a refusal never reach the dependency, so only the timers of their waits count them. */
+  readonly timers: number;
+  readonly timersAtThisTime: number;
+}
+
 /** @throws RangeError if retries or queues have made a run too large. */
-export function checkGrowth(
-  pipeline: string,
-  scenario: string,
-  attempts: number,
-  atOnce: number,
-): void {
-  if (attempts <= MOST_ATTEMPTS && atOnce <= MOST_AT_ONCE) return;
-  const why =
-    atOnce > MOST_AT_ONCE
-      ? `over ${figure(MOST_AT_ONCE)} calls and attempts are waiting at once`
-      : `it has made over ${figure(MOST_ATTEMPTS)} attempts`;
+export function checkGrowth(pipeline: string, scenario: string, growth: Growth): void {
+  const why = excessIn(growth);
+  if (!why) return;
   throw new RangeError(
     `Pipeline ${show(pipeline)} in scenario ${show(scenario)} is too large to simulate: ${why}; lower the rate, or limit its retries and queues`,
   );
+}
+
+function excessIn({ attempts, atOnce, timers, timersAtThisTime }: Growth): string | undefined {
+  if (atOnce > MOST_AT_ONCE) return `over ${figure(MOST_AT_ONCE)} calls are waiting at once`;
+  if (attempts > MOST_ATTEMPTS) return `it has made over ${figure(MOST_ATTEMPTS)} attempts`;
+  if (timers > MOST_TIMERS) return `it has waited over ${figure(MOST_TIMERS)} times`;
+  // Every waiting call may wake at one moment, as when a window ends, but not again and again.
+  const isStuck = timersAtThisTime > MOST_TIMERS_AT_ONE_TIME + 10 * atOnce;
+  return isStuck ? 'it retries without end and without a delay, so no time passes' : undefined;
 }

@@ -94,7 +94,7 @@ function plot(
       `<path class="grid" d="M${left} ${y(tick)}H${right}"/><text x="${left - 6}" y="${y(tick) + 4}" text-anchor="end">${measure.format(tick)}</text>`,
   );
   const [unit, perUnit] = duration > 18_000 ? ['h', 3600] : duration > 600 ? ['min', 60] : ['s', 1];
-  const times = roundTicks(duration / perUnit, 7)
+  const times = roundTicks(duration / perUnit, Math.floor(width / 60))
     .filter((tick) => tick * perUnit <= duration)
     .map(
       (tick) =>

@@ -54,7 +54,7 @@ function overviewOf(
   const rows = names.map((name) => {
     const cells = scenarios.map((scenario) => {
       const run = runs.find((it) => it.pipeline === name && it.scenario === scenario.name);
-      return `<td>${run?.calls ? escape(formatShare(run.succeeded / run.calls)) : '–'}</td>`;
+      return `<td data-label="${escape(scenario.name)}">${run?.calls ? escape(formatShare(run.succeeded / run.calls)) : '–'}</td>`;
     });
     return `<tr><th scope="row">${labelOf(name, names)}</th>${cells.join('')}</tr>`;
   });

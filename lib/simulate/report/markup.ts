@@ -44,7 +44,7 @@ font:15px/1.5 system-ui,-apple-system,"Segoe UI",sans-serif;overflow-wrap:anywhe
 h1{margin:0;font-size:1.7rem}h2{margin:0;font-size:1.25rem}
 p,dd,li{color:var(--soft)}p{max-width:52rem;margin:.3rem 0 1rem}a{color:inherit}
 section{margin-top:1.25rem;padding:1.25rem;border:1px solid var(--rule);border-radius:10px;background:var(--paper)}
-.scroll{overflow-x:auto}
+.scroll{overflow-x:auto}ul{margin:.3rem 0 0;padding-left:1.2rem}
 table{width:100%;border-collapse:collapse;font-variant-numeric:tabular-nums;overflow-wrap:normal}
 th,td{padding:.4rem .6rem;border-bottom:1px solid var(--rule);text-align:right}td{white-space:nowrap}
 thead th{color:var(--soft);font-size:.82rem;font-weight:500;vertical-align:bottom}
@@ -58,8 +58,9 @@ padding:.5rem 0;background:var(--paper);font-size:.87rem}
 dl{display:grid;grid-template-columns:max-content 1fr;gap:.3rem 1.25rem}dd{margin:0}dt{font-weight:500}
 @media (max-width:44rem){
 body{padding:1rem .5rem}section{padding:.9rem .75rem}header{padding:0 .75rem}dl{display:block}dd{margin-bottom:.5rem}
-.summary thead{display:none}
-.summary tr{display:grid;grid-template-columns:repeat(3,1fr);padding:.5rem 0;border-top:1px solid var(--rule)}
-.summary th{grid-column:1/-1;font-weight:600}.summary th,.summary td{padding:.1rem 0;border:0;text-align:left}
-.summary td::before{content:attr(data-label);display:block;color:var(--soft);font-size:.75rem}}
+thead{display:none}
+tr{display:grid;grid-template-columns:repeat(3,1fr);padding:.5rem 0;border-top:1px solid var(--rule)}
+table{margin-top:.5rem}
+tbody th{grid-column:1/-1;font-weight:600}th,td{padding:.1rem 0;border:0;text-align:left}
+td::before{content:attr(data-label);display:block;color:var(--soft);font-size:.75rem}}
 @media print{section{break-inside:avoid}}`;

@@ -40,9 +40,9 @@ export const COLUMNS: readonly Column[] = [
   {
     title: 'Time to recover',
     meaning:
-      'From the end of the trouble until calls fare as they did before it. "Not in time": they still did not when the run ended.',
+      'From the end of the trouble until calls fare as they did before it. "Not yet": they still did not when the run ended.',
     of: ({ timeToRecover: ms }) =>
-      ms === undefined ? NONE : ms === null ? 'not in time' : `${ms / 1000} s`,
+      ms === undefined ? NONE : ms === null ? 'not yet' : `${ms / 1000} s`,
   },
 ];
 
@@ -59,5 +59,5 @@ export function summaryOf(runs: readonly SimulationRun[], names: readonly string
     );
     return `<tr><th scope="row">${labelOf(run.pipeline, names)}</th>${cells.join('')}</tr>`;
   });
-  return `<table class="summary"><thead><tr><th scope="col">Pipeline</th>${head.join('')}</tr></thead><tbody>${rows.join('\n')}</tbody></table>`;
+  return `<table><thead><tr><th scope="col">Pipeline</th>${head.join('')}</tr></thead><tbody>${rows.join('\n')}</tbody></table>`;
 }
