@@ -15,7 +15,7 @@ import { Run } from './run.js';
 import { type Scenario, scenarioSchema, type ScenarioSettings } from './scenario.js';
 import { type ScenarioName, scenarios } from './scenarios.js';
 import { checkSize, expectedCalls } from './size.js';
-import { notesOn } from './stand-ins.js';
+import { liveParts, notesOn } from './stand-ins.js';
 
 export interface SimulateOptions<Text extends string = never> {
   /** Definitions by name, as `ResilienceModule.forRoot` takes them. Each is run by itself. Required. */
@@ -87,6 +87,9 @@ export async function simulateAll(
   onProgress?: (share: number) => void,
 ): Promise<Simulation> {
   const resolved = resolveIn(newRegistry(), declared);
+  const chosen = resolved.filter(({ declared: { name } }) => names.includes(name));
+  const problems = chosen.flatMap(liveParts);
+  if (problems.length > 0) throw new ResilienceConfigError(problems);
   checkSize(all, names.length);
   const total = names.length * all.reduce((sum, scenario) => sum + expectedCalls(scenario), 0);
   let done = 0;
@@ -98,6 +101,5 @@ export async function simulateAll(
     for (const name of names)
       runs.push(await new Run(declared, name, scenario, seed).run(onSecond));
   }
-  const chosen = resolved.filter(({ declared: { name } }) => names.includes(name));
   return { runs, notes: chosen.flatMap(notesOn) };
 }

@@ -5,11 +5,19 @@ import { node24 } from '../../scripts/node24.js';
 import { crowdRows } from './calls/crowds.js';
 import { costRows } from './calls/costs.js';
 import { routeRows } from './fastify/requests.js';
+import { simulation } from './simulation.js';
 import { importTime, startUp } from './start/times.js';
 import { own } from './support/processes.js';
 import { describeMachine } from './support/report.js';
 
-const ROWS = { ...costRows, ...crowdRows, ...routeRows, import: importTime, 'start-up': startUp };
+const ROWS = {
+  ...costRows,
+  ...crowdRows,
+  ...routeRows,
+  import: importTime,
+  'start-up': startUp,
+  simulation,
+};
 const THIS_NODE = process.versions.node.split('.')[0];
 const USAGE = `Usage: npm run bench -- [--only <row>[,<row>]] [--node 20|24] [--quick]
 
