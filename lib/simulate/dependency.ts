@@ -63,7 +63,6 @@ export class Dependency {
       const onAbort = {
         abort: (reason: unknown): void => {
           this.callers.delete(number);
-          // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
           reject(reason);
         },
       };

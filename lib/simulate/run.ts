@@ -118,7 +118,12 @@ export class Run {
       const message = `A function in pipeline ${show(name)} threw ${show(strayError.error)}; simulated calls have no arguments or properties`;
       throw new Error(message, { cause: strayError.error });
     }
-    checkGrowth(name, this.scenario.name, { attempts: this.dependency.attempts, atOnce: this.inFlight, timers: clock.fired, timersAtThisTime: clock.firedAtThisTime });
+    checkGrowth(name, this.scenario.name, {
+      attempts: this.dependency.attempts,
+      atOnce: this.inFlight,
+      timers: clock.fired,
+      timersAtThisTime: clock.firedAtThisTime,
+    });
   }
 
   private read(): Reading {

@@ -4,7 +4,7 @@ import type { PipelineSettings } from '../pipeline/define/checked-pipeline.js';
 import { type StrategyKind, typeOf } from '../pipeline/define/strategy-types.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../pipeline/resolve/resolved-pipeline.js';
 import { Engine } from '../pipeline/run/engine.js';
-import type { RetrySettings } from '../strategies/retry/retry.options.js';
+import type { RetryDelayArguments, RetrySettings } from '../strategies/retry/retry.options.js';
 
 // A simulation must not reach the application's real services, and its calls have no arguments.
 
@@ -39,18 +39,15 @@ export function forSimulation(resolved: ResolvedPipeline): ResolvedPipeline {
 const INSTANT = 1e-300;
 
 /** Retries without a delay wait for Node's event loop, where the virtual clock would run past them. */
-function delaysOnTheClock({
-  delay,
-  maxDelay,
-  delayGenerator,
-}: RetrySettings): Partial<RetrySettings> {
+function delaysOnTheClock({ delay, maxDelay, delayGenerator }: RetrySettings): object {
   const nonZero = (ms: number): number => (ms === 0 ? INSTANT : ms);
   return {
     delay: typeof delay === 'number' ? nonZero(delay) : delay.map(nonZero),
     ...(delay === 0 && { backoffType: 'constant' }),
     ...(maxDelay === 0 && { maxDelay: INSTANT }),
     ...(delayGenerator && {
-      delayGenerator: async (args) => nonZero(toMilliseconds((await delayGenerator(args)) ?? -1)),
+      delayGenerator: async (args: RetryDelayArguments) =>
+        nonZero(toMilliseconds((await delayGenerator(args)) ?? -1)),
     }),
   };
 }
