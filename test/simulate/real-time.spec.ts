@@ -11,11 +11,11 @@ const run = usePrograms();
 it('agrees within 5 points with an overloaded, flaky server over real HTTP', async () => {
   const definition = {
     retry: { maxRetryAttempts: 1, delay: 50 },
-    timeout: '3s',
-    bulkhead: { permitLimit: 20 },
+    timeout: '9s',
+    bulkhead: { permitLimit: 30 },
   };
-  // The dependency stays saturated, so that a busy machine's delays cost it no work.
-  const [rate, workers, latency, failureRate, seconds] = [60, 6, 200, 0.2, 8];
+  // The dependency has 2.5 s of work queued, so that a busy machine's pauses do not leave it idle.
+  const [rate, workers, latency, failureRate, seconds] = [25, 6, 500, 0.2, 10];
   const random = seededRandom(1);
   const freeAt = new Array(workers).fill(0);
   const dependency = await server(({ response }) => {
@@ -25,7 +25,6 @@ it('agrees within 5 points with an overloaded, flaky server over real HTTP', asy
     freeAt.push(doneAt);
     setTimeout(() => response.end(), doneAt - now);
   });
-  await (await fetch(dependency.url)).text();
 
   const send = resilientFetch(createPipeline(definition));
   const call = async (at) => {
@@ -34,6 +33,9 @@ it('agrees within 5 points with an overloaded, flaky server over real HTTP', asy
     await response.text();
     return response.ok ? 'succeeded' : 'failed';
   };
+  // The first request loads and compiles the client, which takes long on a busy machine.
+  await call(0);
+  const warmUps = dependency.count();
   // Uniform times are Poisson arrivals whose number is known.
   const arrivals = seededRandom(2);
   const times = Array.from({ length: rate * seconds }, () => arrivals() * seconds * 1000);
@@ -50,8 +52,12 @@ it('agrees within 5 points with an overloaded, flaky server over real HTTP', asy
     const real = fates.filter((it) => it === fate).length / fates.length;
     expectNear(total(fate) / total('calls'), real, 0.05);
   }
-  expectNear(total('attempts') / total('calls'), (dependency.count() - 1) / fates.length, 0.08);
-});
+  expectNear(
+    total('attempts') / total('calls'),
+    (dependency.count() - warmUps) / fates.length,
+    0.08,
+  );
+}, 60_000);
 
 it('leaves nothing that keeps the process alive, even with calls still waiting', async () => {
   const lines = await run(`
