@@ -72,6 +72,8 @@ async function build(inputs) {
     );
     if (compiled.includes(false)) return false;
     await writeSchema(next);
+    // npm does this on install, but not for a linked checkout that is built again.
+    fs.chmodSync(path.join(next, 'esm/cli/bin.js'), 0o755);
     fs.writeFileSync(path.join(next, STAMP), inputs);
     if (fs.existsSync('dist')) fs.renameSync('dist', path.join(staging, 'previous'));
     fs.renameSync(next, 'dist');

@@ -1,0 +1,59 @@
+import { describeProblem } from '../../core/errors.js';
+import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
+import { COMMON_FLAGS, readArguments } from '../arguments.js';
+import { examine } from '../examine.js';
+import { readInputs } from '../inputs.js';
+import type { Terminal } from '../terminal.js';
+import { counted, labelled, paragraphs, table, timeText } from '../text.js';
+import { type Bounds, boundsOf, type Limit } from './bounds.js';
+
+const NOT_COUNTED =
+  "The times leave out your hooks and fallback functions, injected chaos, and waits for a shared limit's store.";
+
+export async function checkCommand(args: string[], terminal: Terminal): Promise<number> {
+  const { file, flags } = readArguments(args, COMMON_FLAGS);
+  const inputs = await readInputs(file, flags.module, terminal.env);
+  const { problems, warnings, pipelines, notes } = examine(inputs);
+  const findings = [
+    ...labelled('error', problems.map(describeProblem)),
+    ...labelled('warning', warnings.map(describeProblem)),
+  ];
+  const summary = [`${counted(problems.length, 'error')}, ${counted(warnings.length, 'warning')}.`];
+  // Figures from a file that was read only in part would mislead.
+  if (problems.length > 0) {
+    terminal.out(paragraphs(findings, summary));
+    return 1;
+  }
+  const limits = pipelines.length > 0 ? limitsTable(pipelines) : ['No pipeline to show.'];
+  const allNotes = pipelines.length > 0 ? [...notes, NOT_COUNTED] : notes;
+  terminal.out(paragraphs(findings, limits, labelled('note', allNotes), summary));
+  return 0;
+}
+
+function limitsTable(pipelines: readonly ResolvedPipeline[]): string[] {
+  const rows = pipelines.map(({ declared, strategies }) => {
+    const usual = boundsOf(strategies, { retryAfter: false });
+    const asked = boundsOf(strategies, { retryAfter: true });
+    return [declared.name, timeOf(usual), attemptsOf(usual), difference(usual, asked)];
+  });
+  const last = rows.some((row) => row[3]) ? 'If Retry-After is sent' : '';
+  return table([['Pipeline', 'Longest call', 'Most attempts', last], ...rows]);
+}
+
+function difference(usual: Bounds, asked: Bounds): string {
+  const attempts = asked.attempts === Infinity ? 'any number of' : attemptsOf(asked);
+  return [
+    ...(asked.time === usual.time ? [] : [timeOf(asked)]),
+    ...(asked.attempts === usual.attempts ? [] : [`${attempts} attempts`]),
+  ].join(', ');
+}
+
+const timeOf = ({ time }: Bounds): string => inWords(time, timeText);
+
+const attemptsOf = ({ attempts }: Bounds): string =>
+  inWords(attempts, (count) => count.toLocaleString('en'));
+
+function inWords(limit: Limit, format: (value: number) => string): string {
+  if (limit === 'function') return 'decided by a function';
+  return limit === Infinity ? 'no limit' : format(limit);
+}
