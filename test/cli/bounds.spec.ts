@@ -166,7 +166,7 @@ describe("a pipeline's longest call and most attempts", () => {
       { retry: { maxRetryAttempts: 999_999, delay: 1 }, timeout: 1 },
       { time: 1_999_999, attempts: 1e6 },
     ],
-  ])('of %j are %j', (definition, bounds) => {
+  ])('allow for functions and endless retries (%#)', (definition, bounds) => {
     expect(boundsFor({ definition })).toEqual(bounds);
   });
 });

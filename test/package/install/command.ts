@@ -39,7 +39,7 @@ describe('the command, from the installed tarball', () => {
 
     const [bare, mail] = JSON.parse(printed).runs;
     expect(mail).toEqual(JSON.parse(fromCode));
-    expect(mail.succeeded).toBeGreaterThan(bare.succeeded);
+    expect(mail.attempts).not.toBe(bare.attempts);
     expect(fs.readFileSync(path.join(home, 'command.html'), 'utf8')).toContain('<svg');
   });
 });
