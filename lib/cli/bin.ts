@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { main } from './main.js';
+import { importModule, mainFor } from './choose-build.js';
 
 const { stdout, stderr } = process;
 const write = stdout.write.bind(stdout);
@@ -14,11 +14,14 @@ for (const stream of [stdout, stderr]) {
 }
 
 const manifest = new URL('../../../package.json', import.meta.url);
-const code = await main(process.argv.slice(2), {
+const args = process.argv.slice(2);
+const main = await mainFor(args);
+const code = await main(args, {
   out: (text) => void write(text),
   err: (text) => void stderr.write(text),
   isInteractive: stderr.isTTY,
   env: process.env,
+  importModule,
   version: () => (JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version,
 });
 

@@ -21,10 +21,10 @@ export interface Inputs {
 export async function readInputs(
   given: string | undefined,
   moduleFiles: readonly string[] = [],
-  processEnv: Terminal['env'],
+  terminal: Terminal,
 ): Promise<Inputs> {
   const modules: CodeOptions[] = [];
-  for (const file of new Set(moduleFiles)) modules.push(await loadModule(file));
+  for (const file of new Set(moduleFiles)) modules.push(await loadModule(file, terminal));
   const option = (key: keyof CodeOptions): unknown =>
     modules.find((options) => options[key] !== undefined)?.[key];
 
@@ -36,7 +36,7 @@ export async function readInputs(
   if (file === undefined && modules.length === 0) {
     throw new UsageError('expected a configuration file, such as resilience.yaml, or --module');
   }
-  const variables = isObject(env) ? (env as Terminal['env']) : processEnv;
+  const variables = isObject(env) ? (env as Terminal['env']) : terminal.env;
   return {
     inCode: modules
       .flatMap(({ pipelines }) => Object.entries(pipelines))

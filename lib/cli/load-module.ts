@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { normalise } from '../config/normalise.js';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { isObject, isPlainObject } from '../core/util/values.js';
 import { definitionSchema } from '../pipeline/define/definition.js';
+import type { Terminal } from './terminal.js';
 import { messageOf } from './text.js';
 
 /** The options of `forRoot`, as a module gave them. Only the shape of `pipelines` is checked. */
@@ -20,8 +20,8 @@ const EXPECTED =
   'export `pipelines`, or as the default the pipelines, the options of forRoot, or a function that gives either';
 
 /** Runs a user's module, and finds the definitions among its exports. */
-export async function loadModule(file: string): Promise<CodeOptions> {
-  const exported = chooseExport(await importFile(file));
+export async function loadModule(file: string, terminal: Terminal): Promise<CodeOptions> {
+  const exported = chooseExport(await importFile(file, terminal));
   const given = await evaluate(exported, file);
   const isOptions = isObject(given) && ('pipelines' in given || 'configFile' in given);
   const options = isOptions ? given : { pipelines: given ?? null };
@@ -32,11 +32,11 @@ export async function loadModule(file: string): Promise<CodeOptions> {
   return { ...options, pipelines: isFactory ? withLooseValues(pipelines) : pipelines };
 }
 
-async function importFile(file: string): Promise<Record<string, unknown>> {
+async function importFile(file: string, terminal: Terminal): Promise<Record<string, unknown>> {
   const path = resolve(file);
   if (!existsSync(path)) throw new Error(`${file}: cannot be loaded: there is no file at ${path}`);
   try {
-    return (await import(pathToFileURL(path).href)) as Record<string, unknown>;
+    return (await terminal.importModule(path)) as Record<string, unknown>;
   } catch (error) {
     const advice = /\.[cm]?tsx?$/.test(file)
       ? `. If Node ${process.versions.node} cannot run this TypeScript, give the compiled file, or install tsx and set NODE_OPTIONS='--import tsx'`

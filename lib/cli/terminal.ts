@@ -5,5 +5,7 @@ export interface Terminal {
   /** Whether `err` goes to a screen, where a line can be redrawn. */
   readonly isInteractive: boolean;
   readonly env: Record<string, string | undefined>;
+  /** Given from outside, since the CommonJS build would turn `import()` into `require()`. */
+  importModule(file: string): Promise<unknown>;
   version(): string;
 }

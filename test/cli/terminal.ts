@@ -20,6 +20,7 @@ export function useCommand() {
       err: (text) => void (printed.err += local(text)),
       isInteractive,
       env,
+      importModule: (file) => import(file),
       version: () => '',
     });
     return { code, ...printed };

@@ -12,7 +12,7 @@ const NOT_COUNTED =
 
 export async function checkCommand(args: string[], terminal: Terminal): Promise<number> {
   const { file, flags } = readArguments(args, COMMON_FLAGS);
-  const inputs = await readInputs(file, flags.module, terminal.env);
+  const inputs = await readInputs(file, flags.module, terminal);
   const { problems, warnings, pipelines, notes } = examine(inputs);
   const findings = [
     ...labelled('error', problems.map(describeProblem)),

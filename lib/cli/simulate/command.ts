@@ -34,7 +34,7 @@ export async function simulateCommand(args: string[], terminal: Terminal): Promi
   const { html, seed = 1 } = flags;
   const scenarios = await chooseScenarios(flags);
   if (html !== undefined) await checkDestination(html);
-  const examination = examine(await readInputs(file, flags.module, terminal.env));
+  const examination = examine(await readInputs(file, flags.module, terminal));
   if (examination.problems.length > 0) throw new ResilienceConfigError(examination.problems);
   terminal.err(lines(labelled('warning', examination.warnings.map(describeProblem))));
 

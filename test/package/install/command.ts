@@ -24,6 +24,16 @@ describe('the command, from the installed tarball', () => {
     expect(await command('check command.yaml --module command.cjs')).toMatch(/^mail +12 s +4$/m);
   });
 
+  it.each([
+    ['nested.cjs', `const { createPipeline } = require('${NAME}'); exports.pipelines =`],
+    ['nested.mjs', `import { createPipeline } from '${NAME}'; export default`],
+  ])('recognises a pipeline that %s has made', async (file, start) => {
+    const pipelines = '{ outer: (it) => it.addPipeline(createPipeline({ timeout: 100 })) }';
+    fs.writeFileSync(path.join(home, file), `${start} ${pipelines};`);
+
+    expect(await command(`check --module ${file}`)).toMatch(/^outer +100 ms +1$/m);
+  });
+
   it('simulates as ./simulate does, and writes the page', async () => {
     const printed = await command(
       'simulate command.yaml --module command.cjs --scenario flaky --json --html command.html',
