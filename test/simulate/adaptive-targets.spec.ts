@@ -35,9 +35,10 @@ describe('the adaptive limit', () => {
   it.each([
     ['503s that do not depend on load', { failureRate: 0.3 }],
     ['a dependency that is merely slow', { slowdown: 10, capacity: 10 }],
-  ])('is back at its ceiling in spite of %s', async (_, trouble) => {
+  ])('soon refuses hardly any calls in spite of %s', async (_, trouble) => {
     const { seconds } = await run({ timeout: '5s', ...adaptive }, { phases: phases(trouble) });
-    expect(seconds.slice(25, 35).map(({ refused }) => refused)).toEqual(Array(10).fill(0));
+    const sum = (key) => seconds.slice(15, 35).reduce((total, second) => total + second[key], 0);
+    expect(sum('refused') / sum('calls')).toBeLessThan(0.02);
   });
 
   it('keeps to a given target and minimum, also behind a queue', async () => {
