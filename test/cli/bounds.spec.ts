@@ -71,7 +71,7 @@ async function measure(
   random: () => number,
   attempt: (clock) => Promise<unknown>,
 ) {
-  const clock = new VirtualClock();
+  const clock = new VirtualClock(() => {});
   const pipeline = createPipeline(recipeOf(steps), { clock, random });
   const seen = Array.from({ length: calls }, () => ({ time: Infinity, attempts: 0 }));
   for (const call of seen) {

@@ -44,7 +44,7 @@ describe('simulate', () => {
     const { out } = await command('--scenario steady --rate 5 --failure-rate 1');
 
     expect(out).toMatch(/^steady: 5 calls a second/);
-    expect(rowOf(out, 'Pipeline')).toEqual(['Success', 'Fallback', 'Refused', 'p99', 'Load']);
+    expect(rowOf(out, 'Pipeline')).toEqual(['Success', 'Fallbacks', 'Refused', 'p99', 'Load']);
     expect(rowOf(out, 'payments')).toEqual(['0%', '0%', '0%', expect.any(String), '3.00×']);
     expect(rowOf(out, 'covered')).toEqual(['0%', '100%', '0%', expect.any(String), '1.00×']);
     expect(out).toContain('note: Orders.place: left out');

@@ -1,3 +1,4 @@
+import { COLUMNS } from '../columns.js';
 import { describeScenario } from '../describe.js';
 import { formatShare } from '../format.js';
 import type { Simulation, SimulationRun } from '../results.js';
@@ -5,7 +6,7 @@ import type { ScenarioSettings } from '../scenario.js';
 import { inlineChart } from './chart.js';
 import { CHART_STYLE, escape, PAGE_STYLE } from './markup.js';
 import { type Measure, measures } from './measures.js';
-import { COLUMNS, labelOf, summaryOf } from './summary.js';
+import { labelOf, summaryOf } from './summary.js';
 
 export { renderChart } from './chart.js';
 

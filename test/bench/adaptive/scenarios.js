@@ -62,9 +62,14 @@ export const TUNED = [
     { rate: 16, workers: 1, ...during({}, '5m') },
     { target: 98, measure: admitted },
   ),
+  row(
+    'Healthy, 2% of calls take 3 s: admitted',
+    { rate: 300, workers: 200, latency: mix(20, 3000, 0.02), ...during({}) },
+    { target: 99.9, measure: admitted, pipeline: { timeout: '10s' } },
+  ),
 ];
 
-/** These were first run after the constants were fixed. */
+/** No constant or rule was chosen on these. */
 export const UNTUNED = [
   row(
     '5 ms calls at 3,000 a second, 25%',
@@ -89,8 +94,8 @@ export const UNTUNED = [
   ),
   row('Five times the traffic', { rate: 200, ...during({ load: 5 }, '30s') }),
   row(
-    'Healthy, 2% of calls take 3 s: admitted',
-    { rate: 300, latency: mix(20, 3000, 0.02), ...during({}) },
-    { measure: admitted, pipeline: { timeout: '10s' } },
+    'Healthy, 5% of calls take 700 ms: admitted',
+    { rate: 150, workers: 50, latency: mix(10, 700, 0.05), ...during({}) },
+    { measure: admitted, pipeline: { timeout: '3s' } },
   ),
 ];

@@ -66,7 +66,7 @@ export class Adaptive {
       const now = clock.now();
       const ending = endingOf(outcome, context);
       if (ending === 'answered') this.answers++;
-      batch?.end(startedAt, now, ending);
+      batch?.end(startedAt, now, ending, this.limit.norms.targetFor(batch));
       this.reviewAt(now);
       // Quick rejections would pass through a few slots as fast as they came, however low the limit.
       const usual = ending === 'rejected' ? Math.min(this.limit.norms.usual, LONGEST_REST) : 0;
@@ -127,7 +127,7 @@ export class Adaptive {
     const { norms, cuts } = this.limit;
     const latency = batch.latencyAt(now);
     const isLate = latency > 1.5 * norms.targetFor(batch) * 4 ** cuts && waited > latency / 2;
-    return isLate || waited > 20 * latency;
+    return (isLate && batch.quick * 2 < batch.size) || waited > 20 * latency;
   }
 
   private startAfresh(): void {

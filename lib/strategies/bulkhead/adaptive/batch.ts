@@ -9,6 +9,8 @@ export class Batch {
   running = 0;
   timedOut = 0;
   rejected = 0;
+  /** Those that were answered in under half of the target. */
+  quick = 0;
   /** When it stopped taking attempts. */
   closedAt: number | undefined = undefined;
   /** The longest that any of them was allowed to take. */
@@ -55,12 +57,13 @@ export class Batch {
     this.timeout = Math.max(this.timeout, timeout);
   }
 
-  end(startedAt: number, now: number, ending: Ending): void {
+  end(startedAt: number, now: number, ending: Ending, target: number): void {
     this.running--;
     this.runningStarts -= startedAt;
     if (ending === 'rejected') this.rejected++;
     if (ending === 'rejected' || ending === 'unknown') return;
     if (ending === 'timed-out') this.timedOut++;
+    else if (now - startedAt < target / 2) this.quick++;
     this.timed++;
     this.totalTime += now - startedAt;
     this.totalSquares += (now - startedAt) ** 2;

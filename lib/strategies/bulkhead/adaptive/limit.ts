@@ -78,7 +78,8 @@ export class Limit {
     this.calmBatches = 0;
     this.isClimbing = false;
     if (!this.loadMakesNoDifference(batch, traffic.now)) return this.cut(batch, latency, traffic);
-    norms.accept(latency, ROOM * latency, batch.lostShare);
+    // Generously, since the batch may have been a lucky one, and this experiment is not repeated.
+    norms.accept(latency, 1.6 * latency, batch.lostShare);
     this.endCuts();
     this.set(Infinity);
   }
@@ -117,6 +118,8 @@ export class Limit {
   /** Whether this batch and an earlier one fared alike, although one had twice the concurrency. */
   private loadMakesNoDifference(batch: Batch, now: number): boolean {
     const { reference } = this;
+    // The dependency is still serving those that timed out, so fewer attempts need not be quicker.
+    if ([batch, reference].some((it) => it && it.timedOut * 3 > it.size)) this.fromCalm = false;
     if (batch.lostShare > BLIND || !reference || reference.lostShare > BLIND) {
       this.reference = batch;
       return false;

@@ -32,6 +32,8 @@ export class Norms {
 
   /** Both tests allow for chance, so that a small or mixed batch needs a clear excess. */
   isSlow(batch: Batch, latency: number): boolean {
+    // A queue holds up every attempt. If most were quick, a few slow ones have raised the mean.
+    if (batch.quick * 2 >= batch.size) return false;
     return latency > this.targetFor(batch) * (1 + this.errorOf(batch));
   }
 
