@@ -44,12 +44,17 @@ export interface Scenario {
 }
 
 const above0 = z.number('a number above 0').positive('a number above 0');
+/** A file may give it as a percentage. */
+const share = z
+  .number('a number above 0')
+  .positive('a number above 0')
+  .register(field.quantities, { kind: 'ratio' });
 const finite = (what: string) => field.duration.refine(Number.isFinite, `a finite ${what}`);
 
 const phaseSchema = section({
   duration: field.duration.refine((ms) => ms % 1000 === 0, "whole seconds, such as '30s'"),
   load: field.numberFrom(0).default(1),
-  capacity: above0.default(1),
+  capacity: share.default(1),
   slowdown: above0.default(1),
   failureRate: field.ratio.optional(),
   quota: field.numberFrom(0).optional(),

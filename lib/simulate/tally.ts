@@ -14,7 +14,7 @@ interface Second extends Record<Exclude<Fate, 'failed'>, number> {
 
 type Counts = Omit<SimulatedSecond, Exclude<keyof Reading, 'attempts'>>;
 
-/** Calls have recovered when this share of as many succeed as before, at most twice as slowly. */
+/** Calls have recovered when this share of as many succeed as before, at a pace that was seen then. */
 const RECOVERED = 0.95;
 /** Fewer calls than this say too little, so a thin second is judged together with the next ones. */
 const FEWEST_CALLS = 50;
@@ -86,7 +86,7 @@ export class Tally {
     const isWell = (at: number): boolean => {
       const { calls, succeeded, p50 } = this.count(at, at + width);
       const isAsGood = succeeded * before.calls >= RECOVERED * before.succeeded * calls;
-      return isAsGood && p50 <= 2 * before.p50 + 1;
+      return isAsGood && p50 <= Math.max(2 * before.p50, before.p99) + 1;
     };
     let wellSince = after.start / 1000;
     for (let at = wellSince; at < this.seconds.length && at - wellSince < STAYS; at++) {

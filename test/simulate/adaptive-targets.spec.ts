@@ -34,6 +34,7 @@ describe('the adaptive limit', () => {
 
   it.each([
     ['503s that do not depend on load', { failureRate: 0.3 }],
+    ['503s just past what it tolerates', { failureRate: 0.15 }],
     ['a dependency that is merely slow', { slowdown: 10, capacity: 10 }],
   ])('soon refuses hardly any calls in spite of %s', async (_, trouble) => {
     const { seconds } = await run({ timeout: '5s', ...adaptive }, { phases: phases(trouble) });

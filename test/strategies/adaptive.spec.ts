@@ -6,7 +6,7 @@ import { APP_VIEW } from '../../lib/nest/tokens.js';
 import { Gauges } from '../../lib/otel/gauges.js';
 import { hang, thrower } from '../support/calls.js';
 import { running } from '../support/config.js';
-import { mistakes, start } from '../support/nest.js';
+import { mistakes, ourLogs, start } from '../support/nest.js';
 
 const bulkhead = { adaptive: true, permitLimit: 50 };
 const unavailable = () => new Response(null, { status: 503 });
@@ -54,6 +54,30 @@ describe('an adaptive bulkhead', () => {
     const { send, limit } = await adapting();
     await send(5, work, options);
     expect(limit()).toBe(50);
+  });
+
+  it('rises again within a few bursts', async () => {
+    const { send, get, clock } = await adapting();
+    const quick = () => new Promise((done) => clock.schedule(() => done('ok'), 20));
+    await send(3, quick);
+    await send(3, unavailable);
+    const admitted = [];
+    while (admitted.length < 8) {
+      await clock.advance('5s');
+      const burst = Promise.all(Array.from({ length: 50 }, () => get('db').executeOutcome(quick)));
+      await clock.advance(20);
+      admitted.push((await burst).filter(({ ok }) => ok).length);
+    }
+    expect([admitted[0], admitted.at(-1)]).toEqual([2, 50]);
+  });
+
+  it('warns of a minimum that leaves it nothing to do', async () => {
+    await start({
+      pipelines: { db: { bulkhead: { permitLimit: 10, adaptive: { minLimit: 50 } } } },
+    });
+    expect(ourLogs()).toMatchObject([
+      { message: expect.stringContaining('adaptive: has no effect') },
+    ]);
   });
 
   it('falls while calls hang and none ends', async () => {

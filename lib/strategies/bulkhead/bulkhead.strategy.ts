@@ -1,14 +1,14 @@
 import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { limiterTraits, reviewQueue } from '../../core/limits/queue-options.js';
+import { limiterTraits } from '../../core/limits/queue-options.js';
 import type { Answer } from '../../core/limits/wait-queue.js';
 import { allowsReentry, holding } from '../../core/propagation/holdings.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { strategyType } from '../../core/strategy-type.js';
 import { Adaptive } from './adaptive/adaptive.js';
-import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
+import { bulkheadSchema, type BulkheadSettings, reviewBulkhead } from './bulkhead.options.js';
 import { Loan } from './loan.js';
 import { SharedSlots } from './shared-slots.js';
 import { Slots } from './slots.js';
@@ -161,7 +161,7 @@ export const bulkhead = strategyType({
     ...limiterTraits(settings, termsOf(settings, 'permitLimit')),
     waitsWithoutLimit: settings.queueLimit > 0 && (settings.queueTimeout ?? Infinity) === Infinity,
   }),
-  review: (settings) => ({ alone: () => reviewQueue(settings) }),
+  review: (settings) => ({ alone: () => reviewBulkhead(settings) }),
   create: (settings, host, previous: Bulkhead | undefined) => {
     if (settings.shared) return new SharedBulkhead(settings, host, previous);
     if (previous instanceof SharedBulkhead) previous.shared.retire();

@@ -46,6 +46,7 @@ export const TUNED = [
     { ...busy, ...during({ slowdown: 3, capacity: 3 }) },
     { target: 97 },
   ),
+  row('Ten times slower, same capacity', { rate: 200, ...during({ slowdown: 10, capacity: 10 }) }),
   row(
     'Six times slower, same workers',
     { rate: 200, latency: 100, ...during({ slowdown: 6 }) },

@@ -116,6 +116,8 @@ export class Adaptive {
     const hasRejections = this.sawRejections || batch.rejected > 0;
     if (age < (hasRejections ? SHORTEST_BATCH_WITH_REJECTIONS : SHORTEST_BATCH)) return false;
     if (batch.size >= Math.min(200, Math.max(15, 30 * norms.dispersion))) return true;
+    // Calls that come in bursts get few slots each time, and would take many bursts to fill a batch.
+    if (batch.quick === batch.size && batch.size >= this.slots.limit) return true;
     return cuts > 0 && batch.size >= 5 && age > batch.latencyAt(now);
   }
 

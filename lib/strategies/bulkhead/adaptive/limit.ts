@@ -68,7 +68,7 @@ export class Limit {
   judge(batch: Batch, traffic: Traffic): void {
     const { norms } = this;
     const latency = batch.latencyAt(traffic.now);
-    norms.learn(batch, latency);
+    norms.learn(batch, latency, traffic.peak < this.value);
     if (this.leavesFloor(batch, latency)) return;
     if (!norms.isSlow(batch, latency) && !norms.isLosing(batch)) {
       return this.raise(batch, latency, traffic);
@@ -128,8 +128,8 @@ export class Limit {
       batch.concurrency < reference.concurrency ? [batch, reference] : [reference, batch];
     const isComparable =
       batch.running + reference.running === 0 && 2 * less.concurrency <= more.concurrency;
+    this.reference = isComparable ? batch : more;
     if (!isComparable || !(this.fromCalm || batch.rejected > 0)) return false;
-    this.reference = batch;
     return (
       less.latencyAt(now) >= 0.8 * more.latencyAt(now) &&
       less.lostShare >= 0.6 * more.lostShare - 0.05

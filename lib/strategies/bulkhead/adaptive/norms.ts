@@ -9,7 +9,7 @@ const TOLERATED_LOSS = 0.1;
 /** How much of the way an estimate moves towards each batch. */
 const WEIGHT = 0.2;
 
-/** What is acceptable of a dependency. Past its first calls, it loosens only through `accept`. */
+/** What is acceptable of a dependency. Past its first calls, the target loosens only through `accept`. */
 export class Norms {
   /** The mean latency without a queue, as far as that is known. */
   usual = 0;
@@ -42,14 +42,17 @@ export class Norms {
     return lostShare > share + 2 * Math.sqrt((share * (1 - share)) / size);
   }
 
-  learn(batch: Batch, latency: number): void {
+  /** @param hadRoom The limit held no attempt back. */
+  learn(batch: Batch, latency: number, hadRoom: boolean): void {
     const { size, running, timedOut, rejected, lostShare } = batch;
     if (running === 0 && timedOut * 2 < size) {
       this.dispersion += WEIGHT * (batch.dispersion - this.dispersion);
     }
     if (this.isLosing(batch) || rejected === size) return;
     const loss = Math.max(TOLERATED_LOSS, 1.25 * lostShare + 0.05);
-    if (loss < this.toleratedLoss) this.toleratedLoss += WEIGHT * (loss - this.toleratedLoss);
+    // Failures just past what is tolerated would otherwise cause a cut now and then, by chance.
+    if (loss < this.toleratedLoss || (hadRoom && loss < 0.35))
+      this.toleratedLoss += WEIGHT * (loss - this.toleratedLoss);
 
     if (this.isWarm) {
       const atMost = latency * (1 + 2 * this.errorOf(batch));
