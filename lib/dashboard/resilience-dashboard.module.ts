@@ -12,7 +12,13 @@ const CONTROLLER = Symbol('controller');
 /** Serves a live page of the application's pipelines. It needs `ResilienceModule`. */
 @Module({})
 export class ResilienceDashboardModule {
-  /** @throws ResilienceConfigError without a `guard` or a `path`. */
+  /**
+   * Serves the live page, behind your guard.
+   * @throws ResilienceConfigError without a `guard` or a `path`.
+   *
+   * @example
+   * ResilienceDashboardModule.forRoot({ path: 'ops/resilience', guard: AdminGuard });
+   */
   static forRoot(options: ResilienceDashboardOptions): DynamicModule {
     checkOptions(options);
     const controller = controllerFor(options);

@@ -8,6 +8,9 @@ import { requestOf } from './request-info.js';
 /**
  * Retries, a breaker, timeouts and a bulkhead for HTTP calls, with state for each origin.
  * @param overrides Merged field by field; `false` removes a strategy.
+ *
+ * @example
+ * const send = resilientFetch(standardHttp({ timeout: '2s' }));
  */
 export function standardHttp(overrides?: PipelineOptions): PipelineOptions {
   const retry = {
@@ -20,7 +23,12 @@ export function standardHttp(overrides?: PipelineOptions): PipelineOptions {
   return standard({ retry }, overrides);
 }
 
-/** As `standardHttp`, with a hedge after two seconds or a failure in place of the retries. */
+/**
+ * As `standardHttp`, with a hedge after two seconds or a failure in place of the retries.
+ *
+ * @example
+ * const send = resilientFetch(standardHedging({ hedging: { delay: '300ms' } }));
+ */
 export function standardHedging(overrides?: PipelineOptions): PipelineOptions {
   const hedging = { maxHedgedAttempts: 1, delay: '2s', shouldHandle: isNoAnswer } as const;
   return standard({ hedging }, overrides);

@@ -20,17 +20,32 @@ export class ResilienceControl {
   /** @internal */
   constructor(private readonly runtime: Runtime) {}
 
-  /** Holds the pipeline's circuit open until `close`. */
+  /**
+   * Holds the pipeline's circuit open until `close`.
+   *
+   * @example
+   * await control.isolate('payments');
+   */
   isolate(name: PipelineName): Promise<void> {
     return this.act('isolate', name, (target) => target.isolate(name));
   }
 
-  /** Closes the pipeline's circuit, open or isolated, and forgets its failures. */
+  /**
+   * Closes the pipeline's circuit, open or isolated, and forgets its failures.
+   *
+   * @example
+   * await control.close('payments');
+   */
   close(name: PipelineName): Promise<void> {
     return this.act('close', name, (target) => target.close(name));
   }
 
-  /** Overrides the pipeline's options from code, the file, env vars and earlier updates. */
+  /**
+   * Overrides the pipeline's options from code, the file, env vars and earlier updates.
+   *
+   * @example
+   * await control.update('payments', { timeout: '5s' });
+   */
   update<T = unknown>(name: PipelineName, patch: PipelineOptions<T>): Promise<void> {
     return this.act('update', name, (target) => target.update(name, patch), patch);
   }
@@ -53,17 +68,32 @@ export class ResilienceControl {
     return this.act('setChaos', name, set, { chaos, ...options });
   }
 
-  /** Takes back every `update` and `setChaos` of the pipeline. */
+  /**
+   * Takes back every `update` and `setChaos` of the pipeline.
+   *
+   * @example
+   * await control.reset('payments');
+   */
   reset(name: PipelineName): Promise<void> {
     return this.act('reset', name, (target) => target.reset(name));
   }
 
-  /** Stops all chaos in all pipelines, configured chaos too, until `resumeChaos`. */
+  /**
+   * Stops all chaos in all pipelines, configured chaos too, until `resumeChaos`.
+   *
+   * @example
+   * await control.stopChaos();
+   */
   stopChaos(): Promise<void> {
     return this.act('stopChaos', undefined, (target) => target.setChaosStopped(true));
   }
 
-  /** Undoes `stopChaos`. It allows no chaos that the module does not. */
+  /**
+   * Undoes `stopChaos`. It allows no chaos that the module does not.
+   *
+   * @example
+   * await control.resumeChaos();
+   */
   resumeChaos(): Promise<void> {
     return this.act('resumeChaos', undefined, (target) => target.setChaosStopped(false));
   }

@@ -48,7 +48,12 @@ const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModu
 
 @Module({ providers: [missingRootWarning] })
 export class ResilienceModule extends ConfigurableModuleClass {
-  /** Registers the application's pipelines and settings. Import it once. */
+  /**
+   * Registers the application's pipelines and settings. Import it once.
+   *
+   * @example
+   * ResilienceModule.forRoot({ pipelines: { payments: { retry: true, timeout: '2s' } } });
+   */
   static override forRoot<Text extends string = never>(
     options: ResilienceModuleOptions<NumberText<Text>> & Extras = {},
   ): DynamicModule {
@@ -58,19 +63,42 @@ export class ResilienceModule extends ConfigurableModuleClass {
     return asRoot(super.forRoot(options), { intercepts });
   }
 
-  /** As `forRoot`, with options that come from other providers. */
+  /**
+   * As `forRoot`, with options that come from other providers.
+   *
+   * @example
+   * ResilienceModule.forRootAsync({
+   *   inject: [ConfigService],
+   *   useFactory: (config: ConfigService) => ({ configFile: config.get('RESILIENCE_FILE') }),
+   * });
+   */
   static override forRootAsync(options: ResilienceModuleAsyncOptions): DynamicModule {
     return asRoot(super.forRootAsync(options), {});
   }
 
-  /** Registers more pipelines beside the code that uses them. They are visible everywhere. */
+  /**
+   * Registers more pipelines beside the code that uses them. They are visible everywhere.
+   *
+   * @example
+   * ResilienceModule.forFeature({ pipelines: { mail: { retry: true } } });
+   */
   static forFeature<Text extends string = never>(
     options: ResilienceFeatureOptions<NumberText<Text>>,
   ): DynamicModule {
     return asFeature(ResilienceFeatureModule.register(options), options ?? {});
   }
 
-  /** As `forFeature`, with definitions that need other providers. */
+  /**
+   * As `forFeature`, with definitions that need other providers.
+   *
+   * @example
+   * ResilienceModule.forFeatureAsync({
+   *   inject: [ConfigService],
+   *   useFactory: (config: ConfigService) => ({
+   *     pipelines: { mail: { timeout: config.get('MAIL_TIMEOUT') } },
+   *   }),
+   * });
+   */
   static forFeatureAsync(options: ResilienceFeatureAsyncOptions): DynamicModule {
     return asFeature(ResilienceFeatureModule.registerAsync(options));
   }

@@ -16,7 +16,12 @@ export const METHODS = key('methods');
 
 const pipelineTokens = new Map<symbol, string>();
 
-/** The token behind `@InjectPipeline(name)`, for a factory's `inject` or for `overrideProvider`. */
+/**
+ * The token behind `@InjectPipeline(name)`, for a factory's `inject` or for `overrideProvider`.
+ *
+ * @example
+ * const payments = app.get<Pipeline>(getPipelineToken('payments'));
+ */
 export function getPipelineToken(name: string): symbol {
   const token = key(`pipeline:${name}`);
   pipelineTokens.set(token, name);

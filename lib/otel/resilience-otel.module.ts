@@ -54,12 +54,25 @@ function createRecorder(options: unknown, app?: AppView): MetricsRecorder {
   ],
 })
 export class ResilienceOtelModule extends ConfigurableModuleClass {
-  /** Import it once, beside `ResilienceModule.forRoot()`. */
+  /**
+   * Import it once, beside `ResilienceModule.forRoot()`.
+   *
+   * @example
+   * ResilienceOtelModule.forRoot({ attemptSpans: true });
+   */
   static override forRoot(options: ResilienceOtelOptions = {}): DynamicModule {
     return super.forRoot(options);
   }
 
-  /** As `forRoot`, with options that come from other providers. */
+  /**
+   * As `forRoot`, with options that come from other providers.
+   *
+   * @example
+   * ResilienceOtelModule.forRootAsync({
+   *   inject: ['METERS'],
+   *   useFactory: (meterProvider: MeterProvider) => ({ meterProvider }),
+   * });
+   */
   static override forRootAsync(options: ResilienceOtelAsyncOptions): DynamicModule {
     return super.forRootAsync(options);
   }

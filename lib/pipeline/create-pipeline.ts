@@ -12,6 +12,10 @@ import { assemble, type StandaloneOptions } from './standalone.js';
 /**
  * Builds a pipeline from a definition, outside any Nest module.
  * @throws ResilienceConfigError with every mistake in the definition.
+ *
+ * @example
+ * const prices = createPipeline({ retry: { delay: '100ms' }, timeout: '2s' });
+ * await prices.execute(({ signal }) => fetch(url, { signal }));
  */
 export function createPipeline<T = unknown, Text extends string = never>(
   definition: PipelineDefinition<T, NumberText<Text>>,

@@ -69,50 +69,110 @@ export class PipelineBuilder {
     return problems.length === known ? builder.checked(recipe) : undefined;
   }
 
+  /**
+   * Tries again after a failure.
+   *
+   * @example
+   * builder.addRetry({ maxRetryAttempts: 2, backoffType: 'exponential' });
+   */
   addRetry<T = unknown, Text extends string = never>(
     options: RetryOptions<T, NumberText<Text>> = {},
   ): this {
     return this.add('retry', options);
   }
 
+  /**
+   * Stops calling a dependency that keeps failing.
+   *
+   * @example
+   * builder.addCircuitBreaker({ consecutiveFailures: 5 });
+   */
   addCircuitBreaker<T = unknown, Text extends string = never>(
     options: CircuitBreakerOptions<T, NumberText<Text>> = {},
   ): this {
     return this.add('circuitBreaker', options);
   }
 
+  /**
+   * Limits the time of all that is added after it.
+   *
+   * @example
+   * builder.addTimeout('10s').addRetry().addTimeout('2s');
+   */
   addTimeout<Text extends string = never>(options: TimeoutInput<NumberText<Text>> = {}): this {
     return this.add('timeout', options);
   }
 
+  /**
+   * Replaces a failure with a result.
+   *
+   * @example
+   * builder.addFallback({ value: [] });
+   */
   addFallback<T = unknown>(options: FallbackOptions<T>): this {
     return this.add('fallback', options);
   }
 
+  /**
+   * Races a slow attempt against another.
+   *
+   * @example
+   * builder.addHedging({ delay: '100ms' });
+   */
   addHedging<T = unknown, Text extends string = never>(
     options: HedgingOptions<T, NumberText<Text>> = {},
   ): this {
     return this.add('hedging', options);
   }
 
+  /**
+   * Limits attempts over time.
+   *
+   * @example
+   * builder.addRateLimiter({ permitLimit: 100, window: '1m' });
+   */
   addRateLimiter<Text extends string = never>(options: RateLimiterOptions<NumberText<Text>>): this {
     return this.add('rateLimiter', options);
   }
 
+  /**
+   * Limits attempts that run at once.
+   *
+   * @example
+   * builder.addBulkhead({ permitLimit: 10 });
+   */
   addBulkhead<Text extends string = never>(options: BulkheadOptions<NumberText<Text>> = {}): this {
     return this.add('bulkhead', options);
   }
 
+  /**
+   * Reuses results for a time.
+   *
+   * @example
+   * builder.addCache({ ttl: '1m', key: () => 'rates' });
+   */
   addCache<T = unknown, Text extends string = never>(
     options: CacheOptions<T, NumberText<Text>>,
   ): this {
     return this.add('cache', options);
   }
 
+  /**
+   * Lets concurrent calls with one key share one run.
+   *
+   * @example
+   * builder.addDedupe({ key: () => 'rates' });
+   */
   addDedupe(options: DedupeOptions = {}): this {
     return this.add('dedupe', options);
   }
 
+  /**
+   * Injects latency, faults, results or behaviour.
+   *
+   * @example
+   * builder.addRetry().addChaos({ injectionRate: 0.05, fault: true });
+   */
   addChaos<T = unknown, Text extends string = never>(
     options: ChaosOptions<T, NumberText<Text>>,
   ): this {
@@ -120,7 +180,12 @@ export class PipelineBuilder {
     return this.add('chaos', options);
   }
 
-  /** Runs through another pipeline, sharing its state. In a module, its name will do. */
+  /**
+   * Runs through another pipeline, sharing its state. In a module, its name will do.
+   *
+   * @example
+   * builder.addTimeout('1m').addPipeline('payments');
+   */
   addPipeline(pipeline: Pipeline | string): this {
     const path = this.pathTo('addPipeline');
     if (typeof pipeline === 'string') return this.push({ include: pipeline, path });
@@ -128,14 +193,27 @@ export class PipelineBuilder {
     return this.fail(path, `expected a pipeline or its name, found ${show(pipeline)}`);
   }
 
-  /** Adds a strategy of your own. */
+  /**
+   * Adds a strategy of your own.
+   *
+   * @example
+   * builder.addStrategy({
+   *   kind: 'passThrough',
+   *   create: () => ({ execute: (next, context) => next(context) }),
+   * });
+   */
   addStrategy(strategy: Strategy): this {
     if (isStrategy(strategy)) return this.own(checkCustomStrategy(strategy));
     const message = `expected { kind, create(host) }, found ${show(strategy)}`;
     return this.fail(this.pathTo('addStrategy'), message);
   }
 
-  /** Keeps the state of this pipeline's own strategies apart by key, such as a host or tenant. */
+  /**
+   * Keeps the state of this pipeline's own strategies apart by key, such as a host or tenant.
+   *
+   * @example
+   * builder.addCircuitBreaker().partitionBy(({ properties }) => String(properties.get('tenant')));
+   */
   partitionBy<Text extends string = never>(
     partitionBy: PartitionBy,
     options: Pick<PipelineOptions<unknown, NumberText<Text>>, 'maxPartitions'> = {},
@@ -145,13 +223,24 @@ export class PipelineBuilder {
     return this;
   }
 
-  /** Says how to free a result that no caller will get, such as a pooled client; `false` frees none. */
+  /**
+   * Says how to free a result that no caller will get, such as a pooled client; `false` frees none.
+   *
+   * @example
+   * builder.addTimeout('1s').release<PoolClient>((client) => client.release());
+   */
   release<T = unknown>(release: Release<T>): this {
     this.assertOpen();
     this.releasing = this.read(releaseField, release, this.pathTo('release'));
     return this;
   }
 
+  /**
+   * Makes the pipeline. Inside a definition, the module does that.
+   *
+   * @example
+   * const prices = new PipelineBuilder().addRetry().addTimeout('2s').build();
+   */
   build(): Pipeline {
     this.built = true;
     return assemble(this.checked(undefined), this.options);

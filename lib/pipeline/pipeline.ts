@@ -49,12 +49,22 @@ export class Pipeline {
     return circuitStateOf(this.engine);
   }
 
-  /** As `circuitState`, for one partition. */
+  /**
+   * As `circuitState`, for one partition.
+   *
+   * @example
+   * const isCutOff = pipeline.circuitStateOf('tenant-1') === 'open';
+   */
   circuitStateOf(partition: string): CircuitState | undefined {
     return circuitStateOf(this.engine, partition);
   }
 
-  /** Runs `fn` through the strategies, once for each attempt. */
+  /**
+   * Runs `fn` through the strategies, once for each attempt.
+   *
+   * @example
+   * const response = await pipeline.execute(({ signal }) => fetch(url, { signal }));
+   */
   execute<T>(
     fn: (context: ResilienceContext) => Awaitable<T>,
     options?: ExecuteOptions,
@@ -63,7 +73,13 @@ export class Pipeline {
     return this.engine.run(new Call(fn, options ?? NO_OPTIONS, undefined)) as Promise<T>;
   }
 
-  /** As `execute`, but gives a failure as a value. It never rejects. */
+  /**
+   * As `execute`, but gives a failure as a value. It never rejects.
+   *
+   * @example
+   * const outcome = await pipeline.executeOutcome(work);
+   * if (!outcome.ok) console.error(outcome.error);
+   */
   executeOutcome<T>(
     fn: (context: ResilienceContext) => Awaitable<T>,
     options?: ExecuteOptions,
@@ -71,7 +87,12 @@ export class Pipeline {
     return outcomeOf(this.execute(fn, options));
   }
 
-  /** As `execute`, for each subscriber. The strategies act up to the first emission. */
+  /**
+   * As `execute`, for each subscriber. The strategies act up to the first emission.
+   *
+   * @example
+   * pipeline.observe(() => of(42)).subscribe(console.log);
+   */
   observe<T>(
     fn: (context: ResilienceContext) => Observable<T>,
     options?: ExecuteOptions,
@@ -109,6 +130,12 @@ export class Pipeline {
     return this.engine.run(call);
   }
 
+  /**
+   * Its strategies and their options, as they are now.
+   *
+   * @example
+   * const kinds = pipeline.describe().strategies.map(({ kind }) => kind);
+   */
   describe(): PipelineDescription {
     const { name, configured } = this.engine;
     if (!configured) throw configError(`pipelines.${name}`, 'is not registered yet');

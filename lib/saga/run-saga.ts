@@ -14,6 +14,12 @@ import { StepPromise } from './step-promise.js';
  * Runs steps that no transaction covers. If `body` succeeds, their `confirm`s run in order; if it
  * fails, their `undo`s run in reverse and its error comes back. Nothing survives a crash.
  * @throws SagaError if an `undo` or a `confirm` fails.
+ *
+ * @example
+ * await runSaga(async (saga) => {
+ *   await saga.step('reserve', { pipeline, run: reserve, undo: cancel });
+ *   await saga.step('charge', { pipeline, run: charge });
+ * });
  */
 export async function runSaga<T>(
   body: (saga: Saga) => Awaitable<T>,

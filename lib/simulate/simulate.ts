@@ -40,8 +40,8 @@ const optionsSchema = section({
  *
  * @throws ResilienceConfigError for a mistake in the options, and RangeError for a run that is too large.
  * @example
- * const { runs } = await simulate({ pipelines: { payments }, scenario: 'overload' });
- * expect(runs[0].timeToRecover).toBeLessThan(5000);
+ * const { runs } = await simulate({ pipelines: { pay: { timeout: '1s' } }, scenario: 'overload' });
+ * expect(runs[0]?.timeToRecover).toBeLessThan(5000);
  */
 export async function simulate<Text extends string = never>(
   options: SimulateOptions<NumberText<Text>>,

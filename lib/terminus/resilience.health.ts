@@ -68,6 +68,9 @@ export class ResilienceHealthIndicator {
    * Reads the state of every circuit and of the store, and calls no dependency.
    * @param key The name of the entry in Terminus's report.
    * @throws ResilienceConfigError if a critical pipeline is unknown or has no breaker.
+   *
+   * @example
+   * await health.check([() => indicator.isHealthy('resilience', { critical: ['payments'] })]);
    */
   isHealthy<Key extends string = 'resilience'>(
     key: Key = 'resilience' as Key,

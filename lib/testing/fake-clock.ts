@@ -14,10 +14,22 @@ export class FakeClock implements Clock {
     return this.timers.size;
   }
 
+  /**
+   * The milliseconds by which it has been advanced.
+   *
+   * @example
+   * expect(new FakeClock().now()).toBe(0);
+   */
   now(): number {
     return this.time;
   }
 
+  /**
+   * Runs `callback` once `advance` has passed `ms` from now. Returns how to cancel that.
+   *
+   * @example
+   * const slow = () => new Promise<void>((done) => clock.schedule(done, 500));
+   */
   schedule(callback: () => void, ms: number): () => void {
     if (typeof callback !== 'function') {
       throw new TypeError(`Expected a function to schedule, found ${show(callback)}`);
@@ -32,6 +44,11 @@ export class FakeClock implements Clock {
    * Moves time on and fires the timers that fall due, in order, also those scheduled meanwhile.
    * Promises settle before and after each. Calls that overlap run one after the other.
    * If a timer throws, it rejects with that error and time stays at that timer.
+   *
+   * @example
+   * const call = pipeline.executeOutcome(work);
+   * await clock.advance('2s');
+   * expect((await call).ok).toBe(true);
    */
   async advance(duration: Duration): Promise<void> {
     const ms = toMilliseconds(duration);

@@ -10,7 +10,12 @@ export class RecordedEvents {
     return [...this.events];
   }
 
-  /** The events with this name, oldest first; only those of `pipeline`, if it is given. */
+  /**
+   * The events with this name, oldest first; only those of `pipeline`, if it is given.
+   *
+   * @example
+   * expect(app.get(RecordedEvents).named('OnRetry', 'payments')).toHaveLength(2);
+   */
   named<Name extends ResilienceEvent['name']>(
     name: Name,
     pipeline?: string,
@@ -21,7 +26,12 @@ export class RecordedEvents {
     );
   }
 
-  /** Forgets the events so far, and goes on recording. */
+  /**
+   * Forgets the events so far, and goes on recording.
+   *
+   * @example
+   * app.get(RecordedEvents).clear();
+   */
   clear(): void {
     this.events = [];
   }

@@ -37,6 +37,12 @@ function testingRoot(options: ResilienceTestingOptions<string>): DynamicModule {
  */
 @Module({ imports: [testingRoot({})] })
 export class ResilienceTestingModule {
+  /**
+   * As importing it bare, with options that replace the application's.
+   *
+   * @example
+   * ResilienceTestingModule.forRoot({ clock: new FakeClock() });
+   */
   static forRoot<Text extends string = never>(
     options: ResilienceTestingOptions<NumberText<Text>> = {},
   ): DynamicModule {

@@ -5,6 +5,9 @@ import { changeUnboundRules } from '../nest/test-hooks.js';
  * `new PaymentsService(mock)`. `@Signal()` and `@CallContext()` parameters are still filled. Call it
  * once, in the test runner's set-up file.
  * @param bypass `false` brings the decorators back. Default: `true`.
+ *
+ * @example
+ * bypassUnboundInstances();
  */
 export function bypassUnboundInstances(bypass = true): void {
   changeUnboundRules({ bypass });

@@ -47,7 +47,7 @@ function enter<Arg, T>(scope: Scope | undefined, fn: (arg: Arg) => T, arg: Arg):
  * Other async context, such as a trace, is kept.
  *
  * @example
- * void detach(() => this.mail.sendReceipt(order)).catch((error) => this.logger.error(error));
+ * void detach(() => sendReceipt()).catch(console.error);
  */
 export function detach<T>(fn: () => T): T {
   if (typeof fn !== 'function') {

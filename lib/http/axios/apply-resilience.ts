@@ -21,6 +21,9 @@ type Prepare = (config: Config) => Config;
  * Sends every request of this axios instance, and of no other, through the pipeline. It works at the adapter, so
  * interceptors and transforms run once for a request. Applying again replaces the earlier pipeline.
  * @throws ResilienceConfigError with every mistake in the definition or the options.
+ *
+ * @example
+ * const client = applyResilience(axios.create({ baseURL: url }), standardHttp());
  */
 export function applyResilience<T extends AxiosInstanceLike>(
   axiosInstance: T,

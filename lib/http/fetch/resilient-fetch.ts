@@ -11,6 +11,10 @@ import { GlobalFetch } from './global-fetch.js';
 /**
  * Gives a `fetch` that sends each request through the pipeline.
  * @throws ResilienceConfigError with every mistake in the definition or the options.
+ *
+ * @example
+ * const send = resilientFetch(standardHttp(), { idempotencyKey: true });
+ * await send(url, { method: 'POST', body: '{}' });
  */
 export function resilientFetch(
   pipeline: HttpPipeline,

@@ -24,6 +24,9 @@ export class HttpClient {
    * As the global `fetch`, with a path appended to the base URL. Text that leads out of the base
    * URL is refused with a `TypeError`, unless it is a whole URL of one of the client's own origins.
    * A `URL` or `Request` may point anywhere; other origins get no default headers, token or key.
+   *
+   * @example
+   * const response = await stock.fetch('/items/42', { method: 'DELETE' });
    */
   async fetch(pathOrUrl: string | URL | Request, init?: ResilientRequestInit): Promise<Response> {
     return this.send(this.resolve(pathOrUrl), init);
@@ -33,6 +36,9 @@ export class HttpClient {
    * As `fetch`, but reads the body within the attempt and parses it. An empty one gives `undefined`.
    * Nothing checks that it is a `T`.
    * @throws HttpStatusError for a status outside 200 to 299.
+   *
+   * @example
+   * const item = await stock.json<{ count: number }>('/items/42');
    */
   async json<T = unknown>(
     pathOrUrl: string | URL | Request,

@@ -19,13 +19,27 @@ import { getHttpClientToken } from './tokens.js';
 /** Registers named HTTP clients. Each is visible to the module that imports its registration. */
 @Module({})
 export class ResilienceHttpModule {
-  /** Registers one client, for `@InjectHttpClient(name)`. */
+  /**
+   * Registers one client, for `@InjectHttpClient(name)`.
+   *
+   * @example
+   * ResilienceHttpModule.register({ name: 'stock', baseUrl: 'https://stock.example.com' });
+   */
   static register(options: HttpClientOptions): DynamicModule {
     checkName(options);
     return clientModule({ name: options.name, useFactory: () => options });
   }
 
-  /** As `register`, with options that come from other providers. */
+  /**
+   * As `register`, with options that come from other providers.
+   *
+   * @example
+   * ResilienceHttpModule.registerAsync({
+   *   name: 'stock',
+   *   inject: [ConfigService],
+   *   useFactory: (config: ConfigService) => ({ baseUrl: config.getOrThrow<string>('STOCK_URL') }),
+   * });
+   */
   static registerAsync(options: HttpClientAsyncOptions): DynamicModule {
     checkAsyncOptions(options);
     return clientModule(options);

@@ -17,17 +17,30 @@ function fill(decorator: string, list: 'signalIndexes' | 'contextIndexes'): Para
 /**
  * Fills the parameter with the attempt's signal. A signal that the caller passes there aborts the
  * call.
+ *
+ * @example
+ * `@Timeout('2s') async read(@Signal() signal?: AbortSignal) {}`
  */
 export function Signal(): ParameterDecorator {
   return fill('Signal', 'signalIndexes');
 }
 
-/** Fills the parameter with the attempt's `ResilienceContext`. */
+/**
+ * Fills the parameter with the attempt's `ResilienceContext`.
+ *
+ * @example
+ * `@Retry() async charge(@CallContext() context?: ResilienceContext) {}`
+ */
 export function CallContext(): ParameterDecorator {
   return fill('CallContext', 'contextIndexes');
 }
 
-/** Injects a named `Pipeline`. An unknown name fails start-up. */
+/**
+ * Injects a named `Pipeline`. An unknown name fails start-up.
+ *
+ * @example
+ * `constructor(@InjectPipeline('payments') private payments: Pipeline) {}`
+ */
 export function InjectPipeline(name: PipelineName): PropertyDecorator & ParameterDecorator {
   return Inject(getPipelineToken(name));
 }

@@ -30,7 +30,12 @@ function decorate(decorator: string, kind: Use['kind'], given: unknown): Resilie
   return apply as ResilienceDecorator;
 }
 
-/** Runs the method through a whole pipeline: a named one, or one of its own. */
+/**
+ * Runs the method through a whole pipeline: a named one, or one of its own.
+ *
+ * @example
+ * `@Resilient('payments') async charge() {}`
+ */
 export function Resilient<
   T = unknown,
   Text extends string = never,
@@ -39,14 +44,24 @@ export function Resilient<
   return decorate('Resilient', 'pipeline', pipeline) as DecoratorFor<Args>;
 }
 
-/** Tries the method again after a failure, with a named pipeline's retry or with its own. */
+/**
+ * Tries the method again after a failure, with a named pipeline's retry or with its own.
+ *
+ * @example
+ * `@Retry({ maxRetryAttempts: 2, delay: '200ms' }) async quote() {}`
+ */
 export function Retry<T = unknown, Text extends string = never>(
   options?: PipelineName | RetryOptions<T, NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('Retry', 'retry', options);
 }
 
-/** Stops calling the method while it keeps failing. A name shares that pipeline's circuit. */
+/**
+ * Stops calling the method while it keeps failing. A name shares that pipeline's circuit.
+ *
+ * @example
+ * `@CircuitBreaker({ failureRatio: 0.5, breakDuration: '30s' }) async quote() {}`
+ */
 export function CircuitBreaker<T = unknown, Text extends string = never>(
   options?: PipelineName | CircuitBreakerOptions<T, NumberText<Text>>,
 ): ResilienceDecorator {
@@ -55,6 +70,9 @@ export function CircuitBreaker<T = unknown, Text extends string = never>(
 
 /**
  * Limits each attempt. Not the `Timeout` of `@nestjs/schedule`, which runs a method after start-up.
+ *
+ * @example
+ * `@Timeout('2s') async quote(@Signal() signal?: AbortSignal) {}`
  */
 export function Timeout<Text extends string = never>(
   options?: PipelineName | TimeoutInput<NumberText<Text>>,
@@ -62,49 +80,84 @@ export function Timeout<Text extends string = never>(
   return decorate('Timeout', 'timeout', options);
 }
 
-/** Limits the whole call, retries and waits included. */
+/**
+ * Limits the whole call, retries and waits included.
+ *
+ * @example
+ * `@TotalTimeout('5s') @Retry() async quote() {}`
+ */
 export function TotalTimeout<Text extends string = never>(
   options?: PipelineName | TimeoutInput<NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('TotalTimeout', 'totalTimeout', options);
 }
 
-/** Replaces a failure with a value, a function's result or another method's. */
+/**
+ * Replaces a failure with a value, a function's result or another method's.
+ *
+ * @example
+ * `@Fallback({ value: [] }) async suggestions() {}`
+ */
 export function Fallback<T = unknown>(
   options: PipelineName | FallbackOptions<T>,
 ): ResilienceDecorator {
   return decorate('Fallback', 'fallback', options);
 }
 
-/** Injects latency, faults, results or behaviour, if the module allows chaos. */
+/**
+ * Injects latency, faults, results or behaviour, if the module allows chaos.
+ *
+ * @example
+ * `@Chaos({ injectionRate: 0.05, fault: true }) async quote() {}`
+ */
 export function Chaos<T = unknown, Text extends string = never>(
   options: PipelineName | ChaosOptions<T, NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('Chaos', 'chaos', options);
 }
 
-/** Starts the method again while an attempt is slow or has failed, and takes the first answer. */
+/**
+ * Starts the method again while an attempt is slow or has failed, and takes the first answer.
+ *
+ * @example
+ * `@Hedge({ delay: 'p95' }) async search() {}`
+ */
 export function Hedge<T = unknown, Text extends string = never>(
   options?: PipelineName | HedgingOptions<T, NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('Hedge', 'hedging', options);
 }
 
-/** Limits how often the method runs. A name shares that pipeline's permits. */
+/**
+ * Limits how often the method runs. A name shares that pipeline's permits.
+ *
+ * @example
+ * `@RateLimit({ permitLimit: 100, window: '1m' }) async send() {}`
+ */
 export function RateLimit<Text extends string = never>(
   options: PipelineName | RateLimiterOptions<NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('RateLimit', 'rateLimiter', options);
 }
 
-/** Limits how many calls of the method run at once. A name shares that pipeline's slots. */
+/**
+ * Limits how many calls of the method run at once. A name shares that pipeline's slots.
+ *
+ * @example
+ * `@Bulkhead({ permitLimit: 4 }) async render() {}`
+ */
 export function Bulkhead<Text extends string = never>(
   options?: PipelineName | BulkheadOptions<NumberText<Text>>,
 ): ResilienceDecorator {
   return decorate('Bulkhead', 'bulkhead', options);
 }
 
-/** Reuses the method's results for a time. */
+/**
+ * Reuses the method's results for a time.
+ *
+ * @example
+ * `@Cached({ ttl: '1m' }) async product(id: string) {}`
+ */
 export function Cached<
   T = unknown,
   Text extends string = never,
@@ -113,7 +166,12 @@ export function Cached<
   return decorate('Cached', 'cache', options) as DecoratorFor<Args>;
 }
 
-/** Lets concurrent calls with the same arguments share one run of the method. */
+/**
+ * Lets concurrent calls with the same arguments share one run of the method.
+ *
+ * @example
+ * `@Dedupe() async product(id: string) {}`
+ */
 export function Dedupe<Args extends readonly unknown[] = readonly unknown[]>(
   options?: PipelineName | DedupeOptions<Args>,
 ): DecoratorFor<Args> {

@@ -19,6 +19,11 @@ interface HttpResponse {
  * other error as it is. For guards and middleware, which interceptors do not cover.
  *
  * @param response Gets the `Retry-After` header, where the wait is known.
+ *
+ * @example
+ * await pipeline.execute(work).catch((error: unknown) => {
+ *   throw toHttpException(error);
+ * });
  */
 export function toHttpException(error: ResilienceError, response?: object): HttpException;
 export function toHttpException<E>(error: E, response?: object): E | HttpException;

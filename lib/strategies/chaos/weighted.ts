@@ -6,7 +6,15 @@ import type { ChaosGenerator, WeightedChoice } from './chaos.options.js';
 
 export const DEFAULT_WEIGHT = 100;
 
-/** Picks a fault, result, latency or behaviour at random for each injection. */
+/**
+ * Picks a fault, result, latency or behaviour at random for each injection.
+ *
+ * @example
+ * const latency = weighted([
+ *   { value: 200, weight: 90 },
+ *   { value: 5000, weight: 10 },
+ * ]);
+ */
 export function weighted<const T>(
   choices: readonly WeightedChoice<T>[],
 ): ChaosGenerator<T | undefined> {

@@ -10,14 +10,26 @@ export class CircuitBreakerManualControl {
     this.isolated = options.isolated ?? false;
   }
 
-  /** Holds every circuit open, those built later too, until `close`. */
+  /**
+   * Holds every circuit open, those built later too, until `close`.
+   *
+   * @example
+   * const manualControl = new CircuitBreakerManualControl();
+   * createPipeline({ circuitBreaker: { manualControl } });
+   * await manualControl.isolate();
+   */
   isolate(): Promise<void> {
     this.isolated = true;
     for (const circuit of this.circuits) circuit.isolate();
     return Promise.resolve();
   }
 
-  /** Closes every circuit, and forgets its failures. */
+  /**
+   * Closes every circuit, and forgets its failures.
+   *
+   * @example
+   * await manualControl.close();
+   */
   close(): Promise<void> {
     this.isolated = false;
     for (const circuit of this.circuits) circuit.close();
