@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { filesIn, findExamples, readExamples, ROOT } from './examples.js';
+import { filesIn, findExamples, readExamples, ROOT, TUTORIAL } from './examples.js';
 import { typeErrors } from './type-errors.js';
 
-const pages = ['README.md', ...filesIn('docs', '.md')];
+// The tutorial's examples import one another, so its own spec compiles them as a project.
+const pages = ['README.md', ...filesIn('docs', '.md')].filter((page) => page !== TUTORIAL);
 const typeTests = filesIn('test/types', '.ts');
 
 const BROKEN_PAGE = [

@@ -3,6 +3,8 @@ import path from 'node:path';
 
 export const ROOT = path.resolve(import.meta.dirname, '../..');
 
+export const TUTORIAL = 'docs/tutorial.md';
+
 export interface Example {
   page: string;
   /** The line of the page on which the code starts, from 1. */
