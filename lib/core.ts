@@ -82,6 +82,7 @@ export {
 export { PipelineBuilder } from './pipeline/pipeline-builder.js';
 export type { StandaloneOptions } from './pipeline/standalone.js';
 
+export { stepKey } from './saga/keys.js';
 export { runSaga } from './saga/run-saga.js';
 export { SagaError, type SagaFailure } from './saga/saga-error.js';
 export type { Saga, SagaOptions, SagaStepContext, SagaStepOptions } from './saga/saga.options.js';

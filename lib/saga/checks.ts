@@ -11,6 +11,10 @@ const PIPELINE: Rule = [
   'a pipeline, such as PipelineProvider.get(name) gives',
   (value) => isObject(value) && typeof value.executeOutcome === 'function',
 ];
+const PHASE: Rule = [
+  "'run', 'undo' or 'confirm'",
+  (value) => value === 'run' || value === 'undo' || value === 'confirm',
+];
 
 const SAGA_RULES = new Map<string, Rule>([
   ['name', TEXT],
@@ -42,6 +46,17 @@ export function checkStep(name: unknown, options: { run: unknown }): void {
   const where = `Step ${show(name)}`;
   checkOptions(where, options, STEP_RULES);
   check(`${where}: run`, options.run, FUNCTION);
+}
+
+export function checkStepKey(
+  saga: { idempotencyKey: unknown },
+  step: unknown,
+  phase: unknown,
+): void {
+  checkOptions('stepKey', saga, SAGA_RULES);
+  check('stepKey: idempotencyKey', saga.idempotencyKey, TEXT);
+  check("stepKey: the step's name", step, TEXT);
+  check('stepKey: the phase', phase, PHASE);
 }
 
 /** Unknown keys are refused: a misspelt `undo` would otherwise show only in an outage. */

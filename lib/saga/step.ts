@@ -142,7 +142,7 @@ export class SagaStep {
   }
 
   private key(purpose: string): string {
-    return deriveKey(this.saga.name ?? '', this.saga.key, this.name, purpose);
+    return deriveKey(this.saga.name, this.saga.key, this.name, purpose);
   }
 
   private call(phase: SagaFailure['phase'], idempotencyKey: string): ExecuteOptions {

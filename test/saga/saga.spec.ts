@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { jest } from '@jest/globals';
-import { runSaga, SagaError } from 'nestjs-resilience-pipelines/core';
+import { runSaga, SagaError, stepKey } from 'nestjs-resilience-pipelines/core';
 import { of } from 'rxjs';
 import { boom, fail, hang, script, setUp } from '../support/calls.js';
 import { flush } from '../support/clock.js';
@@ -96,6 +96,27 @@ describe('keys', () => {
     expect((await keys('a', { idempotencyKey: 'cart' }))[0]).toBe(
       'e837ee35-bac8-838a-ba48-606a479a1f1d',
     );
+  });
+
+  it.each([{ idempotencyKey: 'cart' }, { name: 'buy', idempotencyKey: 'cart', onError() {} }])(
+    'can be computed without running the saga %j',
+    async (saga) => {
+      const [run, confirm, , undo] = await keys('a', saga);
+      expect(stepKey(saga, 'a')).toBe(run);
+      expect(stepKey(saga, 'a', 'run')).toBe(run);
+      expect(stepKey(saga, 'a', 'confirm')).toBe(confirm);
+      expect(stepKey(saga, 'a', 'undo')).toBe(undo);
+    },
+  );
+
+  it.each([
+    [['cart', 'a'], 'stepKey: options must be an object'],
+    [[{ name: 'buy' }, 'a'], 'stepKey: idempotencyKey must be a non-empty string'],
+    [[{ nme: 'buy', idempotencyKey: 'cart' }, 'a'], /unknown option .nme./],
+    [[{ idempotencyKey: 'cart' }, ''], "the step's name must be a non-empty string"],
+    [[{ idempotencyKey: 'cart' }, 'a', 'void'], "phase must be 'run', 'undo' or 'confirm'"],
+  ])('are not computed from %j, which no saga would match', (args, message) => {
+    expect(() => (stepKey as Function)(...args)).toThrow(message);
   });
 
   it('never collide between steps or sagas', async () => {
