@@ -23,6 +23,12 @@ pipelines:
     retry: { maxRetryAttempts: 3, backoffType: exponential, delay: 100ms, useJitter: true }
     timeout: 1s
 
+  # The commit. It is safe to repeat, and to stop waiting for: see attempts.ts.
+  orders:
+    totalTimeout: 5s
+    retry: { maxRetryAttempts: 2, delay: 100ms }
+
+  # One try of the relay. What fails here stays in the outbox.
   messages:
     retry: { maxRetryAttempts: 2, delay: 50ms }
     timeout: 500ms

@@ -12,6 +12,8 @@ import { LoopbackGuard } from './resilience/loopback.guard.js';
 import { pipelines } from './resilience/pipelines.js';
 import { RedisModule } from './resilience/redis.module.js';
 import { TestUserChaos } from './resilience/test-user.chaos.js';
+import { Settings } from './settings.js';
+import { ShippingModule } from './shipping/shipping.module.js';
 import { UsersModule } from './users/users.module.js';
 
 @Module({
@@ -19,6 +21,7 @@ import { UsersModule } from './users/users.module.js';
     CatalogueModule,
     CheckoutModule,
     PaymentsModule,
+    ShippingModule,
     UsersModule,
     MetricsModule,
     ResilienceDashboardModule.forRoot({ path: 'resilience', guard: LoopbackGuard }),
@@ -27,7 +30,8 @@ import { UsersModule } from './users/users.module.js';
   providers: [TestUserChaos],
 })
 export class AppModule {
-  static reading(configFile: string, redisUrl?: string): DynamicModule {
+  static reading(configFile: string, settings: Settings): DynamicModule {
+    const { redisUrl } = settings;
     const options = {
       pipelines: pipelines({ shared: Boolean(redisUrl) }),
       configFile,
@@ -45,6 +49,12 @@ export class AppModule {
           }),
         })
       : ResilienceModule.forRoot(options);
-    return { module: AppModule, imports: [resilience] };
+    return {
+      module: AppModule,
+      global: true,
+      imports: [resilience],
+      providers: [{ provide: Settings, useValue: settings }],
+      exports: [Settings],
+    };
   }
 }

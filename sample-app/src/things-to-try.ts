@@ -10,15 +10,20 @@ Browse and buy:
   curl ${url}/checkout -d productId=kettle
   curl ${url}/payments/1
 
-Checkout is a saga. It does without email; without the broker it voids the payment:
-  curl -X PUT ${url}/upstreams/mail/dead
-  curl ${url}/checkout -d productId=mug
+An order's event is committed with it, and waits in an outbox while the broker is away:
   curl -X PUT ${url}/upstreams/broker/dead
   curl ${url}/checkout -d productId=mug
-  curl -w '\\n' '${url}/payments/[2-3]' ${url}/orders
+  curl -w '\\n' ${url}/orders ${url}/shipments
+  curl -X PUT ${url}/upstreams/broker/healthy
+  sleep 10; curl ${url}/shipments
+
+A checkout that cannot finish is left to recovery, which voids it in 30 s. Then the cart is free:
+  curl -X PUT ${url}/upstreams/payments/dead
+  curl ${url}/checkout -d productId=mug -d cartId=mine
+  curl -X PUT ${url}/upstreams/payments/healthy
+  sleep 31; curl ${url}/checkout -d productId=mug -d cartId=mine
 
 Receipts go through a named HTTP client, whose retries hide a flaky mail service:
-  curl -X PUT ${url}/upstreams/broker/healthy
   curl -X PUT ${url}/upstreams/mail/flaky
   curl -w '\\n' '${url}/checkout?try=[1-3]' -d productId=mug
   curl ${url}/upstreams
@@ -51,6 +56,7 @@ Set the catalogue's timeout to 3s and save, and a slow catalogue answers in time
   curl ${url}/products/kettle
 
 Start two shops with the same REDIS_URL and different PORTs, and they share circuits and controls.
+Set DATABASE_URL for a PostgreSQL server and AMQP_URL for RabbitMQ; docs/sagas.md has the rest.
 
 Watch it all happen:
   Dashboard  ${url}/resilience

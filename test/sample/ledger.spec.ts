@@ -1,17 +1,22 @@
 import { jest } from '@jest/globals';
 import { Logger } from '@nestjs/common';
-import { ClientProxy } from '@nestjs/microservices';
+import { Attempts } from '../../sample-app/src/checkout/attempts.js';
 import { Orders } from '../../sample-app/src/checkout/orders.js';
+import { Broker } from '../../sample-app/src/outbox/broker.js';
+import { Outbox } from '../../sample-app/src/outbox/outbox.js';
 import { PaymentsClient } from '../../sample-app/src/payments/payments.client.js';
 import { startShop } from '../../sample-app/src/shop.js';
 import { FakeBroker, FakeMail } from '../../sample-app/src/upstreams/fake-inboxes.js';
 import { FakePayments } from '../../sample-app/src/upstreams/fake-payments.js';
+import { succeeds, until } from '../support/until.js';
+import { useEmbeddedDatabase } from './embedded.js';
 
+const database = useEmbeddedDatabase();
 let shop;
 let alerts;
 
 beforeEach(async () => {
-  shop = await startShop({ logger: ['fatal'] });
+  shop = await startShop({ logger: ['fatal'], database });
   alerts = jest.spyOn(Logger.prototype, 'error').mockImplementation(() => {});
 });
 
@@ -22,8 +27,12 @@ afterEach(async () => {
 
 const CALLS = {
   authorize: [PaymentsClient, 'authorize'],
-  order: [Orders, 'save'],
-  event: [ClientProxy, 'dispatchEvent'],
+  begin: [Attempts, 'begin'],
+  commit: [Orders, 'place'],
+  outbox: [Outbox, 'add'],
+  fail: [Attempts, 'fail'],
+  settle: [Attempts, 'settle'],
+  event: [Broker, 'publish'],
   capture: [PaymentsClient, 'capture'],
   void: [PaymentsClient, 'void'],
 };
@@ -45,7 +54,7 @@ function breakCall(name, when, times = Infinity) {
   const target = shop.get(token);
   const real = target[method].bind(target);
   jest.spyOn(target, method).mockImplementation(async (...args) => {
-    if (times-- <= 0 || args[0].pattern === 'order.cancelled') return real(...args);
+    if (times-- <= 0) return real(...args);
     if (when === 'after') await real(...args);
     throw new Error(`${name} broke`);
   });
@@ -61,74 +70,115 @@ async function checkout(productId = 'kettle', cartId: unknown = 'cart-1') {
   return response.status;
 }
 
-const books = () => ({
+const count = async (rows: string) => (await database.query(`select 1 from ${rows}`)).length;
+
+const books = async () => ({
   payments: [...shop.get(FakePayments).ledger.values()].map(({ status }) => status),
-  orders: shop.get(Orders).list().length,
-  events: [...shop.get(FakeBroker).messages.values()].map(({ pattern }) => pattern),
+  orders: await count('orders'),
+  events: shop.get(FakeBroker).messages.size,
+  shipments: await count('shipments'),
   emails: shop.get(FakeMail).messages.size,
 });
-const attention = () =>
-  alerts.mock.calls.flatMap(([entry]) => entry?.failures ?? []).map((f) => `${f.phase} ${f.step}`);
+const booksReach = (wanted) => until(succeeds(async () => expect(await books()).toEqual(wanted)));
 
-const SOLD = { payments: ['captured'], orders: 1, events: ['order.placed'], emails: 1 };
-const UNSOLD = { payments: ['voided'], orders: 0, events: [], emails: 0 };
+const endLeases = () => database.query('update attempts set lease_until = now()');
+
+/** Mends everything, and gives the books once recovery and the relay have nothing left to do. */
+async function recovered() {
+  jest.restoreAllMocks();
+  await endLeases();
+  await until(async () => (await count('attempts where not settled')) === 0);
+  await until(async () => (await count('outbox where sent_at is null')) === 0);
+  return books();
+}
+
+const SOLD = { payments: ['captured'], orders: 1, events: 1, shipments: 1, emails: 1 };
+const UNSOLD = { payments: ['voided'], orders: 0, events: 0, shipments: 0, emails: 0 };
+const held = (rest) => ({ ...rest, payments: ['authorized'] });
 
 describe('the ledger', () => {
   it.each([
-    ['authorize', 'before', 500, UNSOLD, []],
-    ['authorize', 'after', 500, UNSOLD, []],
-    ['order', 'before', 500, UNSOLD, []],
-    ['order', 'after', 500, UNSOLD, []],
-    ['event', 'before', 500, { ...UNSOLD, events: ['order.cancelled'] }, []],
-    ['event', 'after', 500, { ...UNSOLD, events: ['order.placed', 'order.cancelled'] }, []],
-    ['email', 'before', 201, { ...SOLD, emails: 0 }, []],
-    ['email', 'after', 201, SOLD, []],
-    ['capture', 'before', 201, { ...SOLD, payments: ['authorized'] }, ['confirm authorize']],
-    ['capture', 'after', 201, SOLD, ['confirm authorize']],
-  ])('balances when %s keeps failing %s its effect', async (name, when, status, after, paged) => {
+    ['authorize', 'before', 500, UNSOLD, UNSOLD],
+    ['authorize', 'after', 500, UNSOLD, UNSOLD],
+    ['commit', 'before', 500, UNSOLD, UNSOLD],
+    ['outbox', 'after', 500, UNSOLD, UNSOLD],
+    ['commit', 'after', 503, held(SOLD), SOLD],
+    ['capture', 'before', 201, held(SOLD), SOLD],
+    ['capture', 'after', 201, SOLD, SOLD],
+    ['settle', 'before', 201, SOLD, SOLD],
+    ['event', 'before', 201, { ...SOLD, events: 0, shipments: 0 }, SOLD],
+    ['event', 'after', 201, SOLD, SOLD],
+    ['email', 'before', 201, { ...SOLD, emails: 0 }, SOLD],
+    ['email', 'after', 201, SOLD, SOLD],
+  ])('balances when %s keeps failing %s its effect', async (name, when, status, during, after) => {
     breakCall(name, when);
 
     expect(await checkout()).toBe(status);
-    expect(books()).toEqual(after);
-    expect(attention()).toEqual(paged);
+    await until(async () => (await count('outbox where tries = 0')) === 0);
+    await booksReach(during);
+    expect(await recovered()).toEqual(after);
 
-    jest.restoreAllMocks();
-    expect(await checkout()).toBe(status === 201 ? 201 : 409);
-    expect(books()).toEqual(after);
+    expect(await checkout()).toBe(201);
+    const payments = after === SOLD ? ['captured'] : ['voided', 'captured'];
+    expect(await recovered()).toEqual({ ...SOLD, payments });
   });
 
   describe.each(['before', 'after'])('with a failure %s the effect', (when) => {
-    it.each(['authorize', 'event', 'email', 'capture'])(
+    it.each(['authorize', 'commit', 'event', 'email', 'capture'])(
       'has one sale if %s recovers',
       async (name) => {
         breakCall(name, when, 1);
 
         expect(await checkout()).toBe(201);
-        expect(books()).toEqual(SOLD);
+        await booksReach(SOLD);
+        expect(await count('outbox')).toBe(2);
       },
     );
 
-    it('has no charge, and somebody is told, if the void fails too', async () => {
-      breakCall('order', 'after');
+    it('leaves the card alone if the attempt cannot be recorded', async () => {
+      breakCall('begin', when);
+
+      expect(await checkout()).toBe(503);
+      expect(shop.get(FakePayments).calls).toBe(0);
+    });
+
+    it('keeps the hold until the database has confirmed that there is no order', async () => {
+      breakCall('commit', 'before');
+      breakCall('fail', when);
+
+      expect(await checkout()).toBe(503);
+      expect(await books()).toEqual(held(UNSOLD));
+      expect(await recovered()).toEqual(UNSOLD);
+    });
+
+    it('keeps the cart, and somebody is told, for as long as the void fails too', async () => {
+      breakCall('commit', 'before');
       breakCall('void', when);
 
-      expect(await checkout()).toBe(500);
-      expect(books()).toEqual({
-        ...UNSOLD,
-        payments: [when === 'after' ? 'voided' : 'authorized'],
-      });
-      expect(attention()).toEqual(['undo authorize']);
+      expect(await checkout()).toBe(503);
+      await endLeases();
+      await until(() => alerts.mock.calls.some(([line]) => /may still hold money/.test(line)));
+      expect(await checkout()).toBe(409);
+      expect(await recovered()).toEqual(UNSOLD);
     });
   });
 
   it('has one sale after a double click, or a change of mind', async () => {
     expect(await Promise.all([checkout(), checkout()])).toEqual([201, 201]);
     expect(await checkout('mug')).toBe(409);
-    expect(books()).toEqual(SOLD);
+    expect(await recovered()).toEqual(SOLD);
   });
 
-  it.each(['', 7])('stays empty for the cart %p', async (cartId) => {
-    expect(await checkout('kettle', cartId)).toBe(400);
-    expect(books().payments).toEqual([]);
+  it("takes a cart's id as text", async () => {
+    expect(await checkout('kettle', `'); -- "$1" \\ 🛒`)).toBe(201);
+    expect(await recovered()).toEqual(SOLD);
   });
+
+  it.each(['', 7, 'a\0', '\ud800', 'x'.repeat(201)])(
+    'stays empty for the cart %j',
+    async (cartId) => {
+      expect(await checkout('kettle', cartId)).toBe(400);
+      expect((await books()).payments).toEqual([]);
+    },
+  );
 });

@@ -7,14 +7,16 @@ import { FakeCatalogue } from '../../sample-app/src/upstreams/fake-catalogue.js'
 import { FakeMail } from '../../sample-app/src/upstreams/fake-inboxes.js';
 import { FakePayments } from '../../sample-app/src/upstreams/fake-payments.js';
 import { until } from '../support/until.js';
+import { useEmbeddedDatabase } from './embedded.js';
 
+const database = useEmbeddedDatabase();
 let shop;
 let url: string;
 let catalogue: FakeCatalogue;
 let payments: FakePayments;
 
 beforeEach(async () => {
-  shop = await startShop({ logger: ['fatal'] });
+  shop = await startShop({ logger: ['fatal'], database });
   url = await shop.getUrl();
   catalogue = shop.get(FakeCatalogue);
   payments = shop.get(FakePayments);
@@ -34,6 +36,9 @@ const checkout = (productId: unknown, user = 'customer') =>
     headers: { 'content-type': 'application/json', 'x-user': user },
     body: JSON.stringify({ productId }),
   });
+
+const receipts = async (condition: string) =>
+  (await database.query(`select id from outbox where kind = 'receipt' and ${condition}`)).length;
 
 async function statuses(count: number, send: () => Promise<{ status: number }>) {
   const seen: number[] = [];
@@ -108,6 +113,7 @@ describe('checkout', () => {
     await put('/upstreams/mail/flaky');
 
     expect(await statuses(3, () => checkout('mug'))).toEqual([201, 201, 201]);
+    await until(async () => (await receipts('sent_at is not null')) === 3);
     expect(shop.get(FakeMail).calls).toBe(4);
     expect(shop.get(FakeMail).messages.size).toBe(3);
   });
@@ -116,6 +122,8 @@ describe('checkout', () => {
     await put('/upstreams/mail/dead');
 
     expect(await checkout('mug')).toMatchObject({ status: 201 });
+    // Postponed, as opposed to claimed for the 30 s of a lease.
+    await until(() => receipts(`tries = 1 and due_at < now() + interval '2 s'`));
     expect(shop.get(FakeMail).calls).toBe(3);
   });
 
@@ -124,6 +132,10 @@ describe('checkout', () => {
     await Promise.all(Array.from({ length: 10 }, () => call('/payments/1')));
 
     expect(await checkout('mug')).toMatchObject({ status: 503, body: { code: 'CIRCUIT_OPEN' } });
+    // The card was never touched, so the cart is free at once.
+    expect(await database.query('select state, settled from attempts')).toEqual([
+      { state: 'failed', settled: true },
+    ]);
   });
 
   it.each([
@@ -170,6 +182,23 @@ describe('propagation', () => {
 
     expect(await answer).toMatchObject({ status: 201 });
     expect([...payments.ledger.values()]).toMatchObject([{ status: 'captured' }]);
+  });
+
+  it('finishes a checkout whose customer has left, and sends its receipt', async () => {
+    await put('/upstreams/payments/slow');
+    const customer = new AbortController();
+    const answer = call('/checkout', {
+      method: 'POST',
+      body: new URLSearchParams({ productId: 'mug' }),
+      signal: customer.signal,
+    });
+    await until(() => payments.ledger.size);
+    customer.abort();
+    await expect(answer).rejects.toMatchObject({ name: 'AbortError' });
+    payments.mode = 'healthy';
+
+    await until(() => shop.get(FakeMail).messages.size);
+    await until(() => [...payments.ledger.values()][0].status === 'captured');
   });
 });
 

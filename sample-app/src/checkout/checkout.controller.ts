@@ -8,6 +8,7 @@ import {
   Post,
 } from '@nestjs/common';
 import { CatalogueService } from '../catalogue/catalogue.service.js';
+import { isId } from '../shipping/order-placed.js';
 import { CheckoutService } from './checkout.service.js';
 import { Orders } from './orders.js';
 
@@ -28,8 +29,8 @@ export class CheckoutController {
     if (typeof productId !== 'string') {
       throw new BadRequestException('productId must be a string, such as "kettle"');
     }
-    if (typeof cartId !== 'string' || cartId === '') {
-      throw new BadRequestException('cartId must be a non-empty string, or be left out');
+    if (!isId(cartId)) {
+      throw new BadRequestException('cartId must be 1 to 200 printable characters, or be left out');
     }
     const order = await this.service.checkout(cartId, await this.catalogue.product(productId));
     if (order.product.id !== productId) {

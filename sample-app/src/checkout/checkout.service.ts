@@ -1,5 +1,10 @@
-import { Injectable, Logger } from '@nestjs/common';
-import { ClientProxy } from '@nestjs/microservices';
+import {
+  ConflictException,
+  Injectable,
+  Logger,
+  ServiceUnavailableException,
+  type BeforeApplicationShutdown,
+} from '@nestjs/common';
 import {
   detach,
   PipelineProvider,
@@ -7,92 +12,102 @@ import {
   SagaError,
   type Saga,
 } from 'nestjs-resilience-pipelines';
-import { lastValueFrom } from 'rxjs';
 import type { Product } from '../catalogue/catalogue.client.js';
-import type { Once } from '../fetch-json.js';
 import { PaymentsClient } from '../payments/payments.client.js';
-import { MailClient } from './mail.client.js';
+import { Attempts, sagaOf, type Attempt } from './attempts.js';
 import { Orders, type Order } from './orders.js';
 
 @Injectable()
-export class CheckoutService {
+export class CheckoutService implements BeforeApplicationShutdown {
   private readonly logger = new Logger(CheckoutService.name);
+  /** Gives both halves of a double click one answer. The database is what keeps replicas apart. */
   private readonly inProgress = new Map<string, Promise<Order>>();
 
   constructor(
     private readonly pipelines: PipelineProvider,
     private readonly payments: PaymentsClient,
+    private readonly attempts: Attempts,
     private readonly orders: Orders,
-    private readonly broker: ClientProxy,
-    private readonly mail: MailClient,
   ) {}
 
-  /** One saga for a cart: a second one that failed would undo the work of the first. */
-  async checkout(cartId: string, product: Product): Promise<Order> {
-    const earlier = this.inProgress.get(cartId) ?? this.orders.find(cartId);
-    if (earlier) return earlier;
-    // Later requests for the cart wait for this saga too, so this one's deadline must not end it.
-    const saga = detach(() => this.placeOrder(cartId, product));
-    const order = saga.finally(() => this.inProgress.delete(cartId));
-    this.inProgress.set(cartId, order);
+  checkout(cartId: string, product: Product): Promise<Order> {
+    let order = this.inProgress.get(cartId);
+    if (!order) {
+      // Neither the request's deadline nor its disconnect may stop a checkout halfway.
+      order = detach(() => this.buy(cartId, product)).finally(() => this.inProgress.delete(cartId));
+      this.inProgress.set(cartId, order);
+    }
     return order;
   }
 
-  private async placeOrder(cartId: string, product: Product): Promise<Order> {
+  async beforeApplicationShutdown(): Promise<void> {
+    await Promise.allSettled(this.inProgress.values());
+  }
+
+  private async buy(cartId: string, product: Product): Promise<Order> {
+    // Recorded before the card is touched, so that recovery can find any hold.
+    const attempt = await this.attempts.begin(cartId).catch((cause: unknown) => {
+      throw askAgain(cartId, cause);
+    });
+    if (!attempt) return this.earlierOrder(cartId);
+
     try {
-      return await runSaga((saga) => this.steps(saga, cartId, product), {
-        name: 'checkout',
-        idempotencyKey: cartId,
-        onError: ({ step, phase, error }) => this.logger.warn({ cartId, step, phase, error }),
-      });
+      const order = await runSaga((saga) => this.steps(saga, attempt, product), sagaOf(attempt));
+      await this.settle(attempt);
+      return order;
     } catch (error) {
-      if (!(error instanceof SagaError)) throw error;
-      // A real shop would store these for a job to repeat, and page somebody.
-      this.logger.error({ cartId, message: error.message, failures: error.failures });
+      if (!(error instanceof SagaError)) {
+        // The hold is void, or an open circuit kept it from being made.
+        await this.settle(attempt);
+        throw error;
+      }
+      this.logger.warn(`Attempt ${attempt.id} is left to recovery. ${error.message}`);
       // The order stands even though its money is only held.
       if (error.committed) return error.result as Order;
-      throw error.cause;
+      throw askAgain(cartId, error);
     }
   }
 
-  private async steps(saga: Saga, cartId: string, product: Product): Promise<Order> {
+  private async steps(saga: Saga, attempt: Attempt, product: Product): Promise<Order> {
     const settlement = this.pipelines.get('settlement');
-    const messages = this.pipelines.get('messages');
 
-    // Reserve now, confirm at the end. `runKey` names the hold even when its answer was lost.
-    const payment = await saga.step('authorize', {
+    // `runKey` names the hold even when its answer was lost.
+    const hold = await saga.step('authorize', {
       pipeline: this.pipelines.get('payments'),
       undoPipeline: settlement,
       confirmPipeline: settlement,
       run: (context) => this.payments.authorize(product.cents, context),
-      undo: (_hold, context) => this.payments.void(context.runKey, context),
+      undo: async (_hold, context) => {
+        // A commit that threw may have happened all the same. Only the database can rule that out.
+        await this.attempts.fail(attempt);
+        return this.payments.void(context.runKey, context);
+      },
       confirm: (_hold, context) => this.payments.capture(context.runKey, context),
     });
 
-    // Undo.
-    const order = await saga.step('order', {
-      run: () => this.orders.save({ cartId, product, paymentId: payment.id }),
-      undo: () => this.orders.remove(cartId),
+    // The commit decides the saga, so it is a `run`, and nothing that can fail comes after it.
+    return saga.step('commit', {
+      pipeline: this.pipelines.get('orders'),
+      run: () =>
+        this.orders.place(attempt, { cartId: attempt.cartId, product, paymentId: hold.id }),
     });
+  }
 
-    // Retry. If that is not enough, the event may be out all the same, so another retracts it.
-    await saga.step('event', {
-      pipeline: messages,
-      run: (context) => this.publish('order.placed', order, context),
-      undo: (_sent, context) => this.publish('order.cancelled', order, context),
-    });
-
-    // Ignore. An email cannot be taken back, so it comes after all that can fail the checkout.
-    // Its HTTP client retries already, and a pipeline here would multiply the attempts.
-    await saga.step('email', {
-      run: (context) => this.mail.sendReceipt(order, context),
-      onFailure: 'ignore',
-    });
-
+  private async earlierOrder(cartId: string): Promise<Order> {
+    const order = await this.orders.find(cartId);
+    if (!order) throw new ConflictException('This cart is being checked out. Ask again shortly');
     return order;
   }
 
-  private publish(pattern: string, order: Order, { idempotencyKey }: Once): Promise<unknown> {
-    return lastValueFrom(this.broker.emit<unknown>(pattern, { eventId: idempotencyKey, order }));
+  /** If this fails, the customer's answer stands: recovery repeats the capture or the void. */
+  private async settle(attempt: Attempt): Promise<void> {
+    await this.attempts.settle(attempt).catch((error: unknown) => {
+      this.logger.warn(`Attempt ${attempt.id} is left to recovery. ${String(error)}`);
+    });
   }
+}
+
+function askAgain(cartId: string, cause: unknown): Error {
+  const message = 'The checkout did not finish. Ask again later with the same cartId';
+  return new ServiceUnavailableException({ statusCode: 503, message, cartId }, { cause });
 }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { fetchJson, postJson, type Once } from '../fetch-json.js';
+import { Settings } from '../settings.js';
 import { FakePayments } from '../upstreams/fake-payments.js';
 
 export interface Payment {
@@ -11,22 +12,26 @@ export interface Payment {
 /** Plain HTTP calls, with no protection of their own. */
 @Injectable()
 export class PaymentsClient {
-  constructor(private readonly upstream: FakePayments) {}
+  private readonly url: string;
+
+  constructor({ paymentsUrl }: Settings, fake: FakePayments) {
+    this.url = paymentsUrl ?? fake.url;
+  }
 
   /** Holds the money. The idempotency key is also the authorisation's name from then on. */
   authorize(cents: number, once: Once): Promise<Payment> {
-    return postJson(`${this.upstream.url}/authorize`, { cents }, once);
+    return postJson(`${this.url}/authorize`, { cents }, once);
   }
 
   capture(authorization: string, once: Once): Promise<Payment> {
-    return postJson(`${this.upstream.url}/capture`, { authorization }, once);
+    return postJson(`${this.url}/capture`, { authorization }, once);
   }
 
   void(authorization: string, once: Once): Promise<Payment> {
-    return postJson(`${this.upstream.url}/void`, { authorization }, once);
+    return postJson(`${this.url}/void`, { authorization }, once);
   }
 
   payment(id: string, signal?: AbortSignal): Promise<Payment> {
-    return fetchJson(`${this.upstream.url}/payment?${new URLSearchParams({ id })}`, { signal });
+    return fetchJson(`${this.url}/payment?${new URLSearchParams({ id })}`, { signal });
   }
 }

@@ -1,7 +1,7 @@
 import { BadGatewayException, Injectable } from '@nestjs/common';
 import { HttpClient, InjectHttpClient } from 'nestjs-resilience-pipelines/http';
+import type { Order } from '../checkout/orders.js';
 import type { Once } from '../fetch-json.js';
-import type { Order } from './orders.js';
 
 /** A named HTTP client brings its base URL, its headers and its pipeline. */
 @Injectable()
