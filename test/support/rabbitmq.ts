@@ -19,6 +19,7 @@ class RabbitMq {
   url = '';
   private folder: string;
   private readonly processes: ChildProcess[] = [];
+  private env: NodeJS.ProcessEnv;
   private connection;
   /** A channel for the test to look with. */
   admin;
@@ -33,7 +34,7 @@ class RabbitMq {
       inFolder('rabbitmq.conf'),
       `listeners.tcp.1 = 127.0.0.1:${port}\ndistribution.listener.interface = 127.0.0.1\n`,
     );
-    const env = {
+    this.env = {
       PATH: process.env.PATH,
       HOME: this.folder,
       LANG: 'C.UTF-8',
@@ -51,9 +52,23 @@ class RabbitMq {
       // Erlang's schedulers spin while idle, which would starve the other tests.
       RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: '+S 1 +sbwt none +sbwtdcpu none +sbwtdio none',
     };
+    await this.revive();
+  }
+
+  /** Kills it. What it has not written to disk is lost. */
+  async crash() {
+    await this.connection?.close().catch(() => {});
+    for (const child of this.processes.splice(0)) {
+      if (child.kill('SIGKILL')) await once(child, 'exit');
+    }
+  }
+
+  /** Starts it on the same port and data, unless it runs. */
+  async revive() {
+    if (this.processes.length > 0) return;
     let log = '';
     const run = (program: string) => {
-      const child = spawn(program, { env, cwd: this.folder });
+      const child = spawn(program, { env: this.env, cwd: this.folder });
       for (const output of [child.stdout, child.stderr]) output.on('data', (text) => (log += text));
       this.processes.unshift(child);
       return child;
@@ -73,8 +88,7 @@ class RabbitMq {
   }
 
   async stop() {
-    await this.connection?.close().catch(() => {});
-    for (const child of this.processes) if (child.kill('SIGKILL')) await once(child, 'exit');
+    await this.crash();
     fs.rmSync(this.folder, { recursive: true, force: true });
   }
 }
