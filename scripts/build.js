@@ -1,4 +1,5 @@
-// Compiles lib/ to dist/esm and dist/cjs, and derives dist/schema.json from the result.
+// Compiles lib/, bundles it into dist/esm and dist/cjs, and derives dist/schema.json from the result.
+// dist/modules keeps the unbundled files for our own scripts, and is not published.
 // Does nothing if dist/ was built from the same inputs.
 import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
@@ -9,7 +10,11 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 const TSC = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const FORMATS = { esm: 'module', cjs: 'commonjs' };
+const FORMATS = {
+  // The command always starts as an ES module, and may go on in either build.
+  esm: { type: 'module', commands: ['cli/bin.js', 'cli/main.js'] },
+  cjs: { type: 'commonjs', commands: ['cli/main.js'] },
+};
 const STAMP = '.inputs';
 
 function hashInputs() {
@@ -23,35 +28,34 @@ function hashInputs() {
   return hash.digest('hex');
 }
 
-async function compile(format, outDir) {
-  const args = [TSC, '--project', `tsconfig.${format}.json`, '--outDir', outDir];
+async function compile(modules, types) {
+  const folders = ['--outDir', modules, '--declarationDir', types];
+  const args = [TSC, '--project', 'tsconfig.esm.json', ...folders];
   // Diagnostics go to stderr, because `npm pack` runs this script and its stdout gets parsed.
   const tsc = spawn(process.execPath, args, { stdio: ['ignore', process.stderr, process.stderr] });
   const [code] = await once(tsc, 'exit');
-  if (code !== 0) return false;
-  if (format === 'cjs') unwrapRequires(outDir);
+  return code === 0;
+}
+
+/** The file of each entry point in package.json, as a path inside either build. */
+function entryPoints() {
+  const { exports } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+  return Object.values(exports)
+    .filter((target) => target.import)
+    .map((target) => path.posix.relative('dist/esm', target.import.default));
+}
+
+async function writeFormat(format, { modules, types, outDir }) {
+  const { type, commands } = FORMATS[format];
+  const { bundle } = await import('./bundle.js');
+  await bundle({ modules, entries: [...entryPoints(), ...commands], format, outDir });
+  fs.cpSync(types, outDir, { recursive: true });
   // Node and TypeScript take a file's format from the nearest package.json.
-  const manifest = JSON.stringify({ type: FORMATS[format] });
-  fs.writeFileSync(path.join(outDir, 'package.json'), `${manifest}\n`);
-  return true;
+  fs.writeFileSync(path.join(outDir, 'package.json'), `${JSON.stringify({ type })}\n`);
 }
 
-/**
- * TypeScript compiles `await import(name)` to a `require` inside a callback. Bundlers pass over a
- * missing package only if its `require` stands directly in a `try`, so take it out of the callback.
- */
-function unwrapRequires(outDir) {
-  const wrapped =
-    /await Promise\.resolve\(\)\.then\(\(\) => (__importStar\(require\([^()]+\)\))\)/g;
-  for (const name of fs.readdirSync(outDir, { recursive: true })) {
-    if (!name.endsWith('.js')) continue;
-    const file = path.join(outDir, name);
-    fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace(wrapped, 'await $1'));
-  }
-}
-
-async function writeSchema(outDir) {
-  const built = (file) => import(pathToFileURL(path.resolve(outDir, 'esm', file)).href);
+async function writeSchema(modules, outDir) {
+  const built = (file) => import(pathToFileURL(path.resolve(modules, file)).href);
   // Loaded here, so that a build with nothing to do does not wait for TypeScript to load.
   const { jsonSchema } = await import('./json-schema.js');
   const { definitionSchema } = await built('pipeline/define/definition.js');
@@ -66,12 +70,14 @@ async function build(inputs) {
   fs.mkdirSync('.cache', { recursive: true });
   const staging = fs.mkdtempSync(path.join('.cache', 'build-'));
   const next = path.join(staging, 'next');
+  const modules = path.join(next, 'modules');
+  const types = path.join(staging, 'types');
   try {
-    const compiled = await Promise.all(
-      Object.keys(FORMATS).map((format) => compile(format, path.join(next, format))),
-    );
-    if (compiled.includes(false)) return false;
-    await writeSchema(next);
+    if (!(await compile(modules, types))) return false;
+    for (const format of Object.keys(FORMATS)) {
+      await writeFormat(format, { modules, types, outDir: path.join(next, format) });
+    }
+    await writeSchema(modules, next);
     // npm does this on install, but not for a linked checkout that is built again.
     fs.chmodSync(path.join(next, 'esm/cli/bin.js'), 0o755);
     fs.writeFileSync(path.join(next, STAMP), inputs);

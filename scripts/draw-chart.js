@@ -1,8 +1,8 @@
 // Redraws the chart in docs/choosing-values.md. Run `npm run build` first.
 import fs from 'node:fs';
 import { parse } from 'yaml';
-import { simulate } from '../dist/esm/simulate/index.js';
-import { renderChart } from '../dist/esm/simulate/report/index.js';
+import { simulate } from '../dist/modules/simulate/index.js';
+import { renderChart } from '../dist/modules/simulate/report/index.js';
 
 const { pipelines } = parse(fs.readFileSync('docs/choosing-values.yaml', 'utf8'));
 const { runs } = await simulate({ pipelines, scenario: 'overload' });

@@ -18,10 +18,9 @@ export async function mainFor(args: string[]): Promise<typeof main> {
   for (const file of files) await importModule(String(file)).catch(() => undefined);
 
   const require = createRequire(import.meta.url);
-  const inCommonJs = (file: string): string =>
-    fileURLToPath(new URL(`../../cjs/${file}`, import.meta.url));
-  const build = require.cache[inCommonJs('pipeline/pipeline.js')]
-    ? (require(inCommonJs('cli/main.js')) as { main: typeof main })
+  const commonJs = fileURLToPath(new URL('../../cjs/', import.meta.url));
+  const build = Object.keys(require.cache).some((file) => file.startsWith(commonJs))
+    ? (require(resolve(commonJs, 'cli/main.js')) as { main: typeof main })
     : await import('./main.js');
   return build.main;
 }

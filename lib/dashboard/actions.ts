@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { show } from '../core/util/show.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
 import { RequestError } from './exchange.js';

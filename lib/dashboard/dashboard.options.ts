@@ -1,5 +1,5 @@
 import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
-import { z } from 'zod';
+import * as z from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';

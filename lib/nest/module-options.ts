@@ -1,5 +1,5 @@
 import type { InjectionToken } from '@nestjs/common';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { ConfigProblem } from '../core/errors.js';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';

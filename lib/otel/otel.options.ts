@@ -1,5 +1,5 @@
 import type { Attributes, MeterProvider, TracerProvider } from '@opentelemetry/api';
-import { z } from 'zod';
+import * as z from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { ResilienceEvent } from '../core/events/events.js';
 import { check } from '../core/schema/check.js';

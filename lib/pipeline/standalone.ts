@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { ResilienceListener } from '../core/events/events.js';
 import { check } from '../core/schema/check.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';
 import type { Duration } from '../core/time/duration.js';

@@ -1,6 +1,6 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import * as terminus from '@nestjs/terminus';
-import { z } from 'zod';
+import * as z from 'zod';
 import { configError, type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';

@@ -6,6 +6,7 @@ import { crowdRows } from './calls/crowds.js';
 import { costRows } from './calls/costs.js';
 import { routeRows } from './fastify/requests.js';
 import { simulation } from './simulation.js';
+import { bundleSize } from './start/bundle-size.js';
 import { importTime, startUp } from './start/times.js';
 import { own } from './support/processes.js';
 import { describeMachine } from './support/report.js';
@@ -15,6 +16,7 @@ const ROWS = {
   ...crowdRows,
   ...routeRows,
   import: importTime,
+  'bundle-size': bundleSize,
   'start-up': startUp,
   simulation,
 };

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { FailureMatcher, ShouldHandle } from '../failure/failure.js';
 import { type Duration, DURATION_PATTERN, toMilliseconds } from '../time/duration.js';
 import { respell } from '../time/read-duration.js';

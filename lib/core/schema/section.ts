@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isPlainObject } from '../util/values.js';
 
 type Shape = Record<string, z.ZodType>;

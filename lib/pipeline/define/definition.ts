@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Release } from '../../core/results/release-policy.js';
 import * as field from '../../core/schema/fields.js';
 import { section } from '../../core/schema/section.js';

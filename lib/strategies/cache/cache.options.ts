@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import { type CacheStore, flawAsStore } from '../../core/results/cache-store.js';
 import type { KeyFunction } from '../../core/results/call-keys.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
 import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';

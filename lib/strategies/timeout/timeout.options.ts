@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';

@@ -1,5 +1,5 @@
 import { pinAll, withWorkers } from '../support/processes.js';
-import { printTable } from '../support/report.js';
+import { printTable, verdict } from '../support/report.js';
 import { figure, ratios, withSpread } from '../support/statistics.js';
 
 const IMPORT = new URL('./import.js', import.meta.url);
@@ -29,16 +29,17 @@ export async function importTime({ quick }) {
   ];
   const [whole, core] = await coldRounds(IMPORT, contenders, quick ? 2 : 7);
   const nest = whole.map(({ first }) => first);
-  const line = (name, rounds) => {
+  const line = (name, rounds, target) => {
     const times = rounds.map(({ entry }) => entry);
-    return [name, withSpread(times), withSpread(ratios(times, nest))];
+    const shares = ratios(times, nest);
+    return [name, withSpread(times), withSpread(shares), ...verdict(shares, target)];
   };
   printTable(
     'Import as ESM, in a new process',
-    ['Import', 'ms', 'This ÷ first'],
+    ['Import', 'ms', 'This ÷ first', 'Target', 'Result'],
     [
-      ['`@nestjs/common` and `@nestjs/core`', withSpread(nest), '1'],
-      line('`.`, after those', whole),
+      ['`@nestjs/common` and `@nestjs/core`', withSpread(nest), '1', '', ''],
+      line('`.`, after those', whole, { atMost: 0.25 }),
       line('`./core`, by itself', core),
     ],
   );

@@ -111,6 +111,26 @@ describe('the packed tarball, installed in a new project', () => {
     expect(loaded).toContainEqual(expect.stringContaining(NAME));
     expect(loaded.filter((file) => /@nestjs|reflect-metadata/.test(file))).toEqual([]);
   });
+
+  it('starts from a few files, without zod or the parsers of configuration files', async () => {
+    const loaded: string[] = await evaluate(
+      'commonjs',
+      `require('${NAME}'); console.log(JSON.stringify(Object.keys(require.cache)))`,
+    );
+    const from = (name: string) =>
+      loaded.filter((file) => file.includes(path.join('node_modules', name, path.sep)));
+
+    expect(from(NAME).length).toBeGreaterThan(0);
+    expect(from(NAME).length).toBeLessThan(30);
+    expect(['zod', 'yaml', 'jsonc-parser'].flatMap(from)).toEqual([]);
+  });
+
+  it.each(['esm', 'cjs'])("carries zod's licence with the part of zod in dist/%s", (format) => {
+    const read = (...file: string[]) =>
+      fs.readFileSync(path.join(app, 'node_modules', ...file), 'utf8');
+
+    expect(read(NAME, 'dist', format, 'chunks/zod.js')).toContain(read('zod', 'LICENSE'));
+  });
 });
 
 describe.each([
@@ -134,6 +154,37 @@ describe.each([
 
     for (const entry of entryPoints) expect(imported[entry]).not.toHaveLength(0);
     expect(required).toEqual(imported);
+  });
+
+  describe.each([
+    ['module', 'await import'],
+    ['commonjs', 'require'],
+  ] as const)('as %s', (format, load) => {
+    const entries = `[${entryPoints.map((entry) => `${load}('${entry}')`).join()}]`;
+
+    it('shares one copy of what the main entry point and ./core both export', async () => {
+      const copied = await evaluate(
+        format,
+        `const [main, core] = [${load}('${NAME}'), ${load}('${NAME}/core')];
+         console.log(JSON.stringify(Object.keys(core).filter((name) => core[name] !== main[name])))`,
+      );
+
+      expect(copied).toEqual([]);
+    });
+
+    // Bundling renames one of two declarations that have the same name.
+    it('keeps the name of each exported class and function', async () => {
+      const names: [string, string][] = await evaluate(
+        format,
+        `console.log(JSON.stringify(${entries}
+           .flatMap(Object.entries)
+           .filter(([, value]) => typeof value === 'function')
+           .map(([exported, { name }]) => [exported, name])))`,
+      );
+
+      expect(names).toContainEqual(['ResilienceModule', 'ResilienceModule']);
+      expect(names.filter(([exported, name]) => name !== exported)).toEqual([]);
+    });
   });
 
   // Without skipLibCheck, which would hide a declaration that mentions a stripped internal.
