@@ -5,12 +5,13 @@ export function thingsToTry(url: string, configFile: string): string {
 The shop is open at ${url}
 A few visitors browse it all the time (TRAFFIC=off keeps them away).
 
-Browse and buy:
+Browse and buy. A request that is repeated with the same cartId buys nothing more:
   curl ${url}/products
-  curl ${url}/checkout -d productId=kettle
+  curl ${url}/checkout -d productId=kettle -d cartId=first
   curl ${url}/payments/1
 
-An order's event is committed with it, and waits in an outbox while the broker is away:
+An order's event is committed with it, and waits in an outbox while the broker is away
+(with AMQP_URL, stop RabbitMQ instead):
   curl -X PUT ${url}/upstreams/broker/dead
   curl ${url}/checkout -d productId=mug
   curl -w '\\n' ${url}/orders ${url}/shipments

@@ -6,6 +6,7 @@ import { Broker } from '../../sample-app/src/outbox/broker.js';
 import { Outbox } from '../../sample-app/src/outbox/outbox.js';
 import { PaymentsClient } from '../../sample-app/src/payments/payments.client.js';
 import { startShop } from '../../sample-app/src/shop.js';
+import { FakeCatalogue } from '../../sample-app/src/upstreams/fake-catalogue.js';
 import { FakeBroker, FakeMail } from '../../sample-app/src/upstreams/fake-inboxes.js';
 import { FakePayments } from '../../sample-app/src/upstreams/fake-payments.js';
 import { succeeds, until } from '../support/until.js';
@@ -181,4 +182,15 @@ describe('the ledger', () => {
       expect((await books()).payments).toEqual([]);
     },
   );
+
+  it('is open to others after ids that are too long for the catalogue', async () => {
+    for (let i = 0; i < 3; i++) expect(await checkout('x'.repeat(30_000), 'odd')).toBe(400);
+    expect(await checkout('kettle', 'next')).toBe(201);
+  });
+
+  it('answers a repeated checkout while the catalogue is dead', async () => {
+    expect(await checkout('kettle', 'again')).toBe(201);
+    shop.get(FakeCatalogue).mode = 'dead';
+    expect([await checkout('kettle', 'again'), (await books()).payments.length]).toEqual([201, 1]);
+  });
 });

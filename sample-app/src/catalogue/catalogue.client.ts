@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { BadRequestException, Injectable } from '@nestjs/common';
 import { fetchJson } from '../fetch-json.js';
 import { FakeCatalogue } from '../upstreams/fake-catalogue.js';
 
@@ -18,10 +18,16 @@ export class CatalogueClient {
   }
 
   product(id: string, signal?: AbortSignal): Promise<Product> {
-    return fetchJson(`${this.upstream.url}/product?${new URLSearchParams({ id })}`, { signal });
+    return fetchJson(`${this.upstream.url}/product?${queryFor(id)}`, { signal });
   }
 
   related(id: string, signal?: AbortSignal): Promise<Product[]> {
-    return fetchJson(`${this.upstream.url}/related?${new URLSearchParams({ id })}`, { signal });
+    return fetchJson(`${this.upstream.url}/related?${queryFor(id)}`, { signal });
   }
+}
+
+/** A URL that is too long breaks the connection, so one caller could open the circuit for all. */
+function queryFor(id: string): URLSearchParams {
+  if (id.length > 200) throw new BadRequestException("A product's id has at most 200 characters");
+  return new URLSearchParams({ id });
 }

@@ -32,7 +32,11 @@ export class CheckoutController {
     if (!isId(cartId)) {
       throw new BadRequestException('cartId must be 1 to 200 printable characters, or be left out');
     }
-    const order = await this.service.checkout(cartId, await this.catalogue.product(productId));
+    const order = await this.catalogue.product(productId).then(
+      (product) => this.service.checkout(cartId, product),
+      // A customer who asks again gets the order, even while the catalogue is away.
+      async (error: unknown) => (await this.orders.find(cartId)) ?? Promise.reject(error),
+    );
     if (order.product.id !== productId) {
       throw new ConflictException('This cart was checked out with another product');
     }
