@@ -7,7 +7,7 @@ import { checkStepKey } from './checks.js';
  * @param saga The `name` and `idempotencyKey` that `runSaga` was given.
  * @param phase The part of the step. The default is `'run'`.
  * @example
- * const hold = stepKey({ name: 'checkout', idempotencyKey: attempt.id }, 'authorize');
+ * const hold = stepKey({ name: 'checkout', idempotencyKey: 'attempt-42' }, 'authorize');
  */
 export function stepKey(
   saga: { name?: string | undefined; idempotencyKey: string },
