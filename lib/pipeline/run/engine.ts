@@ -130,8 +130,13 @@ export class Engine {
   }
 
   run(call: Call): Promise<unknown> {
-    call.nesting = Nesting.of(this.services);
-    if (!call.options.signal && !call.nesting?.around) return this.start(call, undefined);
+    if (this.services.propagation) call.nesting = Nesting.of(this.services);
+    const mayAbort = call.options.signal || call.nesting?.around;
+    return mayAbort ? this.runAbortable(call) : this.start(call, undefined);
+  }
+
+  /** Apart from `run`, where its closure would cost every call an allocation. */
+  private runAbortable(call: Call): Promise<unknown> {
     return promiseOf(() => {
       const cancellation = cancellationOf(call);
       return cancellation.deliveredAs(this.start(call, cancellation));

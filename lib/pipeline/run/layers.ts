@@ -1,4 +1,4 @@
-import type { Context } from '../../core/context.js';
+import { AttemptContext, type Context } from '../../core/context.js';
 import { rejection } from '../../core/outcome.js';
 import { startAttempt } from '../../core/propagation/attempt-scope.js';
 import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
@@ -75,7 +75,14 @@ export function chain(layers: readonly StrategyExecutor[]): Next<Context> {
   return layers.reduceRight<Next<Context>>(
     (next, layer) => (context) =>
       context.aborted ? rejection(context.reason) : layer.execute(next as Next, context),
-    (context) => (context.aborted ? rejection(context.reason) : startAttempt(attempt, context)),
+    (context) => {
+      if (context.aborted) return rejection(context.reason);
+      // As `startAttempt` would do without propagation, but spared two calls on every call's path.
+      const { call } = context;
+      return call.nesting
+        ? startAttempt(attempt, context)
+        : call.attempt(new AttemptContext(context));
+    },
   );
 }
 

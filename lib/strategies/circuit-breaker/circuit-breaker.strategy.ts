@@ -17,6 +17,7 @@ import {
   reviewCircuitBreaker,
   termsOfBreaker,
 } from './circuit-breaker.options.js';
+import type { Probes } from './probes.js';
 import { type Place, SettleOrder } from './settle-order.js';
 import { SharedCircuit } from './shared/shared-circuit.js';
 
@@ -121,14 +122,10 @@ class CircuitBreaker implements StrategyInstance {
   private run(ticket: Ticket, next: Next<Context>, context: Context): Promise<unknown> {
     const admission = this.admissionFor(ticket, context);
     const { phase } = this.local;
-    const probes = phase.state === 'half-open' ? phase.probes : undefined;
-    const outer = probes?.entering;
-    if (probes) probes.entering = ticket;
-    const lends = probes?.has(ticket) && allowsReentry(context);
-    const inner = probes && lends ? holding(context, probes, ticket) : context;
-    // An admission stops waiting on an abort: work that ignores it must not hold a probe's place.
-    const work = admission ? admission.run(next, inner.under(admission)) : next(inner);
-    if (probes) probes.entering = outer;
+    const work =
+      phase.state === 'half-open'
+        ? enterAsProbe(phase.probes, ticket, admission, next, context)
+        : enter(admission, next, context);
     return work.then(
       (result) => {
         const outcome = success(result);
@@ -213,6 +210,31 @@ class CircuitBreaker implements StrategyInstance {
     if (verdict === 'failure') return this.circuit.failed(ticket, outcome, context);
     return this.circuit.succeeded(ticket, outcome, context);
   }
+}
+
+/** An admission stops waiting on an abort: work that ignores it must not hold a probe's place. */
+function enter(
+  admission: Admission | undefined,
+  next: Next<Context>,
+  context: Context,
+): Promise<unknown> {
+  return admission ? admission.run(next, context.under(admission)) : next(context);
+}
+
+/** Lets the calls that a probe makes be known as its own. */
+function enterAsProbe(
+  probes: Probes,
+  ticket: Ticket,
+  admission: Admission | undefined,
+  next: Next<Context>,
+  context: Context,
+): Promise<unknown> {
+  const outer = probes.entering;
+  const lends = probes.has(ticket) && allowsReentry(context);
+  probes.entering = ticket;
+  const work = enter(admission, next, lends ? holding(context, probes, ticket) : context);
+  probes.entering = outer;
+  return work;
 }
 
 export const circuitBreaker = strategyType({
