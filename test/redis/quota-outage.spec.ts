@@ -145,13 +145,14 @@ describeWithRedis('Shared limits through an outage', () => {
       algorithm: 'token-bucket',
       permitLimit: 1,
       burst: 30,
-      window: '1h',
+      // Short, because the fake clock stops for each replica's timer in every second that it passes.
+      window: '1m',
     };
     const all = await fleet(2, { rateLimiter }, { clock });
     await lose(all);
     expect(await each(all, 50)).toEqual([15, 15]);
-    for (let hours = 0; hours < 40; hours += 2) {
-      await clock.advance(7_200_000);
+    for (let minutes = 0; minutes < 40; minutes += 2) {
+      await clock.advance('2m');
       expect(await each(all, 5)).toEqual([1, 1]);
     }
     await regain(all);
