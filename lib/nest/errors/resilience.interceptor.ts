@@ -12,8 +12,8 @@ import { toHttpException } from './to-http-exception.js';
 import { isTransport, rejectAs } from './transport-exceptions.js';
 
 /**
- * Turns our errors into the transport's own exception. The module installs it globally; add it by
- * hand to gateways and hybrid microservices, which global interceptors miss. With `propagation`,
+ * Turns our errors into the transport's own exception. The module does that everywhere but
+ * in gateways and hybrid microservices, which global interceptors miss: add it to those by hand. With `propagation`,
  * it also hands a gRPC call's deadline to its pipelines.
  */
 @Injectable()

@@ -1,10 +1,9 @@
-import type { DynamicModule, FactoryProvider, NestInterceptor } from '@nestjs/common';
+import type { DynamicModule, FactoryProvider } from '@nestjs/common';
 import { APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core';
-import { mapErrors as mapped } from '../errors/resilience.interceptor.js';
+import { GlobalInterceptor } from '../errors/global.interceptor.js';
 import { Binder } from '../methods/binder.js';
 import { PipelineProvider } from '../pipeline-provider.js';
-import { claimControllers, scopeGrpcCall } from '../propagation/grpc-requests.js';
-import { RequestScopeModule } from '../propagation/request-scope.module.js';
+import { claimControllers } from '../propagation/grpc-requests.js';
 import { ResilienceControl } from '../resilience-control.js';
 import { ResilienceEvents } from '../resilience-events.js';
 import {
@@ -17,6 +16,7 @@ import {
   RUNTIME,
 } from '../tokens.js';
 import { loadRootConfig } from './root-config.js';
+import { ResilienceRoutesModule } from './routes.module.js';
 import { Runtime } from './runtime.js';
 
 function fromRuntime(
@@ -45,18 +45,11 @@ const injectables: FactoryProvider[] = [
   fromRuntime(ResilienceEvents, (runtime) => new ResilienceEvents(runtime.services)),
 ];
 
-const unmapped: typeof mapped = (_, next) => next.handle();
-
-/** Maps errors, and gives gRPC calls their scopes, as far as the options ask for either. */
-const interceptor: FactoryProvider<NestInterceptor> = {
+const interceptor: FactoryProvider<GlobalInterceptor> = {
   provide: APP_INTERCEPTOR,
   useFactory({ settings, requests }: Runtime, modules: ModulesContainer) {
-    const handle = settings.mapErrors === false ? unmapped : mapped;
-    if (!requests) return { intercept: handle };
-    claimControllers(modules, requests);
-    return {
-      intercept: (context, next) => scopeGrpcCall(requests, context, () => handle(context, next)),
-    };
+    if (requests) claimControllers(modules, requests);
+    return new GlobalInterceptor(settings.mapErrors !== false, requests);
   },
   inject: [RUNTIME, ModulesContainer],
 };
@@ -88,7 +81,7 @@ export function asRoot(
   ];
   return {
     ...module,
-    imports: [...(module.imports ?? []), RequestScopeModule],
+    imports: [...(module.imports ?? []), ResilienceRoutesModule],
     get providers() {
       return [...(module.providers ?? []), ...exported(), ...interceptors];
     },

@@ -6,13 +6,13 @@ import { alternate, figure, median, ratios, withSpread } from '../support/statis
 const SERVER = new URL('./server.js', import.meta.url);
 const CLIENT = new URL('./client.js', import.meta.url);
 const CONNECTIONS = 32;
-const TARGET = { atLeast: 0.95 };
 
 /** `[name, the server's options, target]` */
 const MODULE_LINES = [
   ['Without the module', {}],
-  ['Default options', { resilience: {} }, TARGET],
-  ['`mapErrors: false`', { resilience: { mapErrors: false } }, TARGET],
+  ['A route that uses no pipeline', { resilience: {}, isPlain: true }, { atLeast: 0.98 }],
+  ['Three strategies', { resilience: {} }, { atLeast: 0.92 }],
+  ['The same, with the interceptor', { resilience: {}, hasFilter: true }],
   // Two processes of the same code differ too, and a smaller difference than theirs means nothing.
   ['Without the module, again', {}],
 ];

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { Controller, Get, Inject } from '@nestjs/common';
+import { Controller, Get, Inject, UseFilters } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { decorate, moduleOf } from '../support/nest.js';
@@ -37,15 +37,17 @@ Inject(Payments)(PaymentsController, undefined, 0);
 decorate(PaymentsController, 'charge', [Get()]);
 Controller('payment')(PaymentsController);
 
-async function protect(options) {
+async function protect(options, isPlain) {
   const { ResilienceModule, Resilient } = await import('nestjs-resilience-pipelines');
-  decorate(Payments, 'charge', [Resilient('payments')], [Number]);
+  if (!isPlain) decorate(Payments, 'charge', [Resilient('payments')], [Number]);
   const payments = { retry: { delay: 1 }, circuitBreaker: true, timeout: '10s' };
   return ResilienceModule.forRoot({ pipelines: { payments }, ...options });
 }
 
-await serve(async ({ resilience }) => {
-  const imports = resilience ? [await protect(resilience)] : [];
+await serve(async ({ resilience, isPlain, hasFilter }) => {
+  // A controller with a filter of its own keeps our interceptor.
+  if (hasFilter) UseFilters({ catch() {} })(PaymentsController);
+  const imports = resilience ? [await protect(resilience, isPlain)] : [];
   const module = moduleOf({ imports, controllers: [PaymentsController], providers: [Payments] });
   const app = await NestFactory.create(module, new FastifyAdapter());
   await app.listen(0, '127.0.0.1');
@@ -61,7 +63,8 @@ await serve(async ({ resilience }) => {
     async verify() {
       failNext = true;
       const charge = app.get(Payments).charge(7);
-      await (resilience ? assert.doesNotReject(charge) : assert.rejects(charge, /down/));
+      const retries = resilience && !isPlain;
+      await (retries ? assert.doesNotReject(charge) : assert.rejects(charge, /down/));
       if (!resilience?.propagation) return;
       hangNext = true;
       const headers = { 'x-timeout-ms': '50' };

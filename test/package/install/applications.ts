@@ -61,6 +61,16 @@ describe.each([
     expect(await node(home, 'out/propagation.js')).toBe('504 500 false\n');
   });
 
+  it('maps errors, with an interceptor only on the routes that need one', async () => {
+    expect((await node(home, 'out/mapping.js')).trim().split('\n')).toEqual([
+      'global interceptors: 1',
+      'plain: 503 global false',
+      'guarded: 503 global false',
+      'filtered: 503 own true',
+      'guard: 500',
+    ]);
+  });
+
   it('runs under Jest', async () => {
     const config = { rootDir: home, roots: ['out'], testRegex: 'under-jest\\.js$', transform: {} };
     const flags = format === 'ESM' ? ['--experimental-vm-modules'] : [];

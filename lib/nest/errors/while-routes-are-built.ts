@@ -1,0 +1,28 @@
+import type { ApplicationConfig } from '@nestjs/core';
+
+export type Undo = () => unknown;
+
+/** One list for the process, since applications that start at once may have the same controllers. */
+const pending: Undo[] = [];
+
+function undoAll(): void {
+  while (pending.length > 0) pending.pop()?.();
+}
+
+/**
+ * Makes a change that only the application's HTTP routes see: not its middleware, which is built just
+ * before them, nor the GraphQL resolvers that come just after. Nest has no hook for this, but it builds
+ * all routes in one synchronous run, and begins each by asking for the global pipes.
+ *
+ * Call it from `configure`, and only if there is a route to build.
+ * @param change Returns the steps that undo it, in the order in which it made them.
+ */
+export function whileRoutesAreBuilt(config: ApplicationConfig, change: () => Undo[]): void {
+  config.getGlobalPipes = () => {
+    Reflect.deleteProperty(config, 'getGlobalPipes');
+    undoAll();
+    for (const undo of change()) pending.push(undo);
+    queueMicrotask(undoAll);
+    return config.getGlobalPipes();
+  };
+}
