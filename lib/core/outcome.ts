@@ -14,6 +14,23 @@ export function outcomeOf<T>(work: Promise<T>): Promise<Outcome<T>> {
   return work.then(success, failure);
 }
 
+/** Settles as `work` does, once `observe` has seen how. */
+export function whenSettled<T>(
+  work: Promise<T>,
+  observe: (outcome: Outcome<T>) => void,
+): Promise<T> {
+  return work.then(
+    (result) => {
+      observe(success(result));
+      return result;
+    },
+    (error: unknown) => {
+      observe(failure(error));
+      throw error;
+    },
+  );
+}
+
 export function unwrap<T>(outcome: Outcome<T>): T {
   if (outcome.ok) return outcome.result;
   throw outcome.error;

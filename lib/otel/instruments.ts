@@ -1,4 +1,5 @@
 import type { Counter, Histogram, Meter, MeterProvider, ObservableGauge } from '@opentelemetry/api';
+import { CallStarts } from './call-starts.js';
 
 // OpenTelemetry's default buckets, which Polly's histograms get too, and two more: the defaults end
 // at 10 s, short of the standard HTTP pipeline's total timeout.
@@ -26,6 +27,7 @@ export type GaugeName = keyof typeof GAUGES;
 export class Instruments {
   readonly meter: Meter;
   readonly events: Counter;
+  readonly callStarts: CallStarts;
   readonly pipelineDuration: Histogram;
   readonly attemptDuration: Histogram;
   readonly refusals: Counter;
@@ -43,6 +45,7 @@ export class Instruments {
     this.events = meter.createCounter('resilience.polly.strategy.events', {
       description: 'Resilience events, other than the end of a call or of an attempt',
     });
+    this.callStarts = new CallStarts(this.events);
     this.pipelineDuration = duration(
       'resilience.polly.pipeline.duration',
       'Time that a call spent in a pipeline',

@@ -46,7 +46,9 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
 
   private record(event: ResilienceEvent): void {
     const instruments = this.instruments();
-    let tags = eventTags(event, this.app.severityOf(event), this.tagPartitions);
+    const severity = this.app.severityOf(event);
+    if (this.isPlainStart(event, severity)) return instruments.callStarts.add(event);
+    let tags = eventTags(event, severity, this.tagPartitions);
     for (const enrich of this.enrichers) tags = enrich(tags, event);
 
     if (event.name === 'PipelineExecuted') {
@@ -59,6 +61,13 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
       instruments.events.add(1, tags);
     }
     if (this.spanEvents) addToSpan(event, tags);
+  }
+
+  /** The start of a call whose tags nothing changes, while a collection is still to come. */
+  private isPlainStart(event: ResilienceEvent, severity: string): boolean {
+    if (event.name !== 'PipelineExecuting' || this.closed) return false;
+    const hasPartitionTag = this.tagPartitions && event.partition !== undefined;
+    return severity === event.severity && this.enrichers.length === 0 && !hasPartitionTag;
   }
 
   private countRefusal({ pipeline, strategy, code, context }: Refusal): void {
@@ -79,15 +88,17 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
   private instruments(): Instruments {
     const provider = this.options.meterProvider ?? metrics.getMeterProvider();
     if (this.bound?.provider === provider) return this.bound;
+    this.bound?.callStarts.flush();
     this.stopObserving?.();
     this.bound = new Instruments(provider);
     this.observe(this.bound);
     return this.bound;
   }
 
-  private observe({ meter, gauges }: Instruments): void {
+  private observe({ meter, gauges, callStarts }: Instruments): void {
     const observed = Object.values(gauges);
     const collect: BatchObservableCallback = (result) => {
+      callStarts.flush();
       for (const { gauge, value, tags } of this.gauges.read(this.closed)) {
         result.observe(gauges[gauge], value, tags);
       }

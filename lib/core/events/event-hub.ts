@@ -24,7 +24,6 @@ export interface Refusal {
   readonly context: ResilienceContext;
 }
 
-/** Delivers the events of one application, or of one pipeline built by hand. */
 /** @param engine The name of the pipeline or method that ran the call. */
 export type CallCounter = (
   engine: string | undefined,
@@ -33,6 +32,7 @@ export type CallCounter = (
   duration: number,
 ) => void;
 
+/** Delivers the events of one application, or of one pipeline built by hand. */
 export class EventHub {
   /** True if a subscriber reports `ObserverFailed` and `ReloadFailed`, so nothing else needs to. */
   failuresAreHeard = false;

@@ -6,14 +6,7 @@ import type { CallCounter } from '../../core/events/event-hub.js';
 import { verdictOnCall } from '../../core/failure/verdict.js';
 import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
-import {
-  failure,
-  type Outcome,
-  outcomeOf,
-  promiseOf,
-  success,
-  unwrap,
-} from '../../core/outcome.js';
+import { promiseOf, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
@@ -51,6 +44,8 @@ export class Engine {
   private outermost: Next<Context> = chain([]);
   private rules = DEFAULT_RULES;
   private lastLayer: StrategyInstance | undefined = undefined;
+  /** False for an inner segment that only carries on the attempts of the one around it. */
+  private ownsAttempts = true;
   private linkedAt = -1;
 
   /** @param whenConfigured What a call waits for, if it comes before the first `configure`. */
@@ -79,12 +74,6 @@ export class Engine {
     return [this, ...this.strategies.map(({ owner }) => owner)]
       .map(({ configuration }) => configuration?.release)
       .find((it) => it !== undefined);
-  }
-
-  /** False for an inner segment that only carries on the attempts of the one around it. */
-  private get ownsAttempts(): boolean {
-    if (!this.configuration?.isInnerSegment) return true;
-    return this.strategies.some(({ traits }) => traits.startsAttempts);
   }
 
   configure(configuration: Configuration): void {
@@ -170,13 +159,8 @@ export class Engine {
   private count(context: Context, counter: CallCounter): Promise<unknown> {
     const { clock } = this.services;
     const startedAt = clock.now();
-    const ended = (outcome: Outcome): unknown => {
-      counter(this.name, outcome, context, clock.now() - startedAt);
-      return unwrap(outcome);
-    };
-    return this.enter(context).then(
-      (result) => ended(success(result)),
-      (error: unknown) => ended(failure(error)),
+    return whenSettled(this.enter(context), (outcome) =>
+      counter(this.name, outcome, context, clock.now() - startedAt),
     );
   }
 
@@ -189,7 +173,7 @@ export class Engine {
     return call.lastLayer ? result : result.then(this.rules.release.give);
   }
 
-  private async trace(context: Context): Promise<unknown> {
+  private trace(context: Context): Promise<unknown> {
     const { host } = this;
     const { clock, services } = host;
     let flights = services.flights.get(this.name);
@@ -197,22 +181,22 @@ export class Engine {
     flights.label = host.pipeline;
     const flight = flights.begin(clock.now());
     host.emit('PipelineExecuting', 'Debug', context, {});
-    const outcome = await outcomeOf(this.enter(context));
-    const now = clock.now();
-    const duration = now - flight.startedAt;
-    const verdict = verdictOnCall(outcome, context);
-    flights.end(flight, now, verdict === 'success' || verdict === 'answer');
-    host.emit('PipelineExecuted', 'Information', context, {
-      outcome,
-      duration,
+    return whenSettled(this.enter(context), (outcome) => {
+      const now = clock.now();
+      const duration = now - flight.startedAt;
+      const verdict = verdictOnCall(outcome, context);
+      flights.end(flight, now, verdict === 'success' || verdict === 'answer');
+      host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
+      services.events.callCounter?.(this.name, outcome, context, duration);
     });
-    services.events.callCounter?.(this.name, outcome, context, duration);
-    return unwrap(outcome);
   }
 
   private link(): void {
     this.linkedAt = revision;
     this.lastLayer = undefined;
+    this.ownsAttempts =
+      !this.configuration?.isInnerSegment ||
+      this.strategies.some(({ traits }) => traits.startsAttempts);
     const awaited = this.unconfigured();
     if (!awaited) {
       this.outermost = nest(this);

@@ -46,10 +46,14 @@ class Retry implements StrategyInstance {
     // The first attempt uses `then`, which costs a healthy call less than an async function would.
     const startedAt = this.startTiming();
     return next(context).then(
-      (result) =>
-        this.failures.passes(result) && !this.host.tracing
-          ? context.call.handOn(this, result)
-          : this.retry(next, this.ended(success(result), context, 0, startedAt)),
+      (result) => {
+        const { tracing } = this.host;
+        if (!this.failures.passes(result) || (tracing && context.aborted)) {
+          return this.retry(next, this.ended(success(result), context, 0, startedAt));
+        }
+        if (tracing) this.report(this.ended(success(result), context, 0, startedAt));
+        return context.call.handOn(this, result);
+      },
       (error: unknown) => this.retry(next, this.ended(failure(error), context, 0, startedAt)),
     );
   }
@@ -84,7 +88,8 @@ class Retry implements StrategyInstance {
   }
 
   /** Whether the attempt failed, and another is allowed. */
-  private async judge({ context, outcome, attemptNumber, duration }: Attempt): Promise<boolean> {
+  private async judge(attempt: Attempt): Promise<boolean> {
+    const { context, outcome, attemptNumber } = attempt;
     context.throwIfAborted();
     const handled =
       context.call.isBusy(outcome) ||
@@ -99,10 +104,15 @@ class Retry implements StrategyInstance {
       !context.call.mayRepeat(outcome) ||
       (handled && nesting?.isSpent(outcome)) ||
       (handled && this.settings.respectRetryAfter && forbidsRetry(outcome));
+    this.report(attempt, handled, isLast);
+    return handled && !isLast;
+  }
+
+  private report(attempt: Attempt, handled = false, isLast = false): void {
+    const { context, outcome, attemptNumber, duration } = attempt;
     const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
     const data = { outcome, attemptNumber, handled, duration };
     this.host.emit('ExecutionAttempt', severity, context, data);
-    return handled && !isLast;
   }
 
   /** Announces the retry and waits for it. Gives false if the delay, the budget or closing rules it out. */

@@ -68,6 +68,7 @@ export const costRows = {
   ]),
   otel: row('Retry, breaker and timeout, with OpenTelemetry', 'succeeds', [
     ['Ours, recording to the metrics SDK', { ...method(THREE), otel: true }],
+    ['One record in the SDK', { library: 'record', strategies: [] }, 4],
     ['Ours, without', method(THREE)],
   ]),
   propagation: row(

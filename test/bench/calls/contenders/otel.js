@@ -11,6 +11,7 @@ export function startMetrics() {
   const reader = new PullReader();
   const meterProvider = new MeterProvider({ readers: [reader] });
   return {
+    meterProvider,
     module: ResilienceOtelModule.forRoot({ meterProvider }),
     async recordedCalls() {
       const { resourceMetrics } = await reader.collect();
