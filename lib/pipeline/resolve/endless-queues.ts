@@ -14,9 +14,10 @@ export function endlessQueues(pipelines: readonly ResolvedPipeline[]): ConfigPro
     for (const { traits, owner, id, kind } of timeout < 0
       ? strategies
       : strategies.slice(0, timeout)) {
+      if (!traits.waitsWithoutLimit) continue;
       const queue = JSON.stringify([owner.name, id]);
-      if (!traits.waitsWithoutLimit || found.has(queue)) continue;
-      found.set(queue, { path: `${declared.path}.${kind}`, message: MESSAGE });
+      if (!found.has(queue))
+        found.set(queue, { path: `${declared.path}.${kind}`, message: MESSAGE });
     }
   }
   return [...found.values()];

@@ -4,7 +4,7 @@ import { show } from '../../core/util/show.js';
 import { checkDefinition } from '../create-pipeline.js';
 import { durationAdvice, isTimeout } from '../define/bare-durations.js';
 import { withPatchedChaos } from '../define/builder-chaos.js';
-import { type CheckedPipeline, pipelineSettingsOf } from '../define/checked-pipeline.js';
+import { type CheckedPipeline, pipelineSettingsOf, same } from '../define/checked-pipeline.js';
 import { type DeclaredPipeline, withoutYielded } from '../define/declared-pipeline.js';
 import { STANDARD_ORDER, type StrategyKind } from '../define/strategy-types.js';
 import { Engine } from '../run/engine.js';
@@ -31,6 +31,7 @@ export class Resolver implements Findings {
   private readonly results = new Map<DeclaredPipeline, ResolvedPipeline | undefined>();
   private readonly inheritance = new Inheritance(this.pipelines, this.problems);
   private readonly trail: DeclaredPipeline[] = [];
+  private latest: CheckedPipeline | undefined;
 
   constructor(
     pipelines: readonly DeclaredPipeline[],
@@ -113,12 +114,14 @@ export class Resolver implements Findings {
     const known = this.problems.length;
     const borrowsAll = declared.definition === undefined && declared.hidden;
     const definition = borrowsAll ? {} : this.inheritance.definitionOf(declared);
-    const previous = this.current.resolvedOf(declared.name)?.checked;
+    const previous = this.current.resolvedOf(declared.name)?.checked ?? this.twinOf(definition);
     const found: ConfigProblem[] = [];
     let checked = checkDefinition(definition, declared.path, found, previous);
     if (checked && typeof definition === 'function') {
       checked = withPatchedChaos(checked, declared, found, previous);
     }
+
+    if (checked && typeof definition !== 'function') this.latest = checked;
 
     // Report an inherited problem only once, on the ancestor that has it.
     const parent = this.inheritance.parentOf(declared);
@@ -133,6 +136,14 @@ export class Resolver implements Findings {
       );
     this.problems.push(...found.filter((problem) => !isInherited(problem)));
     return this.problems.length === known ? checked : undefined;
+  }
+
+  /**
+   * Neighbouring methods often have the same decorators, and are then read only once. Objects among
+   * the options must be the very same, or one method would return the other's fallback value.
+   */
+  private twinOf(definition: unknown): CheckedPipeline | undefined {
+    return same(this.latest?.source, definition, 2) ? this.latest : undefined;
   }
 
   private checkRecipe({ name, path, recipe }: DeclaredPipeline): CheckedPipeline | undefined {

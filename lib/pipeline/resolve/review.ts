@@ -38,6 +38,7 @@ export function review(
       note(outer, outer.review.alone?.({ pipeline: engine.name, services: engine.services }));
     }
 
+    if (!callLimit && !outer.review.aroundTimeout) continue;
     const inside = comparableWith(outer, strategies.slice(index + 1), engine);
     if (callLimit) {
       for (const inner of inside) note(inner, inner.review.insideTotalTimeout?.(callLimit));
