@@ -7,6 +7,11 @@ import { requestOf } from './request-info.js';
 
 /**
  * Retries, a breaker, timeouts and a bulkhead for HTTP calls, with state for each origin.
+ *
+ * @remarks
+ * Around a call that is not made by `resilientFetch` or `applyResilience`, such as an SDK's, it
+ * still acts only on transient failures.
+ *
  * @param overrides Merged field by field; `false` removes a strategy.
  *
  * @example

@@ -11,26 +11,66 @@ import { clockField } from '../pipeline/standalone.js';
 import { type PropagationOptions, propagationSchema } from './propagation/propagation.options.js';
 import { type TelemetryOptions, telemetrySchema } from './telemetry/telemetry.options.js';
 
-/** The application-wide switch for chaos. */
+/**
+ * The application-wide switch for chaos.
+ *
+ * @remarks
+ * While chaos is enabled, every call is timed, so that an experiment from `setChaos` can report the
+ * 30 to 60 s `before` it. `before` and `during` each have `calls`, `successRatio`, `p50`, `p95` and
+ * `p99`, and are absent if there were no calls.
+ *
+ * An experiment counts a call as its caller gets it, whether chaos or the dependency made it fail.
+ * A method that takes only another strategy of the pipeline, as with `@Retry('payments')`, gets
+ * none of its chaos and is not counted. When an experiment ends, the configured chaos applies
+ * again. With a `store`, each replica judges and reports its own calls. A replica of release 0.1.0
+ * follows another's abort, but makes none.
+ */
 export interface ChaosGateOptions {
   /** `false` stops all chaos, whatever else is set. @default true with a manager, else false */
   enabled?: boolean;
-  /** A singleton provider that implements `ChaosManager` and decides call by call. @default none */
+  /**
+   * A singleton provider that implements `ChaosManager` and decides call by call.
+   *
+   * @remarks
+   * Its methods may be async. Its `injectionRate` can lower a rate given to `setChaos`, `update` or
+   * the dashboard, but cannot raise it.
+   *
+   * @default none
+   */
   manager?: InjectionToken;
   /** Makes the random choices of chaos repeatable. @default none */
   seed?: number | string;
 }
 
 export interface ResilienceFeatureOptions<Text extends string = never> {
-  /** Definitions by name. Names are unique across the application. @default {} */
+  /**
+   * Definitions by name. Names are unique across the application.
+   *
+   * @remarks
+   * A name must not read as a duration. A call that is made before an async factory has supplied
+   * its pipeline waits for it, for up to 30 seconds.
+   *
+   * @default {}
+   */
   pipelines?: Readonly<Record<string, PipelineDefinition<unknown, Text>>>;
 }
 
+/**
+ * The settings of one application, for `ResilienceModule.forRoot`.
+ *
+ * @remarks
+ * Two applications in one process share no state, except through a `store`. An idle pipeline does
+ * not keep the process alive. Start-up warns of an option that has no effect.
+ */
 export interface ResilienceModuleOptions<
   Text extends string = never,
 > extends ResilienceFeatureOptions<Text> {
   /**
    * A YAML or JSON file whose `pipelines` are laid over those in code. It is watched.
+   *
+   * @remarks
+   * The watching stops when the application closes.
+   *
    * @default none
    */
   configFile?: string;
@@ -47,11 +87,23 @@ export interface ResilienceModuleOptions<
    * @default true
    */
   telemetry?: boolean | TelemetryOptions<Text>;
-  /** Turns timeouts and refusals that leave a handler into 504 and 503. @default true */
+  /**
+   * Turns timeouts and refusals that leave a handler into 504 and 503.
+   *
+   * @remarks
+   * A bundled application maps errors for those optional peers that are installed.
+   *
+   * @default true
+   */
   mapErrors?: boolean;
   /**
    * Has calls inside calls, and inside requests, share one deadline, one slot and one layer of
    * retries. It needs `AsyncLocalStorage`, which on Node 20 slows every promise.
+   *
+   * @remarks
+   * A pipeline from `createPipeline` takes part when it is called inside a call or request that
+   * does.
+   *
    * @default false
    */
   propagation?: boolean | PropagationOptions;

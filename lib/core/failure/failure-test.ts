@@ -13,7 +13,18 @@ export interface ShouldHandleArguments<T = unknown> {
   readonly byDefault: boolean;
 }
 
-/** Which outcomes are failures: a function, or a list matched along the error's `cause` chain. */
+/**
+ * Which outcomes are failures: a function, or a list matched along the error's `cause` chain.
+ *
+ * @remarks
+ * A function is asked about results, errors and refusals alike. Its `byDefault` is the strategy's
+ * own default, also where the function replaces the one that `standardHttp()` sets.
+ *
+ * A list's statuses match responses too, and both the status that was sent and the one that it
+ * stands for: `14` and `503` both match gRPC's `UNAVAILABLE`. A list without classes is valid in a
+ * configuration file. The `cause` of an open circuit is an earlier call's error, so `ignore` never
+ * looks at it, and nor does the list of a retry or a breaker.
+ */
 export type ShouldHandle<T = unknown> =
   Callback<ShouldHandleArguments<T>, Awaitable<boolean>> | readonly FailureMatcher[];
 

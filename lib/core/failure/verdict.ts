@@ -64,6 +64,23 @@ export function isFailing(verdict: Verdict | 'aborted'): boolean {
  * a redirect, a client error, a signal to BullMQ or a `ResilienceConfigError`. A pipeline's refusal
  * is one, and so is a database's rejection of the data.
  *
+ * @remarks
+ * Errors are recognised by their shape, so no client is a dependency, and the outermost error that
+ * says anything decides.
+ * - `RpcException`, `WsException` and a `ClientProxy`'s rejection are judged by the payload's
+ *   `status`, `statusCode` or gRPC `code`.
+ * - For the AWS SDK v3, throttling is a 429, and whatever else the SDK would retry is transient.
+ * - Stripe's `rate_limit` is a 429 even if it comes as a 400. An answer that is not JSON has no
+ *   status.
+ * - Octokit's 403 is a 429 if it has `Retry-After`, or if the quota is spent.
+ * - A child process's exit code, and the numeric `code` of a `DOMException` or of MongoDB, are not
+ *   statuses.
+ * - A database's error is also found in TypeORM's `driverError`, and behind Prisma's raw queries.
+ *
+ * A response that axios, got, `undici.request` or `node:http` returns is judged by its status here,
+ * and by `isTransient`, `standardHttp()`, lists, the dashboard and metrics. A strategy without
+ * `shouldHandle` leaves it to the caller, unless it comes through `applyResilience`.
+ *
  * @example
  * if (isFailure(await pipeline.executeOutcome(charge))) await queueForLater();
  */

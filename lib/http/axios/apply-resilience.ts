@@ -18,8 +18,23 @@ const PREPARE = Symbol.for('nestjs-resilience-pipelines.axios.prepare');
 type Prepare = (config: Config) => Config;
 
 /**
- * Sends every request of this axios instance, and of no other, through the pipeline. It works at the adapter, so
- * interceptors and transforms run once for a request. Applying again replaces the earlier pipeline.
+ * Sends every request of this axios instance, and of no other, through the pipeline. It works at
+ * the adapter, so interceptors and transforms run once for a request. Applying again replaces the
+ * earlier pipeline.
+ *
+ * @remarks
+ * Only the result of a `data` function is transformed for each attempt. `signal` and `cancelToken`
+ * end the whole request with axios's `CanceledError`. An instance made from this one has no
+ * pipeline, but an error's `config` keeps it wherever it is sent again. Giving `endpoints` to the
+ * global axios draws a warning.
+ *
+ * Under `cache` or `dedupe`, each caller's transforms and `validateStatus` run on a copy of the
+ * response. Put `responseType` in the key if callers differ in it. A streamed response is refused.
+ *
+ * Axios is an optional peer, and is tested from 1.7.0. A `fetch` adapter that is too old for
+ * `env.fetch` hides its redirects, so they are followed here in its place. Inside another library's
+ * adapter that is not possible, and a POST without a key is never repeated.
+ *
  * @throws ResilienceConfigError with every mistake in the definition or the options.
  *
  * @example

@@ -10,6 +10,11 @@ import { GlobalFetch } from './global-fetch.js';
 
 /**
  * Gives a `fetch` that sends each request through the pipeline.
+ *
+ * @remarks
+ * When attempts run out, the last `Response` is returned, and is still readable. A fallback's
+ * `undefined` becomes a 204, and any other value that is no `Response` becomes the body of a 200.
+ *
  * @throws ResilienceConfigError with every mistake in the definition or the options.
  *
  * @example

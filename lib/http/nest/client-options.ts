@@ -15,11 +15,24 @@ import { faultInBaseUrl } from './base-url.js';
 export interface HttpClientOptions extends HttpResilienceOptions {
   /** For `@InjectHttpClient`. Unique across the application. */
   name: string;
-  /** Paths are appended to it, so its own path is kept. */
+  /**
+   * Paths are appended to it, so its own path is kept.
+   *
+   * @remarks
+   * The client's own origins are those of `baseUrl`, `endpoints` and `auth.origins`. A string may
+   * also be a whole URL of one of those, or a `data:` or `blob:` URL. A request to another origin
+   * gets the pipeline, but a POST there is repeated only with a key of its own. A key does follow a
+   * redirect, so that a repeat stays safe there.
+   */
   baseUrl: string | URL;
   /**
-   * A registered pipeline's name, a function of the request that gives one, or a definition of either
-   * form, which is registered under the client's name.
+   * A registered pipeline's name, a function of the request that gives one, or a definition of
+   * either form, which is registered under the client's name.
+   *
+   * @remarks
+   * A function is also called once at start-up, to tell a builder definition from one that chooses
+   * a name.
+   *
    * @default standardHttp()
    */
   pipeline?:

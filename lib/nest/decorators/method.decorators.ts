@@ -5,6 +5,19 @@ import { specOf } from '../methods/method-spec.js';
  * Says what the method returns, where neither `async` nor its declared type does.
  * `Symbol.asyncIterator` stands for an async iterable.
  *
+ * @remarks
+ * The declared type says nothing if it is missing, is an alias or comes from `import type`. A
+ * method that gives an async iterable needs this decorator unless it is `async *` and has no other
+ * library's wrapper below our decorators.
+ *
+ * A stream is protected up to its first item, and a later error reaches the reader as it is. When
+ * the reader leaves, the source is closed, by `throw()` as by `return()`. A generator cannot be
+ * closed while it waits for an item, so its signal is aborted if the reader leaves then.
+ *
+ * A synchronous Observable cannot be paused while the strategies judge its first value, so it may
+ * get up to 256 values ahead of its subscriber. From there on, values are sent as they come, and
+ * the first can no longer be retried or replaced.
+ *
  * @example
  * `@Retry() @Returns(Observable) prices() { return of(42); }`
  */

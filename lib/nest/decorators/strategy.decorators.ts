@@ -33,6 +33,21 @@ function decorate(decorator: string, kind: Use['kind'], given: unknown): Resilie
 /**
  * Runs the method through a whole pipeline: a named one, or one of its own.
  *
+ * @remarks
+ * These rules also hold for the decorators of single strategies:
+ * - The method keeps its name and metadata. Each decorator may appear on it once.
+ * - Inline options make a pipeline named `Class.method`, or `Module.Class.method` where two classes
+ *   have one name.
+ * - A pipeline that a single strategy's decorator names must have exactly one strategy of that
+ *   kind.
+ * - On a class, a decorator acts as if it were written on top of each handler, inherited ones
+ *   included, that has no such strategy of its own or in its `@Resilient`. Other methods are left
+ *   alone. A class without handlers is refused, since the decorator would wrap helpers and
+ *   lifecycle hooks, and multiply the retries of methods that call each other.
+ * - An instance is bound to its application once Nest has constructed it, and a singleton from
+ *   `useValue` or `useFactory` by `init()`. Until then, a name fails the call with a
+ *   `ResilienceConfigError`, and inline state belongs to the class.
+ *
  * @example
  * `@Resilient('payments') async charge() {}`
  */
@@ -70,6 +85,10 @@ export function CircuitBreaker<T = unknown, Text extends string = never>(
 
 /**
  * Limits each attempt. Not the `Timeout` of `@nestjs/schedule`, which runs a method after start-up.
+ *
+ * @remarks
+ * Start-up warns of that other decorator only where it shares a method with one of ours. Here and
+ * in `TotalTimeout`, a pipeline named `5000` wins over `'5000'` as milliseconds.
  *
  * @example
  * `@Timeout('2s') async quote(@Signal() signal?: AbortSignal) {}`

@@ -1,7 +1,13 @@
 import type { Readable } from 'node:stream';
 import { type Callback, Reply } from './reply.js';
 
-/** The call of a `@GrpcStreamCall` handler, which reads a Node stream and answers by itself. */
+/**
+ * The call of a `@GrpcStreamCall` handler, which reads a Node stream and answers by itself.
+ *
+ * @remarks
+ * There is no retry, hedge or fallback once the handler has read from the call, listened for its
+ * data, written to it or called back.
+ */
 export class GrpcCall extends Reply {
   constructor(
     path: string,

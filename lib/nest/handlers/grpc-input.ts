@@ -12,6 +12,10 @@ type Messages = Observable<unknown> & { drainBuffer?(): void };
  * The input of a `@GrpcStreamMethod` handler. Nest lets the messages flow once the method has
  * returned, whether or not anything has subscribed. They are held here until the handler does, so
  * that none is lost while the call waits in a queue or for a retry.
+ *
+ * @remarks
+ * One attempt runs at a time. A fallback `value` or `fallbackAction` may answer at any time, but a
+ * fallback `method` only while the input is unread.
  */
 export class GrpcInput extends Exchange {
   protected override readonly exclusive = true;

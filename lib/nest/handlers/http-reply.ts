@@ -15,7 +15,19 @@ export interface HttpResponse {
 /** Fastify's `send` first awaits its hooks, and Express's others first read a file. */
 const WRITE_LATER = { fastify: ['send'], express: ['sendFile', 'render'] };
 
-/** The request of a route with `@Res()` or `@Next()`. */
+/**
+ * The request of a route with `@Res()` or `@Next()`.
+ *
+ * @remarks
+ * A response has begun once its headers are sent, a stream is piped into it, or the handler has
+ * called `send`, `sendFile`, `render` or `next`. An error after that goes to Nest's filters. Before
+ * it, a hedge starts only when the last attempt has failed and stopped. An attempt that ignores its
+ * signal can still write into a response that a fallback has not yet ended.
+ *
+ * Start-up warns of a cache, a dedupe or a fallback `value` on a handler that sends its own
+ * response. With `passthrough`, a cache or dedupe needs a `key`, since a response cannot be
+ * compared by value.
+ */
 export class HttpReply extends Reply {
   override readonly answersItself: boolean;
   protected override readonly exclusive: boolean;

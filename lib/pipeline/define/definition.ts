@@ -30,15 +30,60 @@ export interface PipelineOptions<
   Text extends string = never,
   Args extends readonly unknown[] = readonly unknown[],
 > {
-  /** Another object definition to start from. State is not shared with it. @default none */
+  /**
+   * Another object definition to start from. State is not shared with it.
+   *
+   * @remarks
+   * A shorthand such as `timeout: '1s'` merges as its options would. `undefined` keeps the parent's
+   * strategy, as `true` does.
+   *
+   * @default none
+   */
   extends?: string;
-  /** Keeps circuits, limits and budgets apart by key, such as a host or tenant. @default none */
+  /**
+   * Keeps circuits, limits and budgets apart by key, such as a host or tenant.
+   *
+   * @remarks
+   * It gives a string or a number, and may be async. If it throws, the call fails with that error.
+   * The call option `partition` takes its place, and holds for all nested pipelines.
+   *
+   * It splits only this pipeline's own strategies: one added with `addPipeline` keeps its own keys,
+   * or none. A decorator that names the pipeline, such as `@CircuitBreaker('webhooks')`, follows
+   * its partitions.
+   *
+   * @default none
+   */
   partitionBy?: PartitionBy<Args>;
-  /** The most keys that have state of their own at one time. @default 10000 */
+  /**
+   * The most keys that have state of their own at one time.
+   *
+   * @remarks
+   * A new key evicts an idle partition, with no spent permits and no recent outcomes, from among
+   * the 16 longest unused, or else the longest unused. One with an open circuit, a call in flight
+   * or a held slot is spared. While none can go, new keys share one circuit and one set of limits.
+   * In a builder, this is an option of `partitionBy`.
+   *
+   * @default 10000
+   */
   maxPartitions?: number | Text;
   /**
    * Frees a result that no caller will get, such as a pooled client that arrived after its timeout.
    * `false` frees nothing.
+   *
+   * @remarks
+   * By default a `Response` body or web stream is cancelled, a Node stream or a `StreamableFile` is
+   * destroyed, and otherwise `Symbol.asyncDispose` or `Symbol.dispose` is called. What any caller
+   * was given is left alone, such as a connection that several calls awaited, and so is a
+   * configured fallback `value` or chaos `result`.
+   *
+   * A function gets every discarded result but `null` and `undefined`. That includes a client that
+   * an earlier caller had, since pools lend them again. If the function fails, that is reported as
+   * for an observer. A result that a cache holds, or that a dedupe gave to several callers, is
+   * never released.
+   *
+   * In a builder, call `.release(fn)`. A method or builder without one takes that of the outermost
+   * pipeline that it uses.
+   *
    * @default true: responses, streams and disposables are freed
    */
   release?: Release<T>;
@@ -69,6 +114,18 @@ export interface PipelineOptions<
 /** A pipeline as a function: any order, repeats, other pipelines by name, your own strategies. */
 export type PipelineRecipe = (builder: PipelineBuilder) => PipelineBuilder | void;
 
+/**
+ * A pipeline as an object of options, or as a function of a builder.
+ *
+ * @remarks
+ * A fixed duration must be above 0, though a delay may be 0. As text, `'5000'` is milliseconds. The
+ * compiler checks literal text, and start-up checks a `string`. A function that gives a duration
+ * must return a number, or text with a unit.
+ *
+ * A callback takes one object and may be async, except `randomizer`, which takes nothing and
+ * returns a number. Callbacks such as `onRetry` have a signal of their own, apart from the
+ * attempt's.
+ */
 export type PipelineDefinition<
   T = unknown,
   Text extends string = never,

@@ -12,24 +12,120 @@ export interface CacheOptions<
   Text extends string = never,
   Args extends readonly unknown[] = readonly unknown[],
 > extends StrategyOptions {
-  /** How long a result is reused. Required, unless inherited. */
+  /**
+   * How long a result is reused. Required, unless inherited.
+   *
+   * @remarks
+   * It counts from when the result arrived. A `Response`, a stream, a `StreamableFile` or an
+   * Observable is refused with a `ResilienceConfigError`.
+   */
   ttl?: Duration | Text;
-  /** How long past its `ttl` a result may stand in for a failure. @default 0 */
+  /**
+   * How long past its `ttl` a result may stand in for a failure.
+   *
+   * @remarks
+   * Serving a stale result raises `OnStaleResult`.
+   *
+   * An error with status 401, 403, 404, 410 or 451, its gRPC equivalent, or an ORM's missing record
+   * removes the entry instead. If `shouldHandle` takes such an error for a failure, the entry stays
+   * and stands in for it. Calls count in the order in which they started: a slow 404 does not
+   * remove a later call's result, and a slow result does not undo a later call's 404.
+   *
+   * @default 0
+   */
   staleIfError?: Duration | Text;
   /**
-   * Says which calls are the same. The default cannot see ambient state, such as the current tenant.
+   * Says which calls are the same. The default cannot see ambient state, such as the current
+   * tenant.
+   *
+   * @remarks
+   * The default leaves out the arguments that `@Signal()` and `@CallContext()` fill. A provider
+   * that is request-scoped through a dependency is no singleton, and needs a key.
+   *
+   * The function may be async, and gives a string, number, bigint or object. Keys are compared by
+   * value and type, so `1` and `'1'` differ. They may hold primitives, plain objects, arrays,
+   * `Date`, `RegExp`, `Map`, `Set`, `URL`, `URLSearchParams` and typed arrays. Order counts in a
+   * `Map` or `Set`, but not among an object's properties. Where it matters, as in the sort order
+   * `{ price: 1, name: 1 }`, give `Object.entries` of the object.
+   *
+   * An instance of your own class, such as a DTO from `ValidationPipe`, is compared by its class
+   * and its properties. Two classes with one name never match. The class may have methods and base
+   * classes, and may come from Nest's mapped types. It fails the call if its properties may not be
+   * all of its state, which is when it has:
+   * - a `#private` member, a getter or a setter;
+   * - a property that is not enumerable, or is keyed by a symbol;
+   * - code that passes on or returns `this`, which could keep state in a `WeakMap`;
+   * - a built-in base class, such as `Map` or `Error`, or a `Proxy` around it.
+   *
+   * In a `store`, a method is known by its name and its class's. An instance is known by its
+   * provider's token, with the module's name if another provider has that token or the module is
+   * loaded lazily. A DTO's class is known by its name, and a second class of that name fails the
+   * call. An instance that is no provider needs a key. So do two with one token in modules of one
+   * name, as when a dynamic module is registered twice; put what differs between them into the key.
+   * The stored hash covers the key, the partition, the pipeline's name and the cache's place in the
+   * pipeline.
+   *
    * @default under a decorator on a singleton, the instance, method and arguments; else required
    */
   key?: KeyFunction<Args>;
-  /** Past this many in memory, the least recently used results are dropped. @default 1000 */
+  /**
+   * Past this many in memory, the least recently used results are dropped.
+   *
+   * @remarks
+   * The limit is for all partitions together.
+   *
+   * @default 1000
+   */
   maxEntries?: number | Text;
   /**
    * Where replicas share results: a Keyv instance, a cache manager, or the token of a provider of
    * one, such as `CACHE_MANAGER`. `false` removes an inherited store.
+   *
+   * @remarks
+   * It takes cache-manager 4 to 7. Outside Nest, the pipeline needs a `name`. A token fails
+   * start-up unless one module provides it or, of several that do, exactly one is global. The
+   * testing module replaces the store.
+   *
+   * A hit is a copy of the result as it was when the call ended. The store is given text, so its
+   * own serialiser changes nothing. Strings, booleans, `null`, `undefined`, numbers, `bigint`,
+   * plain objects, arrays, `Date`, `Map`, `Set`, `Buffer` and `Uint8Array` come back equal, though
+   * an object that was held twice becomes two. A result is not stored if it holds an instance of
+   * any other class (`Decimal`, `URL` and `Error` included), a function such as `toJSON`, a symbol,
+   * a cycle, a hidden key or an array with named keys. That rules out an axios response.
+   *
+   * Each replica judges an entry by its own `ttl` and `staleIfError`, and the store drops it after
+   * the sum of the writer's. Skew between clocks shifts an entry's age by as much, and an entry
+   * dated further ahead than `ttl` is a miss. A custom `clock` counts from the date at which it is
+   * first used.
+   *
+   * Between replicas, the order of calls is approximate. A call that took 100 ms or more reads
+   * again, and does not write if a later call has replaced or removed the entry. A removal leaves
+   * no trace where there was no entry. If the store misses a removal, only the replica that made it
+   * honours it.
+   *
    * @default none: results stay in the memory of the process
    */
   store?: CacheStore | string | false;
-  /** How long to wait for the `store`. A slower answer counts as a miss. @default '250ms' */
+  /**
+   * How long to wait for the `store`. A slower answer counts as a miss.
+   *
+   * @remarks
+   * After three late reads in a row, calls skip the store, and one call a second tries it. Late
+   * writes pause writing in the same way. With 1,000 requests unanswered, a trial is made every 30
+   * s.
+   *
+   * A failed call reads again for its stale result. If the store does not answer, the call uses the
+   * entry that it read before, if any.
+   *
+   * The caller's abort ends the wait. Where a builder has put the cache inside a timeout, a read
+   * takes at most half of the time left.
+   *
+   * From `beforeApplicationShutdown` on, calls skip the store. A `@keyv/redis` connection that
+   * still owes the cache an answer 500 ms later is cut, because `CacheModule` would wait for it
+   * without end.
+   *
+   * @default '250ms'
+   */
   storeTimeout?: Duration | Text;
   /** The failures: never cached, and replaced by a stale result. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;

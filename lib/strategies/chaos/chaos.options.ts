@@ -79,10 +79,27 @@ export interface ChaosBehaviorOptions<Text extends string = never> extends Chaos
   onBehaviorInjected?: Observer<object>;
 }
 
-/** Each kind is drawn separately, in the order they stand here. */
+/**
+ * Each kind is drawn separately, in the order they stand here.
+ *
+ * @remarks
+ * A fault or an outcome ends the attempt. For a latency, fault or outcome, a bare list is short for
+ * `{ choices }`, but a list under `result` is the result itself.
+ *
+ * Where code, a file and variables are merged, a source that gives one form replaces the others.
+ * For example, a `status` in a file replaces an `error` function in code, and keeps that fault's
+ * `injectionRate` and observer.
+ */
 export interface ChaosOptions<T = unknown, Text extends string = never>
   extends StrategyOptions, ChaosTrigger<Text> {
-  /** Delays the attempt. @default none */
+  /**
+   * Delays the attempt.
+   *
+   * @remarks
+   * `true` waits 30 s.
+   *
+   * @default none
+   */
   latency?: ChaosLatencyOptions<Text> | ChaosLatencyOptions<Text>['delay' | 'choices'] | boolean;
   /** Throws in place of the attempt; `true` throws a `ChaosError`. @default none */
   fault?: ChaosFaultOptions<Text> | ChaosFaultOptions<Text>['error' | 'choices'] | boolean;

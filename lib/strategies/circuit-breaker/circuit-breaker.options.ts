@@ -41,23 +41,68 @@ export interface CircuitBreakerOptions<
   failureRatio?: number | Text;
   /** The fewest recent calls from which that share is judged. @default 100 */
   minimumThroughput?: number | Text;
-  /** How far back calls are counted. @default '30s' */
+  /**
+   * How far back calls are counted.
+   *
+   * @remarks
+   * Start-up warns if this is under two attempt timeouts. The outcome of a call that was admitted
+   * before a change of state is not counted.
+   *
+   * @default '30s'
+   */
   samplingDuration?: Duration | Text;
   /** Opens after this many failures in a row, in place of the three options above. @default none */
   consecutiveFailures?: number | Text;
-  /** A success that takes this long or longer counts as a failure. @default none */
+  /**
+   * A success that takes this long or longer counts as a failure.
+   *
+   * @remarks
+   * Its caller still gets the result. Start-up warns if the timeout would cut such a call off.
+   *
+   * @default none
+   */
   slowCallDuration?: Duration | Text;
   /** How long the circuit stays open. A function can make the break grow. @default '5s' */
   breakDuration?: Duration | Text | BreakGenerator;
-  /** Trial calls after a break. All must succeed to close the circuit. @default 1 */
+  /**
+   * Trial calls after a break. All must succeed to close the circuit.
+   *
+   * @remarks
+   * A probe that is aborted or refused frees its place, and counts neither way.
+   *
+   * Without propagation, a probe that calls another method on the same pipeline is refused by its
+   * own circuit. If the probe then fails, the circuit adds a place for the nested call until it
+   * closes. It recognises the nested call if that comes before the probe's first `await`, or if the
+   * refusal is the probe's error, its `cause` or among its `errors`. A probe that hides a later
+   * refusal and fails counts as failed, as when a fallback gives it `null` and it throws a
+   * `TypeError`. If every call does that, the circuit never closes.
+   *
+   * @default 1
+   */
   halfOpenProbes?: number | Text;
-  /** A probe that takes longer gives way to another. @default the larger of the break and '10s' */
+  /**
+   * A probe that takes longer gives way to another.
+   *
+   * @remarks
+   * The slow probe is not aborted. Its late success counts, so that a slow dependency can close its
+   * circuit too. Its late failure is dropped.
+   *
+   * @default the larger of the break and '10s'
+   */
   probeTimeout?: Duration | Text;
   /** Pools counts, state and probes with the other replicas, through the module's `store`. @default false */
   shared?: boolean;
   /** Isolates and closes the circuit by hand, outside a Nest module. @default none */
   manualControl?: CircuitBreakerManualControl;
-  /** What counts as a failure. @default all but client errors, data that a database rejects, and our own refusals */
+  /**
+   * What counts as a failure.
+   *
+   * @remarks
+   * Outcomes count in the order in which they settled, even if this function is async, unless it
+   * takes over a second to answer. It is asked about outer timeouts as well as inner ones.
+   *
+   * @default all but client errors, data that a database rejects, and our own refusals
+   */
   shouldHandle?: ShouldHandle<T>;
   /** Error classes, names, codes or statuses. Never counted as a failure, whatever `shouldHandle` says. @default none */
   ignore?: readonly FailureMatcher[];

@@ -3,12 +3,28 @@ import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
 import type { StrategyOptions } from '../../core/strategy-type.js';
 
+/**
+ * Lets concurrent calls with one key share one run.
+ *
+ * @remarks
+ * All callers get the same result or error. The work runs with the first caller's arguments,
+ * `properties` and async context, and in the standard order all callers share its retries and
+ * timeouts. Each caller continues in its own async context, with its own fallback. One that aborts
+ * leaves at once.
+ *
+ * A `Response`, a stream or an Observable is refused. Nest's `StreamableFile` goes to one caller,
+ * and the method runs again for each of the others.
+ */
 export interface DedupeOptions<
   Args extends readonly unknown[] = readonly unknown[],
 > extends StrategyOptions {
   /**
    * Says which calls are the same. The default cannot see ambient state, such as the current
    * tenant.
+   *
+   * @remarks
+   * The rules are those of `CacheOptions.key`.
+   *
    * @default under a decorator on a singleton, the instance, method and arguments; else required
    */
   key?: KeyFunction<Args>;

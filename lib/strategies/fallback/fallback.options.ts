@@ -14,11 +14,34 @@ export interface FallbackArguments<T = unknown> {
 
 /** Give one of `value`, `fallbackAction` and `method`. */
 export interface FallbackOptions<T = unknown> extends StrategyOptions {
-  /** The result in place of a failure. All callers get the same object. @default none */
+  /**
+   * The result in place of a failure. All callers get the same object.
+   *
+   * @remarks
+   * It may be `undefined`, for a call that returns nothing. It is never released.
+   *
+   * @default none
+   */
   value?: T;
-  /** Gives the result in place of a failure, or throws another error. @default none */
+  /**
+   * Gives the result in place of a failure, or throws another error.
+   *
+   * @remarks
+   * Its context has a signal of its own, since that of the failed attempt is aborted.
+   *
+   * @default none
+   */
   fallbackAction?: Callback<FallbackArguments<T>>;
-  /** Under a decorator, a method of the same instance to call with the same arguments. @default none */
+  /**
+   * Under a decorator, a method of the same instance to call with the same arguments.
+   *
+   * @remarks
+   * Start-up checks that the class has this method; an arrow-function property does not count. A
+   * context that the caller passed to `@CallContext()` is replaced by the failed call's own.
+   * Methods that name each other as their fallback stop after one round, with the last one's error.
+   *
+   * @default none
+   */
   method?: string;
   /** What to replace. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;

@@ -30,23 +30,54 @@ type DelayGenerator = (args: HedgingDelayArguments) => Awaitable<Duration>;
 
 type Percentile = `p${number}`;
 
+/**
+ * Races further attempts against one that is slow or has failed.
+ *
+ * @remarks
+ * Attempts are numbered from 0, the primary. Each has its own `signal` and a shallow copy of
+ * `properties`, and what the winner set there is copied back. An Observable wins with its first
+ * value. The losers are aborted but not awaited, and their results are released.
+ */
 export interface HedgingOptions<T = unknown, Text extends string = never> extends StrategyOptions {
   /** Attempts beside the primary, from 1 to 10. @default 1 */
   maxHedgedAttempts?: number | Text;
   /**
    * The wait before each hedge; a failure ends it early. 0 starts all at once, `Infinity` hedges
    * only on a failure, and `'p95'` follows that percentile of recent latency.
+   *
+   * @remarks
+   * The wait counts from the start of the previous attempt. If a function gives a value below 0,
+   * that means `Infinity`. Start-up warns if the last hedge would not start within the
+   * `totalTimeout`.
+   *
+   * A percentile is taken over the partition's last 500 primaries, and is at least 1 ms. Until
+   * there are 10, the delay is 2 s. A primary that lost counts with its time so far, and one that
+   * threw does not count.
+   *
    * @default '2s'
    */
   delay?: Duration | Text | Percentile | DelayGenerator;
   /**
    * Gives what a hedge does in place of the call, or nothing to skip it.
+   *
+   * @remarks
+   * The action bypasses the strategies inside the hedging, unless it calls `callback()`. After a
+   * skipped hedge, the generator is asked again at the next delay or failure. If it throws, the
+   * error is that attempt's outcome.
+   *
    * @default the call again
    */
   actionGenerator?: (
     args: HedgingActionArguments,
   ) => Awaitable<((context: ResilienceContext) => unknown) | null | undefined>;
-  /** Caps hedges as a share of calls. @default none */
+  /**
+   * Caps hedges as a share of calls.
+   *
+   * @remarks
+   * A call that was refused a hedge asks again only after a failure.
+   *
+   * @default none
+   */
   budget?: BudgetOptions<Text> | boolean;
   /** What does not count as an answer. @default all but client errors */
   shouldHandle?: ShouldHandle<T>;

@@ -13,13 +13,34 @@ export interface OnRateLimitedArguments {
 
 export interface RateLimiterOptions<Text extends string = never>
   extends StrategyOptions, QueueOptions<Text> {
-  /** How permits are counted. @default 'sliding-window' */
+  /**
+   * How permits are counted.
+   *
+   * @remarks
+   * A sliding window keeps a timestamp for each permit. The others use constant memory.
+   *
+   * @default 'sliding-window'
+   */
   algorithm?: 'sliding-window' | 'fixed-window' | 'token-bucket';
-  /** Attempts allowed in each window. Required, unless inherited. */
+  /**
+   * Attempts allowed in each window. Required, unless inherited.
+   *
+   * @remarks
+   * The limit applies when the permit is taken, so attempts that then wait in a bulkhead's queue
+   * can reach the dependency closer together. To prevent that, add the limiter after the bulkhead
+   * in a builder.
+   */
   permitLimit?: number | Text;
   /** The time that the limit applies to. Required, unless inherited. */
   window?: Duration | Text;
-  /** The size of the token bucket: attempts allowed at once after a pause. @default permitLimit */
+  /**
+   * The size of the token bucket: attempts allowed at once after a pause.
+   *
+   * @remarks
+   * The other algorithms ignore it.
+   *
+   * @default permitLimit
+   */
   burst?: number | Text;
   /** Counts the permits of all replicas together, in the module's `store`. @default false */
   shared?: boolean;

@@ -26,29 +26,82 @@ export interface OnRetryArguments<T = unknown> extends RetryDelayArguments<T> {
 export interface RetryOptions<T = unknown, Text extends string = never> extends StrategyOptions {
   /** Retries after the first attempt; may be 0 or `Infinity`. @default 3, or a delay list's length */
   maxRetryAttempts?: number | Text;
-  /** How the delay grows from one retry to the next. @default 'constant' */
+  /**
+   * How the delay grows from one retry to the next.
+   *
+   * @remarks
+   * Linear multiplies the delay by 1, 2, 3 and so on, and exponential by 1, 2, 4. A list of delays
+   * ignores this option.
+   *
+   * @default 'constant'
+   */
   backoffType?: 'constant' | 'linear' | 'exponential';
   /** The base delay, or a list with one for each retry, whose last repeats. @default '2s' */
   delay?: Duration | Text | readonly (Duration | Text)[];
-  /** Caps a computed delay, after jitter. @default none */
+  /**
+   * Caps a computed delay, after jitter.
+   *
+   * @remarks
+   * It caps only the backoff, and not a wait from `delayGenerator` or from the server.
+   *
+   * @default none
+   */
   maxDelay?: Duration | Text;
-  /** Spreads delays at random, so that callers do not all return at once. @default false */
+  /**
+   * Spreads delays at random, so that callers do not all return at once.
+   *
+   * @remarks
+   * Delays vary by ±25%. Exponential backoff uses Polly's decorrelated jitter instead.
+   *
+   * @default false
+   */
   useJitter?: boolean;
   /** The source of jitter, from 0 up to 1. @default the pipeline's `random` */
   randomizer?: () => number;
   /** Gives a delay, which is not capped. Nothing, or one below 0, keeps the usual. @default none */
   delayGenerator?: Callback<RetryDelayArguments<T>, Awaitable<Duration | null | undefined>>;
-  /** Obeys a server that asks for a wait, as with `Retry-After`, or for no retry. @default true */
+  /**
+   * Obeys a server that asks for a wait, as with `Retry-After`, or for no retry.
+   *
+   * @remarks
+   * The outermost response, error or cause that asks for a wait decides. On each, the order is
+   * `retry-after-ms`, gRPC's `grpc-retry-pushback-ms`, `Retry-After`, GitHub's `x-ratelimit-reset`
+   * when Octokit's quota is spent, and the `retryAfterSeconds` of another service's refusal. If
+   * `shouldHandle` retries a refusal of our own, its `retryAfter` is the wait.
+   *
+   * `Retry-After` may be seconds or a date, which is read against the response's own `Date`. A wait
+   * of zero, or in the past, leaves the backoff in force.
+   *
+   * `x-should-retry: false`, `stripe-should-retry: false` and a negative or unreadable gRPC
+   * pushback end retrying. A value of `true` in those headers does not force a retry.
+   *
+   * @default true
+   */
   respectRetryAfter?: boolean;
   /** Longest requested wait that is obeyed; a longer one ends retrying. @default '60s' */
   maxRetryAfter?: Duration | Text;
-  /** Caps retries as a share of first attempts. @default none */
+  /**
+   * Caps retries as a share of first attempts.
+   *
+   * @remarks
+   * Each window allows `ratio × first attempts + minPerSecond × the window's seconds` retries. Past
+   * that, a call gets its last outcome and `OnBudgetExhausted` is raised.
+   *
+   * @default none
+   */
   budget?: BudgetOptions<Text> | boolean;
   /** What to retry. @default all but client errors and our own refusals */
   shouldHandle?: ShouldHandle<T>;
   /** Error classes, names, codes or statuses. Never retried, whatever `shouldHandle` says. @default none */
   ignore?: readonly FailureMatcher[];
-  /** Runs before each wait, and is awaited, so it can refresh a token. @default none */
+  /**
+   * Runs before each wait, and is awaited, so it can refresh a token.
+   *
+   * @remarks
+   * An abort or an outer timeout interrupts it. It is the only observer that is awaited.
+   *
+   * @default none
+   */
   onRetry?: Callback<OnRetryArguments<T>>;
 }
 

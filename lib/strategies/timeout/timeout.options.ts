@@ -15,7 +15,21 @@ export interface OnTimeoutArguments {
 type TimeoutGenerator = (args: { readonly context: ResilienceContext }) => Awaitable<Duration>;
 
 export interface TimeoutOptions<Text extends string = never> extends StrategyOptions {
-  /** The limit. A function gives one for each call, or 0 for none. @default '30s' */
+  /**
+   * The limit. A function gives one for each call, or 0 for none.
+   *
+   * @remarks
+   * At the deadline, `context.signal` aborts with the `TimeoutRejectedError` as its reason. An
+   * outer timeout stops the retries inside it. If an attempt was running, an inner breaker counts a
+   * failure, unless the time was spent in a queue.
+   *
+   * After a blocked event loop, answers that have already arrived are read first and win. A timeout
+   * whose timer was held up gives them up to 50 ms.
+   *
+   * A `timeout` above the `totalTimeout` stops start-up.
+   *
+   * @default '30s'
+   */
   timeout?: Duration | Text | TimeoutGenerator;
   /** Runs when the limit passes. @default none */
   onTimeout?: (args: OnTimeoutArguments) => unknown;
