@@ -20,6 +20,11 @@ export interface Examination extends Findings {
   readonly notes: readonly string[];
 }
 
+/**
+ * Without a module, each pipeline is taken to be only what the file says, and what code could
+ * supply (a required option, the pipeline in `extends`) is a warning in place of an error. A `store`
+ * is taken to be there.
+ */
 export function examine(inputs: Inputs): Examination {
   const { inCode, sources, seesCode } = inputs;
   const known = new SourceMerger(inCode, sources);

@@ -19,7 +19,10 @@ export interface CodeOptions {
 const EXPECTED =
   'export `pipelines`, or as the default the pipelines, the options of forRoot, or a function that gives either';
 
-/** Runs a user's module, and finds the definitions among its exports. */
+/**
+ * Runs a user's ES or CommonJS module, and finds the definitions among its exports. If it gives the
+ * options of `forRoot`, their `configFile`, `env` and `propagation` are followed too.
+ */
 export async function loadModule(file: string, terminal: Terminal): Promise<CodeOptions> {
   const exported = chooseExport(await importFile(file, terminal));
   const given = await evaluate(exported, file);

@@ -20,7 +20,15 @@ const IGNORED_KEY = /^(\$schema$|x[-_]|\.)/i;
 
 type Report = (line: number | undefined, path: string, message: string) => void;
 
-/** Reads a YAML or JSON file. Mistakes in its content go into the result's `problems`. */
+/**
+ * Reads a YAML or JSON file. Mistakes in its content go into the result's `problems`.
+ *
+ * `.yaml` and `.yml` are YAML, which must be indented with spaces. `.json` and `.jsonc` are JSON,
+ * with comments and trailing commas. Any other file is JSON if it starts with `{` or a JSON comment.
+ * A byte-order mark is optional, and lines may end in LF, CRLF or CR. A file may be empty, nest 32
+ * levels deep, and reach 100,000 values through aliases. Option keys may be in any letter case, and
+ * one key in two spellings counts as a repeat.
+ */
 export async function parseConfigFile(bytes: Uint8Array, file: string): Promise<ConfigSource> {
   const problems: ConfigProblem[] = [];
   const report: Report = (line, path, message) =>

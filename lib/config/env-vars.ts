@@ -21,7 +21,14 @@ interface KeyMatch {
   readonly schema: z.ZodType;
 }
 
-/** Reads the variables that start with `RESILIENCE__`. One that is empty counts as not set. */
+/**
+ * Reads the variables that start with `RESILIENCE__`. One that is empty counts as not set.
+ *
+ * A list's items are numbered from 0, without gaps. A shorthand such as `…__TIMEOUT=2s` may stand
+ * beside another option of its strategy, such as `…__TIMEOUT__NAME`. Objects and weighted lists are
+ * JSON. A fallback's `value` or a chaos `result` is JSON if it is valid JSON, and otherwise text,
+ * but one that starts with `{` or `[` must be valid.
+ */
 export function readEnvVars(env: Record<string, string | undefined>): ConfigSource {
   const patches = new Map<string, VariablePatch>();
   const problems: ConfigProblem[] = [];

@@ -12,6 +12,9 @@ const INTERVAL = 400;
 /**
  * Follows a configuration file by its path. It polls, because `fs.watch` follows the inode, and so
  * loses a file that is renamed over, swapped behind a symlink, or deleted and put back.
+ *
+ * It cannot tell a writer that has stalled from one that has finished, so a half-written file is
+ * loaded if it is valid. After invalid content, it reports nothing until the file changes again.
  */
 export class FileWatcher {
   private readonly path: string;

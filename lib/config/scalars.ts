@@ -24,7 +24,19 @@ export function readNumber(text: string): number | undefined {
   return NUMBER.test(text) ? Number(text.replaceAll('_', '')) : undefined;
 }
 
-/** The value that `written` stands for in a field with these forms, or else `written` itself. */
+/**
+ * The value that `written` stands for in a field with these forms, or else `written` itself.
+ * Besides the forms in docs/configuration-format.md:
+ *
+ * - Where there may be no limit, `infinite` and `inf` mean `Infinity`.
+ * - `1` and `0` are booleans, except to switch a whole strategy.
+ * - A duration's units are `ms`, `msec`, `millis`, `millisecond`; `s`, `sec`, `second`; `m`, `min`,
+ *   `minute`; `h`, `hr`, `hour`; and `d`, `day`. The words may be plural, and larger units come
+ *   first. Days are `P1DT2H` in ISO 8601, and `1.02:00:00.5` in .NET's form.
+ * - A status or an error code matches whether it is quoted or not, and a lone one needs no brackets.
+ *
+ * `ambiguityIn` refuses a ratio of `50`, and `1,500`, `0,5`, `1.500`, `100,200`, `01:30` and `P1M`.
+ */
 export function readScalar(forms: Forms, written: string | number): unknown {
   const text = bare(String(written));
   const numeric = isNumeric(forms);

@@ -21,7 +21,10 @@ const METHOD_NAME = /^([A-Z]\w*\.){1,2}[a-z_$][\w$]*$/;
 /** Drops case and punctuation from a name: env vars cannot hold `-` or `.`, and files vary. */
 export const fold = (name: string): string => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
 
-/** Gives each declared pipeline its patches, and adds the pipelines that only the file defines. */
+/**
+ * Gives each declared pipeline its patches, and adds the pipelines that only the file defines.
+ * A builder function can be patched only with `chaos`, which overrides its own or goes innermost.
+ */
 export class SourceMerger {
   readonly pipelines: DeclaredPipeline[];
   readonly problems: ConfigProblem[] = [];

@@ -12,7 +12,12 @@ export interface ResilienceDashboardOptions {
   path: string;
   /** Decides who may use the dashboard, on every route. A class may inject providers. */
   guard: Type<CanActivate> | CanActivate;
-  /** Leaves out the controls, and the route behind them. @default false */
+  /**
+   * Leaves out the controls, and the route behind them. Otherwise the chaos controls appear if the
+   * module allows chaos, and a chaos manager still picks the calls. If the store does not confirm a
+   * control, its dialog says whether it has taken effect on this replica.
+   * @default false
+   */
   readOnly?: boolean;
   /** Modules that export what the guard injects. @default none */
   imports?: ModuleMetadata['imports'];

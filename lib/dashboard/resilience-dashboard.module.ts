@@ -9,7 +9,17 @@ import { checkOptions, type ResilienceDashboardOptions } from './dashboard.optio
 
 const CONTROLLER = Symbol('controller');
 
-/** Serves a live page of the application's pipelines. It needs `ResilienceModule`. */
+/**
+ * Serves a live page of the application's pipelines. It needs `ResilienceModule`.
+ *
+ * The page lists the worst pipelines first, and judges calls by the default verdict, whatever
+ * `shouldHandle` or `ignore` says. Its headline and title count every state worse than Healthy, and
+ * the banners for a lost store and a failed reload, which last until the fault is mended.
+ *
+ * `/` filters the list, and the address links to the selected pipeline. Its latest error includes
+ * the deepest cause, even if a retry or a fallback hid it. Of its partitions' open circuits, at most
+ * eight are shown, the worst and oldest first.
+ */
 @Module({})
 export class ResilienceDashboardModule {
   /**

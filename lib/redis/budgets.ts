@@ -50,6 +50,11 @@ end
 return { firsts, extras }
 `);
 
+/**
+ * Stores shared budgets. A replica decides from the last totals that it was given, plus its own
+ * attempts since. It reports a retry or hedge at once, and gets new totals in reply. One that has
+ * had no totals for a whole `window` judges by its own attempts.
+ */
 export class RedisBudgets implements BudgetStore {
   constructor(private readonly connection: Connection) {}
 

@@ -137,6 +137,19 @@ class RedisBoard implements CircuitBoard {
   }
 }
 
+/**
+ * Stores shared circuits. `strategies/circuit-breaker/shared/README.md` has the protocol.
+ *
+ * The fleet's circuit can open when one replica's circuit opens, when its ratio and the pooled counts
+ * both reach `failureRatio`, or when the pooled run reaches `consecutiveFailures`, in the order in
+ * which batches arrive. In each case the other replicas must agree, if they have had calls. So a
+ * bad replica can open the fleet's circuit as traffic begins. Once another has succeeded where it
+ * failed, it cannot do so alone, in any partition, until it has a success. Two bad replicas can
+ * confirm each other.
+ *
+ * A probe's lease ends after `probeTimeout`. A replica whose probe has failed leaves the next to
+ * the others for a second, or for half the break if that is shorter.
+ */
 export class RedisCircuits implements CircuitStore {
   constructor(private readonly connection: Connection) {}
 

@@ -21,7 +21,14 @@ const OWN_OPTIONS = {
   keyPrefix: '',
 } satisfies ClusterOptions;
 
-/** Finds a Cluster through any node seen so far, since its start-up nodes may be gone for good. */
+/**
+ * Finds a Cluster through any node that the store or the client has seen, since its start-up nodes
+ * may be gone for good. Those are tried last. TLS is set in the client's `redisOptions.tls`.
+ *
+ * An outage lasts until the lost master is back or has been replaced. A node whose clock lags
+ * accepts late requests for that much longer, and windows and leases shift by the difference when
+ * another node takes over.
+ */
 export class ClusterRoute implements Route {
   private readonly seen = new Map<string, ClusterNode>();
 

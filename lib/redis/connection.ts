@@ -23,7 +23,14 @@ const HEARTBEAT = 5000;
 const FIRST_RETRY = 100;
 const LONGEST_RETRY = 1000;
 
-/** One application's connection to Redis. Detects outages and recoveries. */
+/**
+ * One application's connection to Redis. Detects outages and recoveries, and checks an idle
+ * connection every 5 s. A server that answers but refuses writes, as when it is out of memory or
+ * read-only, stays in an outage.
+ *
+ * Connecting takes several round trips, and more with TLS, Sentinel or a Cluster. If they outlast
+ * start-up's wait, the application starts with an outage that ends when the connection is made.
+ */
 export class Connection extends StoreLink {
   private readonly reconnector: Reconnector;
   private readonly requests: Requests;

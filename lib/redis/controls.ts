@@ -5,6 +5,7 @@
  *   milliseconds on Redis's clock, with 0 for never; and `on`, a patch as JSON, or nothing for a
  *   control that was taken back. A field is dropped a day after its control ends. Chaos without an
  *   end is dropped within a day of the last read. The key expires with its last field.
+ *   A field `chaos-note:<pipeline>` holds an `abortWhen`, where older replicas pass over it.
  * Channel `controls`  Carries a write's id, and means "read again".
  *
  * Traffic: each replica reads once every 2 s and once for each write. A call makes none.
@@ -85,6 +86,41 @@ return { now, entries }
 
 type Row = [field: string, id: string, at: number, ends: number, value: string];
 
+/**
+ * Stores what `ResilienceControl` has changed. The logic on each replica is in `nest/control/`.
+ *
+ * A call of `ResilienceControl` resolves once its change is stored and applies on the calling
+ * replica. A new replica applies the stored controls before it serves, if Redis answers. Concurrent
+ * updates merge field by field, and of two values for one field the later wins. A patch may hold
+ * `Infinity`. A replica cannot apply a control if it forbids chaos, finds the patch invalid
+ * (`ReloadFailed`), or lacks the pipeline or its breaker; if those turn up later, the control applies.
+ *
+ * When Redis does not confirm a call:
+ * - The call rejects whatever `onFailure` says, and is never sent later. If only the answer was
+ *   lost, the change was stored, and reaches every replica after all.
+ * - A local `isolate` or `stopChaos` holds until a later `close` or `resumeChaos` from any replica.
+ * - Running out of memory is an outage for shared strategies only: controls are still read, and are
+ *   stored past `maxmemory`. A Redis that refuses all writes, as a read-only replica does, is
+ *   still read.
+ *
+ * When Redis restarts empty, is flushed, evicts the key or comes back with an older copy:
+ * - Replicas write back at their next read. One that starts before then serves without the lost
+ *   controls.
+ * - They write back `isolate`, `stopChaos` and `setChaos(name, false)` and, for a day after the
+ *   call, `close`, `resumeChaos` and `reset`. They write back nothing that they last saw in Redis
+ *   over a day ago, since Redis keeps a `close` no longer than that.
+ * - An older copy can bring back an earlier `update` for replicas that start later. Chaos in it
+ *   that has since been replaced or reset is ended.
+ * - A control is written back with its original time, and only over an older one, so the latest
+ *   call wins in whatever order the replicas return. If one that missed a `close` returns first,
+ *   replicas that never saw the `close` are isolated until one that did returns. A replica that has
+ *   seen a `close` does not apply it again, so a circuit that has opened since stays open.
+ * - Calls are ordered by Redis's clock. After a failover to a server whose clock is behind, a new
+ *   call is recognised by its age, which can misjudge two calls that are closer together than the
+ *   clocks are apart.
+ * - Replicas of 0.1.0 follow what is written back, but write nothing back and forget a lost
+ *   `close`. They apply it a second time if it is written back within 10 s of the call.
+ */
 export class RedisControls implements ControlStore {
   constructor(private readonly connection: Connection) {}
 

@@ -74,7 +74,10 @@ export class Dialer {
     this.cause = this.stage = undefined;
   }
 
-  /** The real cause of a failure that showed as `symptom`. */
+  /**
+   * The real cause of a failure that showed as `symptom`. For TLS that is the authority, an expiry,
+   * the host name, the client's certificate, or TLS on only one side.
+   */
   explain(symptom: unknown): unknown {
     // An error from Redis itself says what is wrong.
     if (symptom instanceof Error && symptom.name === 'ReplyError') return symptom;

@@ -13,7 +13,28 @@ function escape(text: string): string {
   });
 }
 
-/** The names of keys and channels. They are part of the stored format. */
+/**
+ * The names of keys and channels. They are part of the stored format, whose number is the `v1`.
+ *
+ *     <prefix>:v1:{<pipeline>:<strategy>}:<kind>[:<partition>]
+ *
+ * `<strategy>` is `circuitBreaker`, `rateLimiter`, `bulkhead`, `retry` or `hedging`. A builder's
+ * second of one kind is `rateLimiter.2`, and the overflow partition's is `rateLimiter.overflow`.
+ * The top of each script's file gives the type, content and expiry of its keys:
+ *
+ *     circuits, counts                              circuit-scripts.ts
+ *     sliding-window, fixed-window, token-bucket    rate-algorithms.lua.ts
+ *     slots, leases, line                           leases.ts
+ *     budget                                        budgets.ts
+ *     probe, and <prefix>:v1:{store}:probe          probe.ts
+ *     <prefix>:v1:{controls}                        controls.ts
+ *     <prefix>:v1:{replicas}:probe                  roster.ts
+ *
+ * In names and partitions, all but ASCII letters, digits, `_`, `.` and `-` is written as `%3A` or
+ * `%u20AC`. A partition that comes to more than 128 characters is replaced by `#` and its SHA-256.
+ * So no two partitions share a key, and none can choose a Cluster slot: all keys of one strategy
+ * are on one node, and a Cluster spreads the load by strategy.
+ */
 export class Keys {
   private readonly root: string;
 

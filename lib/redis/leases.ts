@@ -90,6 +90,7 @@ end
 return granted
 `);
 
+/** Stores the slots of shared bulkheads. A key that is evicted or deleted strands no slot. */
 export class RedisLeases implements LeaseStore {
   private holders = 0;
   private readonly inLine = new Map<string, () => void>();

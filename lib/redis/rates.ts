@@ -82,6 +82,16 @@ function balanceOf([now, list]: Reply): Balance {
   return { now: Number(now) / 1000, spending };
 }
 
+/**
+ * Stores shared rate limits, on Redis's clock. Concurrent calls share a round trip.
+ *
+ * In an outage, a replica goes on from the balance that it last heard: that of its last call or,
+ * for a limit without partitions and a `window` over half a second, one at most about a second old.
+ * It takes its share of what was left and of what comes free, so a spent quota stays spent.
+ *
+ * The limit can also be undershot. A request that Redis ran, but whose answer was lost, has spent
+ * its permits, and a sliding window's balance is rounded towards newer permits.
+ */
 export class RedisRates implements RateStore {
   constructor(private readonly connection: Connection) {}
 

@@ -25,7 +25,11 @@ export interface Finding {
   refusal?: Error;
 }
 
-/** Holds the current sockets, tests them, and replaces those that are broken or lead astray. */
+/**
+ * Holds the current sockets, tests them, and replaces those that are broken, lead to a server that
+ * is no longer the master, or stay silent for 3 s (or for `timeout`, if that is longer). The host
+ * name is resolved again each time.
+ */
 export class Reconnector {
   sockets: Sockets;
   /** The key that tests for recovery. In a Cluster it is on the node that failed. */

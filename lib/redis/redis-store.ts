@@ -27,15 +27,31 @@ interface RedisClient {
 
 export interface RedisStoreOptions {
   /**
-   * Begins every key and channel. Applications with the same one share state.
+   * Begins every key and channel, after the client's `keyPrefix`. Applications with the same one
+   * share the state of pipelines that have the same name. It may not hold braces.
    * @default 'resilience'
    */
   prefix?: string;
-  /** How long a round trip to Redis may take before Redis counts as away. @default '100ms' */
+  /**
+   * How long a round trip to Redis may take before an outage begins, and so how long calls wait
+   * when Redis freezes. Allow three times the usual round trip.
+   *
+   * A request that needs another trip gets the time afresh, up to four times: when Redis has
+   * forgotten the script, a Cluster redirects it, or Redis's clock has jumped ahead. Time during
+   * which this process's event loop is blocked counts for little.
+   * @default '100ms'
+   */
   timeout?: Duration;
   /**
-   * What shared strategies do while Redis is away: keep their state in this process, let every call
-   * through, or refuse every call.
+   * What shared strategies do while Redis is unavailable: keep their state in this process, let
+   * every call through, or refuse every call.
+   *
+   * Under `'local'`, a replica has an equal share of each limit and of a budget's `minPerSecond`,
+   * even if traffic is not equal, among the replicas that had the strategy when Redis last answered.
+   * A circuit that opens during the outage stays that replica's own afterwards.
+   *
+   * An error that concerns one key, such as a foreign value under it, is no outage. Calls that need
+   * the key follow this option, and the error is logged at most once a minute.
    * @default 'local'
    */
   onFailure?: 'local' | 'allow' | 'deny';
@@ -55,6 +71,10 @@ const optionsSchema = section({
 /**
  * Shares state between replicas through Redis. Only the client's settings are used: each
  * application opens connections of its own and closes them when it closes.
+ *
+ * Those are one for commands and one for messages, and one to each Sentinel or to each node of a
+ * Cluster that it uses. They take the client's addresses, credentials, TLS settings, database and
+ * `keyPrefix`, but not its settings for retrying, queueing and command timeouts.
  */
 export class RedisStore implements ResilienceStore {
   readonly kind = 'redis';

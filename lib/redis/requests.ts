@@ -14,7 +14,10 @@ export interface RequestListener {
   refusal(error: Error): void;
 }
 
-/** Runs scripts, each under a deadline that both this process and Redis keep. */
+/**
+ * Runs scripts, each under a deadline that both this process and Redis keep. So a frozen server
+ * that reads a request late ignores it.
+ */
 export class Requests {
   readonly deadlines: Deadlines;
   /** A lower bound of Redis's time minus `performance.now()`. */

@@ -39,6 +39,12 @@ redis.pcall('PUBLISH', ARGV[1], ARGV[2])
 return 0
 `);
 
+/**
+ * Lists the running replicas with their options, to size shares in an outage and to find those that
+ * disagree. Each replica warns of a disagreement once: when the newcomer starts, or 5 s after a
+ * reload that has not reached them all. None erases what still counts for another. A replica on
+ * which the strategy is not `shared` goes unnoticed, and so does one of 0.1.0.
+ */
 export class RedisRoster implements RosterBoard {
   private readonly keys: string[];
   private readonly sender: string[];

@@ -13,6 +13,12 @@ const GRACE = 400;
 /**
  * Finds the master by asking all Sentinels at once. ioredis asks one after another, by default
  * waits for ever on a silent one, and holds the process open while it does.
+ *
+ * It also asks the Sentinels that those report, and always takes the master, whatever the client's
+ * `role`. If none answers, it goes on with the last master. Asking every second makes it leave a
+ * master that is frozen, or that still takes writes after a `SENTINEL FAILOVER`, without
+ * `failoverDetector`. `sentinelUsername`, `sentinelPassword`, `sentinelTLS`,
+ * `enableTLSForSentinelMode`, `updateSentinels` and `natMap` mean what they do for the client.
  */
 export class SentinelRoute implements Route {
   private readonly configured: Address[];

@@ -13,6 +13,7 @@ import { StepPromise } from './step-promise.js';
 /**
  * Runs steps that no transaction covers. If `body` succeeds, their `confirm`s run in order; if it
  * fails, their `undo`s run in reverse and its error comes back. Nothing survives a crash.
+ * They run one at a time, by the order in which the steps started. `/core` exports it too.
  * @throws SagaError if an `undo` or a `confirm` fails.
  *
  * @example

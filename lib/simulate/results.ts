@@ -11,7 +11,7 @@ interface CallCounts {
   readonly failed: number;
   /** The requests that reached the dependency in that time. */
   readonly attempts: number;
-  /** Milliseconds until callers had any outcome, or gave up. 0 without calls. */
+  /** Milliseconds until callers had any outcome, a quick refusal too, or gave up. 0 without calls. */
   readonly p50: number;
   readonly p99: number;
 }
@@ -41,6 +41,8 @@ export interface SimulationRun extends CallCounts {
   readonly scenario: string;
   /**
    * Milliseconds from the end of the trouble until calls fare as they did before it, in whole seconds.
+   * That is once, for five seconds, their share of successes is at least 95% of the earlier one, and
+   * their median latency is within the earlier p99 or twice the earlier median.
    * `null` if they never do, and absent unless the scenario has normal phases before and after.
    */
   readonly timeToRecover?: number | null;

@@ -29,7 +29,11 @@ export interface Scenario {
   latency?: Duration | readonly { readonly value: Duration; readonly weight: number }[];
   /** The σ of the log-normal spread around that. At 0.5 the p99 is 2.8 times the mean. @default 0.5 */
   spread?: number;
-  /** The calls that the dependency works on at once. Others queue. @default enough to be 80% busy */
+  /**
+   * The calls that the dependency works on at once. Others queue, and are served even after their
+   * callers have left.
+   * @default enough to be 80% busy
+   */
   workers?: number;
   /** Past so many in its queue, the dependency answers 503. @default Infinity */
   queueLimit?: number;
@@ -37,7 +41,10 @@ export interface Scenario {
   failureRate?: number;
   /** A caller waits this long. A later answer counts as a failure. @default '10s' */
   patience?: Duration;
-  /** Processes that each run the pipeline. `shared` strategies are shared among them. @default 1 */
+  /**
+   * Processes that each run the pipeline, up to 1,000. `shared` strategies are shared among them.
+   * @default 1
+   */
   replicas?: number;
   /** What happens, in order. Required. */
   phases: readonly ScenarioPhase[];

@@ -37,6 +37,12 @@ const optionsSchema = section({
 
 /**
  * Runs pipelines on a virtual clock against a model of a dependency, and tells how their callers fared.
+ * It works under fake timers too. Its tests hold the model to arithmetic for retries, capacity,
+ * Erlang B, percentiles and quotas.
+ *
+ * A run is too large past 2 million calls, 24 hours, 5 million attempts or 100,000 calls waiting at
+ * once, or if it retries endlessly and lets no time pass. A pipeline that includes an already built
+ * one is refused; include it by name.
  *
  * @throws ResilienceConfigError for a mistake in the options, and RangeError for a run that is too large.
  * @example

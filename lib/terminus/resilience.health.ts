@@ -14,7 +14,8 @@ import { APP_VIEW } from '../nest/tokens.js';
 export interface ResilienceHealthOptions {
   /**
    * The pipelines whose open or isolated circuit makes the check fail. One that is stuck or saturated
-   * makes it degraded.
+   * makes it degraded. A pipeline with partitions fails the check only if all of its circuits are
+   * open, or the one for calls without a key.
    * @default none
    */
   critical?: readonly PipelineName[];
@@ -27,7 +28,7 @@ export type ResilienceHealthStatus = {
    * reject a type that said so: compare with `'down'`, or read `degraded`.
    */
   status: 'up' | 'down';
-  /** Every pipeline that has a breaker. One with partitions shows its worst state. */
+  /** Every pipeline that has a breaker. One with partitions shows its worst state, and no keys. */
   circuits: Record<string, CircuitState>;
   /** The critical pipelines that are cut off. Present only when down. */
   failing?: string[];
@@ -65,7 +66,9 @@ export class ResilienceHealthIndicator {
   }
 
   /**
-   * Reads the state of every circuit and of the store, and calls no dependency.
+   * Reads the state of every circuit and of the store, and calls no dependency. A failed reload
+   * does not show, since the last good settings still serve. Under Terminus 10 and 11 it says down
+   * by throwing Terminus's `HealthCheckError`, which `health.check` turns into the same report.
    * @param key The name of the entry in Terminus's report.
    * @throws ResilienceConfigError if a critical pipeline is unknown or has no breaker.
    *

@@ -34,6 +34,19 @@ function testingRoot(options: ResilienceTestingOptions<string>): DynamicModule {
 /**
  * Stands in for `ResilienceModule` in a test, or takes over the one that an imported module brings.
  * It is global, needs no definitions, and provides `RecordedEvents`. Imported bare, it skips waits.
+ *
+ * A name with no definition is an empty pipeline in decorators, `@InjectPipeline` and
+ * `PipelineProvider.get`, but an error in `extends` or `addPipeline`. Definitions that exist are
+ * checked as in production. A pipeline made with `createPipeline` or `PipelineBuilder` keeps its
+ * own clock, and is never bypassed.
+ *
+ * On its own, it ignores `RESILIENCE__…` variables unless it is given `env`. Beside an application's
+ * module, in either order, that module's file and variables apply, except to the pipelines that the
+ * test defines.
+ *
+ * To drop the real module with its definitions and its factory, export what `forRoot` or
+ * `forRootAsync` returned, and call `.overrideModule(thatValue).useModule(ResilienceTestingModule)`.
+ * Nest matches modules by identity, so `overrideModule(ResilienceModule)` does not replace it.
  */
 @Module({ imports: [testingRoot({})] })
 export class ResilienceTestingModule {

@@ -1,6 +1,15 @@
 import type { ShopOptions } from './shop.js';
 
-/** Reads the shop's options from environment variables, and exits if one is wrong. */
+/**
+ * Reads the shop's options from environment variables, and exits if one is wrong.
+ *
+ * - Without `DATABASE_URL`, the shop uses embedded PGlite, in memory or in the folder `DATA_DIR`.
+ * - Without `AMQP_URL`, it uses a fake broker.
+ * - Without `PAYMENTS_URL` and `MAIL_URL`, it uses fakes in its own process. Replicas do not share
+ *   them and a restart empties them, so recovery from a crash needs these set.
+ * - `LEASE_MS`, 30 s by default, is how long a dead replica's cart answers 409. Keep it above the
+ *   sum of a checkout's timeouts.
+ */
 export function optionsFromEnvironment(): ShopOptions {
   return {
     port: integer('PORT', 0, 65_535) ?? 3000,

@@ -7,7 +7,10 @@ import type { RetrySettings } from '../../strategies/retry/retry.options.js';
 import type { TimeoutSettings } from '../../strategies/timeout/timeout.options.js';
 import { longestWaits, retriesWithin } from './waits.js';
 
-/** An upper limit: `Infinity` if there is none, and `'function'` if the user's code decides it. */
+/**
+ * An upper limit: `Infinity` if there is none, and `'function'` if the user's code decides it, as a
+ * `timeout` function, a `delayGenerator`, an `actionGenerator` or a custom strategy does.
+ */
 export type Limit = number | 'function';
 
 /** What no call exceeds. The time in the user's hooks and fallbacks, and chaos, are not counted. */
@@ -18,7 +21,10 @@ export interface Bounds {
 }
 
 interface Assumptions {
-  /** Whether the dependency sends `Retry-After`, which may be longer or shorter than a delay. */
+  /**
+   * Whether the dependency sends `Retry-After`. That replaces a retry's delay, so it can lengthen a
+   * call, or fit more attempts into a `totalTimeout`.
+   */
   readonly retryAfter: boolean;
   /** The shortest timeout further out. */
   readonly deadline?: number;

@@ -29,6 +29,7 @@ const FLAGS = {
 
 const BASELINE = { name: '(no protection)', path: 'pipelines.(no protection)', definition: {} };
 
+/** Progress and warnings always go to stderr, so that `--json` prints nothing else on stdout. */
 export async function simulateCommand(args: string[], terminal: Terminal): Promise<number> {
   const { file, flags } = readArguments(args, FLAGS);
   const { html, seed = 1 } = flags;

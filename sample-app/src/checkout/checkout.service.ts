@@ -34,6 +34,7 @@ export class CheckoutService implements BeforeApplicationShutdown {
     let order = this.inProgress.get(cartId);
     if (!order) {
       // Neither the request's deadline nor its disconnect may stop a checkout halfway.
+      // A client that has lost the answer repeats its request with the same `cartId`.
       order = detach(() => this.buy(cartId, product)).finally(() => this.inProgress.delete(cartId));
       this.inProgress.set(cartId, order);
     }

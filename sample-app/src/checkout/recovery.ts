@@ -4,7 +4,12 @@ import { Jobs } from '../database/jobs.js';
 import { PaymentsClient } from '../payments/payments.client.js';
 import { Attempts, sagaOf, type Attempt } from './attempts.js';
 
-/** Finishes the checkouts that a crash or an outage has cut short, on any replica. */
+/**
+ * Finishes the checkouts that a crash or an outage has cut short, on every replica from its start.
+ * An attempt that is `placed` is captured. One that is `open` is marked `failed`, and one that is
+ * `failed` is voided, after which its cart can be bought again. `test/sample/crash.spec.ts` kills
+ * the shop around each step.
+ */
 @Injectable()
 export class Recovery implements OnApplicationBootstrap {
   private readonly logger = new Logger(Recovery.name);

@@ -6,7 +6,10 @@ import { Broker } from './broker.js';
 import { MailClient } from './mail.client.js';
 import { Outbox, type Kind, type Message } from './outbox.js';
 
-/** Sends each message of the outbox at least once: a crash before it is marked repeats it. */
+/**
+ * Sends each message of the outbox at least once, in no fixed order: a crash before it is marked
+ * repeats it. An event counts as sent when RabbitMQ has confirmed it and not returned it.
+ */
 @Injectable()
 export class Relay implements OnApplicationBootstrap {
   private readonly logger = new Logger(Relay.name);
