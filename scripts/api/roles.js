@@ -12,12 +12,14 @@ const SUPPLIED_TYPES = [
   /^Pipeline(Definition|Name)$/,
   /^Strategy(Executor)?$/,
   /^(CacheStore|Duration|HttpEndpointGroup|MeteringEnricher|ResilientRequestInit|ShouldHandle)$/,
+  /^Scenario(Name|Phase)?$/,
 ];
 
 const READ_TYPES = [
   /(Arguments|Context|Description)$/,
   /^(Typed)?Resilience(Decorator|Event|EventBase|EventData|HealthStatus|Store)$/,
   /^(HttpAttempt|HttpRequestDetails|HttpRequestInfo|Next|ResilientFetch|Saga|SagaFailure|StrategyHost)$/,
+  /^(PhaseResult|SimulatedSecond|Simulation|SimulationRun)$/,
 ];
 
 /** A type in neither list, such as `Clock` or `Outcome`, is held to the rules of both roles. */

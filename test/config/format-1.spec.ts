@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { Injectable } from '@nestjs/common';
 import { Ajv } from 'ajv';
+import { Keyv } from 'keyv';
 import { Fallback, MemoryStore, PipelineProvider, Timeout } from 'nestjs-resilience-pipelines';
 import { parse } from 'yaml';
 import { quantities } from '../../lib/core/schema/fields.js';
@@ -17,10 +18,10 @@ const FOLDER = path.join(ROOT, 'test/config/format-1');
 const textOf = (file) => fs.readFileSync(path.join(FOLDER, file), 'utf8');
 
 const load = (file, options = {}, providers = []) =>
-  start(
-    { configFile: path.join(FOLDER, file), env: false, store: new MemoryStore(), ...options },
-    providers,
-  );
+  start({ configFile: path.join(FOLDER, file), env: false, store: new MemoryStore(), ...options }, [
+    { provide: 'pages', useValue: new Keyv() },
+    ...providers,
+  ]);
 
 /** Each pipeline must have just these strategies, in this order, with at least these options. */
 function expectPipelines(app, expected: Record<string, object>) {
@@ -237,6 +238,13 @@ const FILES = {
       retry: { ignore: [501, 'ETIMEDOUT'] },
       circuitBreaker: { ignore: [429] },
     },
+  },
+  'adaptive-and-stores.yaml': {
+    tuned: {
+      cache: { store: 'pages', storeTimeout: 80 },
+      bulkhead: { permitLimit: 50, adaptive: { targetLatency: 300, minLimit: 4 } },
+    },
+    'switched-on': { cache: { storeTimeout: 250 }, bulkhead: { adaptive: { minLimit: 2 } } },
   },
   'anchors.yml': {
     merged: {
