@@ -1,5 +1,5 @@
 import type { Context, ResilienceContext } from '../context.js';
-import { ResilienceConfigError, TimeoutRejectedError } from '../errors.js';
+import { markOf, ResilienceConfigError, TimeoutRejectedError } from '../errors.js';
 import type { Outcome } from '../outcome.js';
 import { isJobSignal } from './bullmq.js';
 import { isRefusal, wrappedErrors } from './causes.js';
@@ -32,7 +32,7 @@ export type Verdict =
 const WITHDRAWN = new Set<unknown>([401, 403, 404, 410, 451]);
 
 /** `ChaosError` belongs to a strategy, and so cannot be imported here. This is its brand. */
-const CHAOS_ERROR = Symbol.for('nestjs-resilience-pipelines.ChaosError');
+const CHAOS_ERROR = markOf('ChaosError');
 
 /** @param context Brings in the call's own rule, such as an HTTP client's. */
 export function verdictOf(outcome: Outcome, context?: ResilienceContext): Verdict {
