@@ -1,8 +1,12 @@
+import { jest } from '@jest/globals';
 import {
   Catch,
   Controller,
   Get,
   HttpException,
+  Inject,
+  Module,
+  Next,
   NotFoundException,
   Query,
   Scope,
@@ -75,6 +79,15 @@ class Plain extends Routes {
 @UseGuards(allow)
 class Guarded extends Routes {
   @Get('guard') @UseGuards({ canActivate: refuse }) guard() {}
+}
+
+@Controller('chain')
+@UseGuards(allow)
+class Chain {
+  @Get() first(@Next() next) {
+    next();
+  }
+  @Get() @UseGuards({ canActivate: refuse }) second() {}
 }
 
 @Controller('watched')
@@ -225,6 +238,35 @@ describe.each([
     });
   });
 
+  // Fastify has no `next`, and does not itself start under fake timers.
+  if (Adapter === ExpressAdapter) {
+    it('starts under fake timers, and puts the interceptor back', async () => {
+      const app = await create();
+      jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
+      await app.init().finally(() => jest.useRealTimers());
+      expect(await answers(app, ['/scoped/thrown', '/plain/intercepted'])).toEqual({
+        '/scoped/thrown': '503 2 CIRCUIT_OPEN',
+        '/plain/intercepted': '200 false',
+      });
+    });
+
+    it("leaves a guard's error alone after an earlier route has passed the request on", async () => {
+      const app = await create({ controllers: [Chain] });
+      expect(await answers(app, ['/chain'])).toEqual({ '/chain': '500' });
+    });
+  }
+
+  it('maps the error of a streamed body that fails before its first item', async () => {
+    @Controller()
+    class Feed {
+      @Get('feed') async *feed() {
+        yield refuse();
+      }
+    }
+    const app = await create({ controllers: [Feed] });
+    expect(await answers(app, ['/feed'])).toEqual({ '/feed': '503 2 CIRCUIT_OPEN' });
+  });
+
   it('shows an earlier global interceptor the mapped error', async () => {
     const app = await create({ providers: [{ provide: APP_INTERCEPTOR, useValue: watcher }] });
     await answers(app, ['/plain/thrown']);
@@ -267,25 +309,29 @@ describe.each([
     expect(read()).toEqual(before);
   });
 
-  it.each([
-    ['with routes', CONTROLLERS],
-    ['with only request-scoped routes', [Scoped]],
-    ['without routes', []],
-  ])('maps in handlers that a module builds as it starts, %s', async (_, controllers) => {
-    let resolver;
-    const provider = {
-      provide: 'resolvers',
-      inject: [ExternalContextCreator],
-      useFactory: (contexts) => ({
-        onModuleInit() {
+  describe.each(['configure', 'onModuleInit'])('a handler that a module builds in %s', (hook) => {
+    it.each([
+      ['with routes', CONTROLLERS],
+      ['with only request-scoped routes', [Scoped]],
+      ['without routes', []],
+    ])('has its errors mapped, %s', async (_, controllers) => {
+      let resolver;
+      @Module({})
+      class Resolvers {
+        constructor(@Inject(ExternalContextCreator) readonly contexts) {}
+
+        [hook]() {
           const none = [undefined, undefined, undefined, undefined, undefined];
           const routes = new Routes();
-          resolver = contexts.create(routes, routes.thrown, 'thrown', ...none, 'graphql');
-        },
-      }),
-    };
-    await (await create({ controllers, providers: [provider] })).init();
+          resolver = this.contexts.create(routes, routes.thrown, 'thrown', ...none, 'graphql');
+        }
+      }
+      // Nested, so that Nest comes to it after our module.
+      const nested = { module: class Outer {}, imports: [Resolvers] };
+      const imports = [ResilienceModule.forRoot(), nested];
+      await (await create({ controllers, imports })).init();
 
-    await expect(resolver()).rejects.toMatchObject({ extensions: { code: 'CIRCUIT_OPEN' } });
+      await expect(resolver()).rejects.toMatchObject({ extensions: { code: 'CIRCUIT_OPEN' } });
+    });
   });
 });

@@ -12,9 +12,9 @@ import { toHttpException } from './to-http-exception.js';
 import { isTransport, rejectAs } from './transport-exceptions.js';
 
 /**
- * Turns our errors into the transport's own exception. The module does that everywhere but
- * in gateways and hybrid microservices, which global interceptors miss: add it to those by hand. With `propagation`,
- * it also hands a gRPC call's deadline to its pipelines.
+ * Turns our errors into the transport's own exception. Add it where the module's own mapping
+ * does not reach: gateways in Nest 10 and 11, and hybrid microservices without `inheritAppConfig`.
+ * With `propagation`, it also hands a gRPC call's deadline to its pipelines.
  */
 @Injectable()
 export class ResilienceInterceptor implements NestInterceptor {

@@ -11,6 +11,7 @@ import {
 } from '@nestjs/core';
 import { handlerKindOf } from '../handlers/transport.js';
 import { GlobalInterceptor } from './global.interceptor.js';
+import { type HandOn, loadHandOn } from './hand-on.js';
 import { lastGuard, MappingFilter } from './mapping.filter.js';
 import { type Undo, whileRoutesAreBuilt } from './while-routes-are-built.js';
 
@@ -29,22 +30,24 @@ interface Controller {
 type Enhancers = readonly [key: string, target: object, list: readonly unknown[]];
 
 /** To be called before the application builds its routes. */
-export function spareRoutesTheInterceptor(
+export async function spareRoutesTheInterceptor(
   config: ApplicationConfig,
   modules: ModulesContainer,
   adapter: AbstractHttpAdapter,
-): void {
+): Promise<void> {
   const controllers = controllersIn(modules);
-  if (controllers.length === 0) return;
+  const makeHandOn = controllers.length > 0 && (await loadHandOn(adapter));
+  if (!makeHandOn) return;
   whileRoutesAreBuilt(config, () => {
     const globals = config.getGlobalInterceptors();
     const [ours, ...others] = globals;
     // With another global interceptor there is nothing to gain, and it may expect mapped errors.
     if (!(ours instanceof GlobalInterceptor) || others.length > 0) return [];
     if (!isForeseeable(config, controllers)) return [];
+    const handOn = makeHandOn(config.getGlobalFilters());
     // All lists are made before any is set, since a controller may inherit another's.
     const lists = ours.mapsErrors
-      ? controllers.flatMap((controller) => enhancersFor(controller, ours, config, adapter))
+      ? controllers.flatMap((controller) => enhancersFor(controller, ours, config, handOn))
       : [];
     globals.pop();
     return [() => globals.push(ours), ...lists.map(set)];
@@ -91,7 +94,7 @@ function enhancersFor(
   { type, routes }: Controller,
   interceptor: GlobalInterceptor,
   config: ApplicationConfig,
-  adapter: AbstractHttpAdapter,
+  handOn: HandOn,
 ): Enhancers[] {
   const has = (key: string): boolean => [type, ...routes].some((it) => listOf(key, it).length > 0);
   // Its own filters would come before ours, and none is run for a stream of events that has begun.
@@ -109,7 +112,7 @@ function enhancersFor(
   ];
   return [
     [INTERCEPTORS, type, listOf(INTERCEPTORS, type)],
-    [FILTERS, type, [new MappingFilter(config.getGlobalFilters(), adapter, isGuarded)]],
+    [FILTERS, type, [new MappingFilter(handOn, isGuarded)]],
     ...(isGuarded ? routes.map(guarded) : []),
   ];
 }

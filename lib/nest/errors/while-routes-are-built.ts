@@ -12,17 +12,34 @@ function undoAll(): void {
 /**
  * Makes a change that only the application's HTTP routes see: not its middleware, which is built just
  * before them, nor the GraphQL resolvers that come just after. Nest has no hook for this, but it builds
- * all routes in one synchronous run, and begins each by asking for the global pipes.
+ * all routes in one synchronous run, in which it asks for the global prefix and then, first for each
+ * route, for the global pipes. Other code asks for one or the other.
  *
  * Call it from `configure`, and only if there is a route to build.
  * @param change Returns the steps that undo it, in the order in which it made them.
  */
 export function whileRoutesAreBuilt(config: ApplicationConfig, change: () => Undo[]): void {
-  config.getGlobalPipes = () => {
-    Reflect.deleteProperty(config, 'getGlobalPipes');
-    undoAll();
-    for (const undo of change()) pending.push(undo);
-    queueMicrotask(undoAll);
-    return config.getGlobalPipes();
+  const getGlobalPrefix = config.getGlobalPrefix.bind(config);
+  const getGlobalPipes = config.getGlobalPipes.bind(config);
+  let hasPrefix = false;
+
+  config.getGlobalPrefix = () => {
+    hasPrefix = true;
+    soon(() => (hasPrefix = false));
+    return getGlobalPrefix();
   };
+  config.getGlobalPipes = () => {
+    if (hasPrefix) {
+      Object.assign(config, { getGlobalPrefix, getGlobalPipes });
+      undoAll();
+      for (const undo of change()) pending.push(undo);
+      soon(undoAll);
+    }
+    return getGlobalPipes();
+  };
+}
+
+/** Not `queueMicrotask`, which fake timers replace. */
+function soon(callback: () => unknown): void {
+  void Promise.resolve().then(callback);
 }

@@ -15,9 +15,9 @@ export class ResilienceRoutesModule implements NestModule {
     @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
   ) {}
 
-  configure(): void {
+  async configure(): Promise<void> {
     const { requests } = this.ref.get<Runtime>(RUNTIME, { strict: false });
     if (requests) scopeHttpRequests(this.host.httpAdapter, requests);
-    spareRoutesTheInterceptor(this.config, this.modules, this.host.httpAdapter);
+    await spareRoutesTheInterceptor(this.config, this.modules, this.host.httpAdapter);
   }
 }

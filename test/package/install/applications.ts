@@ -68,6 +68,7 @@ describe.each([
       'guarded: 503 global false',
       'filtered: 503 own true',
       'guard: 500',
+      'as Nest: true',
     ]);
   });
 

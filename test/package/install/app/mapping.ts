@@ -5,6 +5,7 @@ import {
   type ArgumentsHost,
   Catch,
   Controller,
+  GatewayTimeoutException,
   Get,
   HttpException,
   Module,
@@ -12,7 +13,11 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { ApplicationConfig, NestFactory } from '@nestjs/core';
-import { BrokenCircuitError, ResilienceModule } from 'nestjs-resilience-pipelines';
+import {
+  BrokenCircuitError,
+  ResilienceModule,
+  TimeoutRejectedError,
+} from 'nestjs-resilience-pipelines';
 
 function refuse(): never {
   throw new BrokenCircuitError({ pipeline: 'orders' });
@@ -41,7 +46,18 @@ class Routes {
 }
 
 @Controller('plain')
-class Plain extends Routes {}
+class Plain extends Routes {
+  @Get('late')
+  late() {
+    throw new TimeoutRejectedError({ timeout: 1 });
+  }
+
+  /** What Nest itself does with the exception that the other is mapped to. */
+  @Get('late-by-hand')
+  lateByHand() {
+    throw new GatewayTimeoutException();
+  }
+}
 
 @Controller('guarded')
 @UseGuards({ canActivate: () => true })
@@ -49,6 +65,16 @@ class Guarded extends Routes {
   @Get('guard')
   @UseGuards({ canActivate: refuse })
   guard() {}
+}
+
+/** Returns the exception for GraphQL's sake, and answers later. Only newer Nests answer in its place. */
+@Catch(GatewayTimeoutException)
+class LateFilter {
+  catch(exception: HttpException, host: ArgumentsHost) {
+    const response = host.switchToHttp().getResponse();
+    setTimeout(() => response.headersSent || response.status(418).end(), 20);
+    return exception;
+  }
 }
 
 @Controller('filtered')
@@ -67,7 +93,7 @@ class AppModule {
 
 async function main(): Promise<void> {
   const app = await NestFactory.create(AppModule, { logger: false, forceCloseConnections: true });
-  app.useGlobalFilters(new Filter('global'));
+  app.useGlobalFilters(new Filter('global'), new LateFilter());
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
   for (const controller of ['plain', 'guarded', 'filtered']) {
@@ -76,6 +102,8 @@ async function main(): Promise<void> {
     console.log(`${controller}: ${refused.status} ${await refused.text()} ${intercepted}`);
   }
   console.log(`guard: ${(await fetch(`${url}/guarded/guard`)).status}`);
+  const late = await fetch(`${url}/plain/late`);
+  console.log(`as Nest: ${late.status === (await fetch(`${url}/plain/late-by-hand`)).status}`);
   await app.close();
 }
 
