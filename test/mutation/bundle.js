@@ -9,9 +9,28 @@ const batch = batches[process.argv[2]];
 const all = fs
   .readdirSync('test', { recursive: true })
   .filter((file) => file.endsWith('.spec.ts') && !leftOut.includes(path.basename(file)));
-const specs = batch.specs
-  .flatMap((prefix) => all.filter((file) => file.startsWith(prefix)))
-  .map((file) => `./test/${file}`);
+// A spec runs at the place of the first prefix that it has, so quick ones can be put first.
+const chosen = batch.specs.flatMap((prefix) => all.filter((file) => file.startsWith(prefix)));
+const specs = [...new Set(chosen)].map((file) => `./test/${file}`);
+
+/** CommonJS has no `import.meta`, and there Keyv's default export is the whole module. */
+const forCommonJs = (source, file) =>
+  source
+    .replaceAll('import.meta.dirname', JSON.stringify(path.dirname(file)))
+    .replace("import Keyv from 'keyv'", "import { Keyv } from 'keyv'");
+
+/** The `decorators` plugin, followed by `forCommonJs`. */
+const sources = {
+  name: 'sources',
+  setup: ({ onLoad }) =>
+    decorators.setup({
+      onLoad: (options, compile) =>
+        onLoad(options, async (file) => {
+          const source = (await compile(file))?.contents ?? fs.readFileSync(file.path, 'utf8');
+          return { contents: forCommonJs(source, file.path), loader: 'ts' };
+        }),
+    }),
+};
 
 await build({
   stdin: {
@@ -31,5 +50,5 @@ await build({
   keepNames: true,
   banner: { js: `'use strict';` },
   alias: { '@jest/globals': path.resolve('test/mutation/jest-globals.js') },
-  plugins: [decorators],
+  plugins: [sources],
 });

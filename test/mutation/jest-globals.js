@@ -24,6 +24,9 @@ export const jest = {
   setTimeout() {},
 };
 
+/** The titles of the suites that start a server, which takes too long for each mutant. */
+const NEEDS_REDIS = /(with a RedisStore|in Redis)$/;
+
 const TICK = 10;
 const idleTime = () => performance.nodeTiming.idleTime;
 
@@ -50,7 +53,7 @@ export function install(patience) {
     mocha.it(`${title} #${++count}.`, impatient(body, patience));
   };
   const describe = (title, body) => {
-    if (!title.endsWith('with a RedisStore')) mocha.describe(title, () => void body());
+    if (!NEEDS_REDIS.test(title)) mocha.describe(title, () => void body());
   };
   it.each = bind(it, false);
   describe.each = bind(describe, false);
