@@ -5,7 +5,7 @@ import {
   ResilienceEvents,
 } from 'nestjs-resilience-pipelines';
 import type { AppView } from '../../lib/nest/inspect.js';
-import { APP_VIEW } from '../../lib/nest/tokens.js';
+import { APP_VIEW, RUNTIME } from '../../lib/nest/tokens.js';
 import { boom, fail } from '../support/calls.js';
 import { FakeClock, flush } from '../support/clock.js';
 import { start } from '../support/nest.js';
@@ -103,6 +103,11 @@ function replicaOf(app, line: Line) {
     admits: async (times, options?) =>
       (await succeed(times, options)).filter((result) => result === 'ok').length,
     update: (patch) => control.update('pay', patch).finally(flush),
+    /** Goes as far as where Nest waits for the requests in flight. Gives the way to finish. */
+    async beginShutdown() {
+      await app.get(RUNTIME).beforeApplicationShutdown().finally(flush);
+      return () => app.close();
+    },
     changes: () => events.flatMap(({ name }) => /^OnCircuit(.+)/.exec(name)?.[1] ?? []),
     /** What the dashboard and the metrics show of the pipeline. */
     view: () => (app.get(APP_VIEW) as AppView).get('pay'),

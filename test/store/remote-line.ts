@@ -6,7 +6,7 @@ import { flush } from '../support/clock.js';
 export class Line extends StoreLink {
   /** Messages from the store are lost. */
   deaf = false;
-  /** Requests fail, but there is no outage, as with a foreign value under a key. */
+  /** The strategies' requests fail, but there is no outage, as with a foreign value under a key. */
   refusing = false;
   /** The requests made since the last `sent`, without those of the roster and the controls. */
   private log: string[] = [];
@@ -51,7 +51,8 @@ export class Line extends StoreLink {
 
   request<T>(name: string | undefined, run: () => T | Promise<T>): Promise<T> {
     if (name) this.log.push(name);
-    if (!this.available || this.refusing) return Promise.reject(new StoreUnavailable('No answer'));
+    if (!this.available || (name && this.refusing))
+      return Promise.reject(new StoreUnavailable('No answer'));
     return new Promise((resolve, reject) => {
       this.pending.add(reject);
       const travel = async () => {
