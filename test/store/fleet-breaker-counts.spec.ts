@@ -65,7 +65,9 @@ describe("sending a shared breaker's counts", () => {
     const late = await a.begin();
     await a.fail(2);
     await a.app.close();
+    const timers = clock.pendingTimers;
     await late.pass();
+    expect(clock.pendingTimers).toBe(timers);
     await b.fail();
     await clock.advance(100);
     expect(statesOf(b)).toEqual(['open']);
@@ -112,6 +114,19 @@ describe("sending a shared breaker's counts", () => {
     await a.fail(2);
     await clock.advance(300);
     expect([a.changes(), b.changes()]).toEqual([['Opened', 'HalfOpened', 'Closed'], []]);
+  });
+
+  it("judges the other partitions of a request in which one's counts were ignored", async () => {
+    const { several, clock } = remoteFleet();
+    const [a, b] = await several(2, run(2));
+    b.line.deaf = true;
+    await a.fail(2, { partition: 'open' });
+    await a.fail();
+    await clock.advance(100);
+    await b.fail(1, { partition: 'open' });
+    await b.fail();
+    await clock.advance(100);
+    expect(await a.succeed()).toEqual(['CIRCUIT_OPEN']);
   });
 
   it('does not open a circuit on totals that were overtaken by a manual close', async () => {
@@ -225,6 +240,8 @@ describe("the fleet's failure ratio", () => {
     ['waits for the pooled ratio', [['b', 4, 2], ['a', 1, 2]], 'closed', 'closed'],
     ['is not reached by a replica that is itself below it', [['b', 0, 6], ['a', 2, 1]], 'closed', 'closed'],
     ['opens if the others fail at half of it', [['b', 3, 1], ['a', 0, 8]], 'open', 'open'],
+    ["needs no pooled ratio once a replica's circuit has opened", [['b', 3, 1], ['a', 4, 4]], 'open', 'open'],
+    ['takes the word of a replica that was short of the throughput before', [['a', 0, 4], ['a', 0, 4]], 'open', 'open'],
     ['stays closed if the others fail less', [['b', 4, 1], ['a', 0, 8]], 'open', 'closed'],
     ['takes the word of the only replica with calls', [['a', 4, 4]], 'open', 'open'],
     ['takes that word over several buckets', [['a', 2, 1, 3000], ['a', 2, 1], ['a', 0, 2]], 'open', 'open'],
@@ -260,9 +277,20 @@ describe("the fleet's failure ratio", () => {
     expect(b.view().strategies()[0].state.trip.counts).toEqual({ total: 8, failures: 5 });
   });
 
-  it('makes no second request about a few failures', async () => {
-    const { several, clock } = remoteFleet();
-    const [a] = await several(2, ratio());
+  it('keeps the failures of a longer window for the replica that has it', async () => {
+    const { join, clock } = memoryFleet();
+    const [long, short] = [await join(ratio()), await join(ratio({ samplingDuration: 50 }))];
+    for (const each of [long, short, short, long]) {
+      await each.fail(2);
+      await clock.advance(200);
+    }
+    expect(statesOf(long, short)).toEqual(['open', 'open']);
+  });
+
+  it.each([0, 9])('makes no second request about a few failures and %d successes', async (ok) => {
+    const { join, clock } = remoteFleet();
+    const a = await join(ratio());
+    await a.succeed(ok);
     await a.fail(3);
     await clock.advance(500);
     expect(counts(a)).toBe(1);

@@ -1,3 +1,4 @@
+import { CircuitBreakerManualControl } from 'nestjs-resilience-pipelines';
 import { flush } from '../support/clock.js';
 import { breaker, remoteFleet, statesOf, statusesOf } from './fleet.js';
 
@@ -117,6 +118,16 @@ describe('a shared breaker when its store is back', () => {
     expect(statesOf(a, b)).toEqual([state === 'open' ? 'half-open' : 'closed', 'closed']);
   });
 
+  it('is still believed after a break of its own has ended with the outage', async () => {
+    const { a, b, clock } = await pair();
+    await a.line.cut();
+    await a.fail();
+    await clock.advance('2s');
+    await a.line.mend();
+    await a.fail();
+    expect(statesOf(a, b)).toEqual(['open', 'open']);
+  });
+
   it('lets a probe of its own break decide, if one is under way', async () => {
     const { a, b, clock } = await pair();
     await a.line.cut();
@@ -181,6 +192,21 @@ describe('a shared breaker when its store is back', () => {
     await b.begin();
     await a.line.mend();
     expect(a.changes()).toEqual(['Opened', 'HalfOpened']);
+  });
+
+  it.each([
+    ['was half-open', false, ['Opened', 'HalfOpened', 'Opened', 'HalfOpened']],
+    ['had closed', true, [...CYCLE, 'Opened', 'HalfOpened']],
+  ])('announces a later break that the fleet is probing, if it %s', async (_, passes, changes) => {
+    const { a, b, clock } = await afterBreak();
+    const probe = await b.begin();
+    await a.line.cut();
+    if (passes) await a.succeed();
+    await probe.fail();
+    await clock.advance('3s');
+    await b.begin();
+    await a.line.mend();
+    expect(a.changes()).toEqual(changes);
   });
 
   it('learns of a break that began before it could first reach the store', async () => {
@@ -249,6 +275,18 @@ describe('a shared breaker that loses messages', () => {
     b.line.deaf = false;
     await a.fail();
     await resume();
+    expect(await b.succeed()).toEqual([REFUSED]);
+  });
+
+  it('does not go back to a read that messages have overtaken', async () => {
+    const { a, b, clock } = await pair();
+    const send = b.line.stall();
+    await clock.advance('1s');
+    await a.fail(1, { partition: 'first' });
+    const reply = b.line.stall('replies');
+    await send();
+    await a.fail();
+    await reply();
     expect(await b.succeed()).toEqual([REFUSED]);
   });
 
@@ -322,7 +360,9 @@ describe('a shared breaker whose store loses data', () => {
     const { a, b, clock, store, join } = await pair();
     await a.fail();
     store.erase();
-    await (await join(breaker())).control.close('pay');
+    const manualControl = new CircuitBreakerManualControl();
+    await join(breaker({ manualControl }));
+    await manualControl.close();
     await flush();
     await clock.advance('1s');
     expect(statesOf(a, b)).toEqual(['closed', 'closed']);

@@ -197,6 +197,12 @@ describe('asking for a lease', () => {
     expect(call.error).toMatchObject({ code: REFUSED, retryAfter: 2000 });
   });
 
+  it('probes locally if the store refuses the request, though there is no outage', async () => {
+    const { a } = await afterBreak(remoteFleet());
+    a.line.refusing = true;
+    expect([await a.succeed(), a.changes()]).toEqual([['ok'], CYCLE]);
+  });
+
   it('returns it if the circuit was isolated meanwhile', async () => {
     const { a, b } = await afterBreak(remoteFleet(), { probeTimeout: '1h' });
     const resume = a.line.stall('replies');

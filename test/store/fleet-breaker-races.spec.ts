@@ -6,10 +6,10 @@ const REFUSED = 'CIRCUIT_OPEN';
 const CYCLE = ['Opened', 'HalfOpened', 'Closed'];
 
 describe('a replica in a break of its own', () => {
-  async function alone() {
+  async function alone(options = {}) {
     const fleet = remoteFleet();
     const manualControl = new CircuitBreakerManualControl();
-    const bad = await fleet.join(breaker({ manualControl }));
+    const bad = await fleet.join(breaker({ manualControl, ...options }));
     const othersControl = new CircuitBreakerManualControl();
     const healthy = await fleet.join(breaker({ manualControl: othersControl }));
     await healthy.succeed();
@@ -29,6 +29,12 @@ describe('a replica in a break of its own', () => {
     expect([bad.changes(), healthy.changes()]).toEqual([['Opened', 'HalfOpened', ...CYCLE], []]);
     await healthy.fail();
     expect(bad.changes().at(-1)).toBe('Opened');
+  });
+
+  it('needs a probe to close, however long it waits', async () => {
+    const { bad, clock } = await alone({ breakDuration: 300 });
+    await clock.advance('2s');
+    expect(statesOf(bad)).toEqual(['half-open']);
   });
 
   it("takes over the fleet's break without a second event", async () => {
@@ -259,6 +265,15 @@ describe('a reload', () => {
     expect(statesOf(a, b)).toEqual(['open', 'open']);
   });
 
+  it("that starts the sharing puts the fleet's break in the place of a replica's own", async () => {
+    const { join } = memoryFleet();
+    const a = await join(breaker({ shared: false, breakDuration: '1h' }));
+    const b = await join(breaker());
+    await Promise.all([a.fail(), b.fail()]);
+    await a.update(sharing(true));
+    for (const each of [a, b]) expect((await each.begin()).error.retryAfter).toBe(2000);
+  });
+
   it('that starts the sharing does not open the fleet for a break that is over', async () => {
     const { several, clock } = memoryFleet();
     const [a, b] = await several(2, breaker({ shared: false }));
@@ -267,6 +282,15 @@ describe('a reload', () => {
     await a.update(sharing(true));
     expect(statesOf(a, b)).toEqual(['closed', 'closed']);
   });
+});
+
+it("refuses a call in a queue once the fleet's circuit has opened", async () => {
+  const definition = { ...breaker(), bulkhead: { permitLimit: 1, queueLimit: 1 } };
+  const [a, b] = await memoryFleet().several(2, definition);
+  const [first, queued] = [await a.begin(), await a.begin()];
+  await b.fail();
+  await first.pass();
+  expect(queued.status).toBe(REFUSED);
 });
 
 it('keeps following the fleet after a partition was evicted', async () => {

@@ -79,6 +79,15 @@ describe('a shared budget', () => {
     expect(await retries(b, 1)).toBe(1);
   });
 
+  it('does not count a retry that it refused', async () => {
+    const { join, clock } = memoryFleet();
+    const a = await join(budget({ ratio: 0.1 }));
+    expect(await retries(a, 5)).toBe(0);
+    await a.succeed(5);
+    await clock.advance(250);
+    expect(await retries(a, 1)).toBe(1);
+  });
+
   it('judges by its own attempts once its totals are a window old', async () => {
     const { several, clock } = remoteFleet();
     const [a, b] = await several(2, budget({ minPerSecond: 0.4 }));

@@ -130,6 +130,15 @@ describe('a shared rate limit while its store is away', () => {
     expect(await b.admits(20)).toBe(afterwards);
   });
 
+  it('renews its share by the new algorithm after such a reload', async () => {
+    const { a, clock } = await pair({ window: 1200 });
+    a.line.refusing = true;
+    await a.succeed(6);
+    await a.update({ rateLimiter: { algorithm: 'token-bucket' } });
+    await clock.advance(400);
+    expect(await a.admits(6)).toBe(2);
+  });
+
   it('goes on from what this replica has spent if the store never answered', async () => {
     const a = await remoteFleet().join(limiter({ shared: false }));
     await a.succeed(5);
@@ -162,6 +171,16 @@ describe('a shared rate limit when its store is back', () => {
     expect(await b.admits(4)).toBe(0);
     await clock.advance(1);
     expect(await b.admits(4)).toBe(1);
+  });
+
+  it('reports no more of a bucket than is still missing from it', async () => {
+    const { a, b, clock } = await pair({ algorithm: 'token-bucket', window: 1200 });
+    await a.line.cut();
+    await a.succeed(6);
+    await clock.advance(300);
+    await a.line.mend();
+    await clock.advance(50);
+    expect(await b.admits(12)).toBe(8);
   });
 
   it("puts back what it knew under 'deny' too, in each partition", async () => {

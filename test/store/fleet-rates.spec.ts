@@ -259,6 +259,15 @@ describe.each(ALGORITHMS)('replicas with different rates in a MemoryStore: %s', 
     },
   );
 
+  it('go on from the latest account when a reload returns to an earlier rate', async () => {
+    const a = await memoryFleet().join(limiter({ algorithm, permitLimit: 10, window: '1h' }));
+    await a.succeed(2);
+    await a.update({ rateLimiter: { permitLimit: 20 } });
+    await a.succeed(3);
+    await a.update({ rateLimiter: { permitLimit: 10 } });
+    expect(await a.admits(10)).toBe(5);
+  });
+
   it('do not hold the slower back for longer than its window', async () => {
     const { join, clock } = memoryFleet();
     const slow = await join(limiter({ algorithm, permitLimit: 2, window: 100 }));
@@ -269,6 +278,12 @@ describe.each(ALGORITHMS)('replicas with different rates in a MemoryStore: %s', 
     await clock.advance(100);
     expect(await slow.admits(5)).toBe(2);
   });
+});
+
+it('needs no timer for a limit in a MemoryStore while no call waits', async () => {
+  const { join, clock } = memoryFleet();
+  await (await join(limiter({ window: '1h' }))).succeed(2);
+  expect(clock.pendingTimers).toBe(0);
 });
 
 it("keeps a partition's spent permits while a MemoryStore sweeps out others", async () => {

@@ -140,6 +140,13 @@ describe('the warning that replicas disagree', () => {
     expect(warnings()).toEqual([]);
   });
 
+  it('is given for options that are text', async () => {
+    const { join } = memoryFleet();
+    await join(limiter());
+    await join(limiter({ algorithm: 'fixed-window' }));
+    expect(warnings()).toHaveLength(2);
+  });
+
   it('is not given for a function, which cannot be compared', async () => {
     const { join } = memoryFleet();
     await join(breaker({ breakDuration: () => 100 }));

@@ -190,11 +190,14 @@ describe('shared slots', () => {
   });
 
   it('do not include those that are taken after it has ended', async () => {
-    const { a, clock } = await pair({ permitLimit: 3 });
+    const { a, b, clock } = await pair({ permitLimit: 3 });
     const shared = await a.begin();
+    // So that the update does not reach it.
+    b.line.deaf = true;
     await a.update({ bulkhead: { shared: false } });
     await a.begin();
-    expect(a.line.delaysClosing).toBe(true);
+    await clock.advance('1s');
+    expect(await b.admits(3)).toBe(2);
     await shared.pass();
     expect([a.line.delaysClosing, clock.pendingTimers]).toEqual([false, 0]);
   });

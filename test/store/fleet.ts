@@ -36,19 +36,21 @@ export function remoteFleet() {
 /** The same on a `MemoryStore`. Its replicas have no `line`. */
 export function memoryFleet() {
   const [clock, store] = [new FakeClock(), new MemoryStore()];
-  const join = async (pay) => {
-    const app = await start({ clock, store, pipelines: { pay } });
+  const join = async (pay, options = {}) => {
+    const app = await start({ clock, store, pipelines: { pay }, ...options });
     await flush();
     return replicaOf(app, undefined);
   };
-  return { clock, join, several: severalOf(join) };
+  return { clock, store, join, several: severalOf(join) };
 }
 
-const severalOf = (join) => async (count: number, pay, onFailure?) => {
-  const all: Replica[] = [];
-  while (all.length < count) all.push(await join(pay, onFailure));
-  return all;
-};
+const severalOf =
+  (join) =>
+  async (count: number, ...args) => {
+    const all: Replica[] = [];
+    while (all.length < count) all.push(await join(...args));
+    return all;
+  };
 
 const resultOf = ({ ok, error }: any) => (ok ? 'ok' : (error.code ?? 'failed'));
 
