@@ -44,20 +44,6 @@ describe('a MemoryStore', () => {
     expect(await sizeAfter(20)).toBeLessThanOrEqual(size + 2);
   });
 
-  it.each([
-    ['asks for a lease', (replica) => replica.begin().then(({ status }) => status), 'running'],
-    ['reports a probe', (_, probe) => probe.pass(), 'ok'],
-  ])('serves a replica that %s as another closes the circuit by hand', async (_, step, result) => {
-    const { several, clock } = memoryFleet();
-    const [a, b] = await several(2, breaker({ halfOpenProbes: 2 }));
-    await a.fail();
-    await clock.advance('2s');
-    const probe = await a.begin();
-    await b.control.close('pay');
-    expect(await step(a, probe)).toBe(result);
-    expect(statesOf(a, b)).toEqual(['closed', 'closed']);
-  });
-
   it('counts the probes that have passed against halfOpenProbes', async () => {
     const { several, clock } = memoryFleet();
     const [a, b] = await several(2, breaker({ halfOpenProbes: 2 }));

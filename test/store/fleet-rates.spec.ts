@@ -280,6 +280,16 @@ describe.each(ALGORITHMS)('replicas with different rates in a MemoryStore: %s', 
   });
 });
 
+it("counts in a full sliding window what a MemoryStore's faster replica spends", async () => {
+  const { join, clock } = memoryFleet();
+  const [slow, fast] = [await join(limiter()), await join(limiter({ permitLimit: 50 }))];
+  await slow.succeed();
+  await clock.advance(200);
+  await fast.succeed();
+  await clock.advance(200);
+  expect(await slow.admits(1)).toBe(0);
+});
+
 it('needs no timer for a limit in a MemoryStore while no call waits', async () => {
   const { join, clock } = memoryFleet();
   await (await join(limiter({ window: '1h' }))).succeed(2);
