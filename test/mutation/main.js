@@ -105,8 +105,7 @@ if (!values.report) {
   }
   for (const name of names) {
     const suite = values.with ?? name;
-    const folders = ['mutation', 'support', ...batches[suite].specs.map((it) => it.split('/')[0])];
-    copy(...folders.map((folder) => `test/${folder}`));
+    copy('test');
     const files = filesOf(name).filter((file) =>
       values.only.some((start) => file.startsWith(start)),
     );
