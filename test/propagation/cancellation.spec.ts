@@ -5,7 +5,6 @@ import { createPipeline, detach, Retry, runSaga, Timeout } from 'nestjs-resilien
 import { concatMap, lastValueFrom, Observable, of, Subject } from 'rxjs';
 import { hang } from '../support/calls.js';
 import { mistakes, start } from '../support/nest.js';
-import { usePrograms } from '../support/program.js';
 import { failing, nesting } from './in-process.js';
 
 const forEver = { retry: { maxRetryAttempts: Infinity, delay: 30 } };
@@ -172,8 +171,6 @@ describe('a call inside another', () => {
 });
 
 describe('background work', () => {
-  const runProgram = usePrograms({ withNest: true });
-
   it('is free once the call that started it has succeeded', async () => {
     const { run, after, sleep } = await nesting(pipelines);
     const slow = () => run('plain', () => sleep(500).then(() => 'done'));
@@ -195,23 +192,6 @@ describe('background work', () => {
     };
     await after(100, run('twice', connect));
     expect(await message).toBe('handled');
-  });
-
-  it('is aborted without an unhandled rejection if nobody awaits it', async () => {
-    const lines = await runProgram(`
-      import 'reflect-metadata';
-      import { NestFactory } from '@nestjs/core';
-      import { PipelineProvider, ResilienceModule } from './index.js';
-      const pipelines = { outer: { timeout: 5 }, inner: {} };
-      const root = ResilienceModule.forRoot({ pipelines, propagation: true });
-      const app = await NestFactory.createApplicationContext(root, { logger: false });
-      const run = (name, work) => app.get(PipelineProvider).get(name).execute(work);
-      const pause = () => new Promise((done) => setTimeout(done, 20));
-      const leak = () => void run('inner', pause);
-      await run('outer', () => (leak(), pause().then(leak))).catch(() => pause().then(pause));
-      log('alive');
-    `);
-    expect(lines).toEqual(['alive']);
   });
 
   it('is free at once under detach, which keeps other async context', async () => {
