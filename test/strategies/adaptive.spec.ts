@@ -3,13 +3,12 @@ import { Injectable, NotFoundException } from '@nestjs/common';
 import { Bulkhead } from 'nestjs-resilience-pipelines';
 import { strategiesOf } from '../../lib/dashboard/describe.js';
 import { APP_VIEW } from '../../lib/nest/tokens.js';
-import { Gauges } from '../../lib/otel/gauges.js';
 import { hang, thrower } from '../support/calls.js';
 import { running } from '../support/config.js';
 import { mistakes, ourLogs, start } from '../support/nest.js';
+import { limitOf, unavailable } from './adaptive-support.js';
 
 const bulkhead = { adaptive: true, permitLimit: 50 };
-const unavailable = () => new Response(null, { status: 503 });
 
 async function adapting(definition: object = { bulkhead }, providers = []) {
   const app = await running({ pipelines: { db: definition }, telemetry: false }, providers);
@@ -26,11 +25,7 @@ async function adapting(definition: object = { bulkhead }, providers = []) {
     view,
     traffic,
     send: (seconds, work, options?) => traffic(seconds, () => app.get('db').execute(work, options)),
-    /** As the metric gives it. */
-    limit: (name = 'db') =>
-      new Gauges(view, false)
-        .read(false)
-        .find(({ gauge, tags }) => gauge === 'limitSize' && tags['pipeline.name'] === name).value,
+    limit: (name?) => limitOf(app.app, name),
   };
 }
 
