@@ -126,6 +126,26 @@ describe("a bulkhead's slot", () => {
     expect(await after(100, Promise.all([holder, row()]))).toEqual([1, 1]);
   });
 
+  it('is lent through a flight that another flight waits for', async () => {
+    const shared = { dedupe: { key: () => 1 } };
+    const { run, after, sleep } = await nesting({ db: slots(1), page: shared, row: shared });
+    const page = () => run('page', () => run('row', () => run('db', () => 'row')));
+    const holder = run('db', () => sleep(10).then(page));
+    expect(await after(100, Promise.all([holder, page()]))).toEqual(['row', 'row']);
+  });
+
+  it('is not lent to a flight that its holder has left', async () => {
+    const { run, after, sleep } = await nesting({
+      db: slots(1),
+      shared: { dedupe: { key: () => 1 } },
+      hasty: { timeout: 5 },
+    });
+    const row = () => run('shared', () => sleep(20).then(() => run('db', () => 'row')));
+    const first = row();
+    void run('db', () => run('hasty', row).catch(() => sleep(95)));
+    expect([await after(99, first), await after(1, first)]).toEqual(['pending', 'row']);
+  });
+
   it('is never lost, exceeded or waited for, in any tree of calls', async () => {
     const { tree } = fc.letrec((tie) => ({
       tree: fc.record({

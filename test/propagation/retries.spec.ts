@@ -1,6 +1,7 @@
-import { NotFoundException } from '@nestjs/common';
-import { detach } from 'nestjs-resilience-pipelines';
-import { hang } from '../support/calls.js';
+import { Injectable, NotFoundException } from '@nestjs/common';
+import { detach, Retry, Timeout } from 'nestjs-resilience-pipelines';
+import { errorWith, hang } from '../support/calls.js';
+import { Around } from '../support/decorate.js';
 import { failing, nesting } from './in-process.js';
 
 const retry = { maxRetryAttempts: 3, delay: 0 };
@@ -48,6 +49,98 @@ describe('retries inside retries', () => {
       run('a', () => run('b', text)),
     );
     expect([runs, text.runs]).toEqual([4, 4]);
+  });
+
+  it.each([
+    ['the response', (response) => ({ response })],
+    ['its headers', ({ headers }) => ({ headers })],
+  ])('recognise an error that was made from a response and keeps %s', async (_, keep) => {
+    const { run, after } = await nesting(pipelines);
+    let runs = 0;
+    const ask = () => run('b', () => (runs++, new Response(null, { status: 503 })));
+    await after(
+      1000,
+      run('a', () => ask().then((it) => Promise.reject(errorWith(keep(it))))),
+    );
+    expect(runs).toBe(4);
+  });
+
+  it('recognise a response inside an error, although its headers were replaced', async () => {
+    const { run, after } = await nesting(pipelines);
+    let runs = 0;
+    const answer = () => (runs++, { status: 503, statusText: '', headers: {}, config: {} });
+    const ask = () =>
+      run('b', answer).then((response) => {
+        response.headers = {};
+        throw errorWith({ response });
+      });
+    await after(1000, run('a', ask));
+    expect(runs).toBe(4);
+  });
+
+  it('still retry a value that is no object, unless it is the one given up on', async () => {
+    const { run, after } = await nesting(pipelines);
+    const [alone, other] = [failing(() => undefined), failing(() => 'other')];
+    await after(1000, run('a', alone));
+    await after(
+      1000,
+      run('a', () =>
+        run(
+          'b',
+          failing(() => 'down'),
+        ).catch(other),
+      ),
+    );
+    expect([alone.runs, other.runs]).toEqual([4, 4]);
+  });
+
+  it.each([
+    [503, 1],
+    [404, 4],
+  ])(
+    'take a %i that forbids a retry for spent only if it is a failure',
+    async (status, attempts) => {
+      const eager = { retry: { ...retry, shouldHandle: [status], respectRetryAfter: false } };
+      const { run, after } = await nesting({ ...pipelines, eager });
+      let runs = 0;
+      const headers = { 'x-should-retry': 'false' };
+      const answer = () => (runs++, new Response(null, { status, headers }));
+      const wrap = (response) => Promise.reject(errorWith({ status, cause: response }));
+      await after(
+        1000,
+        run('eager', () => run('plain', answer).then(wrap)),
+      );
+      expect(runs).toBe(attempts);
+    },
+  );
+
+  it('still retry an answer that an inner fallback has made', async () => {
+    const empty = { rows: [] };
+    const inner = { fallback: { value: empty }, retry };
+    const outer = { retry: { ...retry, shouldHandle: ({ outcome }) => outcome.result === empty } };
+    const { run, after } = await nesting({ inner, outer });
+    const work = failing();
+    await after(
+      1000,
+      run('outer', () => run('inner', work)),
+    );
+    expect(work.runs).toBe(16);
+  });
+
+  it("are spent behind somebody else's decorator too", async () => {
+    const work = failing();
+    @Injectable()
+    class Shop {
+      @Timeout('1m') @Around([]) @Retry(retry) async charge() {
+        return work();
+      }
+    }
+    const { app, run, after } = await nesting(pipelines, {}, [Shop]);
+    await after(
+      1000,
+      run('a', () => app.get(Shop).charge()),
+    );
+    expect(work.runs).toBe(4);
   });
 
   it('do not hold one error object against a later call', async () => {
