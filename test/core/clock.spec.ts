@@ -1,6 +1,6 @@
 import { jest } from '@jest/globals';
 import { createPipeline } from 'nestjs-resilience-pipelines/core';
-import { boom, errorOf, fail, hang, script, start } from '../support/calls.js';
+import { errorOf, fail, hang, start } from '../support/calls.js';
 
 describe("the default clock under Jest's fake timers", () => {
   afterEach(() => jest.useRealTimers());
@@ -37,7 +37,7 @@ describe("the default clock under Jest's fake timers", () => {
 
   it.each([
     [{ timeout: '60d' }, hang],
-    [{ retry: { delay: '60d' } }, script(boom, 1)],
+    [{ retry: { delay: '60d' } }, ({ attemptNumber }) => (attemptNumber ? 1 : fail())],
     [{ chaos: { injectionRate: 1, latency: '60d' } }, () => 1],
   ])('waits the whole of %j, past the longest Node timer', async (definition, work) => {
     jest.useFakeTimers();
