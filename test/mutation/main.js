@@ -68,6 +68,7 @@ async function run(name, mutate) {
     // Code that runs only as a module loads would need a new process for each mutant.
     ignoreStatic: true,
     concurrency: batches[name].concurrency,
+    maxTestRunnerReuse: batches[name].reuse ?? 0,
     // After a timeout the runner loads the specs again, within the next mutant's time.
     timeoutMS: 15_000,
     // A folder for each process lets batches run side by side.

@@ -2,10 +2,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
 
-function save({ fileName, location, mutatorName, replacement, status, statusReason }) {
+function save({ fileName, location, mutatorName, replacement, status, statusReason, killedBy }) {
   const file = path.relative('.', fileName);
   const reason = statusReason?.slice(0, 200);
-  const line = JSON.stringify({ file, location, mutatorName, replacement, status, reason });
+  const line = JSON.stringify({
+    file,
+    location,
+    mutatorName,
+    replacement,
+    status,
+    reason,
+    killedBy,
+  });
   fs.appendFileSync('results.jsonl', `${line}\n`);
 }
 
