@@ -201,9 +201,9 @@ eachStore("a shared bulkhead's slot", ({ replica }) => {
 });
 
 describe("a circuit's probe", () => {
-  async function halfOpen(options = {}) {
+  async function halfOpen(options = {}, others = {}) {
     const app = await nesting(
-      { db: { circuitBreaker: { consecutiveFailures: 1, breakDuration: 100 } } },
+      { db: { circuitBreaker: { consecutiveFailures: 1, breakDuration: 100 } }, ...others },
       options,
     );
     await app.run('db', fail).catch(() => {});
@@ -227,6 +227,27 @@ describe("a circuit's probe", () => {
     expect([await after(10, probe), state()]).toEqual([['row', 'row'], 'closed']);
   });
 
+  it("covers no call inside another pipeline's slot", async () => {
+    const { run, row, after } = await halfOpen({}, { other: slots(1) });
+    void run('db', hang);
+    expect(
+      await after(
+        1,
+        run('other', () => row(() => 'row')),
+      ),
+    ).toBe('CIRCUIT_OPEN');
+  });
+
+  it('covers none with reentry off', async () => {
+    const { run, row, after } = await halfOpen({ propagation: { reentry: false } });
+    expect(
+      await after(
+        1,
+        run('db', () => row(() => 'row')),
+      ),
+    ).toBe('CIRCUIT_OPEN');
+  });
+
   it('fails with a call inside it, although it hides the error', async () => {
     const { run, row, after, state } = await halfOpen();
     await after(
@@ -241,6 +262,15 @@ it('runs a call that a flight makes with its own key, in place of waiting for it
   const { run, after, sleep } = await nesting({ shared: { dedupe: { key: () => 1 } } });
   const call = run('shared', () => sleep(1).then(() => run('shared', () => 'inner')));
   expect(await after(10, call)).toBe('inner');
+});
+
+it('shares a flight with a call inside a flight of another key', async () => {
+  const shared = { dedupe: { key: ({ operationKey }) => operationKey } };
+  const { run, after, sleep } = await nesting({ shared });
+  let runs = 0;
+  const row = () => run('shared', () => sleep(1).then(() => ++runs), { operationKey: 'row' });
+  const calls = Promise.all([row(), run('shared', row, { operationKey: 'page' })]);
+  expect(await after(10, calls)).toEqual([1, 1]);
 });
 
 describe('the warning of a queue that can wait without limit', () => {

@@ -214,6 +214,17 @@ describe('retries inside retries', () => {
     expect([own.runs, missing.runs]).toEqual([4, 4]);
   });
 
+  it('stay spent when the circuit opens between two attempts', async () => {
+    const inner = { retry, circuitBreaker: { consecutiveFailures: 2 } };
+    const outer = { retry: { ...retry, shouldHandle: ['CIRCUIT_OPEN'], respectRetryAfter: false } };
+    const { run, after, events } = await nesting({ inner, outer });
+    await after(
+      1000,
+      run('outer', () => run('inner', failing())),
+    );
+    expect(events('OnRetry').map(({ pipeline }) => pipeline)).toEqual(['inner', 'inner']);
+  });
+
   it('are not hedged, while a breaker and a fallback still see the error', async () => {
     const outer = {
       fallback: { value: 'covered' },
@@ -229,6 +240,40 @@ describe('retries inside retries', () => {
       ),
     ).toBe('covered');
     expect([work.runs, events('OnHedging'), get('outer').circuitState]).toEqual([4, [], 'open']);
+  });
+
+  it('are not hedged where the answer forbids a retry', async () => {
+    const { run, after } = await nesting({ outer: { hedging: { delay: Infinity } } });
+    const work = failing(() => errorWith({ status: 503, headers: { 'x-should-retry': 'false' } }));
+    await after(1000, run('outer', work));
+    expect(work.runs).toBe(1);
+  });
+
+  it('are not spent by a hedge that has had an answer', async () => {
+    const outer = { retry: { ...retry, shouldHandle: [404] } };
+    const { run, after } = await nesting({ outer, inner: { hedging: { delay: Infinity } } });
+    const missing = failing(() => new NotFoundException());
+    const work = ({ attemptNumber }) => (attemptNumber ? missing() : failing()());
+    await after(
+      1000,
+      run('outer', () => run('inner', work)),
+    );
+    expect(missing.runs).toBe(4);
+  });
+
+  it.each([
+    ['has no retry', {}, 4],
+    ['calls a pipeline that retries', { retry }, 1],
+  ])('are spent, or not, for the later caller of a flight that %s', async (_, inner, calls) => {
+    const { run, after, sleep } = await nesting({
+      ...pipelines,
+      inner,
+      shared: { dedupe: { key: () => 1 } },
+    });
+    const load = () => run('shared', () => sleep(1).then(() => run('inner', failing())));
+    let made = 0;
+    await after(1000, Promise.allSettled([load(), run('a', () => (made++, load()))]));
+    expect(made).toBe(calls);
   });
 
   it('are spent for every caller of a shared flight', async () => {
