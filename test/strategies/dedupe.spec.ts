@@ -117,6 +117,21 @@ describe('a result that a fallback around a dedupe replaces', () => {
 });
 
 describe('a retry inside a flight', () => {
+  it.each([
+    [[1000, 1500], 'boom'],
+    [[1000, 3000], 'ok'],
+  ])('with callers who wait for %j ms gives the last of them %s', async (timeouts, end) => {
+    const { pipeline, clock, after } = setUp({ dedupe: { key: () => 1 }, retry: { delay: '2s' } });
+    const work = script(() => after(10)().then(fail), 'ok');
+    const [, last] = timeouts.map((timeout) =>
+      start(createPipeline({ timeout }, { clock }), ({ signal }) =>
+        pipeline.execute(work, { signal }),
+      ),
+    );
+    await clock.advance('3s');
+    expect(last.outcome.result ?? last.outcome.error.message).toBe(end);
+  });
+
   it('waits for as long as any caller does', async () => {
     const { pipeline, clock } = setUp({
       dedupe: { key: () => 1 },

@@ -40,6 +40,18 @@ describe('a full table of partitions keeps the state of', () => {
     expect(events(event)).toHaveLength(1);
   });
 
+  it('a bulkhead whose slot is taken, and gives a newcomer the place of an idle one', async () => {
+    const { pipeline } = setUp({ bulkhead: { permitLimit: 1 }, maxPartitions: 2 });
+    start(pipeline, hang, as('kept'));
+    await pipeline.execute(ok, as('idle'));
+    start(pipeline, hang, as('new'));
+    // Keys that find no place share one slot, which the newcomer has not taken.
+    const outcomes = await Promise.all(
+      ['kept', 'placeless'].map((key) => pipeline.executeOutcome(ok, as(key))),
+    );
+    expect(outcomes.map((it) => it.ok)).toEqual([false, true]);
+  });
+
   it('an open breaker, however many keys come', async () => {
     const { pipeline } = await crowded({ circuitBreaker: { consecutiveFailures: 1 } }, fail);
     for (const key of ['a', 'b', 'c']) start(pipeline, hang, as(key));

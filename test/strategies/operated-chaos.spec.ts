@@ -15,6 +15,31 @@ describe('an experiment', () => {
     expect(events('OnChaosEnded')).toMatchObject([{ during: { calls: 4, successRatio: 0.5 } }]);
   });
 
+  it('gives percentiles that are at most 9% too high, before and during', async () => {
+    const { control, get, clock, events } = await allowed();
+    const calls = async (from: number, to: number) => {
+      for (let step = from; step <= to; step++) {
+        void get('pay').execute(() => new Promise<void>((done) => clock.schedule(done, step ** 2)));
+      }
+      await clock.advance('20s');
+    };
+    await calls(11, 20);
+    await calls(1, 10);
+    await control.setChaos('pay', { fault: true, injectionRate: 0 });
+    await calls(1, 20);
+    await control.reset('pay');
+    const [{ before, during }] = events('OnChaosEnded');
+    expect(before).toEqual(during);
+    expect(during).toMatchObject({ calls: 20, p99: 400 });
+    for (const [figure, exact] of [
+      [during.p50, 100],
+      [during.p95, 361],
+    ]) {
+      expect(figure).toBeGreaterThanOrEqual(exact);
+      expect(figure).toBeLessThanOrEqual(exact * 1.091);
+    }
+  });
+
   it('raises no warning by expiring', async () => {
     const { control, clock, events } = await allowed();
     await control.setChaos('pay', always, { duration: '1m' });
