@@ -45,6 +45,7 @@ export const slowTests = [
   'in any tree of calls',
   'forgets a caller who left',
   'tells of trouble once',
+  'our mistakes for trouble',
   "a child process's exit code",
   "a model's refused stream",
 ];

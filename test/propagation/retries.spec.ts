@@ -1,5 +1,5 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { detach, Retry, Timeout } from 'nestjs-resilience-pipelines';
+import { detach, Retry, TotalTimeout } from 'nestjs-resilience-pipelines';
 import { errorWith, hang } from '../support/calls.js';
 import { Around } from '../support/decorate.js';
 import { failing, nesting } from './in-process.js';
@@ -131,7 +131,7 @@ describe('retries inside retries', () => {
     const work = failing();
     @Injectable()
     class Shop {
-      @Timeout('1m') @Around([]) @Retry(retry) async charge() {
+      @TotalTimeout('1m') @Around([]) @Retry(retry) async charge() {
         return work();
       }
     }
@@ -141,6 +141,12 @@ describe('retries inside retries', () => {
       run('a', () => app.get(Shop).charge()),
     );
     expect(work.runs).toBe(4);
+  });
+
+  it('give the caller the error where no call is around them', async () => {
+    const { run, after } = await nesting(pipelines);
+    const call = run('a', failing(), { signal: new AbortController().signal });
+    expect(await after(1000, call)).toMatchObject({ message: 'down' });
   });
 
   it('do not hold one error object against a later call', async () => {

@@ -123,6 +123,17 @@ describe("an adaptive limit's target", () => {
     expect(await round([40, 500])).toBe(100);
   });
 
+  it('is not loosened by the slow answers of a first batch that was losing calls', async () => {
+    const { round, rounds } = await cold();
+    await round([20, 0, unavailable], [20, 2000]);
+    await rounds(6, [20, 100]);
+    expect(await round([40, 1000])).toBeLessThan(25);
+  });
+
+  it('still holds after calls that took no time at all', async () => {
+    expect(await (await warm({ usual: 0 })).round([40, 200])).toBe(20);
+  });
+
   it('is not exceeded by a few slow calls among quick ones', async () => {
     const { round } = await warm();
     expect(await round([20, 240], [20, 1400])).toBe(100);

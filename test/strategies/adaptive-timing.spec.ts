@@ -53,6 +53,14 @@ describe('an adaptive limit waits', () => {
     expect(await limitAfter(100)).toBe(29);
   });
 
+  it('for late attempts if half of their batch was quick', async () => {
+    const { round, send, limitAfter } = await warm();
+    await round([80, 1000]);
+    send([20, 100]);
+    send([20, 8000]);
+    expect(await limitAfter(7999)).toBe(40);
+  });
+
   it('for the slow attempts of a batch, and leaves out those that start later', async () => {
     const { send, limitAfter } = await warm();
     send([20, 600]);
