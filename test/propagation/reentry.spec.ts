@@ -264,6 +264,17 @@ it('runs a call that a flight makes with its own key, in place of waiting for it
   expect(await after(10, call)).toBe('inner');
 });
 
+it.each([false, { reentry: false }])(
+  'shares a flight among nested calls with propagation %j',
+  async (propagation) => {
+    const pipelines = { plain: {}, shared: { dedupe: { key: () => 1 } } };
+    const { run, after, sleep } = await nesting(pipelines, { propagation });
+    let runs = 0;
+    const row = () => run('plain', () => run('shared', () => sleep(1).then(() => ++runs)));
+    expect(await after(10, times(2, row))).toEqual([1, 1]);
+  },
+);
+
 it('shares a flight with a call inside a flight of another key', async () => {
   const shared = { dedupe: { key: ({ operationKey }) => operationKey } };
   const { run, after, sleep } = await nesting({ shared });
