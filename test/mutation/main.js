@@ -68,6 +68,7 @@ async function run(name, mutate) {
     // Code that runs only as a module loads would need a new process for each mutant.
     ignoreStatic: true,
     concurrency: batches[name].concurrency,
+    maxTestRunnerReuse: batches[name].reuse ?? 0,
     // After a timeout the runner loads the specs again, within the next mutant's time.
     timeoutMS: 15_000,
     // A folder for each process lets batches run side by side.
@@ -105,8 +106,7 @@ if (!values.report) {
   }
   for (const name of names) {
     const suite = values.with ?? name;
-    const folders = ['mutation', 'support', ...batches[suite].specs.map((it) => it.split('/')[0])];
-    copy(...folders.map((folder) => `test/${folder}`));
+    copy('test');
     const files = filesOf(name).filter((file) =>
       values.only.some((start) => file.startsWith(start)),
     );

@@ -126,6 +126,26 @@ describe("a bulkhead's slot", () => {
     expect(await after(100, Promise.all([holder, row()]))).toEqual([1, 1]);
   });
 
+  it('is lent through a flight that another flight waits for', async () => {
+    const shared = { dedupe: { key: () => 1 } };
+    const { run, after, sleep } = await nesting({ db: slots(1), page: shared, row: shared });
+    const page = () => run('page', () => run('row', () => run('db', () => 'row')));
+    const holder = run('db', () => sleep(10).then(page));
+    expect(await after(100, Promise.all([holder, page()]))).toEqual(['row', 'row']);
+  });
+
+  it('is not lent to a flight that its holder has left', async () => {
+    const { run, after, sleep } = await nesting({
+      db: slots(1),
+      shared: { dedupe: { key: () => 1 } },
+      hasty: { timeout: 5 },
+    });
+    const row = () => run('shared', () => sleep(20).then(() => run('db', () => 'row')));
+    const first = row();
+    void run('db', () => run('hasty', row).catch(() => sleep(95)));
+    expect([await after(99, first), await after(1, first)]).toEqual(['pending', 'row']);
+  });
+
   it('is never lost, exceeded or waited for, in any tree of calls', async () => {
     const { tree } = fc.letrec((tie) => ({
       tree: fc.record({
@@ -181,9 +201,9 @@ eachStore("a shared bulkhead's slot", ({ replica }) => {
 });
 
 describe("a circuit's probe", () => {
-  async function halfOpen(options = {}) {
+  async function halfOpen(options = {}, others = {}) {
     const app = await nesting(
-      { db: { circuitBreaker: { consecutiveFailures: 1, breakDuration: 100 } } },
+      { db: { circuitBreaker: { consecutiveFailures: 1, breakDuration: 100 } }, ...others },
       options,
     );
     await app.run('db', fail).catch(() => {});
@@ -207,6 +227,27 @@ describe("a circuit's probe", () => {
     expect([await after(10, probe), state()]).toEqual([['row', 'row'], 'closed']);
   });
 
+  it("covers no call inside another pipeline's slot", async () => {
+    const { run, row, after } = await halfOpen({}, { other: slots(1) });
+    void run('db', hang);
+    expect(
+      await after(
+        1,
+        run('other', () => row(() => 'row')),
+      ),
+    ).toBe('CIRCUIT_OPEN');
+  });
+
+  it('covers none with reentry off', async () => {
+    const { run, row, after } = await halfOpen({ propagation: { reentry: false } });
+    expect(
+      await after(
+        1,
+        run('db', () => row(() => 'row')),
+      ),
+    ).toBe('CIRCUIT_OPEN');
+  });
+
   it('fails with a call inside it, although it hides the error', async () => {
     const { run, row, after, state } = await halfOpen();
     await after(
@@ -221,6 +262,26 @@ it('runs a call that a flight makes with its own key, in place of waiting for it
   const { run, after, sleep } = await nesting({ shared: { dedupe: { key: () => 1 } } });
   const call = run('shared', () => sleep(1).then(() => run('shared', () => 'inner')));
   expect(await after(10, call)).toBe('inner');
+});
+
+it.each([false, { reentry: false }])(
+  'shares a flight among nested calls with propagation %j',
+  async (propagation) => {
+    const pipelines = { plain: {}, shared: { dedupe: { key: () => 1 } } };
+    const { run, after, sleep } = await nesting(pipelines, { propagation });
+    let runs = 0;
+    const row = () => run('plain', () => run('shared', () => sleep(1).then(() => ++runs)));
+    expect(await after(10, times(2, row))).toEqual([1, 1]);
+  },
+);
+
+it('shares a flight with a call inside a flight of another key', async () => {
+  const shared = { dedupe: { key: ({ operationKey }) => operationKey } };
+  const { run, after, sleep } = await nesting({ shared });
+  let runs = 0;
+  const row = () => run('shared', () => sleep(1).then(() => ++runs), { operationKey: 'row' });
+  const calls = Promise.all([row(), run('shared', row, { operationKey: 'page' })]);
+  expect(await after(10, calls)).toEqual([1, 1]);
 });
 
 describe('the warning of a queue that can wait without limit', () => {
