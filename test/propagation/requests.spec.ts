@@ -165,6 +165,16 @@ it("lowers no adaptive limit for senders' deadlines", async () => {
   expect(limitOf(app, 'main')).toBe(100);
 });
 
+it("lowers no adaptive limit for senders' deadlines that the work ignores", async () => {
+  const bulkhead = { permitLimit: 100, adaptive: { targetLatency: '1s' } };
+  const { app, send, run, sleep, clock } = await serving({ bulkhead });
+  await send('POST', 300, () =>
+    Promise.all(Array.from({ length: 20 }, () => run(() => sleep(400)))),
+  );
+  await clock.advance(400);
+  expect(limitOf(app, 'main')).toBe(100);
+});
+
 describe('a client that leaves', () => {
   it.each([[300], [undefined]])(
     "stops a GET's pipelines, and later ones (deadline: %p)",

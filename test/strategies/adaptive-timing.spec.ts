@@ -70,6 +70,22 @@ describe('an adaptive limit waits', () => {
   });
 });
 
+describe('while one call of a small batch hangs, an adaptive limit', () => {
+  it('still rises', async () => {
+    const { round, rounds, send } = await warm();
+    await round([40, 1000]);
+    send([1, Infinity]);
+    expect((await rounds(20, [19, 100])).at(-1)).toBe(100);
+  });
+
+  it('still falls', async () => {
+    const { round, rounds, send } = await warm();
+    send([1, Infinity]);
+    await round([19, 100]);
+    expect((await rounds(20, [40, 100, unavailable])).at(-1)).toBeLessThan(100);
+  });
+});
+
 describe('an adaptive limit does not wait for attempts', () => {
   it('that have run for half as long again as the target', async () => {
     const { send, limitAfter } = await warm();

@@ -129,7 +129,9 @@ export class Adaptive {
     const { norms, cuts } = this.limit;
     const latency = batch.latencyAt(now);
     const isLate = latency > 1.5 * norms.targetFor(batch) * 4 ** cuts && waited > latency / 2;
-    return (isLate && batch.quick * 2 < batch.size) || waited > 20 * latency;
+    if (batch.quick * 2 < batch.size) return isLate || waited > 20 * latency;
+    // A call that hangs raises the mean as time passes, so the mean alone may never end the wait.
+    return waited > 20 * Math.min(latency, norms.targetFor(batch));
   }
 
   private startAfresh(): void {
