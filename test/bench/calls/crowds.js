@@ -9,8 +9,8 @@ const FLAT = { atMost: 1.5 };
 
 async function heap({ quick }) {
   const lines = [
-    ['Ours, decorated method', method(THREE), 1500],
-    ['opossum (no retry)', opossum(['breaker', 'timeout'])],
+    ['Ours, decorated method', method(THREE)],
+    ['opossum (no retry)', opossum(['breaker', 'timeout']), 1],
     ['cockatiel', cockatiel(THREE)],
     ['The work alone', bare],
   ];
@@ -25,7 +25,7 @@ async function heap({ quick }) {
       name,
       withSpread(results[index]),
       index === 0 ? '1' : withSpread(ratios(results[0], results[index])),
-      ...verdict(results[index], { atMost }),
+      ...verdict(ratios(results[0], results[index]), { atMost }),
     ]),
   );
 }

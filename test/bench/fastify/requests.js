@@ -6,6 +6,8 @@ import { alternate, figure, median, ratios, withSpread } from '../support/statis
 const SERVER = new URL('./server.js', import.meta.url);
 const CLIENT = new URL('./client.js', import.meta.url);
 const CONNECTIONS = 32;
+/** Two processes of one application can differ for all their lives, so each is started anew this often. */
+const STARTS = 7;
 
 /** `[name, the server's options, target]` */
 const MODULE_LINES = [
@@ -40,20 +42,25 @@ async function race(servers, client, quick) {
   pinAll(servers, 0);
   pinAll([client], 1);
   for (const server of servers) await measure(server, quick ? 700 : 1200);
-  const results = await alternate(servers, quick ? 9 : 35, (server) => measure(server, 100));
+  const results = await alternate(servers, quick ? 9 : 15, (server) => measure(server, 100));
   await Promise.all(servers.map((server) => server.call('verify')));
   return results;
 }
 
-async function compare(lines, { quick }) {
-  const applications = lines.map(([, options]) => options);
-  const results = await withWorkers(SERVER, applications, async (servers) => {
+function startAndRace(applications, quick) {
+  return withWorkers(SERVER, applications, async (servers) => {
     const ports = await Promise.all(servers.map((server) => server.call('port')));
     const targets = ports.map((port, index) => ({ port, headers: applications[index].headers }));
     const terms = { targets, connections: CONNECTIONS };
     return withWorkers(CLIENT, [terms], ([client]) => race(servers, client, quick));
   });
-  const column = (index, name) => results[index].map((round) => round[name]);
+}
+
+async function compare(lines, { quick }) {
+  const applications = lines.map(([, options]) => options);
+  const starts = [];
+  while (starts.length < (quick ? 1 : STARTS)) starts.push(await startAndRace(applications, quick));
+  const column = (index, name) => starts.flatMap((it) => it[index].map((round) => round[name]));
   printTable(
     `A Fastify route that calls a method with retry, breaker and timeout: ${CONNECTIONS} connections`,
     [

@@ -1,3 +1,4 @@
+import './steady-ticks.js';
 import assert from 'node:assert/strict';
 import { Controller, Get, Inject, UseFilters } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';

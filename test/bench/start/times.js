@@ -58,11 +58,14 @@ export async function startUp({ quick }) {
   const results = await coldRounds(APPLICATION, contenders, quick ? 1 : 5);
   printTable(
     'Start-up after the imports, with ten methods a provider and the module in every application',
-    ['Methods', 'Decorators', 'ms', 'Times undecorated'],
+    ['Methods', 'Decorators', 'ms', 'ms more than undecorated', 'Target', 'Result'],
     contenders.map(({ methods, style }, index) => {
       const plain = results[contenders.findIndex((other) => other.methods === methods)];
-      const times = style === 'none' ? '1' : withSpread(ratios(results[index], plain));
-      return [figure(methods), STYLES[style], withSpread(results[index]), times];
+      const cells = [figure(methods), STYLES[style], withSpread(results[index])];
+      if (style === 'none') return [...cells, '', '', ''];
+      const added = results[index].map((ms, round) => ms - plain[round]);
+      const atMost = methods === 1000 ? 120 : undefined;
+      return [...cells, withSpread(added), ...verdict(added, { atMost })];
     }),
   );
 }
