@@ -71,6 +71,13 @@ describe("Nest's cache manager as the store", () => {
     ).toEqual([1, 2, 3, 1, 2]);
   });
 
+  it('takes a last argument that is undefined for one that was left out', async () => {
+    const prices = (await start({}, [Prices], [cacheModule(new Keyv())])).get(Prices);
+    const argumentLists = [[1], [1, undefined], [1, null], [undefined, 1], [], [undefined]];
+    const steps = argumentLists.map((args) => () => prices.of(...args));
+    expect(await inTurn(...steps)).toEqual([1, 1, 2, 3, 4, 4]);
+  });
+
   it('is injected into a factory, or named in a variable', async () => {
     const keyv = new Keyv();
     const injected = ResilienceModule.forRootAsync({

@@ -65,6 +65,15 @@ describe('a key', () => {
     }
   });
 
+  it('keeps partitions apart in a flight too', async () => {
+    const { pipeline, clock, after } = setUp({ dedupe: { key: () => 1 } });
+    const calls = ['a', 'b', 'a'].map((partition, index) =>
+      pipeline.execute(after(10, index), { partition }),
+    );
+    await clock.advance(10);
+    expect(await Promise.all(calls)).toEqual([0, 1, 0]);
+  });
+
   const cycle = [];
   cycle.push(cycle);
   const subclass = (parent, ...args) => new (class Mine extends parent {})(...args);

@@ -4,14 +4,18 @@ import path from 'node:path';
 export const isDetected = ({ status }) => status === 'Killed' || status === 'Timeout';
 export const isUndetected = ({ status }) => status === 'Survived' || status === 'NoCoverage';
 
-/** The latest result for each mutant. A kill stands, since other specs may not reach the mutant. */
+/**
+ * The latest result for each mutant. Other specs may not reach the mutant, so a kill stands, and
+ * "uncovered" replaces nothing.
+ */
 export function readResults(snapshot) {
   const file = path.join(snapshot, 'results.jsonl');
   const lines = fs.existsSync(file) ? fs.readFileSync(file, 'utf8').split('\n').slice(0, -1) : [];
   const key = ({ file, location, replacement }) => JSON.stringify([file, location, replacement]);
   const results = lines.map((line) => JSON.parse(line));
-  const kills = results.filter(({ status }) => status === 'Killed');
-  return [...new Map([...results, ...kills].map((result) => [key(result), result])).values()];
+  const weight = ({ status }) => ({ NoCoverage: -1, Killed: 1 })[status] ?? 0;
+  results.sort((a, b) => weight(a) - weight(b));
+  return [...new Map(results.map((result) => [key(result), result])).values()];
 }
 
 /** A row for each folder. Mutants that were ignored or crashed the runner are outside the score. */

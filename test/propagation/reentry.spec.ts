@@ -2,7 +2,7 @@ import 'reflect-metadata';
 import { Injectable } from '@nestjs/common';
 import fc from 'fast-check';
 import { Bulkhead, detach, PipelineProvider, Timeout } from 'nestjs-resilience-pipelines';
-import { fail, hang } from '../support/calls.js';
+import { disposable, disposals, fail, hang } from '../support/calls.js';
 import { ourLogs } from '../support/nest.js';
 import { eachStore } from '../support/stores.js';
 import { nesting } from './in-process.js';
@@ -246,6 +246,16 @@ describe("a circuit's probe", () => {
         run('db', () => row(() => 'row')),
       ),
     ).toBe('CIRCUIT_OPEN');
+  });
+
+  it('frees the late result of a call inside it that was given up, and still passes', async () => {
+    const { run, after, sleep, state } = await halfOpen();
+    const [caller, late] = [new AbortController(), disposable()];
+    const inner = () => run('db', () => sleep(5).then(() => late), { signal: caller.signal });
+    const probe = run('db', () => inner().catch(() => sleep(10).then(() => 'without')));
+    await after(1, probe);
+    caller.abort();
+    expect([await after(10, probe), disposals(late), state()]).toEqual(['without', 1, 'closed']);
   });
 
   it('fails with a call inside it, although it hides the error', async () => {

@@ -30,6 +30,23 @@ describe.each([
     expect(await late.succeed()).toEqual(['ok']);
   });
 
+  it('give their callers the result, though the store must hear of it first', async () => {
+    const { a, b } = await afterBreak(fleet());
+    expect(await b.pipeline.execute(() => 'receipt')).toBe('receipt');
+    await flush();
+    expect(statesOf(a, b)).toEqual(['closed', 'closed']);
+  });
+
+  it('give the lease back when the caller leaves before it has come', async () => {
+    const { a, b } = await afterBreak(fleet());
+    const caller = new AbortController();
+    let runs = 0;
+    const call = a.pipeline.executeOutcome(() => runs++, { signal: caller.signal });
+    caller.abort();
+    await call.finally(flush);
+    expect([runs, await b.succeed(), b.changes()]).toEqual([0, ['ok'], CYCLE]);
+  });
+
   it('tell only the prober which call changed the state', async () => {
     const { a, b } = await afterBreak(fleet());
     await b.succeed(1, { operationKey: 'probe' });
