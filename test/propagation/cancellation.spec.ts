@@ -2,6 +2,7 @@ import 'reflect-metadata';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Injectable } from '@nestjs/common';
 import { createPipeline, detach, Retry, runSaga, Timeout } from 'nestjs-resilience-pipelines';
+import { resilientFetch } from 'nestjs-resilience-pipelines/http';
 import { concatMap, lastValueFrom, Observable, of, Subject } from 'rxjs';
 import { hang } from '../support/calls.js';
 import { mistakes, start } from '../support/nest.js';
@@ -275,6 +276,21 @@ describe('background work', () => {
     const load = () => run('shared', () => run('plain', () => sleep(500).then(() => 'loaded')));
     const first = run('outer', load).catch((error) => error.code);
     expect([await after(1000, load()), await first]).toEqual(['loaded', 'TIMEOUT']);
+  });
+
+  it('includes a token refresh, whose token serves the next request', async () => {
+    const { run, get, after, sleep } = await nesting(pipelines);
+    let refreshes = 0;
+    const refresh = () => run('plain', () => sleep(500).then(() => `token-${++refreshes}`));
+    const fetch = async (input, init) => {
+      const token = new Request(input, init).headers.get('authorization');
+      return new Response(null, { status: token === 'Bearer token-1' ? 200 : 401 });
+    };
+    const origin = 'http://bank.test';
+    const send = resilientFetch(get('plain'), { fetch, auth: { refresh, origins: [origin] } });
+    const status = () => run('outer', async () => (await send(origin)).status);
+    expect(await after(1000, status())).toMatchObject(TIMEOUT);
+    expect(await after(1000, status())).toBe(200);
   });
 });
 

@@ -52,4 +52,15 @@ describe('the command, from the installed tarball', () => {
     expect(mail.attempts).not.toBe(bare.attempts);
     expect(fs.readFileSync(path.join(home, 'command.html'), 'utf8')).toContain('<svg');
   });
+
+  it('shows an adaptive limit serve more of an overload than its ceiling alone', async () => {
+    const limited = (adaptive) => ({ timeout: '1s', bulkhead: { permitLimit: 1000, adaptive } });
+    const pipelines = { fixed: limited(false), adaptive: limited(true) };
+    fs.writeFileSync(path.join(home, 'overload.json'), JSON.stringify({ pipelines }));
+
+    const printed = await command('simulate overload.json --scenario overload --json');
+
+    const [, fixed, adaptive] = JSON.parse(printed).runs;
+    expect(adaptive.succeeded).toBeGreaterThan(1.5 * fixed.succeeded);
+  });
 });
