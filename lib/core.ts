@@ -1,7 +1,8 @@
 export type { BudgetOptions } from './core/limits/budget.js';
 export type { ExecuteOptions } from './core/call.js';
 export type { Clock } from './core/time/clock.js';
-export type { ResilienceContext, StrategyContext } from './core/context.js';
+export type { ResilienceContext } from './core/context.js';
+export type { RepeatOptions, StrategyContext } from './core/strategy-context.js';
 export type { Duration } from './core/time/duration.js';
 export {
   BrokenCircuitError,

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { clearTimeout, setTimeout } from 'node:timers';
+import { clearTimeout, setTimeout } from '../core/time/real-timers.js';
 import { detached } from '../core/util/detached.js';
 import { MAX_FILE_BYTES, parseConfigFile } from './config-file.js';
 import type { ConfigSource } from './source.js';

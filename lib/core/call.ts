@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import type { CallRules } from './call-rules.js';
+import { AbandonedWork } from './cancellation/abandoned-work.js';
 import { AttemptSignals } from './cancellation/attempt-signals.js';
-import type { Context } from './context.js';
-import { requestedWaitOf } from './failure/requested-wait.js';
-import type { Verdict } from './failure/verdict.js';
-import { type Outcome, promiseOf, rejection } from './outcome.js';
+import type { AttemptContext, Context } from './context.js';
+import type { Host } from './host.js';
+import { type Outcome, promiseOf } from './outcome.js';
 import type { Nesting } from './propagation/nesting.js';
-import { ReleasePolicy } from './results/release-policy.js';
-import type { StrategyInstance } from './strategy.js';
+import type { ReleasePolicy } from './results/release-policy.js';
 
 /** What a caller may say about one call. */
 export interface ExecuteOptions {
@@ -22,31 +22,17 @@ export interface ExecuteOptions {
   idempotencyKey?: string | undefined;
 }
 
-/** What we may add to those, for a call that is made from inside another's attempt. */
+/** What the library itself may add to those. */
 export interface CallOptions extends ExecuteOptions {
-  /** That attempt's signal, where `signal` is another. */
+  /** The signal of the attempt in which the call is made, where `signal` is another. */
   readonly outerSignal?: AbortSignal | undefined;
   /** That attempt, if this is the same call going on behind somebody else's decorator. */
   readonly continues?: Context | undefined;
-  /** Present if the work is a handler whose attempts share a response, a stream or a message. */
-  readonly limits?: CallLimits | undefined;
+  readonly rules?: CallRules | undefined;
 }
 
-/** A transport's say in what strategies do with a call. */
-export interface CallLimits {
-  /** As the methods of `Call`. */
-  mayRepeat(outcome?: Outcome): boolean;
-  mayHedge(outcome?: Outcome): boolean;
-  /** @param byMethod The fallback is a method, which would get the handler's arguments. */
-  mayReplace(outcome: Outcome, byMethod: boolean): boolean;
-  /** Asked after a retry's wait, during which an abandoned attempt may have gone on working. */
-  mayRetryNow(): Promise<boolean>;
-  /** Told of each error that a strategy keeps from the caller. */
-  noteFailure(error: unknown): void;
-}
-
-/** The decorated method behind a call. */
-export interface MethodCall {
+/** The call of a decorated method. */
+export interface Invocation {
   readonly instance: object;
   readonly args: readonly unknown[];
   /** Identifies this method on this instance; absent unless the instance is a singleton. */
@@ -57,54 +43,52 @@ export interface MethodCall {
   readonly ownArgs: readonly unknown[];
   /** Whether this call is the fallback of that method, directly or through others. */
   standsInFor(method: string): boolean;
-  /** Makes `call`, which calls that method as this one's fallback, with the arguments it is given. */
-  fallBackTo(
-    method: string,
-    context: Context,
-    call: (args: readonly unknown[]) => unknown,
-  ): unknown;
-}
-
-/** A layer that chooses where each attempt goes. */
-export interface Router extends StrategyInstance {
-  /** The destination chosen for the attempt, as a partition key. */
-  destinationOf(context: Context): string;
+  /** Calls that method as this one's fallback, if the instance has it. */
+  fallBackTo(method: string, context: Context): Promise<unknown> | undefined;
 }
 
 /** What holds for every call of one pipeline. */
-export interface CallRules {
+export interface PipelineFacts {
+  readonly host: Host;
   readonly release: ReleasePolicy;
   /** One of its strategies can keep a call waiting in a queue. */
   readonly queues: boolean;
 }
 
-export const DEFAULT_RULES: CallRules = { release: new ReleasePolicy(), queues: false };
+export type Work = (context: Context) => unknown;
 
+type Wrapper = (run: () => Promise<unknown>, attempt: Context) => Promise<unknown>;
+
+/** What few calls need, and so is made on first use. */
 interface Lazy {
   properties?: Map<unknown, unknown>;
   idempotencyKey?: string;
   signal?: AbortSignal;
   attemptSignals?: AttemptSignals;
+  abandonedWork?: AbandonedWork;
   failedResponses?: WeakSet<object>;
+  wrappers?: Wrapper[];
 }
 
 /** One call through a pipeline: the work, and what all of its attempts share. */
 export class Call {
   /** Set by the engine as the call starts. */
-  rules = DEFAULT_RULES;
-  /** The outermost layer, if it is the last to see the result before the caller does. */
-  lastLayer: StrategyInstance | undefined = undefined;
-  /** How often the work has been started. */
-  attemptsStarted = 0;
+  pipeline = undefined as unknown as PipelineFacts;
   /** Set by the engine, where calls propagate. */
   nesting: Nesting | undefined = undefined;
+  /** How often the work has been started. */
+  attemptsStarted = 0;
   private lazy: Lazy | undefined = undefined;
 
   constructor(
-    protected readonly work: (context: Context) => unknown,
+    protected readonly work: Work,
     readonly options: CallOptions,
-    readonly method: MethodCall | undefined,
+    readonly invocation?: Invocation,
   ) {}
+
+  get rules(): CallRules | undefined {
+    return this.options.rules;
+  }
 
   get properties(): Map<unknown, unknown> {
     return ((this.lazy ??= {}).properties ??= toMap(this.options.properties));
@@ -123,6 +107,11 @@ export class Call {
     return ((this.lazy ??= {}).attemptSignals ??= new AttemptSignals());
   }
 
+  get abandonedWork(): AbandonedWork {
+    const outer = this.options.continues?.call.abandonedWork;
+    return outer ?? ((this.lazy ??= {}).abandonedWork ??= new AbandonedWork());
+  }
+
   /** The responses that a strategy has judged to be failures. The call may still return one. */
   get failedResponses(): WeakSet<object> {
     return ((this.lazy ??= {}).failedResponses ??= new WeakSet());
@@ -133,89 +122,43 @@ export class Call {
     return false;
   }
 
-  /** True when the call itself decides whose state it uses: by a partition, or by a router. */
-  get keyed(): boolean {
-    return this.options.partition !== undefined;
-  }
-
-  get router(): Router | undefined {
-    return undefined;
-  }
-
-  /** Whether a retry is safe after `outcome` or, without one, however the earlier attempts end. */
-  mayRepeat(outcome?: Outcome): boolean {
-    return this.options.limits?.mayRepeat(outcome) ?? true;
-  }
-
-  /** As `mayRepeat`, for a hedge. */
-  mayHedge(outcome?: Outcome): boolean {
-    return this.mayRepeat(outcome) && (this.options.limits?.mayHedge(outcome) ?? true);
-  }
-
-  /** Whether a fallback's result would still reach the caller. */
-  mayReplace(): boolean {
-    return true;
-  }
-
-  /** Lets a kind of call correct the verdict that the outcome would get by itself. */
-  verdictOn(_outcome: Outcome, verdict: Verdict): Verdict {
-    return verdict;
-  }
-
-  /** True for an outcome that our own side may have caused. It wins no race, and no breaker counts it. */
-  isInconclusive(_outcome: Outcome): boolean {
+  /** True once the caller gets the values of one attempt, so that nothing can take its place. */
+  get isCommitted(): boolean {
     return false;
   }
 
-  /** True for an answer that only says that an earlier attempt is still at work, whatever `shouldHandle` thinks. */
-  isBusy(_outcome: Outcome): boolean {
-    return false;
+  /** Runs the call's work once, or other work in its place. */
+  attempt(context: AttemptContext, work = this.work): Promise<unknown> {
+    if (!this.nesting && !this.lazy?.wrappers) return this.run(work, context);
+    const run = (this.lazy?.wrappers ?? []).reduce<() => Promise<unknown>>(
+      (inner, wrapper) => () => wrapper(inner, context),
+      () => this.run(work, context),
+    );
+    return this.nesting ? this.nesting.attempt(run, context) : run();
   }
 
-  /**
-   * How long the place where the next attempt would go has asked us to wait, if it has.
-   * @param _longest The most that the retry would accept.
-   */
-  requestedWait(outcome: Outcome, _longest: number): number | undefined {
-    return requestedWaitOf(outcome);
+  /** Has `wrapper` surround each attempt. It must call `run` once, at once, and return its promise. */
+  aroundAttempts(wrapper: Wrapper): this {
+    ((this.lazy ??= {}).wrappers ??= []).push(wrapper);
+    return this;
   }
-
-  /** What a log line says about the call, beside its `operationKey`. */
-  logFields(_context: Context): Record<string, string> {
-    return {};
-  }
-
-  /** Ends an attempt with a fault from chaos, in the form that a real one would have. */
-  injectFault(fault: unknown): Promise<unknown> {
-    return rejection(fault);
-  }
-
-  attempt(context: Context): Promise<unknown> {
-    return promiseOf(this.work, context);
-  }
-
-  /** Makes an attempt with other work, such as a hedge's action. */
-  attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
-    return promiseOf(work, context);
-  }
-
-  /** Returns a layer's result. One that goes on to the caller is noted, so that it is never released. */
-  handOn(layer: StrategyInstance, result: unknown): unknown {
-    return layer === this.lastLayer ? this.rules.release.give(result) : result;
-  }
-
-  /** Ends the streams that the attempts made under `context` still have open. */
-  stop(_context: Context): void {}
 
   /** Frees what an outcome holds, as no caller will see it. */
-  discard(outcome: Outcome, context: Context): void {
-    if (outcome.ok) this.rules.release.discard(outcome.result, context);
-    else this.options.limits?.noteFailure(outcome.error);
+  release(outcome: Outcome, context: Context): void {
+    if (outcome.ok) this.pipeline.release.discard(outcome.result, context);
+    this.rules?.discarded(outcome, context);
   }
 
-  /** Runs `callback` once the settled attempts under `context` have stopped working. */
-  afterWork(_context: Context, callback: () => void): void {
+  /** Ends the streams that the attempts under `context` still have open. */
+  closeStreams(_context: Context): void {}
+
+  /** Runs `callback` when the stream that an attempt under `context` has opened ends. */
+  afterStream(_context: Context, callback: () => void): void {
     callback();
+  }
+
+  protected run(work: Work, context: Context): Promise<unknown> {
+    return promiseOf(work, context);
   }
 }
 

@@ -1,7 +1,10 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Call } from './call.js';
 import { Cancellation } from './cancellation/cancellation.js';
-import type { Outcome } from './outcome.js';
-import type { Next, StrategyInstance } from './strategy.js';
+import { forbidsRetry, requestedWaitOf } from './failure/requested-wait.js';
+import { type Outcome, promiseOf, unwrap } from './outcome.js';
+import type { StrategyInstance } from './strategy.js';
+import type { RepeatOptions, StrategyContext } from './strategy-context.js';
 
 /**
  * What the work and every callback can know about the call.
@@ -24,22 +27,12 @@ export interface ResilienceContext<Args extends readonly unknown[] = readonly un
   readonly idempotencyKey: string;
 }
 
-/** The context as a strategy sees it. Pass it, or one made by `forAttempt`, to `next`. */
-export interface StrategyContext extends ResilienceContext {
-  /** `signal.aborted`, without the cost of making a signal. */
-  readonly aborted: boolean;
-  /** The same context with another `attemptNumber`. */
-  forAttempt(attemptNumber: number): StrategyContext;
-  /** Frees an outcome of `next` that the strategy will not return, and aborts its attempt's signal. */
-  discard(outcome: Outcome): void;
-}
-
 /** A partition that the call is inside of. Nested pipelines each have their own. */
-export interface PartitionScope {
+export interface EnteredPartition {
   readonly key: string;
   readonly owner: object;
   readonly instances: ReadonlyMap<string, StrategyInstance>;
-  readonly outer: PartitionScope | undefined;
+  readonly outer: EnteredPartition | undefined;
 }
 
 const NO_ARGS: readonly unknown[] = Object.freeze([]);
@@ -50,7 +43,7 @@ export class Context implements StrategyContext {
     readonly call: Call,
     readonly cancellation: Cancellation | undefined,
     readonly attemptNumber: number,
-    readonly partitions: PartitionScope | undefined,
+    readonly partitions: EnteredPartition | undefined,
     readonly parent: Context | undefined,
   ) {}
 
@@ -66,12 +59,16 @@ export class Context implements StrategyContext {
     return this.cancellation?.reason;
   }
 
+  get streams(): boolean {
+    return this.call.streams;
+  }
+
   get operationKey(): string | undefined {
     return this.call.options.operationKey;
   }
 
   get args(): readonly unknown[] {
-    return this.call.method?.args ?? NO_ARGS;
+    return this.call.invocation?.args ?? NO_ARGS;
   }
 
   get properties(): Map<unknown, unknown> {
@@ -86,38 +83,99 @@ export class Context implements StrategyContext {
     return this.call.idempotencyKey;
   }
 
+  throwIfAborted(): void {
+    if (this.aborted) throw this.reason;
+  }
+
+  untilAborted<T>(work: () => Promise<T>): Promise<T> {
+    const start = (): Promise<T> => promiseOf(work, undefined);
+    if (!this.cancellation) return start();
+    const guard = new Cancellation(this.cancellation);
+    return guard.run(start, this.under(guard));
+  }
+
+  timeLeft(): number {
+    return this.cancellation?.timeLeft() ?? Infinity;
+  }
+
+  mayRepeat(outcome?: Outcome, { start = 'now', respectRetryAfter }: RepeatOptions = {}): boolean {
+    const { isCommitted, rules, nesting } = this.call;
+    if (this.aborted || isCommitted || rules?.mayRepeat(outcome, start) === false) return false;
+    if (!outcome) return true;
+    const obeysServer = respectRetryAfter ?? (start !== 'hedge' || nesting?.propagation.retries);
+    return !nesting?.isSpent(outcome) && !(obeysServer && forbidsRetry(outcome));
+  }
+
+  requestedWait(outcome: Outcome, longest = Infinity): number | undefined {
+    const endpoints = this.call.rules?.endpoints;
+    return endpoints ? endpoints.requestedWait(longest) : requestedWaitOf(outcome);
+  }
+
+  mayReplace(outcome: Outcome, method?: string): boolean {
+    const { isCommitted, rules, invocation } = this.call;
+    if (isCommitted || rules?.mayReplace?.(outcome, method !== undefined) === false) return false;
+    // Methods that fall back to each other end after one round.
+    return method === undefined || !invocation?.standsInFor(method);
+  }
+
+  isInconclusive(outcome: Outcome): boolean {
+    const { rules, nesting } = this.call;
+    return rules?.isOwnDoing?.(outcome) || (nesting?.ranIntoDeadline(outcome, this) ?? false);
+  }
+
   forAttempt(attemptNumber: number): Context {
+    if (attemptNumber > 0) this.call.nesting?.noteRepeat();
     return new Context(this.call, this.cancellation, attemptNumber, this.partitions, this);
+  }
+
+  attemptWith(work: (context: Context) => unknown): Promise<unknown> {
+    return this.call.attempt(new AttemptContext(this), work);
+  }
+
+  inject(outcome: Outcome): Promise<unknown> {
+    const { rules, pipeline } = this.call;
+    const { attemptHook } = pipeline.host.services.events;
+    const settle = (): Promise<unknown> => promiseOf(unwrap, outcome);
+    const result = attemptHook?.(settle, this, pipeline.host.pipeline, true) ?? settle();
+    return result.catch((fault: unknown) => rules?.asResponse?.(fault) ?? Promise.reject(fault));
+  }
+
+  callMethod(method: string): Promise<unknown> | undefined {
+    return this.call.invocation?.fallBackTo(method, this);
+  }
+
+  stop(outcome: Outcome): void {
+    this.call.closeStreams(this);
+    // A result keeps its signal, since it may yet be returned with its body.
+    if (!outcome.ok) this.call.attemptSignals.abortUnder(this);
+  }
+
+  discard(outcome: Outcome): void {
+    this.call.closeStreams(this);
+    this.call.release(outcome, this);
+    this.call.attemptSignals.abortUnder(this);
+  }
+
+  afterWork(callback: () => unknown, { abandoned = true } = {}): void {
+    const { call } = this;
+    const running = abandoned ? call.abandonedWork.under(this) : [];
+    if (running.length === 0 && !call.streams) return void callback();
+    const notify = AsyncResource.bind(() => void call.pipeline.host.notify(callback, undefined));
+    if (running.length === 0) return call.afterStream(this, notify);
+    void Promise.all(running).then(() => call.afterStream(this, notify));
+  }
+
+  /** Whether this is `context`, or was made from it. */
+  isUnder(context: Context): boolean {
+    return this === context || (this.parent?.isUnder(context) ?? false);
   }
 
   under(cancellation: Cancellation): Context {
     return new Context(this.call, cancellation, this.attemptNumber, this.partitions, this);
   }
 
-  inPartition(partitions: PartitionScope): Context {
+  inPartition(partitions: EnteredPartition): Context {
     return new Context(this.call, this.cancellation, this.attemptNumber, partitions, this);
-  }
-
-  discard(outcome: Outcome): void {
-    this.call.stop(this);
-    this.call.discard(outcome, this);
-    this.call.attemptSignals.abortUnder(this);
-  }
-
-  /** Milliseconds until the nearest timeout around this point. */
-  timeLeft(): number {
-    return this.cancellation?.timeLeft() ?? Infinity;
-  }
-
-  throwIfAborted(): void {
-    if (this.aborted) throw this.reason;
-  }
-
-  /** Calls `work`, but stops waiting for it on an abort. */
-  untilAborted(work: Next<Context>): Promise<unknown> {
-    if (!this.cancellation) return work(this);
-    const guard = new Cancellation(this.cancellation);
-    return guard.run(work, this.under(guard));
   }
 
   /** Leaves out the call's arguments, because events and callback arguments end up in logs. */
@@ -128,6 +186,15 @@ export class Context implements StrategyContext {
 
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return this.toJSON();
+  }
+}
+
+/** For a context that adds something of its own to its parent's. */
+export class ChildContext extends Context {
+  declare readonly parent: Context;
+
+  constructor(parent: Context, cancellation = parent.cancellation, number = parent.attemptNumber) {
+    super(parent.call, cancellation, number, parent.partitions, parent);
   }
 }
 

@@ -146,6 +146,9 @@ export class BulkheadRejectedError extends ResilienceError {
   }
 }
 
+/** The errors with which a strategy turns a call away. */
+export type RefusalError = BrokenCircuitError | RateLimiterRejectedError | BulkheadRejectedError;
+
 /** One mistake in the configuration. */
 export interface ConfigProblem {
   /** Where it is, such as `pipelines.payments.retry.delay` or `PaymentsService.charge`. */

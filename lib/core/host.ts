@@ -1,10 +1,10 @@
 import type { Context, ResilienceContext } from './context.js';
-import type { ResilienceError } from './errors.js';
+import type { RefusalError } from './errors.js';
 import type { ResilienceEvent, ResilienceEventData, Severity } from './events/events.js';
-import { rejection } from './outcome.js';
 import type { Services } from './services.js';
 import type { StateKey } from './store/store.js';
 import type { StrategyHost } from './strategy.js';
+import type { StrategyContext } from './strategy-context.js';
 import type { Clock } from './time/clock.js';
 
 /** Ties one strategy instance to its pipeline and application. */
@@ -23,9 +23,12 @@ export class Host implements StrategyHost {
     this.random = services.random;
   }
 
-  /** True when somebody wants the events and timings of healthy calls. */
   get tracing(): boolean {
     return this.services.events.tracing;
+  }
+
+  get closing(): boolean {
+    return this.services.lifetime.closed;
   }
 
   /** Where a shared strategy's state is in the store. */
@@ -59,13 +62,20 @@ export class Host implements StrategyHost {
     events.publish(Object.assign(event, data) as unknown as ResilienceEvent);
   }
 
-  /** Rejects a call with `error`, and tells the refusal counters. */
-  refuse(error: ResilienceError, context: ResilienceContext): Promise<never> {
+  refuse<E extends RefusalError>(error: E, context: ResilienceContext): E {
     const { pipeline, strategy } = this;
+    // An open circuit refuses thousands of calls, and has one event for all of them.
+    let hasEvent = true;
+    if (error.code === 'BULKHEAD_FULL') {
+      this.emit('OnBulkheadRejected', 'Error', context, { reason: error.reason });
+    } else if (error.code === 'RATE_LIMITED') {
+      const { retryAfter, reason } = error;
+      this.emit('OnRateLimiterRejected', 'Error', context, { retryAfter, reason });
+    } else hasEvent = false;
     for (const count of this.services.events.refusalCounters) {
-      count({ pipeline, strategy, code: error.code, context });
+      count({ pipeline, strategy, code: error.code, context, hasEvent });
     }
-    return rejection(error);
+    return error;
   }
 
   async notify<Args>(observer: ((args: Args) => unknown) | undefined, args: Args): Promise<void> {
@@ -81,7 +91,8 @@ export class Host implements StrategyHost {
     }
   }
 
-  wait(ms: number, { cancellation }: Context): Promise<boolean> {
+  wait(ms: number, context: StrategyContext): Promise<boolean> {
+    const { cancellation } = context as Context;
     const { lifetime } = this.services;
     return new Promise((resolve, reject) => {
       if (cancellation?.aborted) throw cancellation.reason;

@@ -1,6 +1,5 @@
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './events/event-hub.js';
-import type { Flights } from './flights.js';
 import type { Propagation } from './propagation/propagation.js';
 import type { AppCacheStores } from './results/cache-store.js';
 import type { ResilienceStore, StoreSession } from './store/store.js';
@@ -56,8 +55,6 @@ export interface Services {
   readonly lifetime: Lifetime;
   /** `inherited` outside a module: such a pipeline does as the call or request around it does. */
   readonly propagation: Propagation | 'inherited' | false;
-  /** Running calls by engine name. Kept only while a listener asks for the events of healthy calls. */
-  readonly flights: Map<string | undefined, Flights>;
   /** Absent outside a Nest application. */
   readonly cacheStores: AppCacheStores | undefined;
   /** Always present if any strategy is `shared`, because start-up fails otherwise. */
@@ -65,7 +62,7 @@ export interface Services {
 }
 
 export function createServices(
-  given: Partial<Omit<Services, 'store' | 'flights'>>,
+  given: Partial<Omit<Services, 'store'>>,
   store?: ResilienceStore,
 ): Services {
   const services = {
@@ -76,7 +73,6 @@ export function createServices(
     lifetime: given.lifetime ?? new Lifetime(),
     propagation: given.propagation ?? ('inherited' as const),
     cacheStores: given.cacheStores,
-    flights: new Map<string | undefined, Flights>(),
     store: undefined as StoreSession | undefined,
   };
   services.store = store?.open(services);

@@ -1,5 +1,7 @@
 import type { z } from 'zod';
+import type { ResilienceEventData } from './events/events.js';
 import type { Host } from './host.js';
+import type { Bounds, BoundsQuery } from './limits/bounds.js';
 import type { Services } from './services.js';
 import type { Terms } from './store/peers.js';
 import type { StrategyInstance } from './strategy.js';
@@ -10,7 +12,7 @@ export interface StrategyOptions {
   name?: string;
 }
 
-/** What holds for every strategy of a type. Other code asks these, and never tests a `kind`. */
+/** What holds for every strategy of a type. */
 export interface TypeTraits {
   /** It starts the attempts of a call, so each of them may go to a different endpoint. */
   readonly startsAttempts?: boolean;
@@ -18,6 +20,8 @@ export interface TypeTraits {
   readonly waits?: boolean;
   /** Its timers end a call, so a test must not skip them. */
   readonly setsDeadlines?: boolean;
+  /** It can turn a call away, so a consumer may lose the message. */
+  readonly refuses?: boolean;
 }
 
 /** What follows from a strategy's settings. */
@@ -42,6 +46,12 @@ export interface SettingsTraits {
   readonly sharedTerms?: Terms | undefined;
   /** The method of the decorated class that it calls. */
   readonly callsMethod?: string | undefined;
+  /** It answers with a fixed value. */
+  readonly givesValue?: boolean;
+  /** The most attempts that it lets run at once. */
+  readonly concurrencyLimit?: number;
+  /** Its limit moves by itself. */
+  readonly adapts?: boolean;
   /** The time that it allows a whole call, or one attempt, if that is a fixed number. */
   readonly callLimit?: number | undefined;
   readonly attemptLimit?: number | undefined;
@@ -71,54 +81,60 @@ export interface Review {
 }
 
 /** A strategy whose options are valid. It has no state yet. */
-export interface CheckedStrategy<Instance extends StrategyInstance = StrategyInstance> {
+export interface CheckedStrategy {
   /** Matches it to its state on a reload: its kind, prefixed by its position if from a builder. */
   readonly id: string;
   readonly kind: string;
   readonly name: string;
   readonly options: object;
-  readonly isCustom: boolean;
+  /** Absent for a user's own strategy. */
+  readonly type: StrategyType | undefined;
   readonly traits: TypeTraits & SettingsTraits;
   readonly review: Review;
   /** @param previous The instance that a reload replaces, whose state the new one takes over. */
-  create(this: void, host: Host, previous?: Instance): Instance;
+  create(this: void, host: Host, previous?: StrategyInstance): StrategyInstance;
 }
 
-/** A built-in strategy: how one key of a definition is read, and what it becomes. */
-export interface StrategyType<Settings extends StrategyOptions = StrategyOptions> {
+/** All that is known of one built-in strategy. The rest of the library asks this, and never tests a `kind`. */
+export interface StrategyType<
+  Settings extends StrategyOptions = StrategyOptions,
+  Instance extends StrategyInstance = StrategyInstance,
+> {
+  /** Its key in a definition. */
+  readonly kind: string;
+  readonly name: string;
   /** Turns options as users write them into settings: checked, complete, and in milliseconds. */
   readonly schema: z.ZodType<Settings | undefined>;
-  readonly traits: TypeTraits;
-  build(settings: Settings): CheckedStrategy;
+  create(settings: Settings, host: Host, previous: Instance | undefined): Instance;
+  readonly traits?: TypeTraits;
+  traitsFor?(settings: Settings): SettingsTraits;
+  review?(settings: Settings): Review;
+  /** The settings as `describe()` and the dashboard may show them. @default all of them */
+  describe?(settings: Settings): object;
+  /** For `check`: the longest call, and the most attempts. @default those of the strategies inside */
+  bounds?(settings: Settings, query: BoundsQuery): Bounds;
+  /**
+   * For `simulate`, which must reach no real service and give the same result each time: the settings
+   * to change, or a sentence on why the strategy is left out. Observers are dropped in any case.
+   */
+  simulated?(settings: Settings): object | string;
+  /** For the dashboard: the options that have no effect, given the others. */
+  unusedOptions?(settings: Settings): Iterable<string>;
+  /** For the dashboard: the options that hold the application's own data, and are never shown. */
+  readonly privateOptions?: readonly string[];
+  /** For the dashboard: what each of its events says about the pipeline. */
+  readonly signs?: { [Name in keyof ResilienceEventData]?: 'covered' | 'injected' | 'cacheFailed' };
 }
 
-export function strategyType<
-  Settings extends StrategyOptions,
-  Instance extends StrategyInstance,
->(spec: {
-  kind: string;
-  name: string;
-  schema: z.ZodType<Settings | undefined>;
-  traits?: TypeTraits;
-  traitsFor?: (settings: Settings) => SettingsTraits;
-  review?: (settings: Settings) => Review;
-  /** The settings as `describe()` and the dashboard may show them. @default all of them */
-  describe?: (settings: Settings) => object;
-  create: (settings: Settings, host: Host, previous: Instance | undefined) => Instance;
-}): StrategyType<Settings> {
-  const { kind, schema, traits = {} } = spec;
+export function checkedStrategy(type: StrategyType, settings: StrategyOptions): CheckedStrategy {
   return {
-    schema,
-    traits,
-    build: (settings): CheckedStrategy<Instance> => ({
-      id: kind,
-      kind,
-      name: settings.name ?? spec.name,
-      options: spec.describe?.(settings) ?? settings,
-      isCustom: false,
-      traits: { ...traits, ...spec.traitsFor?.(settings) },
-      review: spec.review?.(settings) ?? {},
-      create: (host, previous) => spec.create(settings, host, previous),
-    }),
+    id: type.kind,
+    kind: type.kind,
+    name: settings.name ?? type.name,
+    options: type.describe?.(settings) ?? settings,
+    type,
+    traits: { ...type.traits, ...type.traitsFor?.(settings) },
+    review: type.review?.(settings) ?? {},
+    create: (host, previous) => type.create(settings, host, previous),
   };
 }

@@ -1,5 +1,7 @@
-import type { Context, ResilienceContext, StrategyContext } from './context.js';
+import type { ResilienceContext } from './context.js';
+import type { RefusalError } from './errors.js';
 import type { ResilienceEventData, Severity } from './events/events.js';
+import type { StrategyContext } from './strategy-context.js';
 import type { Clock } from './time/clock.js';
 
 /** The rest of the pipeline. Each call of it is an attempt. It rejects, but never throws. */
@@ -15,6 +17,13 @@ export interface Strategy {
   readonly options?: object;
   /** Whether each partition gets an instance of its own. @default false */
   readonly partitioned?: boolean;
+  /**
+   * Whether it may run a call more than once, as a retry does. Start-up then asks for `@Idempotent()`
+   * on a route that writes, and each attempt of an HTTP request may go to another endpoint.
+   *
+   * @default false
+   */
+  readonly repeats?: boolean;
   /** Called once for each pipeline, or partition, that holds the strategy. */
   create(host: StrategyHost): StrategyExecutor;
 }
@@ -22,6 +31,11 @@ export interface Strategy {
 /** A running strategy, with whatever state it keeps. */
 export interface StrategyExecutor {
   execute(next: Next, context: StrategyContext): Promise<unknown>;
+  /**
+   * Called once, when its partition is evicted, a reload drops it, or the application has shut down.
+   * Calls in flight go on.
+   */
+  dispose?(): unknown;
 }
 
 /** What a pipeline provides to each of its strategies. */
@@ -31,6 +45,10 @@ export interface StrategyHost {
   readonly clock: Clock;
   /** A number from 0 up to 1. */
   readonly random: () => number;
+  /** True while somebody listens to the events of healthy calls. Otherwise, spare them the timing. */
+  readonly tracing: boolean;
+  /** True once the application has begun to shut down. */
+  readonly closing: boolean;
   /** Publishes an event. To add your own, augment `ResilienceEventData`. */
   emit<Name extends keyof ResilienceEventData>(
     name: Name,
@@ -38,6 +56,8 @@ export interface StrategyHost {
     context: ResilienceContext | undefined,
     data: ResilienceEventData[Name],
   ): void;
+  /** Reports a refusal to events, metrics and the dashboard. Gives the error back, for you to throw. */
+  refuse<E extends RefusalError>(error: E, context: ResilienceContext): E;
   /** Calls a user's observer, if there is one. Its failure is reported; this never rejects. */
   notify<Args>(observer: ((args: Args) => unknown) | undefined, args: Args): Promise<void>;
   /** Waits on the clock. Rejects on an abort; gives `false` at once if the application closes. */
@@ -84,20 +104,12 @@ export interface LimitUsage {
   readonly queued: number;
 }
 
-/** A running strategy, as the engine sees it: `execute`, and hooks for partitions and controls. */
-export interface StrategyInstance {
-  execute(next: Next<Context>, context: Context): Promise<unknown>;
-  /**
-   * It returns every result through `Call.handOn`. As a pipeline's outermost layer, it then spares
-   * each call the promise that the engine would add to see the result.
-   */
-  readonly handsOn?: boolean;
+/** A running strategy, with what partitions, controls and gauges read of a built-in one. */
+export interface StrategyInstance extends StrategyExecutor {
   readonly circuit?: CircuitHandle;
   /** Present in a strategy that limits calls. */
   readonly usage?: LimitUsage;
   /** When the first call in its queue joined, on the pipeline's clock. */
   readonly waitingSince?: number | undefined;
   retention?(): Retention;
-  /** Called when a reload or an eviction drops the state. Calls in flight go on. */
-  dispose?(): void;
 }

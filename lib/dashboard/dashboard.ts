@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { setImmediate } from 'node:timers';
 import { ResilienceConfigError } from '../core/errors.js';
+import { setImmediate } from '../core/time/real-timers.js';
 import { show } from '../core/util/show.js';
 import { FleetNotReachedError } from '../nest/errors/fleet-not-reached.error.js';
 import type { AppView, PipelineView } from '../nest/inspect.js';

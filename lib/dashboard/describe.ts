@@ -1,32 +1,26 @@
+import { formsOf, type Forms } from '../config/forms.js';
+import type { StrategyType } from '../core/strategy-type.js';
 import { truncate } from '../core/util/truncate.js';
 import { isPlainObject } from '../core/util/values.js';
 import type { PipelineView, StrategyView } from '../nest/inspect.js';
 import { durationText } from './duration-text.js';
 import type { PipelineDetail } from './protocol.js';
-import { unusedOptions } from './unused-options.js';
-
-/** Options that hold the application's own data, such as a fallback's value. */
-const PRIVATE = new Set(['value', 'result', 'error', 'choices']);
-
-/** The built-in strategies' options whose numbers are milliseconds. */
-const DURATIONS =
-  /^(delay|maxDelay|maxRetryAfter|window|ttl|staleIfError|timeout|targetLatency|.+(Duration|Timeout))$/;
 
 type Row = [name: string, value: string];
 
 export function strategiesOf(pipeline: PipelineView): PipelineDetail['strategies'] {
   return pipeline.strategies().map((strategy) => {
-    const { kind, name, options, isCustom } = strategy;
-    const rows = isCustom
-      ? customRowsOf(options)
-      : [...currentLimitOf(strategy), ...rowsOf(options, unusedOptions(kind, options))];
+    const { kind, name, options, type } = strategy;
+    const rows = type
+      ? [...currentLimitOf(strategy), ...builtInRowsOf(type, options)]
+      : customRowsOf(options);
     return { kind, name, options: rows.filter(([key]) => key !== 'name') };
   });
 }
 
-/** Of an adaptive bulkhead. With partitions it is the lowest, since that one refuses calls first. */
+/** Of a limit that moves. With partitions it is the lowest, since that one refuses calls first. */
 function currentLimitOf(strategy: StrategyView): Row[] {
-  if (!('adaptive' in strategy.options && strategy.options.adaptive)) return [];
+  if (!strategy.traits.adapts) return [];
   const partitions = strategy.partitions();
   const lowest = [strategy.state, ...partitions].reduce(
     (least, { usage }) => Math.min(least, usage?.limit ?? least),
@@ -35,22 +29,22 @@ function currentLimitOf(strategy: StrategyView): Row[] {
   return [[partitions.length > 0 ? 'lowest limit now' : 'limit now', String(lowest)]];
 }
 
-function rowsOf(options: object, unused: ReadonlySet<string>, prefix = ''): Row[] {
-  return Object.entries(options).flatMap(([key, value]: [string, unknown]): Row[] => {
-    const path = prefix + key;
-    if (value === undefined || unused.has(path) || (key === 'shared' && !value)) return [];
-    if (PRIVATE.has(key)) return [[path, '(hidden)']];
-    if (isPlainObject(value) && prefix === '') {
-      const rows = rowsOf(value, unused, `${key}.`);
-      if (rows.length > 0) return rows;
-    }
-    const texts = [value]
-      .flat()
-      .map((it) =>
-        typeof it === 'number' && DURATIONS.test(key) ? durationText(it) : summarise(it),
-      );
-    return [[path, truncate(texts.join(', '))]];
-  });
+function builtInRowsOf(type: StrategyType, settings: object): Row[] {
+  const unused = new Set(type.unusedOptions?.(settings));
+  const rowsOf = (options: object, { shape }: Forms, prefix = ''): Row[] =>
+    Object.entries(options).flatMap(([key, value]: [string, unknown]): Row[] => {
+      const path = prefix + key;
+      if (value === undefined || unused.has(path) || (key === 'shared' && !value)) return [];
+      if (type.privateOptions?.includes(key)) return [[path, '(hidden)']];
+      const forms = shape?.[key] ? formsOf(shape[key]) : {};
+      const inner = isPlainObject(value) && prefix === '' ? rowsOf(value, forms, `${key}.`) : [];
+      if (inner.length > 0) return inner;
+      const texts = [value]
+        .flat()
+        .map((it) => (typeof it === 'number' && forms.duration ? durationText(it) : summarise(it)));
+      return [[path, truncate(texts.join(', '))]];
+    });
+  return rowsOf(settings, formsOf(type.schema));
 }
 
 /** Only numbers and flags, as text in a user's own strategy may be a secret. */

@@ -2,7 +2,6 @@ import type { Outcome } from '../core/outcome.js';
 import { truncate } from '../core/util/truncate.js';
 import { outcomeText } from './failure-text.js';
 import { type LatestError, type Sign, WINDOW_SECONDS } from './protocol.js';
-import { Series } from './series.js';
 
 const WINDOW = WINDOW_SECONDS * 1000;
 
@@ -15,7 +14,6 @@ const LASTS: Record<Sign, number> = {
 
 /** What the dashboard remembers of one pipeline. It holds text, and no error or request. */
 export class PipelineRecord {
-  readonly series = new Series();
   latestError: LatestError | undefined;
   private lastOwnErrorAt = -Infinity;
   private readonly signedAt = new Map<Sign, number>();

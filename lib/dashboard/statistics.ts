@@ -1,13 +1,14 @@
 import type { ResilienceEvent } from '../core/events/events.js';
-import { isFailing, verdictOf, verdictOnCall } from '../core/failure/verdict.js';
+import { isFailing, verdictOf } from '../core/failure/verdict.js';
+import type { Outcome } from '../core/outcome.js';
 import { truncate } from '../core/util/truncate.js';
 import type { AppView } from '../nest/inspect.js';
+import type { EndedCall } from '../nest/tally/call-tally.js';
+import { STANDARD_ORDER, typeOf } from '../pipeline/define/strategy-types.js';
 import { messageOf } from './event-message.js';
 import { PipelineRecord } from './pipeline-record.js';
-import type { Frame, PipelineDetail, Sign } from './protocol.js';
+import type { Frame, PipelineDetail, Sample, Sign } from './protocol.js';
 import { RecentEvents } from './recent-events.js';
-
-type EventNamed<Name> = Extract<ResilienceEvent, { name: Name }>;
 
 /** The most samples in a frame, split among the busy pipelines, so catch-up frames stay small. */
 const SAMPLES_PER_FRAME = 3000;
@@ -15,15 +16,9 @@ const SAMPLES_PER_FRAME = 3000;
 /** The changes of one state share a topic, so that merging repeats cannot reorder them. */
 const CHANGES_OF_STATE = /^On(Circuit|Store|Pipeline)/;
 
-const SIGNS: Partial<Record<ResilienceEvent['name'], Sign>> = {
-  OnFallback: 'covered',
-  OnStaleResult: 'covered',
-  OnCacheStoreFailed: 'cacheFailed',
-  'Chaos.OnLatency': 'injected',
-  'Chaos.OnFault': 'injected',
-  'Chaos.OnOutcome': 'injected',
-  'Chaos.OnBehavior': 'injected',
-};
+const SIGNS = new Map<string, Sign>(
+  STANDARD_ORDER.flatMap((kind) => Object.entries(typeOf(kind).signs ?? {})),
+);
 
 /** Keeps statistics and events, even with no viewer, in a fixed amount of memory per pipeline. */
 export class Statistics {
@@ -32,7 +27,7 @@ export class Statistics {
 
   constructor(private readonly app: AppView) {
     app.onEvent((event) => this.record(event));
-    app.onRefusal(({ pipeline }) => this.recordOf(pipeline)?.series.addRefusal(this.second));
+    app.onCall((call) => this.recordCall(call));
   }
 
   /** The second in progress. */
@@ -41,8 +36,8 @@ export class Statistics {
   }
 
   seriesBetween(after: number, last: number): Frame['series'] {
-    const busy = [...this.records]
-      .map(([name, { series }]) => ({ name, samples: series.between(after, last) }))
+    const busy = [...this.app.tallies.keys()]
+      .map((name) => ({ name, samples: this.samplesOf(name, after, last) }))
       .filter(({ samples }) => samples.length > 0);
     const share = Math.ceil(SAMPLES_PER_FRAME / busy.length);
     return busy.map(({ name, samples }) => [name, samples.slice(-share)]);
@@ -50,7 +45,7 @@ export class Statistics {
 
   historyOf(name: string): Pick<PipelineDetail, 'samples' | 'events' | 'latestError'> {
     const record = this.records.get(name);
-    const samples = record?.series.between(-Infinity, this.second - 1) ?? [];
+    const samples = this.samplesOf(name, -Infinity, this.second - 1);
     return { samples, events: this.events.of(name), latestError: record?.latestError };
   }
 
@@ -63,54 +58,54 @@ export class Statistics {
     this.events.add({ name: 'DashboardAction', severity: 'Warning', pipeline, message }, message);
   }
 
+  private samplesOf(name: string, after: number, last: number): Sample[] {
+    return (this.app.tallies.get(name)?.secondsBetween(after, last) ?? []).map((it) => {
+      const { second, calls, failures, retries, refusals, p50, p95, p99, mistakes } = it;
+      const sample: Sample = [second, calls, failures, retries, refusals, p50, p95, p99];
+      if (mistakes > 0) sample.push(mistakes);
+      return sample;
+    });
+  }
+
   private record(event: ResilienceEvent): void {
-    switch (event.name) {
-      case 'PipelineExecuting':
-      case 'ExecutionAttempt':
-        return;
-      case 'PipelineExecuted':
-        return this.recordCall(event);
-      case 'OnRetry':
-        this.recordOf(event.pipeline)?.series.addRetry(this.second);
-        this.recordHiddenError(event);
-        break;
-      case 'OnFallback':
-      case 'OnStaleResult':
-        this.recordHiddenError(event);
-        break;
-      case 'OnReload':
-        if (!this.isListed(event.pipeline)) return this.forgetRemoved();
+    const { name, pipeline, operationKey, context } = event;
+    if (name === 'PipelineExecuting' || name === 'PipelineExecuted' || name === 'ExecutionAttempt')
+      return;
+    if (name === 'OnReload' && !this.isListed(pipeline)) return this.forgetRemoved();
+    const sign = SIGNS.get(name);
+    if (sign) this.recordOf(pipeline)?.noteSign(sign, this.app.clock.now());
+    // A failure that the caller may never see.
+    if ((name === 'OnRetry' || sign === 'covered') && 'outcome' in event && event.outcome) {
+      this.noteError(pipeline, event.outcome, verdictOf(event.outcome, context), operationKey);
     }
-    const sign = SIGNS[event.name];
-    if (sign) this.recordOf(event.pipeline)?.noteSign(sign, this.app.clock.now());
-    this.note(event, event.pipeline);
+    this.note(event);
   }
 
-  private recordCall(event: EventNamed<'PipelineExecuted'>): void {
-    const { outcome, duration, operationKey } = event;
-    const verdict = verdictOnCall(outcome, event.context);
-    const failed = isFailing(verdict);
-    for (const name of this.app.pipelinesUsedBy(event)) {
-      const record = this.recordOf(name);
-      record?.series.addCall(this.second, duration, failed);
-      if (!failed && verdict !== 'mistake') continue;
-      if (!failed) record?.series.addMistake(this.second);
-      record?.noteError(outcome, verdict === 'refusal', operationKey, this.app.clock.now());
-      this.note(event, name);
+  private recordCall({ pipelines, outcome, verdict, duration, context }: EndedCall): void {
+    const { operationKey, partition } = context;
+    for (const pipeline of pipelines) {
+      if (!this.noteError(pipeline, outcome, verdict, operationKey)) continue;
+      const source = { pipeline, strategy: undefined, operationKey, partition, context };
+      const name = 'PipelineExecuted';
+      this.note({ name, severity: 'Information', ...source, outcome, duration });
     }
   }
 
-  /** A failure that the caller may never see. */
-  private recordHiddenError(event: EventNamed<'OnRetry' | 'OnFallback' | 'OnStaleResult'>): void {
-    const { outcome, operationKey } = event;
-    const verdict = verdictOf(outcome, event.context);
-    if (!isFailing(verdict) && verdict !== 'mistake') return;
-    const record = this.recordOf(event.pipeline);
-    record?.noteError(outcome, verdict === 'refusal', operationKey, this.app.clock.now());
+  /** Gives false for an outcome that is no error. */
+  private noteError(
+    pipeline: string | undefined,
+    outcome: Outcome,
+    verdict: EndedCall['verdict'],
+    operationKey: string | undefined,
+  ): boolean {
+    if (!isFailing(verdict) && verdict !== 'mistake') return false;
+    const now = this.app.clock.now();
+    this.recordOf(pipeline)?.noteError(outcome, verdict === 'refusal', operationKey, now);
+    return true;
   }
 
-  private note(event: ResilienceEvent, pipeline: string | undefined): void {
-    const { name, severity, strategy } = event;
+  private note(event: ResilienceEvent): void {
+    const { name, severity, pipeline, strategy } = event;
     const operationKey = event.operationKey && truncate(String(event.operationKey));
     const topic = `${CHANGES_OF_STATE.exec(name)?.[0] ?? name} ${strategy}`;
     const message = messageOf(event);

@@ -1,4 +1,4 @@
-import type { Router } from '../core/call.js';
+import type { EndpointChooser } from '../core/call-rules.js';
 import type { Context } from '../core/context.js';
 import { requestedWaitOf } from '../core/failure/requested-wait.js';
 import { outcomeOf, unwrap } from '../core/outcome.js';
@@ -25,7 +25,7 @@ export interface Endpoints {
 }
 
 /** Chooses the endpoint for each attempt of one request. Each attempt uses up a group. */
-export class Route implements Router {
+export class RequestEndpoints implements EndpointChooser {
   private left: Group[];
   private readonly all: readonly Endpoint[];
   private readonly chosen = new WeakMap<HttpRequestInfo, Endpoint>();
@@ -50,7 +50,7 @@ export class Route implements Router {
   }
 
   /** The origin, with the endpoint's path only where that is what tells it from another. */
-  destinationOf(context: Context): string {
+  keyOf(context: Context): string {
     const request = requestOf(context) ?? this.request;
     const { origin, path } = this.chosen.get(request) ?? { origin: request.url.origin, path: '' };
     return this.all.some((it) => it.origin === origin && it.path !== path) ? origin + path : origin;
@@ -61,8 +61,8 @@ export class Route implements Router {
    * breaker, rather than reading its state, works for any `partitionBy` and lets due probes
    * through.
    */
-  async execute(next: Next<Context>, context: Context): Promise<unknown> {
-    const passed = (this.passed = { endpoints: new Set() } as Route['passed']);
+  async execute(next: Next, context: Context): Promise<unknown> {
+    const passed = (this.passed = { endpoints: new Set() } as RequestEndpoints['passed']);
     let first: unknown;
     for (const endpoint of this.candidates()) {
       context.properties.set(REQUEST, this.requestTo(endpoint));
@@ -82,7 +82,7 @@ export class Route implements Router {
    * Milliseconds until a resting endpoint is willing again, if it is to be waited for: because no other
    * is left, or because all have been tried and the wait is no more than `longest`.
    */
-  wait(longest: number): number | undefined {
+  requestedWait(longest: number): number | undefined {
     const now = this.services.clock.now();
     const usable = this.all.filter((it) => !this.passed.endpoints.has(it));
     const resting = usable.filter((it) => this.soonestOf([it]) > now);

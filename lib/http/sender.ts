@@ -10,7 +10,7 @@ import type { Awaitable } from '../core/util/values.js';
 import { type AttemptHeaders, throughHook } from './attempt-headers.js';
 import type { HttpRequestDetails } from './http.options.js';
 import { isCertificateError, isLasting } from './lasting-errors.js';
-import type { Repeats } from './repeats.js';
+import type { RepeatSafety } from './repeat-safety.js';
 import { isAbsolute, originOf } from './request-info.js';
 import type { ClientSettings } from './settings.js';
 import { withTimeLeft } from './time-left.js';
@@ -39,7 +39,7 @@ export class Sender {
     private readonly transport: Transport,
     private readonly client: ClientSettings,
     private readonly clock: Clock,
-    readonly repeats: Repeats,
+    readonly repeats: RepeatSafety,
     bufferBody: boolean | number,
   ) {
     this.uploads = new Uploads(transport.body);
@@ -63,12 +63,12 @@ export class Sender {
     try {
       fresh = await this.ask(context, () => tokens.replace(credential, context));
     } catch (error) {
-      context.call.discard(outcome, context);
+      context.call.release(outcome, context);
       throw error;
     }
     this.hasRefreshed = true;
     if (!fresh || this.uploads.isOneShot) return outcome;
-    context.call.discard(outcome, context);
+    context.call.release(outcome, context);
     return (await this.send(request, context, fresh)).outcome;
   }
 
@@ -112,7 +112,7 @@ export class Sender {
     }
     if (!outcome.ok && !context.aborted) this.blame(outcome.error, body);
     if (!response && body !== transport.body) uploads.release(sending.body);
-    if (context.aborted) context.call.discard(outcome, context);
+    if (context.aborted) context.call.release(outcome, context);
 
     const { redirectedTo } = sending;
     const is401 = response?.status === 401;

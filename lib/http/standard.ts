@@ -59,7 +59,7 @@ function standard(repeating: PipelineOptions, overrides?: PipelineOptions): Pipe
 
 function byOrigin(context: ResilienceContext): string | undefined {
   const own = context as Partial<Context>;
-  return own.call?.router?.destinationOf(own as Context) ?? requestOf(context)?.url.origin;
+  return own.call?.rules?.endpoints?.keyOf(own as Context) ?? requestOf(context)?.url.origin;
 }
 
 function isTransient({ outcome, context }: ShouldHandleArguments): boolean {

@@ -1,7 +1,7 @@
-import { Cancellation } from '../core/cancellation/cancellation.js';
+import { SharedRun } from '../core/cancellation/shared-run.js';
 import type { Context } from '../core/context.js';
+import { findHeld } from '../core/limits/reentry.js';
 import { millisecondsIn, TIMEOUT_HEADER } from '../core/propagation/headers.js';
-import { findHeld } from '../core/propagation/holdings.js';
 import type { Clock } from '../core/time/clock.js';
 import type { AttemptHeaders } from './attempt-headers.js';
 
@@ -32,11 +32,11 @@ export async function withTimeLeft(
 }
 
 /**
- * Whether the time is that of a dedupe's flight, which a more patient caller may yet join. A server
+ * Whether the time is that of a dedupe's shared run, which a more patient caller may yet join. A server
  * that was told of it would fail that caller, and have a breaker count it, for the first one's haste.
  */
 function mayGrow(left: number, context: Context): boolean {
   const isLimit = (_: unknown, owner: object): boolean =>
-    owner instanceof Cancellation && owner.timeLeft() <= left;
+    owner instanceof SharedRun && owner.timeLeft() <= left;
   return findHeld(context, isLimit) !== undefined;
 }

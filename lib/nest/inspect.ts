@@ -1,6 +1,5 @@
 import type { LoggerService } from '@nestjs/common';
-import type { AttemptHook } from '../core/events/attempt-hook.js';
-import type { Refusal } from '../core/events/event-hub.js';
+import type { AttemptHook, Refusal } from '../core/events/event-hub.js';
 import type {
   ResilienceEvent,
   ResilienceEventData,
@@ -12,6 +11,8 @@ import type { CircuitState, CircuitTrip, LimitUsage } from '../core/strategy.js'
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import type { Clock } from '../core/time/clock.js';
 import type { AbortWhen } from './control/chaos-terms.js';
+import type { EndedCall } from './tally/call-tally.js';
+import type { PipelineTally } from './tally/pipeline-tally.js';
 
 /**
  * All that an adapter may know of an application, under the token `APP_VIEW`. It is read-only: an
@@ -32,6 +33,8 @@ export interface AppView {
   readonly failedReload: Fault | undefined;
   /** Running calls, by the pipeline name in their events. Counted from the first `onEvent` on. */
   readonly callsInFlight: ReadonlyMap<string | undefined, number>;
+  /** What each pipeline's calls came to, second by second. Counted from the first `onEvent` on. */
+  readonly tallies: ReadonlyMap<string, Pick<PipelineTally, 'secondsBetween'>>;
 
   /** The pipelines that can be looked up by name. */
   pipelines(): PipelineView[];
@@ -40,11 +43,11 @@ export interface AppView {
   get(name: string): PipelineView;
   /** Every strategy once, however many pipelines run through it. */
   strategies(): StrategyView[];
-  /** The names of the pipelines that the call behind a `PipelineExecuted` event went through. */
-  pipelinesUsedBy(event: ResilienceEvent): readonly string[];
 
   /** Hears every event, those of healthy calls too. */
   onEvent(listener: ResilienceListener): void;
+  /** Hears of each call once it has been counted. */
+  onCall(listener: (call: EndedCall) => void): void;
   /** Hears every refusal. A listener that throws is reported. */
   onRefusal(listener: (refusal: Refusal) => void): void;
   /** Surrounds each run of the work of later calls. An application has one such hook. */
@@ -107,7 +110,7 @@ export interface PipelineView {
 
 export interface StrategyView extends Pick<
   CheckedStrategy,
-  'kind' | 'name' | 'options' | 'isCustom' | 'traits'
+  'kind' | 'name' | 'options' | 'type' | 'traits'
 > {
   /** The pipeline that holds its state. */
   readonly owner: { readonly name: string | undefined };

@@ -8,7 +8,6 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import type { Context, ResilienceContext } from '../core/context.js';
-import type { ResilienceEvent } from '../core/events/events.js';
 import { statusOfResult } from '../core/failure/response.js';
 import { sentStatusOf } from '../core/failure/status.js';
 import { failure, type Outcome, success } from '../core/outcome.js';
@@ -20,8 +19,7 @@ import { typeOf, verdictTag, withSource } from './tags.js';
 /** Gives each run of a call's work a span, which is the active one while the work runs. */
 export function traceAttempts(app: AppView, options: ResilienceOtelOptions): void {
   const spans = new AttemptSpans(app, options);
-  app.aroundAttempts((run, attempt, pipeline) => spans.around(run, attempt, pipeline));
-  app.onEvent((event) => spans.recordInjection(event));
+  app.aroundAttempts((...hooked) => spans.around(...hooked));
 }
 
 class AttemptSpans {
@@ -41,8 +39,9 @@ class AttemptSpans {
     run: () => Promise<unknown>,
     attempt: Context,
     pipeline: string | undefined,
+    isInjected = false,
   ): Promise<unknown> {
-    const span = this.start(attempt, pipeline);
+    const span = this.start(attempt, pipeline, isInjected ? { 'attempt.injected': true } : {});
     if (!span) return run();
 
     let ended = false;
@@ -62,18 +61,10 @@ class AttemptSpans {
     return work;
   }
 
-  /** Chaos that stands in for the work would otherwise leave a gap among the attempts. */
-  recordInjection(event: ResilienceEvent): void {
-    if (event.name !== 'Chaos.OnFault' && event.name !== 'Chaos.OnOutcome') return;
-    const attempt = event.context as Context;
-    const span = this.start(attempt, event.pipeline, { 'attempt.injected': true });
-    if (span) this.end(span, 'fault' in event ? failure(event.fault) : event.outcome, attempt);
-  }
-
   private start(
     attempt: Context,
     pipeline: string | undefined,
-    attributes: Attributes = {},
+    attributes: Attributes,
   ): Span | undefined {
     if (hasSpan(attempt)) return undefined;
     const partition = this.options.tagPartitions ? attempt.partition : undefined;

@@ -70,15 +70,12 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
     return severity === event.severity && this.enrichers.length === 0 && !hasPartitionTag;
   }
 
-  private countRefusal({ pipeline, strategy, code, context }: Refusal): void {
+  private countRefusal({ pipeline, strategy, code, context, hasEvent }: Refusal): void {
     const partition = this.tagPartitions ? context.partition : undefined;
     const reason = { 'refusal.reason': code };
     const tags = withSource(reason, pipeline, partition, strategy, context.operationKey);
     this.instruments().refusals.add(1, tags);
-    // The other refusals have events of their own.
-    if (this.spanEvents && (code === 'CIRCUIT_OPEN' || code === 'CIRCUIT_ISOLATED')) {
-      recordingSpan()?.addEvent('OnCircuitRejected', tags);
-    }
+    if (this.spanEvents && !hasEvent) recordingSpan()?.addEvent('OnCircuitRejected', tags);
   }
 
   /**

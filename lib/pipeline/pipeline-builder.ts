@@ -5,7 +5,7 @@ import { check, joinPath } from '../core/schema/check.js';
 import type { NumberText } from '../core/schema/number-text.js';
 import { section } from '../core/schema/section.js';
 import type { Strategy } from '../core/strategy.js';
-import type { CheckedStrategy } from '../core/strategy-type.js';
+import { type CheckedStrategy, checkedStrategy } from '../core/strategy-type.js';
 import { show } from '../core/util/show.js';
 import type { BulkheadOptions } from '../strategies/bulkhead/bulkhead.options.js';
 import type { CacheOptions } from '../strategies/cache/cache.options.js';
@@ -254,7 +254,7 @@ export class PipelineBuilder {
   private add(kind: StrategyKind, options: unknown): this {
     const type = typeOf(kind);
     const settings = this.read(type.schema, options ?? {}, this.pathTo(kind));
-    return settings ? this.own(type.build(settings)) : this;
+    return settings ? this.own(checkedStrategy(type, settings)) : this;
   }
 
   private read<T>(schema: z.ZodType<T>, options: unknown, path: string): T | undefined {

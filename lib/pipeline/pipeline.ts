@@ -70,7 +70,7 @@ export class Pipeline {
     options?: ExecuteOptions,
   ): Promise<T> {
     if (typeof fn !== 'function') return rejection(notAFunction(fn));
-    return this.engine.run(new Call(fn, options ?? NO_OPTIONS, undefined)) as Promise<T>;
+    return this.engine.run(new Call(fn, options ?? NO_OPTIONS)) as Promise<T>;
   }
 
   /**
@@ -99,7 +99,7 @@ export class Pipeline {
   ): Observable<T> {
     return observe(this.engine, () => {
       if (typeof fn !== 'function') throw notAFunction(fn);
-      return new ObservableCall(fn, options ?? NO_OPTIONS, undefined);
+      return new ObservableCall(fn, options ?? NO_OPTIONS);
     }) as Observable<T>;
   }
 
@@ -116,7 +116,7 @@ export class Pipeline {
   ): AsyncGenerator<T> {
     return iterate(this.engine, () => {
       if (typeof fn !== 'function') throw notAFunction(fn);
-      return new IteratorCall(fn, options ?? NO_OPTIONS, undefined);
+      return new IteratorCall(fn, options ?? NO_OPTIONS);
     }) as AsyncGenerator<T>;
   }
 

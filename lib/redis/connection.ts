@@ -1,5 +1,4 @@
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster, Redis } from 'ioredis';
 import { Host } from '../core/host.js';
@@ -7,6 +6,7 @@ import { rejection } from '../core/outcome.js';
 import type { Services } from '../core/services.js';
 import { StoreLink } from '../core/store/link.js';
 import { type StoreFailureMode, StoreUnavailable } from '../core/store/store.js';
+import { clearTimeout, setTimeout } from '../core/time/real-timers.js';
 import { detached } from '../core/util/detached.js';
 import { Deadlines } from './deadlines.js';
 import type { Keys } from './keys.js';

@@ -1,7 +1,7 @@
 // Imported, so that an application's fake timers leave the network's deadlines alone.
 import { performance } from 'node:perf_hooks';
-import { clearInterval, setInterval } from 'node:timers';
 import { StoreUnavailable } from '../core/store/store.js';
+import { clearInterval, setInterval } from '../core/time/real-timers.js';
 import { detached } from '../core/util/detached.js';
 import { type Linked, LinkedList } from '../core/util/linked-list.js';
 

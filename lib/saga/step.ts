@@ -96,7 +96,7 @@ export class SagaStep {
     if (!this.options.undo || isFailure(success(result))) return result;
     if (context.aborted) {
       // The pipeline would release it at once, before `undo` could read it.
-      this.takeLate({ result, release: () => context.call.discard(success(result), context) });
+      this.takeLate({ result, release: () => context.call.release(success(result), context) });
       throw context.reason;
     }
     if (this.state === 'running') this.underWay = { result };

@@ -97,7 +97,7 @@ export class Run {
       end(fate, clock.now());
     };
     this.inFlight++;
-    engine.run(new Call(this.dependency.call, OPTIONS, undefined)).then(
+    engine.run(new Call(this.dependency.call, OPTIONS)).then(
       (result) => ended(result === ANSWER ? 'succeeded' : 'covered'),
       (error: unknown) => {
         const isExpected = error instanceof ResilienceError || error instanceof StatusError;
@@ -109,7 +109,7 @@ export class Run {
 
   /** Such a strategy may refuse or fail calls with errors of its own. */
   private get hasCustomStrategy(): boolean {
-    return this.engines[0]?.strategies.some(({ isCustom }) => isCustom) ?? false;
+    return this.engines[0]?.strategies.some(({ type }) => !type) ?? false;
   }
 
   private check(): void {
@@ -131,7 +131,7 @@ export class Run {
     const attempts = dependency.attempts - this.attemptsRead;
     this.attemptsRead = dependency.attempts;
     const bulkheads = engines.flatMap(
-      (it) => it.strategies.find(({ kind }) => kind === 'bulkhead') ?? [],
+      (it) => it.strategies.find(({ traits }) => traits.concurrencyLimit) ?? [],
     );
     const limits = bulkheads.map(({ instance }) => instance.usage?.limit ?? 0);
     const total = limits.reduce((sum, limit) => sum + limit, 0);
@@ -141,7 +141,7 @@ export class Run {
       backlog: dependency.backlog,
       ...(first && {
         limit: first.traits.sharedBy
-          ? Math.min(total, (first.options as { permitLimit: number }).permitLimit)
+          ? Math.min(total, first.traits.concurrencyLimit ?? total)
           : total,
       }),
       openCircuits: engines.filter((it) => (circuitStateOf(it) ?? 'closed') !== 'closed').length,

@@ -1,9 +1,6 @@
-import { setImmediate } from 'node:timers';
 import type { Clock } from '../core/time/clock.js';
+import { setImmediate } from '../core/time/real-timers.js';
 import { Timeline } from '../core/time/timeline.js';
-
-// Captured on load, because some fake timers replace the `node:timers` export too.
-const realSetImmediate = setImmediate;
 
 const LARGEST_BATCH = 256;
 
@@ -60,7 +57,7 @@ function inTurns(count: number, step: () => unknown): Promise<void> {
         reject(error as Error);
       }
     };
-    for (let queued = 0; queued < count; queued++) realSetImmediate(guarded);
-    realSetImmediate(resolve);
+    for (let queued = 0; queued < count; queued++) setImmediate(guarded);
+    setImmediate(resolve);
   });
 }

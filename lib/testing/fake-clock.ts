@@ -1,7 +1,8 @@
 import type { Clock } from '../core/time/clock.js';
 import { type Duration, toMilliseconds } from '../core/time/duration.js';
 import { show } from '../core/util/show.js';
-import { nextTurn, Timeline } from '../core/time/timeline.js';
+import { nextTurn } from '../core/time/real-timers.js';
+import { Timeline } from '../core/time/timeline.js';
 
 /** A clock that starts at 0 and moves only when told. It leaves the global timers alone. */
 export class FakeClock implements Clock {

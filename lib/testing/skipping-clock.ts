@@ -1,5 +1,6 @@
 import { type Clock, systemClock } from '../core/time/clock.js';
-import { nextTurn, Timeline } from '../core/time/timeline.js';
+import { nextTurn } from '../core/time/real-timers.js';
+import { Timeline } from '../core/time/timeline.js';
 
 /** Runs with real time, and jumps ahead to each of its timers instead of waiting for it. */
 export class SkippingClock implements Clock {

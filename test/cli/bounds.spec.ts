@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { createPipeline } from 'nestjs-resilience-pipelines/core';
 import { boundsOf } from '../../lib/cli/check/bounds.js';
-import { nextTurn } from '../../lib/core/time/timeline.js';
+import { nextTurn } from '../../lib/core/time/real-timers.js';
 import { seededRandom } from '../../lib/core/util/random.js';
 import { newRegistry, resolveIn } from '../../lib/simulate/replicas.js';
 import { VirtualClock } from '../../lib/simulate/virtual-clock.js';

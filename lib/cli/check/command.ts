@@ -1,11 +1,12 @@
 import { describeProblem } from '../../core/errors.js';
+import type { Bound, Bounds } from '../../core/limits/bounds.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
 import { COMMON_FLAGS, readArguments } from '../arguments.js';
 import { examine } from '../examine.js';
 import { readInputs } from '../inputs.js';
 import type { Terminal } from '../terminal.js';
 import { counted, labelled, paragraphs, table, timeText } from '../text.js';
-import { type Bounds, boundsOf, type Limit } from './bounds.js';
+import { boundsOf } from './bounds.js';
 
 const NOT_COUNTED =
   "The times leave out your hooks and fallback functions, injected chaos, and waits for a shared limit's store.";
@@ -53,7 +54,7 @@ const timeOf = ({ time }: Bounds): string => inWords(time, timeText);
 const attemptsOf = ({ attempts }: Bounds): string =>
   inWords(attempts, (count) => count.toLocaleString('en'));
 
-function inWords(limit: Limit, format: (value: number) => string): string {
+function inWords(limit: Bound, format: (value: number) => string): string {
   if (limit === 'function') return 'decided by a function';
   return limit === Infinity ? 'no limit' : format(limit);
 }

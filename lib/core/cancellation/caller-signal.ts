@@ -104,8 +104,8 @@ export class CallerCancellation extends Cancellation {
   protected override succeed(result: unknown): void {
     const { call } = this.context as Context;
     if (!this.aborted) {
-      call.rules.release.give(result);
-      if (call.nesting?.mustReport(result)) call.nesting.ended(call, success(result));
+      call.pipeline.release.give(result);
+      call.nesting?.ended(call, success(result));
     }
     super.succeed(result);
   }

@@ -23,7 +23,9 @@ export class Cancellation implements AbortListener {
   private waits: { total: number; lastEnd: number } | undefined = undefined;
   /** What `run` was given. */
   protected context: Context | undefined = undefined;
-  private listeners: AbortListener[] | undefined = undefined;
+  /** Most have one listener, which is kept apart from the others to spare it a `Set`. */
+  private firstListener: AbortListener | undefined = undefined;
+  private listeners: Set<AbortListener> | undefined = undefined;
   private controllers: AbortController[] | undefined = undefined;
   private ownSignal: AbortSignal | undefined = undefined;
   private resolve: ((result: unknown) => void) | undefined = undefined;
@@ -71,14 +73,15 @@ export class Cancellation implements AbortListener {
    * Once the work has ended nothing aborts it, so the signal of a winning attempt stays usable.
    */
   run<T>(work: (context: Context) => Promise<T>, context: Context): Promise<T> {
-    this.context = context;
     const promise = new Promise<T>((resolve, reject) => {
       this.resolve = resolve as (result: unknown) => void;
       this.reject = reject;
     });
+    this.context = context;
     this.begin();
+    if (this.aborted) context.call.abandonedWork.end(context);
     // Bound methods take under half the memory of closures, for as long as the call is in flight.
-    if (!this.aborted) work(context).then(this.succeed.bind(this), this.fail.bind(this));
+    else work(context).then(this.succeed.bind(this), this.fail.bind(this));
     return promise;
   }
 
@@ -87,8 +90,10 @@ export class Cancellation implements AbortListener {
     this.aborted = true;
     this.reason = reason;
     this.end();
-    const { listeners } = this;
-    this.listeners = undefined;
+    const { context, firstListener, listeners } = this;
+    context?.call.abandonedWork.add(context);
+    this.firstListener = this.listeners = undefined;
+    firstListener?.abort(reason);
     if (listeners) for (const listener of listeners) listener.abort(reason);
     if (this.controllers) for (const controller of this.controllers) controller.abort(reason);
     this.disownSignals();
@@ -97,17 +102,13 @@ export class Cancellation implements AbortListener {
 
   subscribe(listener: AbortListener): void {
     if (this.aborted) listener.abort(this.reason);
-    else if (this.listeners) this.listeners.push(listener);
-    else this.listeners = [listener];
+    else if (this.hasListeners) (this.listeners ??= new Set()).add(listener);
+    else this.firstListener = listener;
   }
 
   unsubscribe(listener: AbortListener): void {
-    const { listeners } = this;
-    if (!listeners) return;
-    const index = listeners.lastIndexOf(listener);
-    if (index < 0) return;
-    if (index === listeners.length - 1) listeners.pop();
-    else listeners.splice(index, 1);
+    if (this.firstListener === listener) this.firstListener = undefined;
+    else this.listeners?.delete(listener);
   }
 
   markQueued(): void {
@@ -126,7 +127,7 @@ export class Cancellation implements AbortListener {
   }
 
   protected get hasListeners(): boolean {
-    return (this.listeners?.length ?? 0) > 0;
+    return this.firstListener !== undefined || (this.listeners?.size ?? 0) > 0;
   }
 
   /** The cancellation of the work around this one, which a wait in a queue holds up too. */
@@ -149,17 +150,20 @@ export class Cancellation implements AbortListener {
 
   protected succeed(result: unknown): void {
     const context = this.context as Context;
-    if (this.aborted) return context.call.rules.release.discard(result, context);
-    this.end();
-    this.disownSignals();
-    this.resolve?.(result);
+    if (this.aborted) context.call.pipeline.release.discard(result, context);
+    this.settle(this.resolve, result);
   }
 
   protected fail(error: unknown): void {
-    if (this.aborted) return;
+    this.settle(this.reject, error);
+  }
+
+  private settle(settle: ((value: unknown) => void) | undefined, value: unknown): void {
+    const context = this.context as Context;
+    if (this.aborted) return context.call.abandonedWork.end(context);
     this.end();
     this.disownSignals();
-    this.reject?.(error);
+    settle?.(value);
   }
 
   /** A connection or a stream may keep a signal for long, and must not keep the call with it. */

@@ -1,10 +1,9 @@
 import { channel } from 'node:diagnostics_channel';
-import type { ResilienceContext } from '../context.js';
+import type { Context, ResilienceContext } from '../context.js';
 import type { ResilienceErrorCode } from '../errors.js';
 import type { Outcome } from '../outcome.js';
 import { show } from '../util/show.js';
 import { isThenable } from '../util/values.js';
-import type { AttemptHook } from './attempt-hook.js';
 import type { ResilienceEvent, ResilienceListener } from './events.js';
 
 /** Carries the events of every pipeline in the process. Held here, or Node would collect it. */
@@ -22,15 +21,31 @@ export interface Refusal {
   readonly strategy: string | undefined;
   readonly code: ResilienceErrorCode;
   readonly context: ResilienceContext;
+  /** An event has been published for it too. */
+  readonly hasEvent: boolean;
 }
 
-/** @param engine The name of the pipeline or method that ran the call. */
+/**
+ * Surrounds one run of a call's work. It must call `run` once, at once, and return its promise.
+ * @param isInjected A strategy has made the outcome up, in place of running the work.
+ */
+export type AttemptHook = (
+  run: () => Promise<unknown>,
+  context: Context,
+  pipeline: string | undefined,
+  isInjected?: boolean,
+) => Promise<unknown>;
+
+/**
+ * Told that a call starts. Gives the function to tell how it has ended.
+ * @param engine The name of the pipeline or method that runs the call.
+ * @param label The pipeline that its events name.
+ */
 export type CallCounter = (
   engine: string | undefined,
-  outcome: Outcome,
-  context: ResilienceContext,
-  duration: number,
-) => void;
+  label: string | undefined,
+  startedAt: number,
+) => (outcome: Outcome, context: Context, now: number) => void;
 
 /** Delivers the events of one application, or of one pipeline built by hand. */
 export class EventHub {
@@ -40,8 +55,9 @@ export class EventHub {
   readonly refusalCounters = new Set<(refusal: Refusal) => void>();
   /** Surrounds each run of the work, which a listener cannot do. */
   attemptHook: AttemptHook | undefined = undefined;
-  /** Told of each call as it ends, which costs a call far less than events do. */
+  /** Told of each call while `tracing` or `counting`. Counting costs a call far less than events do. */
   callCounter: CallCounter | undefined = undefined;
+  counting = false;
   private subscriptions: readonly Subscription[] = [];
   private traced = false;
 

@@ -43,19 +43,18 @@ const ACTS_ON: Record<FailureUse, readonly Verdict[]> = {
   'serve-stale': ['transient', 'unknown', 'bad-data', 'refusal'],
 };
 
+export interface FailureSettings {
+  readonly shouldHandle?: ShouldHandle | undefined;
+  readonly ignore?: readonly FailureMatcher[] | undefined;
+}
+
 /** Decides which outcomes a strategy acts on. */
 export class FailureTest {
   private readonly shouldHandle: ShouldHandle | undefined;
   private readonly ignore: readonly FailureMatcher[] | undefined;
   private readonly actsOn: readonly Verdict[];
 
-  constructor(
-    settings: {
-      readonly shouldHandle?: ShouldHandle | undefined;
-      readonly ignore?: readonly FailureMatcher[] | undefined;
-    },
-    use: FailureUse,
-  ) {
+  constructor(settings: FailureSettings, use: FailureUse) {
     this.shouldHandle = settings.shouldHandle;
     this.ignore = settings.ignore;
     this.actsOn = ACTS_ON[use];
@@ -70,20 +69,24 @@ export class FailureTest {
 
   handles(
     outcome: Outcome,
-    context: Context,
+    context: ResilienceContext,
     attemptNumber = context.attemptNumber,
   ): Awaitable<boolean> {
     const handled = this.decide(outcome, context, attemptNumber);
     if (!outcome.ok || statusOfResult(outcome.result) === undefined) return handled;
     // A strategy that gives up returns the response, and a saga must not take that for a success.
     const note = (failed: boolean): boolean => {
-      if (failed) context.call.failedResponses.add(outcome.result as object);
+      if (failed) (context as Context).call.failedResponses.add(outcome.result as object);
       return failed;
     };
     return isThenable(handled) ? handled.then(note) : note(handled);
   }
 
-  private decide(outcome: Outcome, context: Context, attemptNumber: number): Awaitable<boolean> {
+  private decide(
+    outcome: Outcome,
+    context: ResilienceContext,
+    attemptNumber: number,
+  ): Awaitable<boolean> {
     const { shouldHandle, ignore } = this;
     if (ignore && isListed(outcome, ignore, false)) return false;
     if (typeof shouldHandle === 'object') {
@@ -93,7 +96,7 @@ export class FailureTest {
     return shouldHandle ? shouldHandle({ outcome, context, attemptNumber, byDefault }) : byDefault;
   }
 
-  private byDefault(outcome: Outcome, context: Context): boolean {
+  private byDefault(outcome: Outcome, context: ResilienceContext): boolean {
     // Code that has axios or got return a 503, rather than throw it, means to deal with it itself.
     if (outcome.ok && !isAnyResponse(outcome.result)) return false;
     return this.actsOn.includes(verdictOf(outcome, context));

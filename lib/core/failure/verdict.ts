@@ -37,7 +37,8 @@ const CHAOS_ERROR = markOf('ChaosError');
 /** @param context Brings in the call's own rule, such as an HTTP client's. */
 export function verdictOf(outcome: Outcome, context?: ResilienceContext): Verdict {
   const verdict = outcome.ok ? ofResult(outcome.result) : ofError(outcome.error);
-  return (context as Partial<Context> | undefined)?.call?.verdictOn(outcome, verdict) ?? verdict;
+  const rules = (context as Partial<Context> | undefined)?.call?.rules;
+  return rules?.verdictOn?.(outcome, verdict) ?? verdict;
 }
 
 /** The verdict on a whole call. If its caller gave up, the error says nothing of the dependency. */

@@ -1,4 +1,4 @@
-import type { Context } from '../context.js';
+import type { ResilienceContext } from '../context.js';
 import type { Host } from '../host.js';
 import { duration, flag, numberFrom } from '../schema/fields.js';
 import { section, type SettingsOf } from '../schema/section.js';
@@ -57,7 +57,7 @@ export class Budget {
   }
 
   /** Takes one extra attempt from the budget, or reports that there is none. */
-  trySpend(context: Context, attemptNumber: number): boolean {
+  trySpend(context: ResilienceContext, attemptNumber: number): boolean {
     const now = this.host.clock.now();
     if (!this.hasRoom(now)) {
       this.host.emit('OnBudgetExhausted', 'Warning', context, { attemptNumber });

@@ -27,6 +27,14 @@ export function* reviewQueue({ queueLimit, queueTimeout }: QueueSettings): Itera
   }
 }
 
+export function unusedQueueOptions({ queueLimit }: QueueSettings): string[] {
+  return queueLimit === 0 ? ['queueTimeout'] : [];
+}
+
+export function longestQueueTime({ queueLimit, queueTimeout = Infinity }: QueueSettings): number {
+  return queueLimit > 0 ? queueTimeout : 0;
+}
+
 /** The traits that a bulkhead and a rate limiter have in common. */
 export function limiterTraits(
   { queueLimit, shared }: QueueSettings & { shared?: boolean | undefined },

@@ -59,7 +59,7 @@ export class RunTimes {
 
   constructor(private readonly clock: Clock) {}
 
-  measure(next: Next<Context>, context: Context): Promise<unknown> {
+  measure(next: Next, context: Context): Promise<unknown> {
     const startedAt = this.clock.now();
     const work = next(context);
     work.then(

@@ -1,4 +1,4 @@
-import type { Context } from '../context.js';
+import type { ResilienceContext } from '../context.js';
 import type { Host } from '../host.js';
 import type { Attempts } from '../store/budgets.js';
 import { CoalescedTask } from '../store/coalesced-task.js';
@@ -97,7 +97,7 @@ class SharedBudget extends Budget {
     this.pool.countFirst();
   }
 
-  override trySpend(context: Context, attemptNumber: number): boolean {
+  override trySpend(context: ResilienceContext, attemptNumber: number): boolean {
     const spent = super.trySpend(context, attemptNumber);
     if (spent) this.pool.countExtra();
     else this.pool.reportSoon();

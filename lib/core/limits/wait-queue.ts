@@ -101,7 +101,7 @@ export class WaitQueue {
   }
 
   /** Runs a call that has waited, unless a circuit that let it in has opened since. */
-  start(next: Next<Context>, context: Context, settings: QueueSettings): Promise<unknown> {
+  start(next: Next, context: Context, settings: QueueSettings): Promise<unknown> {
     const gates = gatesBefore(context);
     const go = (): Promise<unknown> => {
       this.starting--;
@@ -112,7 +112,7 @@ export class WaitQueue {
   }
 
   /** Runs a call that has a permit. It is timed only where a call with a deadline can be queued. */
-  run(next: Next<Context>, context: Context, { queueLimit }: QueueSettings): Promise<unknown> {
+  run(next: Next, context: Context, { queueLimit }: QueueSettings): Promise<unknown> {
     if (queueLimit === 0 || !context.cancellation || context.aborted) return next(context);
     return (this.runTimes ??= new RunTimes(this.host.clock)).measure(next, context);
   }

@@ -1,14 +1,12 @@
 import { type AbortListener, Cancellation } from '../cancellation/cancellation.js';
-import { AttemptContext, type Context } from '../context.js';
-import type { Next } from '../strategy.js';
-import { inScope } from './ambient.js';
+import type { AttemptContext } from '../context.js';
 import type { Nesting } from './nesting.js';
 import { Scope } from './scope.js';
 
 /** Aborted whenever the attempt's signal is, at a fraction of that signal's cost. */
 class AttemptEnd extends Cancellation {
   onAbort: ((reason: unknown) => void) | undefined = undefined;
-  private heir: Cancellation | undefined = undefined;
+  private followed: Cancellation | undefined = undefined;
 
   constructor(attempt: AttemptContext) {
     super(attempt.cancellation);
@@ -16,38 +14,42 @@ class AttemptEnd extends Cancellation {
     attempt.call.attemptSignals.follow(attempt, this);
   }
 
-  /** For as long as calls that the attempt has left behind are running, they follow `heir` too. */
-  passTo(heir: Cancellation | undefined): void {
+  /** For as long as calls that the attempt has left behind are running, they follow `outer` too. */
+  passTo(outer: Cancellation | undefined): void {
     if (this.aborted || !this.hasListeners) return;
-    this.heir = heir;
-    heir?.subscribe(this);
+    this.followed = outer;
+    outer?.subscribe(this);
   }
 
   override abort(reason: unknown): void {
     if (this.aborted) return;
     this.onAbort?.(reason);
-    this.heir?.unsubscribe(this);
+    this.followed?.unsubscribe(this);
     super.abort(reason);
   }
 
   override unsubscribe(listener: AbortListener): void {
     super.unsubscribe(listener);
-    if (!this.hasListeners) this.heir?.unsubscribe(this);
+    if (!this.hasListeners) this.followed?.unsubscribe(this);
   }
 
   protected override timeToDeadline(): number {
-    return Math.min(super.timeToDeadline(), this.heir?.timeLeft() ?? Infinity);
+    return Math.min(super.timeToDeadline(), this.followed?.timeLeft() ?? Infinity);
   }
 }
 
 /** One run of a call's work. */
-class AttemptScope extends Scope {
+export class AttemptScope extends Scope {
   declare attempt: AttemptContext | undefined;
   /** Made for the first call inside. Most attempts make none. */
   private end: AttemptEnd | undefined = undefined;
 
-  constructor(private readonly nesting: Nesting) {
+  constructor(
+    private readonly nesting: Nesting,
+    attempt: AttemptContext,
+  ) {
     super(nesting.propagation, nesting.around);
+    this.attempt = attempt;
   }
 
   /** A connection that a failed attempt opened is as free as any once a retry has succeeded. */
@@ -59,7 +61,7 @@ class AttemptScope extends Scope {
     const { attempt } = this;
     if (!attempt?.aborted) this.nesting.hasSucceeded = true;
     if (!attempt?.call.streams) return this.finish(false);
-    attempt.call.afterWork(attempt, () => this.finish(false));
+    attempt.call.afterStream(attempt, () => this.finish(false));
   }
 
   failed(): void {
@@ -74,7 +76,7 @@ class AttemptScope extends Scope {
   private finish(failed: boolean): void {
     if (failed || this.attempt?.aborted) {
       // Only success sets leftovers free. After a failure they belong to the call around this one.
-      this.heir = this.outer;
+      this.formerOuter = this.outer;
       if (this.propagation.cancellation) this.keepWatch(this.whileOpen() as AttemptEnd);
     }
     this.end = undefined;
@@ -87,16 +89,4 @@ class AttemptScope extends Scope {
     end.onAbort = (reason) => this.refuseLateCalls(reason);
     end.passTo(this.outer?.cancellation);
   }
-}
-
-/** Runs the work once. With propagation, the calls that it makes can find this attempt. */
-export function startAttempt(work: Next<Context>, context: Context): Promise<unknown> {
-  const attempt = new AttemptContext(context);
-  const { nesting } = context.call;
-  if (!nesting) return work(attempt);
-  const scope = new AttemptScope(nesting);
-  scope.attempt = attempt;
-  const result = inScope(scope, work, attempt);
-  result.then(scope.succeeded.bind(scope), scope.failed.bind(scope));
-  return result;
 }

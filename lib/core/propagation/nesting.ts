@@ -1,4 +1,5 @@
 import type { Call } from '../call.js';
+import type { AttemptContext, Context } from '../context.js';
 import { errorsIn, wrappedErrors } from '../failure/causes.js';
 import { read } from '../failure/read.js';
 import { forbidsRetry } from '../failure/requested-wait.js';
@@ -7,14 +8,19 @@ import { isFailure } from '../failure/verdict.js';
 import type { Outcome } from '../outcome.js';
 import type { Services } from '../services.js';
 import { isObject } from '../util/values.js';
-import { currentScope } from './ambient.js';
+import { currentScope, inScope } from './ambient.js';
+import { AttemptScope } from './attempt-scope.js';
 import type { Propagation } from './propagation.js';
+import { isSendersDeadline, NEARLY } from './request-scope.js';
 import type { Scope } from './scope.js';
 
 /** A call's place among the calls around and inside it. Without propagation, a call has none. */
 export class Nesting {
-  /** It has been retried or hedged, or refused that by a budget, and has had no answer since. */
-  retriesSpent = false;
+  /**
+   * `spent`: it has been retried or hedged, or refused that by a budget, and has had no answer since.
+   * `if it fails`: a user's strategy has repeated it, whose idea of an answer we do not know.
+   */
+  private retries: 'unspent' | 'spent' | 'if it fails' = 'unspent';
   /** One of its attempts has succeeded. */
   hasSucceeded = false;
   /** What calls inside this one have spent their retries on. Weak, since a batch job may make millions. */
@@ -31,6 +37,41 @@ export class Nesting {
     const around = currentScope();
     const propagation = own === 'inherited' ? around?.propagation : own;
     return propagation && new Nesting(propagation, around);
+  }
+
+  /** Runs an attempt in a scope of its own, where the calls that it makes can find it. */
+  attempt(run: () => Promise<unknown>, attempt: AttemptContext): Promise<unknown> {
+    const scope = new AttemptScope(this, attempt);
+    const result = inScope(scope, run, undefined);
+    result.then(scope.succeeded.bind(scope), scope.failed.bind(scope));
+    return result;
+  }
+
+  /**
+   * Whether the deadline of a request's sender may be what ended an attempt. Any client can set one,
+   * so such an outcome must not count against the dependency.
+   */
+  ranIntoDeadline(outcome: Outcome, context: Context): boolean {
+    if (!outcome.ok && isSendersDeadline(outcome.error)) return true;
+    // Shielded or shared work may go on past that deadline, and then its outcome is its own.
+    return (this.around?.sendersTimeLeft() ?? Infinity) < NEARLY && context.timeLeft() < NEARLY;
+  }
+
+  noteRepeat(): void {
+    if (this.retries === 'unspent') this.retries = 'if it fails';
+  }
+
+  noteRetriesSpent(): void {
+    this.retries = 'spent';
+  }
+
+  noteAnswer(): void {
+    this.retries = 'unspent';
+  }
+
+  /** Whether this call has spent its own retries, if it ends with this outcome. */
+  hasSpentRetries(outcome: Outcome): boolean {
+    return this.retries === 'spent' || (this.retries === 'if it fails' && isFailure(outcome));
   }
 
   /** Whether a call inside this one has spent its retries on this. */
@@ -54,18 +95,15 @@ export class Nesting {
     }
   }
 
-  /** Whether the calls around this one need to hear how it has ended, if that was with this result. */
-  mustReport(result: unknown): boolean {
-    return this.retriesSpent || isAnyResponse(result);
-  }
-
   /** Tells the calls and the request around this call, if trying again has been done or forbidden. */
   ended(call: Call, outcome: Outcome): void {
     if (!this.propagation.retries) return;
-    if (!this.retriesSpent && !(forbidsRetry(outcome) && isFailure(outcome))) return;
+    const mayForbid = !outcome.ok || isAnyResponse(outcome.result);
+    const isForbidden = mayForbid && forbidsRetry(outcome) && isFailure(outcome);
+    if (!isForbidden && !this.hasSpentRetries(outcome)) return;
     // The same call goes on there, outside somebody else's decorator.
     const rest = call.options.continues?.call.nesting;
-    if (rest) rest.retriesSpent = true;
+    if (rest) rest.noteRetriesSpent();
     else this.around?.noteSpent(failuresIn(outcome));
   }
 }

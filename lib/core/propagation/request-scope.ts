@@ -1,8 +1,6 @@
 import { Cancellation } from '../cancellation/cancellation.js';
-import type { Context } from '../context.js';
 import { wrappedErrors } from '../failure/causes.js';
 import { read } from '../failure/read.js';
-import type { Outcome } from '../outcome.js';
 import { type Clock, scheduleInBackground } from '../time/clock.js';
 import type { Propagation } from './propagation.js';
 import { Scope } from './scope.js';
@@ -14,7 +12,7 @@ export const SENDERS_DEADLINE = Symbol.for('nestjs-resilience-pipelines.sendersD
  * A service that was handed the rest of a deadline gives up at nearly the same moment as we do, and
  * with rounding and coarse timers its answer may come this much sooner.
  */
-const NEARLY = 10;
+export const NEARLY = 10;
 
 /** The longest that the deadline of a request is kept once nobody may be left to end the request. */
 const LONGEST_ABANDONED = 600_000;
@@ -120,16 +118,4 @@ export class RequestScope extends Scope {
 
 export function isSendersDeadline(error: unknown): boolean {
   return [...wrappedErrors(error)].some((link) => read(link, SENDERS_DEADLINE) === true);
-}
-
-/**
- * Whether the deadline of a request's sender may be what ended an attempt. Any client can set one,
- * so such an outcome must not count against the dependency.
- */
-export function ranIntoSendersDeadline(outcome: Outcome, context: Context): boolean {
-  const { nesting } = context.call;
-  if (!nesting) return false;
-  if (!outcome.ok && isSendersDeadline(outcome.error)) return true;
-  // Shielded or shared work may go on past that deadline, and then its outcome is its own.
-  return (nesting.around?.sendersTimeLeft() ?? Infinity) < NEARLY && context.timeLeft() < NEARLY;
 }

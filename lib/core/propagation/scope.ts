@@ -7,15 +7,15 @@ import type { Propagation } from './propagation.js';
  * For so long after aborted work has ended, calls that its leftovers make are still refused. Not for
  * ever: a timer or connection that the work happened to create stays in its scope for good.
  */
-const AFTERLIFE = 10_000;
+const REFUSES_FOR = 10_000;
 
 /** A stretch of async code, such as an attempt or a request, as the calls made in it see it. */
 export class Scope {
   isOpen = true;
   /** The context of the attempt that this is. */
   attempt: Context | undefined = undefined;
-  /** Takes over the calls that are made here after it has closed. */
-  protected heir: Scope | undefined = undefined;
+  /** The scope that was around it, if that takes over the calls that are made here after it has closed. */
+  protected formerOuter: Scope | undefined = undefined;
   private aborted: { readonly cancellation: Cancellation; readonly until: number } | undefined =
     undefined;
 
@@ -29,7 +29,7 @@ export class Scope {
     if (this.isOpen) return this;
     if (this.aborted && this.propagation.clock.now() >= this.aborted.until)
       this.aborted = undefined;
-    return this.aborted ? this : this.heir?.inForce;
+    return this.aborted ? this : this.formerOuter?.inForce;
   }
 
   /** What the calls made in it follow. */
@@ -60,7 +60,7 @@ export class Scope {
     read(reason, 'stack');
     const cancellation = new Cancellation(undefined);
     cancellation.abort(reason);
-    this.aborted = { cancellation, until: this.propagation.clock.now() + AFTERLIFE };
+    this.aborted = { cancellation, until: this.propagation.clock.now() + REFUSES_FOR };
   }
 
   protected whileOpen(): Cancellation | undefined {

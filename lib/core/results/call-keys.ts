@@ -4,6 +4,7 @@ import { configError } from '../errors.js';
 import { isResponse, responseMarkOf } from '../failure/response.js';
 import type { Host } from '../host.js';
 import { joinPath } from '../schema/check.js';
+import type { StrategyContext } from '../strategy-context.js';
 import { type Awaitable, isObject, isThenable } from '../util/values.js';
 import { isNodeStream, isStreamableFile, isWebStream, release } from './release.js';
 import { type ClassLabel, Inexact, labelsByName, valueKey } from './value-key.js';
@@ -42,12 +43,13 @@ export class CallKeys {
   }
 
   /** Calls `use` with the call's key: at once, unless the user's function is async. */
-  async withKey(context: Context, use: (key: string) => unknown): Promise<unknown> {
+  async withKey(given: StrategyContext, use: (key: string) => unknown): Promise<unknown> {
+    const context = given as Context;
     if (context.call.streams) throw this.mistake([], NO_STREAMS);
-    let given: unknown = this.key ? this.key(context) : this.defaultKey(context);
-    if (isThenable(given)) given = await given;
+    let key: unknown = this.key ? this.key(context) : this.defaultKey(context);
+    if (isThenable(key)) key = await key;
     context.throwIfAborted();
-    return use(this.encode(given, context));
+    return use(this.encode(key, context));
   }
 
   /** Refuses a result that can be read only once. */
@@ -61,7 +63,7 @@ export class CallKeys {
     );
   }
 
-  private defaultKey({ call: { method } }: Context): unknown {
+  private defaultKey({ call: { invocation: method } }: Context): unknown {
     if (method?.identity === undefined) throw this.mistake(['key'], NEEDS_KEY);
     const identity = this.acrossProcesses ? method.sharedIdentity : method.identity;
     if (identity === undefined) throw this.mistake(['key'], NEEDS_SHARED_KEY);

@@ -1,6 +1,6 @@
 // Imported, so that an application's fake timers neither count nor run these.
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
+import { clearTimeout, setTimeout } from '../time/real-timers.js';
 import { detached } from '../util/detached.js';
 import { isPlainObject } from '../util/values.js';
 import { CoalescedTask } from './coalesced-task.js';

@@ -1,4 +1,4 @@
-import { clearImmediate, clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { clearImmediate, clearTimeout, setImmediate, setTimeout } from './real-timers.js';
 
 /** A timer that is later than this, in milliseconds, found the event loop blocked. */
 const BLOCKED = 10;

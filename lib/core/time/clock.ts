@@ -1,5 +1,5 @@
-import { setTimeout as nodeSetTimeout } from 'node:timers';
 import { detached } from '../util/detached.js';
+import * as real from './real-timers.js';
 
 /** The source of time for every strategy. Replace it to test without waiting. */
 export interface Clock {
@@ -69,6 +69,9 @@ export function scheduleInBackground(clock: Clock, callback: () => void, ms: num
       : clock.schedule(callback, ms),
   );
 }
+
+// The package may be loaded while `node:test` has put a function of another name in its place.
+const nodeSetTimeout = real.setTimeout.name === 'setTimeout' ? real.setTimeout : undefined;
 
 /** False under a custom clock or fake timers, where tests count and fire each timer themselves. */
 export function isRealTime(clock: Clock): boolean {

@@ -23,6 +23,10 @@ export class LatencyHistogram {
     other.buckets.forEach((count, at) => (this.buckets[at] = (this.buckets[at] ?? 0) + count));
   }
 
+  get percentiles(): { p50: number; p95: number; p99: number } {
+    return { p50: this.percentile(50), p95: this.percentile(95), p99: this.percentile(99) };
+  }
+
   /** Up to 9% too high, and 0 without durations. */
   percentile(percent: number): number {
     let left = Math.ceil((this.count * percent) / 100);

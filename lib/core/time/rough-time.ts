@@ -1,6 +1,6 @@
-import { setTimeout } from 'node:timers';
 import { detached } from '../util/detached.js';
 import { type Clock, isRealTime } from './clock.js';
+import { setTimeout } from './real-timers.js';
 
 /** Readings closer together than this, in milliseconds, are dense traffic. */
 const DENSE = 1;

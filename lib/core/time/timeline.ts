@@ -1,13 +1,3 @@
-import { setImmediate } from 'node:timers';
-
-// Captured on load, because some fake timers replace the `node:timers` export too.
-const realSetImmediate = setImmediate;
-
-/** Lets every promise that can settle do so, whether or not the global timers are fake. */
-export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => realSetImmediate(resolve));
-}
-
 export interface Timer {
   readonly at: number;
   readonly callback: () => void;

@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks';
-import { setTimeout } from 'node:timers';
 import { detached } from '../util/detached.js';
 import { type Linked, LinkedList } from '../util/linked-list.js';
 import { afterArrivedIo, LONGEST_GRACE } from './after-arrived-io.js';
 import { LONGEST_TIMER } from './clock.js';
+import { setTimeout } from './real-timers.js';
 
 export interface Timer extends Linked<Timer> {
   dueAt: number;

@@ -1,6 +1,6 @@
 import { configError } from '../../core/errors.js';
 import { show } from '../../core/util/show.js';
-import { perform } from '../http-call.js';
+import { perform } from '../request-rules.js';
 import type { HttpPipeline, HttpResilienceOptions } from '../http.options.js';
 import { isLocal } from '../request-info.js';
 import { type ClientSettings, settingsOf } from '../settings.js';

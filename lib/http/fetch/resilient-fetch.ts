@@ -1,7 +1,7 @@
 import { isResponse } from '../../core/failure/response.js';
 import { unwrap } from '../../core/outcome.js';
 import { isRetained } from '../../core/results/release.js';
-import { perform } from '../http-call.js';
+import { perform } from '../request-rules.js';
 import type { HttpPipeline, HttpResilienceOptions, ResilientFetch } from '../http.options.js';
 import { isLocal } from '../request-info.js';
 import { settingsOf } from '../settings.js';

@@ -1,6 +1,6 @@
 import type { CallFigures, ResilienceEventData } from '../../core/events/events.js';
 import { RollingWindow } from '../../core/limits/rolling-window.js';
-import { CallTally } from './call-tally.js';
+import { CallCounts } from '../tally/counts.js';
 import type { ChaosTerms } from './chaos-terms.js';
 
 export type ExperimentResult = ResilienceEventData['OnChaosEnded'];
@@ -10,7 +10,7 @@ const RECENT = 10_000;
 
 /** One stretch of an operator's chaos in one pipeline, and what callers got during it. */
 export class Experiment {
-  private readonly all = new CallTally();
+  private readonly all = new CallCounts();
   private readonly recent = new RollingWindow(RECENT);
 
   constructor(

@@ -1,13 +1,11 @@
-import type { ResilienceContext } from '../../core/context.js';
 import type { CallFigures } from '../../core/events/events.js';
-import { isFailing, verdictOnCall } from '../../core/failure/verdict.js';
+import { isFailing } from '../../core/failure/verdict.js';
 import { Host } from '../../core/host.js';
-import type { Outcome } from '../../core/outcome.js';
 import { scheduleInBackground } from '../../core/time/clock.js';
-import { roughTime } from '../../core/time/rough-time.js';
 import type { Runtime } from '../runtime/runtime.js';
+import type { EndedCall } from '../tally/call-tally.js';
+import { RecentCalls } from '../tally/counts.js';
 import { quote } from '../telemetry/text.js';
-import { RecentCalls } from './call-tally.js';
 import { chaosSourcesOf } from './chaos-reach.js';
 import type { ChaosTerms } from './chaos-terms.js';
 import { Experiment, type ExperimentResult } from './experiment.js';
@@ -32,10 +30,9 @@ export class Experiments {
   private readonly baselines = new Map<string, RecentCalls>();
 
   constructor(private readonly runtime: Runtime) {
-    const { events, lifetime } = runtime.services;
     // Chaos can begin at any moment, and its result needs the calls from before.
-    if (runtime.chaos.allowed) events.callCounter = this.count.bind(this);
-    lifetime.subscribe(() => this.standing.forEach(({ end }) => end?.cancel()));
+    if (runtime.chaos.allowed) runtime.tally.onCall((call) => this.count(call));
+    runtime.services.lifetime.subscribe(() => this.standing.forEach(({ end }) => end?.cancel()));
   }
 
   /** To be called once the chaos is among the runtime's sources. */
@@ -106,13 +103,12 @@ export class Experiments {
     this.close(name, standing, reason);
   }
 
-  private count(engine = '', outcome: Outcome, context: ResilienceContext, duration: number): void {
-    const { registry, services } = this.runtime;
+  private count({ engine, verdict, duration, endedAt }: EndedCall): void {
+    const { registry } = this.runtime;
     const resolved = registry.find(engine);
-    const verdict = verdictOnCall(outcome, context);
     if (!resolved || verdict === 'aborted') return;
     for (const name of chaosSourcesOf(resolved, registry)) {
-      this.add(name, roughTime(services.clock), duration, isFailing(verdict));
+      this.add(name, endedAt, duration, isFailing(verdict));
     }
   }
 

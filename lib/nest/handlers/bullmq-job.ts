@@ -23,7 +23,7 @@ export class BullmqJob extends Exchange {
   }
 
   // A signal must reach the worker whatever `shouldHandle` says: the job has already been moved.
-  override mayRepeat(outcome?: Outcome): boolean {
+  override mayRepeat(outcome: Outcome | undefined): boolean {
     return !outcome || this.mayReplace(outcome);
   }
 

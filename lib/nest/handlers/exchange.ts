@@ -1,18 +1,16 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { catchError, concatWith, defer, ignoreElements, isObservable, tap } from 'rxjs';
-import type { CallLimits } from '../../core/call.js';
+import type { Work } from '../../core/call.js';
+import type { CallRules, RepeatStart } from '../../core/call-rules.js';
 import type { Context } from '../../core/context.js';
 import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
 import { isThenable } from '../../core/util/values.js';
-
-type Work = (context: Context) => unknown;
 
 /**
  * One request, message or job, as its handler's pipeline sees it. All attempts share the response or
  * stream that came with it, and its sender waits whether or not the handler runs. Each subclass holds
  * the rules of one transport; this class keeps track of the attempts for them.
  */
-export abstract class Exchange implements CallLimits {
+export abstract class Exchange implements CallRules {
   /** The handler sends its own answer, so no result can take the place of running it. */
   readonly answersItself: boolean = false;
   /** Two attempts at once would get in each other's way. */
@@ -32,26 +30,19 @@ export abstract class Exchange implements CallLimits {
     return args;
   }
 
-  mayRepeat(outcome?: Outcome): boolean {
-    return !this.spent && (outcome !== undefined || !this.exclusive);
-  }
-
-  mayHedge(outcome?: Outcome): boolean {
-    return this.mayRepeat(outcome) && !this.blocked;
-  }
-
-  async mayRetryNow(): Promise<boolean> {
-    // After a short backoff, an attempt that obeys its signal may not have unwound yet.
-    if (this.blocked) await nextTurn();
-    return !this.spent && !this.blocked;
+  mayRepeat(outcome: Outcome | undefined, start: RepeatStart): boolean {
+    if (this.spent || !this.exclusive) return !this.spent;
+    // An attempt that has timed out may still be running, and may yet write or read.
+    const isBlocked = start !== 'later' && [...this.running].some(({ aborted }) => aborted);
+    return outcome !== undefined && !isBlocked;
   }
 
   mayReplace(_outcome: Outcome, _byMethod: boolean): boolean {
     return true;
   }
 
-  noteFailure(error: unknown): void {
-    this.lastFailure = { error };
+  discarded(outcome: Outcome): void {
+    if (!outcome.ok) this.lastFailure = outcome;
   }
 
   /** Wraps the handler, to learn when each run of it really ends. */
@@ -86,7 +77,7 @@ export abstract class Exchange implements CallLimits {
   /** Passes on what the whole pipeline gives, once `ended` has seen how it ends. */
   conclude(result: unknown): unknown {
     const end = async (outcome: Outcome): Promise<unknown> => {
-      if (!outcome.ok) this.noteFailure(outcome.error);
+      if (!outcome.ok) this.lastFailure = outcome;
       await this.ended(outcome);
       return unwrap(outcome);
     };
@@ -104,9 +95,4 @@ export abstract class Exchange implements CallLimits {
 
   /** Does what the transport needs at the end of the call. What it throws replaces the outcome. */
   protected abstract ended(outcome: Outcome): void | Promise<void>;
-
-  /** An attempt that has timed out is still running, and may yet write or read. */
-  private get blocked(): boolean {
-    return this.exclusive && [...this.running].some(({ aborted }) => aborted);
-  }
 }

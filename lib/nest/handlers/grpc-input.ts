@@ -1,6 +1,6 @@
-import { setImmediate } from 'node:timers';
 import { dematerialize, materialize, Observable, type ObservableNotification, Subject } from 'rxjs';
 import type { Outcome } from '../../core/outcome.js';
+import { setImmediate } from '../../core/time/real-timers.js';
 import { Exchange } from './exchange.js';
 
 type Notification = ObservableNotification<unknown>;

@@ -1,4 +1,3 @@
-import { read } from '../../core/failure/read.js';
 import type { BoundMethod } from '../methods/bound-method.js';
 import { grpcStreamingOf, handlerKindOf, parameterOf, passesThrough } from './transport.js';
 
@@ -7,10 +6,10 @@ export function replyWarnings({ owner, spec, engines }: BoundMethod): string[] {
   if (!answersItself(owner.prototype, spec.key)) return [];
   return engines
     .flatMap((engine) => engine.strategies)
-    .flatMap(({ kind, traits, options }) => {
+    .flatMap(({ kind, traits }) => {
       if (traits.reusesResults)
         return `sends its own answer, so its ${kind} is skipped; put that on a method that returns the data`;
-      if (kind !== 'fallback' || traits.callsMethod || read(options, 'fallbackAction')) return [];
+      if (!traits.givesValue) return [];
       return "sends its own answer, so its fallback's value is never sent; use a fallback method that answers, or return the data";
     });
 }

@@ -19,8 +19,6 @@ const FORGETFUL = new Map<unknown, string>([
   [TRANSPORT.mqtt, 'MQTT'],
 ]);
 
-const REFUSERS = new Set<string>(['circuitBreaker', 'rateLimiter', 'bulkhead']);
-
 /** Calls back with each microservice's server before it listens. Older versions of Nest never do. */
 export function onServer(modules: ModulesContainer, callback: (server: Server) => void): void {
   (modules as Partial<ModulesContainer>).getRpcTargetRegistry?.<Server>().subscribe(callback);
@@ -58,7 +56,7 @@ function isServedBy({ transportId }: Server, { handler }: BoundMethod): boolean 
 
 function riskOf(server: Server, method: BoundMethod): string | undefined {
   const strategies = method.engines.flatMap((engine) => engine.strategies);
-  const refuser = strategies.find(({ kind }) => REFUSERS.has(kind));
+  const refuser = strategies.find(({ traits }) => traits.refuses);
   if (!refuser) return undefined;
   if (isRabbit(server) && !server.noAck) {
     if (parameterOf(method.owner.prototype, method.spec.key, 'ctx') >= 0) return undefined;

@@ -7,7 +7,6 @@ import type { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { BoundMethod } from './bound-method.js';
 import { coverHandlers } from './class-uses.js';
 import type { InstanceNames } from './instance-names.js';
-import type { PendingFallback } from './invocation.js';
 import { checkDecorators, checkStrategies } from './method-checks.js';
 import { classNameOf, type MethodSpec, specsOf } from './method-spec.js';
 import { enginesFor } from './segments.js';
@@ -18,7 +17,6 @@ export class BoundClass {
   /** The class's name, with its module's in front where two classes share one. */
   name: string;
   singleton = true;
-  readonly pendingFallbacks = new Set<PendingFallback>();
 
   /** Outside an application, there is only the prototype. */
   constructor(

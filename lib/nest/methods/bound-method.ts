@@ -1,5 +1,5 @@
 import { isObservable } from 'rxjs';
-import { Call, type CallOptions, type MethodCall } from '../../core/call.js';
+import { Call, type CallOptions, type Invocation, type Work } from '../../core/call.js';
 import { isAbortSignal } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
@@ -12,7 +12,8 @@ import type { Exchange } from '../handlers/exchange.js';
 import { type ExchangeFinder, exchangeFinderFor } from '../handlers/find-exchange.js';
 import { withoutReuse } from '../handlers/without-reuse.js';
 import type { BoundClass } from './bound-class.js';
-import { Invocation } from './invocation.js';
+import { callAs, type Caller, callerOf, isSameCall } from './callers.js';
+import { MethodInvocation } from './invocation.js';
 import { continuing, nestedIn } from './linked-options.js';
 import {
   classNameOf,
@@ -22,16 +23,17 @@ import {
   type ReturnKind,
   returnKindOf,
 } from './method-spec.js';
-import { OpenAttempts } from './open-attempts.js';
 
 /** The part of a method's pipeline that runs in one of our wrappers. Most methods have one. */
 interface Segment {
   readonly kind: ReturnKind;
-  readonly work: (context: Context) => unknown;
-  /** Present if a wrapper further in needs to find this one's attempts. */
-  attempts: OpenAttempts | undefined;
-  /** Those of the wrapper, or the decorated override, that calls this one. */
-  readonly callers: OpenAttempts | undefined;
+  readonly work: Work;
+  /** The segment that it calls, through somebody else's decorator or through `super`. */
+  inner: Segment | undefined;
+  /** Whether another segment calls this one. */
+  readonly isInner: boolean;
+  /** It is an inherited method that can read its idempotency key, which comes from its caller's. */
+  readonly derivesKey: boolean;
 }
 
 /** A decorated method of one concrete class in one application. */
@@ -61,10 +63,10 @@ export class BoundMethod {
       const kind =
         (level > 0 && declaredKindOf(spec.wrapped[level])) || (returnKindOf(spec) ?? 'promise');
       const work = workOf(spec, level, level === 0 && kind === 'promise', operationKey);
-      // Somebody else's decorator passes the context on. A call to `super` need not.
-      const mustBeFound = this.segments.length === 0 && spec.contextIndexes.length > 0;
-      const callers = outer && (outer.attempts ??= new OpenAttempts(mustBeFound));
-      this.segments.unshift((outer = { kind, work, attempts: undefined, callers }));
+      const derivesKey = this.segments.length === 0 && spec.contextIndexes.length > 0;
+      const segment = { kind, work, inner: undefined, isInner: outer !== undefined, derivesKey };
+      if (outer) outer.inner = segment;
+      this.segments.unshift((outer = segment));
     }
   }
 
@@ -90,7 +92,7 @@ export class BoundMethod {
     const engine = this.engines[level] as Engine;
     const exchange = this.findExchange?.(args, engine.services.clock);
     if (exchange) return this.handle(exchange, level, instance, args);
-    const invocation = new Invocation(this, instance, args);
+    const invocation = new MethodInvocation(this, instance, args);
     const options = this.optionsFor(level, invocation);
     return start(engine, this.segments[level] as Segment, options, invocation);
   }
@@ -107,41 +109,40 @@ export class BoundMethod {
     const engines = exchange.answersItself ? withoutReuse(this.engines) : this.engines;
     const segment = this.segments[level] as Segment;
     const work = level === 0 ? exchange.watch(segment.work) : segment.work;
-    const invocation = new Invocation(this, instance, exchange.argsFor(args));
-    const options = { ...this.optionsFor(level, invocation), limits: exchange };
+    const invocation = new MethodInvocation(this, instance, exchange.argsFor(args));
+    const options = { ...this.optionsFor(level, invocation), rules: exchange };
     const result = start(engines[level] as Engine, { ...segment, work }, options, invocation);
-    return segment.callers ? result : exchange.conclude(result);
+    return segment.isInner ? result : exchange.conclude(result);
   }
 
-  private optionsFor(level: number, invocation: Invocation): CallOptions {
+  private optionsFor(level: number, invocation: MethodInvocation): CallOptions {
     const { args } = invocation;
     const signal = this.signalIn(args);
     const options = signal ? { operationKey: this.options.operationKey, signal } : this.options;
     const index = this.spec.contextIndexes[0];
-    const handed = index === undefined ? undefined : args[index];
-    const caller = (this.segments[level] as Segment).callers?.callerOf(invocation);
-    if (caller) invocation.inherit(caller.call.method);
-    const outer = caller ?? (handed instanceof Context ? handed : undefined);
-    if (!outer) return options;
-    return level < this.segments.length - 1
-      ? continuing(outer, options)
-      : nestedIn(outer, this.name, options);
+    const given = index === undefined ? undefined : args[index];
+    const handed = given instanceof Context ? given : undefined;
+    const segment = this.segments[level] as Segment;
+    const caller = segment.isInner ? callerOf(segment, invocation.instance) : undefined;
+    if (level === this.segments.length - 1) {
+      invocation.inherit(caller?.context?.call.invocation);
+      const outer = caller?.context ?? handed;
+      return outer ? nestedIn(outer, this.name, options) : options;
+    }
+    const outer = handed ?? (caller && isSameCall(caller, args) ? caller.context : undefined);
+    invocation.inherit(outer?.call.invocation);
+    return outer ? continuing(outer, options) : options;
   }
 }
 
 function start(
   engine: Engine,
-  { kind, work, attempts }: Segment,
+  { kind, work, inner }: Segment,
   options: CallOptions,
   invocation: Invocation,
 ): unknown {
-  if (kind === 'promise') return engine.run(watched(new Call(work, options, invocation), attempts));
-  return stream(kind, engine, (Type) => watched(new Type(work, options, invocation), attempts));
-}
-
-function watched<C extends Call>(call: C, attempts: OpenAttempts | undefined): C {
-  attempts?.watch(call);
-  return call;
+  if (kind === 'promise') return engine.run(leadingTo(inner, new Call(work, options, invocation)));
+  return stream(kind, engine, (Type) => leadingTo(inner, new Type(work, options, invocation)));
 }
 
 function stream(
@@ -154,18 +155,27 @@ function stream(
     : iterate(engine, () => newCall(IteratorCall));
 }
 
-function workOf(
-  spec: MethodSpec,
-  level: number,
-  refusesStreams: boolean,
-  path: string,
-): (context: Context) => unknown {
+/** Lets the inner segment find the attempt of this call that reaches it. */
+function leadingTo<C extends Call>(inner: Segment | undefined, call: C): C {
+  if (!inner) return call;
+  return call.aroundAttempts((run, context) => {
+    const caller: Caller = { context };
+    const result = callAs(caller, inner, run);
+    // What a failed attempt leaves running must keep its key, or the retry would do that work again.
+    if (inner.derivesKey) return result;
+    const end = (): void => context.afterWork(() => (caller.context = undefined));
+    result.then(end, end);
+    return result;
+  });
+}
+
+function workOf(spec: MethodSpec, level: number, refusesStreams: boolean, path: string): Work {
   const { signalIndexes, contextIndexes } = spec;
   const wrapped = spec.wrapped[level] as Method;
   const fills = signalIndexes.length + contextIndexes.length > 0;
 
   return (context) => {
-    const invocation = context.call.method as MethodCall;
+    const invocation = context.call.invocation as Invocation;
     let args = invocation.args as unknown[];
     if (fills) {
       args = args.slice();

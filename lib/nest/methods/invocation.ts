@@ -1,29 +1,30 @@
-import type { MethodCall } from '../../core/call.js';
+import type { Invocation } from '../../core/call.js';
 import { Context } from '../../core/context.js';
 import { promiseOf } from '../../core/outcome.js';
 import type { BoundMethod } from './bound-method.js';
+import { callAs, type Caller, callerOf } from './callers.js';
+import { type Method, specsOf } from './method-spec.js';
 
 const instanceIds = new WeakMap<object, number>();
 let instanceCount = 0;
 
-/** A fallback method that has been called, and whose wrapper the call has yet to reach. */
-export interface PendingFallback {
-  readonly instance: object;
-  readonly method: string;
-  /** The methods that it stands in for. */
-  readonly failed: readonly (string | symbol)[];
-}
+/** The context of a failed call, for as long as it takes to enter the wrapper of its fallback method. */
+let fallingBack: Caller | undefined;
 
-/** One call of a decorated method. */
-export class Invocation implements MethodCall {
-  private failed: PendingFallback['failed'] | undefined = undefined;
+export class MethodInvocation implements Invocation {
+  /** The methods that this call is the fallback of, directly or through others. */
+  private failed: readonly (string | symbol)[] | undefined = undefined;
 
   constructor(
     private readonly method: BoundMethod,
     readonly instance: object,
     readonly args: readonly unknown[],
   ) {
-    if (method.owner.pendingFallbacks.size > 0) this.failed = this.takePendingFallback()?.failed;
+    const caller = fallingBack ?? callerOf(method.spec, instance);
+    if (!caller?.context) return;
+    const replaced = caller.context.call.invocation as MethodInvocation;
+    this.failed = [...(replaced.failed ?? []), replaced.method.spec.key];
+    fallingBack = caller.context = undefined;
   }
 
   get identity(): string | undefined {
@@ -49,38 +50,28 @@ export class Invocation implements MethodCall {
   }
 
   /** Carries on the chain of fallbacks that the call around this one is part of. */
-  inherit(outer: MethodCall | undefined): void {
-    if (outer instanceof Invocation && outer.instance === this.instance)
-      this.failed ??= outer.failed;
+  inherit(outer: Invocation | undefined): void {
+    if (outer instanceof MethodInvocation) this.failed ??= outer.failed;
   }
 
-  fallBackTo(
-    method: string,
-    context: Context,
-    call: (args: readonly unknown[]) => unknown,
-  ): unknown {
+  fallBackTo(name: string, context: Context): Promise<unknown> | undefined {
+    const { instance } = this;
+    const target = Reflect.get(instance, name) as Method | undefined;
+    if (typeof target !== 'function') return undefined;
     // With the outer caller's context, its calls would take the places, and so the keys, of that caller's next.
     const { contextIndexes } = this.method.spec;
     const args = this.args.map((arg, i) =>
       contextIndexes.includes(i) && arg instanceof Context ? context : arg,
     );
-    const { pendingFallbacks } = this.method.owner;
-    const failed = [...(this.failed ?? []), this.method.spec.key];
-    const pending = { instance: this.instance, method, failed };
-    const forget = (): void => void pendingFallbacks.delete(pending);
-    pendingFallbacks.add(pending);
-    // The wrapper takes it at once, unless somebody else's async decorator is in the way.
-    const result = promiseOf(call, args);
-    result.then(forget, forget);
+    const call = (): Promise<unknown> => promiseOf(() => target.apply(instance, args), undefined);
+    const spec = specsOf(this.method.owner.prototype).find((it) => it.key === name && it.wrapper);
+    if (!spec) return call();
+    const caller: Caller = { context };
+    if (target !== spec.wrapper)
+      return callAs(caller, spec, call).finally(() => (caller.context = undefined));
+    fallingBack = caller;
+    const result = call();
+    fallingBack = undefined;
     return result;
-  }
-
-  private takePendingFallback(): PendingFallback | undefined {
-    const { owner, spec } = this.method;
-    const pending = [...owner.pendingFallbacks].findLast(
-      ({ instance, method }) => instance === this.instance && method === spec.key,
-    );
-    if (pending) owner.pendingFallbacks.delete(pending);
-    return pending;
   }
 }

@@ -1,6 +1,6 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { listen, unlisten } from '../../core/cancellation/caller-signal.js';
 import { configError } from '../../core/errors.js';
+import { clearTimeout, setTimeout } from '../../core/time/real-timers.js';
 
 /** Long enough for a slow options factory; short enough that a circular wait is reported. */
 const PATIENCE = 30_000;

@@ -1,7 +1,6 @@
 import { hostname } from 'node:os';
 import type { Logger } from '@nestjs/common';
-import type { AttemptHook } from '../../core/events/attempt-hook.js';
-import type { Refusal } from '../../core/events/event-hub.js';
+import type { AttemptHook, Refusal } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/events/events.js';
 import type { StrategyInstance } from '../../core/strategy.js';
 import type { Clock } from '../../core/time/clock.js';
@@ -9,8 +8,9 @@ import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.
 import { circuitStateOf, isCutOff } from '../../pipeline/run/circuits.js';
 import type { RunningStrategy } from '../../pipeline/run/engine.js';
 import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
+import type { EndedCall } from '../tally/call-tally.js';
 import type { Runtime } from './runtime.js';
-import { pipelinesUsedBy } from './used-pipelines.js';
+import { pipelinesUsedBy } from '../tally/used-pipelines.js';
 
 /** Answers adapters' questions from the runtime's present state. */
 export class RuntimeView implements AppView {
@@ -40,11 +40,11 @@ export class RuntimeView implements AppView {
   }
 
   get callsInFlight(): AppView['callsInFlight'] {
-    const counts = new Map<string | undefined, number>();
-    for (const { label, size } of this.runtime.services.flights.values()) {
-      counts.set(label, (counts.get(label) ?? 0) + size);
-    }
-    return counts;
+    return this.runtime.tally.inFlight;
+  }
+
+  get tallies(): AppView['tallies'] {
+    return this.runtime.tally.pipelines;
   }
 
   get failedReload(): AppView['failedReload'] {
@@ -71,13 +71,8 @@ export class RuntimeView implements AppView {
     return [...new Set(all)].map((strategy) => this.strategyView(strategy));
   }
 
-  pipelinesUsedBy({ pipeline = '', operationKey = '' }: ResilienceEvent): readonly string[] {
-    const { registry } = this.runtime;
-    // A method that only names another pipeline reports under that name, but may use just a part of
-    // it.
-    const method = registry.find(operationKey);
-    const resolved = method?.label === pipeline ? method : registry.find(pipeline);
-    return resolved ? pipelinesUsedBy(resolved, this.runtime.registry) : [];
+  onCall(listener: (call: EndedCall) => void): void {
+    this.runtime.tally.onCall(listener);
   }
 
   onEvent(listener: ResilienceListener): void {
@@ -120,7 +115,7 @@ export class RuntimeView implements AppView {
       takesChaos: !declared.borrowed?.has('chaos'),
       chaosResult: experiments.results.get(name),
       get traffic() {
-        return watch.meter.trafficOf(name);
+        return watch.trafficOf(name);
       },
       get circuitState() {
         return circuitStateOf(engine);
@@ -134,7 +129,7 @@ export class RuntimeView implements AppView {
   }
 
   private strategyView(strategy: RunningStrategy): StrategyView {
-    const { id, kind, name, options, isCustom, traits, owner, instance } = strategy;
+    const { id, kind, name, options, type, traits, owner, instance } = strategy;
     const { chaos, experiments } = this.runtime;
     const set = traits.injects && experiments.standing.get(owner.name ?? '');
     const injects = traits.injects?.map(({ kind, rate }) => ({
@@ -145,7 +140,7 @@ export class RuntimeView implements AppView {
       kind,
       name,
       options,
-      isCustom,
+      type,
       traits: injects ? { ...traits, injects } : traits,
       owner,
       chaosEnd: set?.end,

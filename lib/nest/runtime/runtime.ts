@@ -24,6 +24,7 @@ import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
 import { Requests } from '../propagation/requests.js';
+import { CallTally } from '../tally/call-tally.js';
 import { reloadFailedLine } from '../telemetry/event-line.js';
 import { EventLog } from '../telemetry/event-log.js';
 import { underTest } from '../test-hooks.js';
@@ -67,6 +68,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   };
   /** Changes that were refused and have not been replaced by good ones. */
   readonly failedReloads = new Map<string, Fault>();
+  readonly tally: CallTally;
   readonly watch: Watch;
   /** Present with `propagation`. */
   readonly requests: Requests | undefined;
@@ -102,14 +104,15 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
       { clock, random, events, chaos: this.chaos, cacheStores, propagation },
       store,
     );
-    this.experiments = new Experiments(this);
-    this.fleet = this.services.store && new Fleet(this, this.services.store);
     this.registry = new Registry(
       this.services,
       (name) =>
         binder.waiters.until(() => this.registry.find(name) !== undefined, `pipelines.${name}`),
       testHooks && ((resolved) => underTest(resolved, testHooks)),
     );
+    this.tally = new CallTally(this.registry);
+    this.experiments = new Experiments(this);
+    this.fleet = this.services.store && new Fleet(this, this.services.store);
     this.watch = new Watch(this, settings.telemetry?.stuckAfter);
     this.validator = new AppValidator(config, this.registry, binder, modules);
 
@@ -149,6 +152,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   async onApplicationShutdown(): Promise<void> {
     this.requests?.close();
     await this.services.store?.close();
+    this.registry.dispose();
     this.log.flush();
   }
 

@@ -1,5 +1,5 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { type CacheStore, layersOf } from '../../core/results/cache-store.js';
+import { clearTimeout, setTimeout } from '../../core/time/real-timers.js';
 import { ignore, isObject } from '../../core/util/values.js';
 
 /** Real time, since a test's clock does not move while its application closes. */

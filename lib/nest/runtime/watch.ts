@@ -1,14 +1,12 @@
-// A real timer whatever the clock: a test's clock would count it, or skip ahead to it.
-import { clearInterval, setInterval } from 'node:timers';
-import type { ResilienceEvent, ResilienceEventData } from '../../core/events/events.js';
-import { isFailing, verdictOnCall } from '../../core/failure/verdict.js';
+import type { ResilienceEventData } from '../../core/events/events.js';
+import { isFailing } from '../../core/failure/verdict.js';
 import { Host } from '../../core/host.js';
-import { RollingWindow } from '../../core/limits/rolling-window.js';
 import type { Outcome } from '../../core/outcome.js';
-import { roughTime } from '../../core/time/rough-time.js';
+import { clearInterval, setInterval } from '../../core/time/real-timers.js';
 import { detached } from '../../core/util/detached.js';
+import type { Traffic } from '../inspect.js';
+import { trafficOf } from '../tally/traffic.js';
 import type { Runtime } from './runtime.js';
-import { TrafficMeter } from './traffic-meter.js';
 
 type Trouble = ResilienceEventData['OnPipelineTroubled']['trouble'];
 
@@ -19,12 +17,6 @@ const FAILING_RATIO = 0.2;
 const FEWEST_FAILURES = 3;
 const WORST_FIRST: readonly Trouble[] = ['stuck', 'failing', 'saturated'];
 
-interface Calls {
-  readonly window: RollingWindow;
-  /** Kept only until the next look, since it may keep a request alive. */
-  lastFailure?: Outcome | undefined;
-}
-
 interface Spell {
   readonly since: number;
   worst: Trouble;
@@ -33,16 +25,15 @@ interface Spell {
 
 /** Raises an event for trouble that no strategy reports: calls that hang, queue or simply fail. */
 export class Watch {
-  readonly meter: TrafficMeter;
-  private readonly calls = new Map<string, Calls>();
+  /** Each is kept only until the next look, since it may keep a request alive. */
+  private readonly lastFailures = new Map<string, Outcome>();
   private readonly spells = new Map<string, Spell>();
   private started = false;
 
   constructor(
     private readonly runtime: Runtime,
-    stuckAfter: number | undefined,
+    private readonly stuckAfter: number | undefined,
   ) {
-    this.meter = new TrafficMeter(runtime.services, runtime.registry, stuckAfter);
     if (stuckAfter !== undefined) this.start();
   }
 
@@ -50,36 +41,32 @@ export class Watch {
   start(): void {
     if (this.started) return;
     this.started = true;
-    const { events, lifetime } = this.runtime.services;
-    events.subscribe((event) => this.count(event));
+    this.runtime.tally.onCall(({ pipelines, outcome, verdict }) => {
+      if (!isFailing(verdict) && verdict !== 'mistake') return;
+      for (const name of pipelines) this.lastFailures.set(name, outcome);
+    });
+    // A real timer whatever the clock: a test's clock would count it, or skip ahead to it.
     const timer = detached(() => setInterval(() => this.look(), LOOK_EVERY).unref());
-    lifetime.subscribe(() => clearInterval(timer));
+    this.runtime.services.lifetime.subscribe(() => clearInterval(timer));
   }
 
-  private count(event: ResilienceEvent): void {
-    if (event.name !== 'PipelineExecuted') return;
-    const { view } = this.runtime;
-    const verdict = verdictOnCall(event.outcome, event.context);
-    const failed = isFailing(verdict) || verdict === 'mistake';
-    for (const name of view.pipelinesUsedBy(event)) {
-      let calls = this.calls.get(name);
-      if (!calls) this.calls.set(name, (calls = { window: new RollingWindow(WINDOW) }));
-      calls.window.add(roughTime(view.clock), failed);
-      if (failed) calls.lastFailure = event.outcome;
-    }
+  trafficOf(name: string): Traffic {
+    const { registry, tally } = this.runtime;
+    return trafficOf(registry.find(name)?.engine, tally.pipelines.get(name), this.stuckAfter);
   }
 
   private look(): void {
-    const now = this.runtime.services.clock.now();
-    const listed = this.runtime.registry.listed.map(({ declared }) => declared.name);
-    for (const name of new Set([...listed, ...this.calls.keys(), ...this.spells.keys()])) {
+    const { services, tally } = this.runtime;
+    const now = services.clock.now();
+    for (const name of new Set([...tally.pipelines.keys(), ...this.spells.keys()])) {
       this.lookAt(name, now);
     }
+    this.lastFailures.clear();
   }
 
   private lookAt(name: string, now: number): void {
-    const { inFlight, queued, oldest: age, trouble: ofTraffic } = this.meter.trafficOf(name);
-    const failure = this.takeFailure(name, now);
+    const { inFlight, queued, oldest: age, trouble: ofTraffic } = this.trafficOf(name);
+    const failure = this.failureOf(name, now);
     const trouble = ofTraffic !== 'stuck' && failure ? 'failing' : ofTraffic;
     const spell = this.spells.get(name);
     const host = (): Host => new Host(this.runtime.services, name);
@@ -104,13 +91,14 @@ export class Watch {
   }
 
   /** The latest failure since the last look, if so many calls fail that it is trouble. */
-  private takeFailure(name: string, now: number): Outcome | undefined {
-    const calls = this.calls.get(name);
-    if (!calls) return undefined;
-    const { lastFailure } = calls;
-    const { total, marked } = calls.window.expire(now);
-    calls.lastFailure = undefined;
-    if (total === 0) this.calls.delete(name);
-    return marked >= FEWEST_FAILURES && marked >= total * FAILING_RATIO ? lastFailure : undefined;
+  private failureOf(name: string, now: number): Outcome | undefined {
+    const tally = this.runtime.tally.pipelines.get(name);
+    let [calls, failed] = [0, 0];
+    for (const second of tally?.secondsBetween((now - WINDOW) / 1000, now / 1000) ?? []) {
+      calls += second.calls;
+      failed += second.failures + second.mistakes;
+    }
+    const isTrouble = failed >= FEWEST_FAILURES && failed >= calls * FAILING_RATIO;
+    return isTrouble ? this.lastFailures.get(name) : undefined;
   }
 }

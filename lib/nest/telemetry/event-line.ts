@@ -31,7 +31,7 @@ export function eventRecord(
     return { severity, text: reloadFailedLine(event.error), fields };
   }
   const context = event.context as Context | undefined;
-  const data: Fields = { ...context?.call.logFields(context), ...event };
+  const data: Fields = { ...context?.call.rules?.logFields?.(context), ...event };
   const details = Object.keys(data).filter((key) => !NOT_DETAILS.has(key));
   const parts = [...SOURCE, ...details].flatMap((key) => add(fields, key, data[key]));
   const addError = (key: string, error: unknown): void => {

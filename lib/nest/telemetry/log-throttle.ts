@@ -1,5 +1,5 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { type Clock, LONGEST_TIMER } from '../../core/time/clock.js';
+import { clearTimeout, setTimeout } from '../../core/time/real-timers.js';
 import { detached } from '../../core/util/detached.js';
 
 /** Enough to follow one call through its default retries. */

@@ -1,5 +1,5 @@
-import { clearInterval, setInterval } from 'node:timers';
 import type { Logger, LoggerService } from '@nestjs/common';
+import { clearInterval, setInterval } from '../../core/time/real-timers.js';
 import { detached } from '../../core/util/detached.js';
 import type { Fields, LogRecord } from './log-record.js';
 import { hasFatal, structuredArguments, takesStack } from './logger-dialects.js';

@@ -1,6 +1,7 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import { check } from '../../core/schema/check.js';
 import { merge } from '../../core/schema/merge.js';
+import { checkedStrategy } from '../../core/strategy-type.js';
 import { isPlainObject } from '../../core/util/values.js';
 import { type CheckedPipeline, same } from './checked-pipeline.js';
 import type { DeclaredPipeline } from './declared-pipeline.js';
@@ -30,7 +31,7 @@ export function withPatchedChaos(
   const patched = (id: string, given: unknown): CheckedPipeline['parts'] => {
     const options = patches.reduce((base, patch) => merge(type.schema, base, patch), given);
     const settings = check(type.schema, options, `${path}.chaos`, problems);
-    return settings ? [{ ...type.build(settings), id }] : [];
+    return settings ? [{ ...checkedStrategy(type, settings), id }] : [];
   };
   const own = built.chaosOptions;
   const parts = own?.size

@@ -1,7 +1,7 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import type { Release } from '../../core/results/release-policy.js';
 import { check } from '../../core/schema/check.js';
-import type { CheckedStrategy } from '../../core/strategy-type.js';
+import { type CheckedStrategy, checkedStrategy } from '../../core/strategy-type.js';
 import { isPlainObject } from '../../core/util/values.js';
 import type { Engine } from '../run/engine.js';
 import type { Partitioning } from '../run/partitions.js';
@@ -54,7 +54,7 @@ export function checkOptionsObject(
     const own = settings[kind];
     if (!own) return [];
     const kept = previous?.parts.find((part) => 'id' in part && part.id === kind);
-    return kept && same(before[kind], options[kind]) ? kept : typeOf(kind).build(own);
+    return kept && same(before[kind], options[kind]) ? kept : checkedStrategy(typeOf(kind), own);
   });
   return { source: options, parts, ...pipelineSettingsOf(settings) };
 }

@@ -1,7 +1,6 @@
-import type { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
 import { promiseOf } from '../../core/outcome.js';
-import type { Next, Strategy } from '../../core/strategy.js';
+import type { Strategy } from '../../core/strategy.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
 import { isStrategyKind, typeOf } from './strategy-types.js';
@@ -15,7 +14,7 @@ export function isStrategy(value: unknown): value is Strategy {
  * Fills in the defaults of a user's strategy, and turns what its `execute` throws into a rejection.
  */
 export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
-  const { kind, name = kind, options = {}, partitioned = false } = strategy;
+  const { kind, name = kind, options = {}, partitioned = false, repeats = false } = strategy;
   // A custom strategy with a built-in kind, such as `retry`, gets that type's traits, so failover
   // and the testing module treat it alike. It gets no traits from settings: its options are its
   // own.
@@ -25,17 +24,18 @@ export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
     kind,
     name,
     options,
-    isCustom: true,
-    traits: { ...namesake?.traits, partitioned },
+    type: undefined,
+    traits: { ...namesake?.traits, partitioned, ...(repeats && { repeats, startsAttempts: true }) },
     review: {},
-    create(host) {
+    create(host, previous) {
+      previous?.dispose?.();
       const executor = strategy.create(host);
       if (typeof executor?.execute !== 'function') {
         throw configError(name, `create must return { execute }, found ${show(executor)}`);
       }
       return {
-        execute: (next, context) =>
-          promiseOf((it: Context) => executor.execute(next as Next, it), context),
+        execute: (next, context) => promiseOf((it) => executor.execute(next, it), context),
+        dispose: () => host.notify(() => executor.dispose?.(), undefined),
       };
     },
   };

@@ -1,14 +1,14 @@
 import type { StrategyType } from '../../core/strategy-type.js';
-import { bulkhead } from '../../strategies/bulkhead/bulkhead.strategy.js';
-import { cache } from '../../strategies/cache/cache.strategy.js';
-import { chaos } from '../../strategies/chaos/chaos.strategy.js';
-import { circuitBreaker } from '../../strategies/circuit-breaker/circuit-breaker.strategy.js';
-import { dedupe } from '../../strategies/dedupe/dedupe.strategy.js';
-import { fallback } from '../../strategies/fallback/fallback.strategy.js';
-import { hedging } from '../../strategies/hedging/hedging.strategy.js';
-import { rateLimiter } from '../../strategies/rate-limiter/rate-limiter.strategy.js';
-import { retry } from '../../strategies/retry/retry.strategy.js';
-import { timeout, totalTimeout } from '../../strategies/timeout/timeout.strategy.js';
+import { bulkhead } from '../../strategies/bulkhead/bulkhead.type.js';
+import { cache } from '../../strategies/cache/cache.type.js';
+import { chaos } from '../../strategies/chaos/chaos.type.js';
+import { circuitBreaker } from '../../strategies/circuit-breaker/circuit-breaker.type.js';
+import { dedupe } from '../../strategies/dedupe/dedupe.type.js';
+import { fallback } from '../../strategies/fallback/fallback.type.js';
+import { hedging } from '../../strategies/hedging/hedging.type.js';
+import { rateLimiter } from '../../strategies/rate-limiter/rate-limiter.type.js';
+import { retry } from '../../strategies/retry/retry.type.js';
+import { timeout, totalTimeout } from '../../strategies/timeout/timeout.type.js';
 
 /** The built-in strategies in the standard order, outermost first. */
 const STRATEGY_TYPES = {

@@ -53,6 +53,10 @@ export class Registry {
     return handle;
   }
 
+  dispose(): void {
+    for (const { engine } of this.handles.values()) engine.dispose();
+  }
+
   resolve(pipelines: readonly DeclaredPipeline[]): Resolver {
     return new Resolver(pipelines, {
       engineOf: (name) => this.handle(name).engine,

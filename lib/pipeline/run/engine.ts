@@ -1,10 +1,6 @@
-import { type Call, type CallRules, DEFAULT_RULES } from '../../core/call.js';
+import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
-import { hookAttempts } from '../../core/events/attempt-hook.js';
-import type { CallCounter } from '../../core/events/event-hub.js';
-import { verdictOnCall } from '../../core/failure/verdict.js';
-import { Flights } from '../../core/flights.js';
 import { Host } from '../../core/host.js';
 import { promiseOf, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
@@ -13,7 +9,7 @@ import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import type { PipelineSettings } from '../define/checked-pipeline.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
-import { chain, lastLayerOf, nest } from './layers.js';
+import { nest } from './layers.js';
 import { Partitions } from './partitions.js';
 
 /** A strategy with its state. Each partition has a further instance, which `Partitions` holds. */
@@ -28,9 +24,19 @@ type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof PipelineSe
   readonly isInnerSegment?: boolean;
 };
 
-// Counts reconfigurations anywhere, so that a pipeline notices a change in one that it contains
-// with a single comparison, and without being held alive by it.
-let revision = 0;
+/** One configuration of an engine. Others watch this, so that an engine holds none of its users alive. */
+interface Version {
+  isCurrent: boolean;
+}
+
+/** The strategies, nested and ready for calls. */
+interface Linked extends PipelineFacts {
+  readonly outermost: Next<Context>;
+  /** False for an inner segment that only carries on the attempts of the one around it. */
+  readonly ownsAttempts: boolean;
+  /** Those of this engine, and of the engines whose strategies it uses. */
+  readonly versions: readonly Version[];
+}
 
 /**
  * Runs calls through a pipeline's strategies. It keeps its identity, and their state, across
@@ -38,15 +44,10 @@ let revision = 0;
  */
 export class Engine {
   readonly partitions: Partitions;
-  private host: Host;
   private configuration: Configuration | undefined = undefined;
   private own = new Map<string, RunningStrategy>();
-  private outermost: Next<Context> = chain([]);
-  private rules = DEFAULT_RULES;
-  private lastLayer: StrategyInstance | undefined = undefined;
-  /** False for an inner segment that only carries on the attempts of the one around it. */
-  private ownsAttempts = true;
-  private linkedAt = -1;
+  private version: Version = { isCurrent: true };
+  private linked: Linked | undefined = undefined;
 
   /** @param whenConfigured What a call waits for, if it comes before the first `configure`. */
   constructor(
@@ -54,8 +55,7 @@ export class Engine {
     readonly services: Services,
     private readonly whenConfigured: () => Promise<void> = () => Promise.resolve(),
   ) {
-    this.host = new Host(services, name);
-    this.partitions = new Partitions(this.host);
+    this.partitions = new Partitions(new Host(services, name));
   }
 
   get configured(): boolean {
@@ -99,8 +99,15 @@ export class Engine {
     this.partitions.configure(after.values(), configuration);
     this.own = after;
     this.configuration = configuration;
-    this.host = new Host(this.services, configuration.label ?? this.name);
-    revision++;
+    this.version.isCurrent = false;
+    this.version = { isCurrent: true };
+  }
+
+  /** For when the application has shut down. */
+  dispose(): void {
+    for (const running of this.own.values()) {
+      for (const it of [running.instance, ...this.partitions.instancesOf(running)]) it.dispose?.();
+    }
   }
 
   /** An engine that runs only these of its strategies. It holds no state, and reports as this one does. */
@@ -139,90 +146,69 @@ export class Engine {
   }
 
   start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {
-    if (this.linkedAt !== revision) this.link();
-    call.rules = this.rules;
-    const { attemptHook, callCounter } = this.services.events;
-    if (attemptHook && this.ownsAttempts) hookAttempts(call, attemptHook, this.host.pipeline);
+    const linked = (call.pipeline = this.link());
+    const { host } = linked;
+    const { attemptHook, counting } = this.services.events;
+    if (attemptHook && linked.ownsAttempts)
+      call.aroundAttempts((run, attempt) => attemptHook(run, attempt, host.pipeline));
     const { continues } = call.options;
-    const context = new Context(
-      call,
-      cancellation,
-      continues?.attemptNumber ?? 0,
-      undefined,
-      continues,
-    );
-    if (this.configuration?.isInnerSegment) return this.enter(context);
-    if (this.host.tracing) return this.trace(context);
-    return callCounter ? this.count(context, callCounter) : this.enter(context);
+    const attemptNumber = continues?.attemptNumber ?? 0;
+    const context = new Context(call, cancellation, attemptNumber, undefined, continues);
+    const isReported = (counting || host.tracing) && !this.configuration?.isInnerSegment;
+    return isReported ? this.report(linked, context) : enter(linked, context);
   }
 
-  private count(context: Context, counter: CallCounter): Promise<unknown> {
-    const { clock } = this.services;
+  private report(linked: Linked, context: Context): Promise<unknown> {
+    const { host } = linked;
+    const { clock, tracing } = host;
     const startedAt = clock.now();
-    return whenSettled(this.enter(context), (outcome) =>
-      counter(this.name, outcome, context, clock.now() - startedAt),
-    );
-  }
-
-  private enter(context: Context): Promise<unknown> {
-    const { cancellation } = context;
-    if (cancellation) return cancellation.run(this.outermost, context);
-    const { call } = context;
-    call.lastLayer = call.keyed ? undefined : this.lastLayer;
-    const result = this.outermost(context);
-    return call.lastLayer ? result : result.then(this.rules.release.give);
-  }
-
-  private trace(context: Context): Promise<unknown> {
-    const { host } = this;
-    const { clock, services } = host;
-    let flights = services.flights.get(this.name);
-    if (!flights) services.flights.set(this.name, (flights = new Flights()));
-    flights.label = host.pipeline;
-    const flight = flights.begin(clock.now());
-    host.emit('PipelineExecuting', 'Debug', context, {});
-    return whenSettled(this.enter(context), (outcome) => {
+    const count = this.services.events.callCounter?.(this.name, host.pipeline, startedAt);
+    if (tracing) host.emit('PipelineExecuting', 'Debug', context, {});
+    return whenSettled(enter(linked, context), (outcome) => {
       const now = clock.now();
-      const duration = now - flight.startedAt;
-      const verdict = verdictOnCall(outcome, context);
-      flights.end(flight, now, verdict === 'success' || verdict === 'answer');
-      host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
-      services.events.callCounter?.(this.name, outcome, context, duration);
+      const duration = now - startedAt;
+      if (tracing) host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
+      count?.(outcome, context, now);
     });
   }
 
-  private link(): void {
-    this.linkedAt = revision;
-    this.lastLayer = undefined;
-    this.ownsAttempts =
-      !this.configuration?.isInnerSegment ||
-      this.strategies.some(({ traits }) => traits.startsAttempts);
-    const awaited = this.unconfigured();
-    if (!awaited) {
-      this.outermost = nest(this);
-      this.rules = this.findRules();
-      this.lastLayer = lastLayerOf(this);
-      return;
-    }
-    this.outermost = async (context) => {
-      await awaited.whenConfigured();
-      this.link();
-      context.call.rules = this.rules;
-      return this.outermost(context);
-    };
+  private link(): Linked {
+    const { linked } = this;
+    return linked?.versions.every(isCurrent) ? linked : (this.linked = this.linkAnew());
   }
 
-  private findRules(): CallRules {
-    const { strategies } = this;
+  private linkAnew(): Linked {
+    const { strategies, configuration } = this;
+    const engines = [...new Set(this.engines)];
+    const awaited = engines.find(({ configured }) => !configured);
+    const host = new Host(this.services, configuration?.label ?? this.name);
     return {
-      release: new ReleasePolicy(this.release, this.host),
+      host,
+      release: new ReleasePolicy(this.release, host),
       queues: strategies.some(({ traits }) => traits.queues),
+      outermost: awaited ? (context) => this.enterAfter(awaited, context) : nest(this),
+      ownsAttempts:
+        !configuration?.isInnerSegment || strategies.some(({ traits }) => traits.startsAttempts),
+      versions: engines.map(({ version }) => version),
     };
   }
 
-  private unconfigured(): Engine | undefined {
-    if (!this.configuration) return this;
-    const nested = this.configuration.links.filter((link) => link instanceof Engine);
-    return nested.map((engine) => engine.unconfigured()).find(Boolean);
+  private async enterAfter(awaited: Engine, context: Context): Promise<unknown> {
+    await awaited.whenConfigured();
+    return (context.call.pipeline = this.link()).outermost(context);
   }
+
+  /** This engine, and all that it takes strategies from. */
+  private get engines(): Engine[] {
+    const links = this.configuration?.links ?? [];
+    return [this, ...links.flatMap((it) => (it instanceof Engine ? it.engines : it.owner))];
+  }
+}
+
+function isCurrent(version: Version): boolean {
+  return version.isCurrent;
+}
+
+function enter({ outermost, release }: Linked, context: Context): Promise<unknown> {
+  return context.cancellation?.run(outermost, context) ?? outermost(context).then(release.give);
 }

@@ -1,33 +1,28 @@
 import { AttemptContext, type Context } from '../../core/context.js';
 import { rejection } from '../../core/outcome.js';
-import { startAttempt } from '../../core/propagation/attempt-scope.js';
 import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
 import type { Engine, RunningStrategy } from './engine.js';
 
 /**
  * Where a call's partition comes from: each pipeline's `partitionBy`; the caller, whose key holds
- * for every pipeline inside; or the destination of an attempt.
+ * for every pipeline inside; or the endpoint of an attempt.
  */
-type Keying = 'usual' | 'keyed' | 'routed';
+type Keying = 'usual' | 'keyed' | 'by endpoint';
 
 /** Nests the engine's strategies into the one function that a call enters. */
 export function nest(engine: Engine): Next<Context> {
   const { strategies } = engine;
   const usual = chain(layersOf(engine, strategies, 'usual'));
-  // Built on first use: most pipelines never see a keyed or a routed call.
+  // Built on first use: most pipelines never see a call with a partition or with endpoints.
   let keyed: Next<Context> | undefined;
-  let routed: Next<Context> | undefined;
+  let byEndpoint: Next<Context> | undefined;
   return (context) => {
-    if (!context.call.keyed) return usual(context);
-    if (context.call.router) return (routed ??= chain(routedLayersOf(engine, strategies)))(context);
+    const { partition, rules } = context.call.options;
+    if (rules?.endpoints)
+      return (byEndpoint ??= chain(endpointLayers(engine, strategies)))(context);
+    if (partition === undefined) return usual(context);
     return (keyed ??= chain(layersOf(engine, strategies, 'keyed')))(context);
   };
-}
-
-/** The outermost layer of an ordinary call, if it hands results to the caller itself. */
-export function lastLayerOf(engine: Engine): StrategyInstance | undefined {
-  const [outermost] = layersOf(engine, engine.strategies.slice(0, 1), 'usual');
-  return outermost?.handsOn ? outermost : undefined;
 }
 
 /** The strategies as layers, with a layer that finds the partition before each pipeline's first. */
@@ -41,7 +36,8 @@ function layersOf(
   const enter = (owner: Engine): boolean => {
     const { partitions } = owner;
     if (keying === 'usual' && !partitions.partitionBy) return false;
-    if (!entered.has(owner)) layers.push(keying === 'routed' ? partitions.routed : partitions);
+    if (!entered.has(owner))
+      layers.push(keying === 'by endpoint' ? partitions.byEndpoint : partitions);
     entered.add(owner);
     return true;
   };
@@ -53,39 +49,32 @@ function layersOf(
   return layers;
 }
 
-const routing: StrategyInstance = {
-  execute: (next, context) => context.call.router?.execute(next, context) ?? next(context),
+const choosing: StrategyInstance = {
+  execute: (next, context: Context) =>
+    context.call.rules?.endpoints?.execute(next, context) ?? next(context),
 };
 
-/** The layers for a routed call. Each attempt finds the partition of its own destination. */
-function routedLayersOf(
+/** The layers for a call with endpoints. Each attempt finds the partition of its own. */
+function endpointLayers(
   engine: Engine,
   strategies: readonly RunningStrategy[],
 ): StrategyInstance[] {
   const split = strategies.findLastIndex(({ traits }) => traits.startsAttempts) + 1;
   return [
     ...(split > 0 ? layersOf(engine, strategies.slice(0, split), 'usual') : []),
-    routing,
-    ...layersOf(engine, strategies.slice(split), 'routed'),
+    choosing,
+    ...layersOf(engine, strategies.slice(split), 'by endpoint'),
   ];
 }
 
 /** Nests the layers once, so that a call allocates nothing to find its way through them. */
-export function chain(layers: readonly StrategyExecutor[]): Next<Context> {
+function chain(layers: readonly StrategyExecutor[]): Next<Context> {
   return layers.reduceRight<Next<Context>>(
     (next, layer) => (context) =>
       context.aborted ? rejection(context.reason) : layer.execute(next as Next, context),
-    (context) => {
-      if (context.aborted) return rejection(context.reason);
-      // As `startAttempt` would do without propagation, but spared two calls on every call's path.
-      const { call } = context;
-      return call.nesting
-        ? startAttempt(attempt, context)
-        : call.attempt(new AttemptContext(context));
-    },
+    (context) =>
+      context.aborted
+        ? rejection(context.reason)
+        : context.call.attempt(new AttemptContext(context)),
   );
-}
-
-function attempt(context: Context): Promise<unknown> {
-  return context.call.attempt(context);
 }

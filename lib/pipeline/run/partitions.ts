@@ -42,7 +42,7 @@ export class Partitions implements StrategyInstance {
     for (const partition of this.table) this.equip(partition, unchanged);
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
+  execute(next: Next, context: Context): Promise<unknown> {
     try {
       const key = context.call.options.partition ?? this.partitionBy?.(context);
       if (!isThenable(key)) return this.enter(key, next, context);
@@ -52,16 +52,15 @@ export class Partitions implements StrategyInstance {
     }
   }
 
-  /** This layer for a routed attempt. Without `partitionBy`, each destination has its own state. */
-  readonly routed: StrategyInstance = {
-    execute: (next, context) => {
-      const { router, options } = context.call;
-      const { partition } = options;
+  /** This layer for a call with endpoints. Without `partitionBy`, each endpoint has its own state. */
+  readonly byEndpoint: StrategyInstance = {
+    execute: (next, context: Context) => {
+      const { partition, rules } = context.call.options;
       if (this.partitionBy && partition === undefined) return this.execute(next, context);
-      const destination = router?.destinationOf(context);
-      // The caller's partition alone would give all destinations one circuit, and end failover.
+      const endpoint = rules?.endpoints?.keyOf(context);
+      // The caller's partition alone would give all endpoints one circuit, and end failover.
       return this.enter(
-        partition === undefined ? destination : `${partition} ${destination}`,
+        partition === undefined ? endpoint : `${partition} ${endpoint}`,
         next,
         context,
       );
@@ -71,10 +70,10 @@ export class Partitions implements StrategyInstance {
   /** A layer that runs the strategy with the state of the call's partition. */
   layerFor({ id, instance }: RunningStrategy): StrategyInstance {
     return {
-      execute: (next, context) => {
-        let scope = context.partitions;
-        while (scope && scope.owner !== this) scope = scope.outer;
-        return (scope?.instances.get(id) ?? instance).execute(next, context);
+      execute: (next, context: Context) => {
+        let entered = context.partitions;
+        while (entered && entered.owner !== this) entered = entered.outer;
+        return (entered?.instances.get(id) ?? instance).execute(next, context);
       },
     };
   }
@@ -84,7 +83,7 @@ export class Partitions implements StrategyInstance {
     return [...this.table].flatMap(({ instances }) => instances.get(id) ?? []);
   }
 
-  private enter(given: unknown, next: Next<Context>, context: Context): Promise<unknown> {
+  private enter(given: unknown, next: Next, context: Context): Promise<unknown> {
     if (given === undefined || given === null) return next(context);
     if (typeof given !== 'string' && typeof given !== 'number') {
       const path =

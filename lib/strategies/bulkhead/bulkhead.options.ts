@@ -1,8 +1,8 @@
 import type { ResilienceContext } from '../../core/context.js';
-import { queueFields, type QueueOptions, reviewQueue } from '../../core/limits/queue-options.js';
+import { queueFields, type QueueOptions } from '../../core/limits/queue-options.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { Finding, StrategyOptions } from '../../core/strategy-type.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 
 export interface AdaptiveLimitOptions<Text extends string = never> {
@@ -88,10 +88,3 @@ export const bulkheadSchema = section(
 );
 
 export type BulkheadSettings = SettingsOf<typeof bulkheadSchema>;
-
-export function* reviewBulkhead(settings: BulkheadSettings): Iterable<Finding> {
-  yield* reviewQueue(settings);
-  if (settings.adaptive && settings.adaptive.minLimit >= settings.permitLimit) {
-    yield { option: 'adaptive', message: 'has no effect unless its minLimit is below permitLimit' };
-  }
-}

@@ -1,19 +1,20 @@
 import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { limiterTraits } from '../../core/limits/queue-options.js';
+import { allowsReentry, holding } from '../../core/limits/reentry.js';
 import type { Answer } from '../../core/limits/wait-queue.js';
-import { allowsReentry, holding } from '../../core/propagation/holdings.js';
-import { termsOf } from '../../core/store/peers.js';
+import { rejection } from '../../core/outcome.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
 import { Adaptive } from './adaptive/adaptive.js';
-import { bulkheadSchema, type BulkheadSettings, reviewBulkhead } from './bulkhead.options.js';
+import type { BulkheadSettings } from './bulkhead.options.js';
 import { Loan } from './loan.js';
 import { SharedSlots } from './shared-slots.js';
 import { Slots } from './slots.js';
 
-class Bulkhead implements StrategyInstance {
+/** Outside a timeout, a slot is free at the timeout. Inside one, `next` waits for abandoned work. */
+const UNLESS_ABANDONED = { abandoned: false };
+
+export class Bulkhead implements StrategyInstance {
   protected readonly slots: Slots;
   private readonly adaptive: Adaptive | undefined = undefined;
 
@@ -51,7 +52,7 @@ class Bulkhead implements StrategyInstance {
     return this.slots;
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
+  execute(next: Next, context: Context): Promise<unknown> {
     if (!allowsReentry(context)) return this.take(next, context);
     const { slots } = this;
     const { queue } = this.pool;
@@ -72,7 +73,7 @@ class Bulkhead implements StrategyInstance {
     return this.adaptive?.isLowered ? 'recent' : 'idle';
   }
 
-  protected take(next: Next<Context>, context: Context): Promise<unknown> {
+  protected take(next: Next, context: Context): Promise<unknown> {
     const { slots, settings } = this;
     const { queue } = slots;
     this.adaptive?.review();
@@ -81,11 +82,7 @@ class Bulkhead implements StrategyInstance {
     return this.hold('run', next, context);
   }
 
-  protected after(
-    waiting: Promise<Answer>,
-    next: Next<Context>,
-    context: Context,
-  ): Promise<unknown> {
+  protected after(waiting: Promise<Answer>, next: Next, context: Context): Promise<unknown> {
     return waiting.then((answer) => {
       if (!answer) return this.hold('start', next, context);
       return typeof answer === 'function' ? answer() : this.refuse(context, answer);
@@ -98,7 +95,7 @@ class Bulkhead implements StrategyInstance {
    */
   private hold(
     how: 'run' | 'start',
-    next: Next<Context>,
+    next: Next,
     context: Context,
     lender?: Loan,
   ): Promise<unknown> {
@@ -108,7 +105,7 @@ class Bulkhead implements StrategyInstance {
       : undefined;
     const inner = loan ? holding(context, this.slots, loan) : context;
     const free = loan ? loan.end : pool.free;
-    const release = context.call.streams ? () => context.call.afterWork(context, free) : free;
+    const release = (): void => context.afterWork(free, UNLESS_ABANDONED);
     const { adaptive, settings } = this;
     if (adaptive)
       return adaptive.follow(() => pool.queue[how](next, inner, settings), context, release);
@@ -119,13 +116,14 @@ class Bulkhead implements StrategyInstance {
 
   private refuse(context: Context, reason: RejectionReason): Promise<never> {
     const { host } = this;
-    host.emit('OnBulkheadRejected', 'Error', context, { reason });
+    const error = new BulkheadRejectedError({ pipeline: host.pipeline, reason });
+    host.refuse(error, context);
     void host.notify(this.settings.onRejected, { context });
-    return host.refuse(new BulkheadRejectedError({ pipeline: host.pipeline, reason }), context);
+    return rejection(error);
   }
 }
 
-class SharedBulkhead extends Bulkhead {
+export class SharedBulkhead extends Bulkhead {
   readonly shared: SharedSlots;
 
   constructor(settings: BulkheadSettings, host: Host, previous: Bulkhead | undefined) {
@@ -148,23 +146,7 @@ class SharedBulkhead extends Bulkhead {
     return this.shared;
   }
 
-  protected override take(next: Next<Context>, context: Context): Promise<unknown> {
+  protected override take(next: Next, context: Context): Promise<unknown> {
     return this.after(this.shared.take(context), next, context);
   }
 }
-
-export const bulkhead = strategyType({
-  kind: 'bulkhead',
-  name: 'Bulkhead',
-  schema: bulkheadSchema,
-  traitsFor: (settings) => ({
-    ...limiterTraits(settings, termsOf(settings, 'permitLimit')),
-    waitsWithoutLimit: settings.queueLimit > 0 && (settings.queueTimeout ?? Infinity) === Infinity,
-  }),
-  review: (settings) => ({ alone: () => reviewBulkhead(settings) }),
-  create: (settings, host, previous: Bulkhead | undefined) => {
-    if (settings.shared) return new SharedBulkhead(settings, host, previous);
-    if (previous instanceof SharedBulkhead) previous.shared.retire();
-    return new Bulkhead(settings, host, previous);
-  },
-});

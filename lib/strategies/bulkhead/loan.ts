@@ -1,5 +1,5 @@
 import type { Context } from '../../core/context.js';
-import { findHeld, Guests } from '../../core/propagation/holdings.js';
+import { findHeld, Joiners } from '../../core/limits/reentry.js';
 
 /** Starts a queued call on the lender's slot. False if it no longer waits. */
 export type Borrower = (lender: Loan) => boolean;
@@ -25,7 +25,7 @@ export class Loan {
       (it, owner) => owner === slots && !(it as Loan).holderHasEnded,
     );
     // A stream keeps its slot until it has been read, and its reader may make a call for each item.
-    const stream = context.call.streams ? undefined : loan?.stream;
+    const stream = context.streams ? undefined : loan?.stream;
     return stream && !stream.holderHasEnded ? stream : loan;
   }
 
@@ -40,7 +40,7 @@ export class Loan {
     seen.add(context);
     const loan = Loan.around(context, slots);
     if (loan) return loan.offer(borrower);
-    Guests.visitAround(context, (guest) => Loan.offerAround(guest, slots, borrower, seen));
+    Joiners.visitAround(context, (joiner) => Loan.offerAround(joiner, slots, borrower, seen));
   }
 
   tryBorrow(): boolean {
@@ -48,9 +48,9 @@ export class Loan {
   }
 
   /** The loan of a call that has borrowed this one. */
-  passOn({ call }: Context): Loan {
+  passOn({ streams }: Context): Loan {
     const loan = new Loan(this.giveBack);
-    if (call.streams) this.stream = loan;
+    if (streams) this.stream = loan;
     return loan;
   }
 

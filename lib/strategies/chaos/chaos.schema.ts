@@ -1,7 +1,6 @@
 import * as z from 'zod';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { Review, SettingsTraits } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import { isObject, isPlainObject } from '../../core/util/values.js';
 import type { ChaosGenerator, ChaosOptions } from './chaos.options.js';
@@ -109,21 +108,3 @@ export const chaosSchema = section({
 });
 
 export type ChaosSettings = SettingsOf<typeof chaosSchema>;
-
-const KINDS = ['latency', 'fault', 'outcome', 'behavior'] as const;
-
-export function enabledKinds(settings: ChaosSettings): SettingsTraits['injects'] {
-  return KINDS.flatMap((kind) => {
-    const own = settings[kind];
-    if (!own || (own.enabled ?? settings.enabled) === false) return [];
-    const rate = own.injectionRate ?? settings.injectionRate;
-    return { kind, rate: typeof rate === 'number' ? rate : undefined };
-  });
-}
-
-export const reviewChaos = (settings: ChaosSettings): Review => ({
-  *alone() {
-    if (KINDS.some((kind) => settings[kind])) return;
-    yield { message: 'injects nothing; give it a latency, fault, outcome or behavior' };
-  },
-});

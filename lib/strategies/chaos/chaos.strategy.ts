@@ -1,12 +1,11 @@
-import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
-import type { Next, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
+import type { Next, StrategyExecutor } from '../../core/strategy.js';
+import type { StrategyContext } from '../../core/strategy-context.js';
 import { valueOf } from '../../core/util/values.js';
-import { chaosSchema, type ChaosSettings, enabledKinds, reviewChaos } from './chaos.schema.js';
+import type { ChaosSettings } from './chaos.schema.js';
 import { type Injection, injectionsOf } from './injections.js';
 
-class Chaos implements StrategyInstance {
+export class Chaos implements StrategyExecutor {
   private readonly injections: readonly Injection[];
 
   constructor(
@@ -16,11 +15,11 @@ class Chaos implements StrategyInstance {
     this.injections = injectionsOf(settings, host);
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
+  execute(next: Next, context: StrategyContext): Promise<unknown> {
     return this.host.services.chaos.open ? this.disturb(next, context) : next(context);
   }
 
-  private async disturb(next: Next<Context>, context: Context): Promise<unknown> {
+  private async disturb(next: Next, context: StrategyContext): Promise<unknown> {
     const { settings, host } = this;
     const gate = host.services.chaos;
     const { manager } = gate;
@@ -37,18 +36,8 @@ class Chaos implements StrategyInstance {
       context.throwIfAborted();
       if (!gate.open || !(args.random() < rate)) continue;
       const outcome = await injection.inject(args);
-      if (outcome) return outcome.ok ? outcome.result : context.call.injectFault(outcome.error);
+      if (outcome) return context.inject(outcome);
     }
     return next(context);
   }
 }
-
-export const chaos = strategyType({
-  kind: 'chaos',
-  name: 'Chaos',
-  schema: chaosSchema,
-  traits: { waits: true },
-  traitsFor: (settings) => ({ injects: enabledKinds(settings) }),
-  review: reviewChaos,
-  create: (settings, host) => new Chaos(settings, host),
-});

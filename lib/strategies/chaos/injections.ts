@@ -1,7 +1,7 @@
-import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success } from '../../core/outcome.js';
 import { retain } from '../../core/results/release.js';
+import type { StrategyContext } from '../../core/strategy-context.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { isPlainObject, valueOf } from '../../core/util/values.js';
 import { ChaosError } from './chaos-error.js';
@@ -16,7 +16,7 @@ import type {
 import type { ChaosSettings } from './chaos.schema.js';
 import { weighted } from './weighted.js';
 
-type Arguments = ChaosArguments & { readonly context: Context };
+type Arguments = ChaosArguments & { readonly context: StrategyContext };
 
 /** One kind of chaos. An outcome from `inject` stands in for the attempt. */
 export interface Injection {

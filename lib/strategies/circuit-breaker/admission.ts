@@ -3,6 +3,7 @@ import type { Context } from '../../core/context.js';
 import { isTimeout } from '../../core/failure/causes.js';
 import type { Host } from '../../core/host.js';
 import { Gate } from '../../core/limits/gate.js';
+import { rejection } from '../../core/outcome.js';
 import type { Circuit, Ticket } from './circuit.js';
 import type { SharedCircuit } from './shared/shared-circuit.js';
 
@@ -30,7 +31,7 @@ export class Admission extends Gate {
   refusal(): (() => Promise<never>) | undefined {
     if (this.circuit.stillAdmits(this.ticket)) return undefined;
     const error = this.circuit.refusal();
-    return () => this.host.refuse(error, this.context as Context);
+    return () => rejection(this.host.refuse(error, this.context as Context));
   }
 }
 

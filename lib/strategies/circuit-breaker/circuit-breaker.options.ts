@@ -4,8 +4,7 @@ import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import { type Terms, termsOf } from '../../core/store/peers.js';
-import type { Review, StrategyOptions } from '../../core/strategy-type.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable, Callback } from '../../core/util/values.js';
 import { CircuitBreakerManualControl } from './manual-control.js';
@@ -148,29 +147,3 @@ export const circuitBreakerSchema = section(
 );
 
 export type CircuitBreakerSettings = SettingsOf<typeof circuitBreakerSchema>;
-
-export function termsOfBreaker(settings: CircuitBreakerSettings): Terms {
-  const { consecutiveFailures = 'none' } = settings;
-  const counting = ['failureRatio', 'minimumThroughput', 'samplingDuration'] as const;
-  return termsOf(
-    { ...settings, consecutiveFailures },
-    'consecutiveFailures',
-    ...(settings.consecutiveFailures ? [] : counting),
-    'breakDuration',
-    'halfOpenProbes',
-  );
-}
-
-export const reviewCircuitBreaker = (settings: CircuitBreakerSettings): Review => ({
-  *aroundTimeout(timeout) {
-    const { consecutiveFailures, samplingDuration, slowCallDuration } = settings;
-    if (!consecutiveFailures && samplingDuration < 2 * timeout) {
-      const message = `${samplingDuration} ms is shorter than two attempt timeouts of ${timeout} ms, so hanging calls may never open the circuit`;
-      yield { option: 'samplingDuration', message };
-    }
-    if (slowCallDuration && slowCallDuration >= timeout) {
-      const message = `no call can take ${slowCallDuration} ms under a timeout of ${timeout} ms`;
-      yield { option: 'slowCallDuration', message };
-    }
-  },
-});

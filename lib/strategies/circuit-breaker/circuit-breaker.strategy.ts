@@ -2,30 +2,30 @@ import type { Context } from '../../core/context.js';
 import { isTimeout } from '../../core/failure/causes.js';
 import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
-import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
-import { allowsReentry, findHeld, holding } from '../../core/propagation/holdings.js';
-import { ranIntoSendersDeadline } from '../../core/propagation/request-scope.js';
+import { allowsReentry, findHeld, holding } from '../../core/limits/reentry.js';
+import {
+  failure,
+  type Outcome,
+  outcomeOf,
+  rejection,
+  success,
+  unwrap,
+} from '../../core/outcome.js';
 import { stateId } from '../../core/store/store.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
 import { type Awaitable, isThenable } from '../../core/util/values.js';
 import { Admission, timedOutByQueueing } from './admission.js';
 import { Circuit, type Ticket } from './circuit.js';
-import {
-  circuitBreakerSchema,
-  type CircuitBreakerSettings,
-  reviewCircuitBreaker,
-  termsOfBreaker,
-} from './circuit-breaker.options.js';
+import type { CircuitBreakerSettings } from './circuit-breaker.options.js';
 import type { Probes } from './probes.js';
 import { type Place, SettleOrder } from './settle-order.js';
 import { SharedCircuit } from './shared/shared-circuit.js';
 
-type Verdict = 'success' | 'failure' | 'neither';
+/** What an outcome counts as. */
+type Count = 'success' | 'failure' | 'neither';
 
 /** Lets calls through the circuit, and tells it how they went. */
-class CircuitBreaker implements StrategyInstance {
-  readonly handsOn = true;
+export class CircuitBreaker implements StrategyInstance {
   readonly circuit: Circuit | SharedCircuit;
   private readonly local: Circuit;
   private readonly shared: SharedCircuit | undefined;
@@ -45,8 +45,8 @@ class CircuitBreaker implements StrategyInstance {
     settings.manualControl?.attach(this.circuit);
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
-    const probe = context.call.nesting && this.probeAround(context);
+  execute(next: Next, context: Context): Promise<unknown> {
+    const probe = this.probeAround(context);
     if (probe) return this.insideProbe(probe, next, context);
     const ticket = this.circuit.admit(context);
     return ticket ? this.run(ticket, next, context) : this.withoutTicket(next, context);
@@ -80,36 +80,32 @@ class CircuitBreaker implements StrategyInstance {
   }
 
   /** A call that a probe makes is part of that probe. It can fail it, but only the whole passes. */
-  private async insideProbe(
-    probe: Ticket,
-    next: Next<Context>,
-    context: Context,
-  ): Promise<unknown> {
+  private async insideProbe(probe: Ticket, next: Next, context: Context): Promise<unknown> {
     const admission = new Admission(this.circuit, probe, this.host, context.cancellation);
     const outcome = await outcomeOf(admission.run(next, context.under(admission)));
     try {
-      const verdict = await this.judge(probe, outcome, context, admission);
-      if (verdict === 'failure') await this.circuit.failed(probe, outcome, context);
+      const counted = await this.judge(probe, outcome, context, admission);
+      if (counted === 'failure') await this.circuit.failed(probe, outcome, context);
       context.throwIfAborted();
     } catch (error) {
       context.discard(outcome);
       throw error;
     }
-    return context.call.handOn(this, unwrap(outcome));
+    return unwrap(outcome);
   }
 
-  private withoutTicket(next: Next<Context>, context: Context): Promise<unknown> {
+  private withoutTicket(next: Next, context: Context): Promise<unknown> {
     const claim = this.shared?.claim(context);
     return claim ? this.probe(claim, next, context) : this.refuse(context);
   }
 
   private refuse(context: Context): Promise<never> {
-    return this.host.refuse(this.circuit.refusal(), context);
+    return rejection(this.host.refuse(this.circuit.refusal(), context));
   }
 
   private async probe(
     claim: Promise<Ticket | undefined>,
-    next: Next<Context>,
+    next: Next,
     context: Context,
   ): Promise<unknown> {
     const ticket = await claim;
@@ -119,7 +115,7 @@ class CircuitBreaker implements StrategyInstance {
     return ticket ? this.run(ticket, next, context) : this.refuse(context);
   }
 
-  private run(ticket: Ticket, next: Next<Context>, context: Context): Promise<unknown> {
+  private run(ticket: Ticket, next: Next, context: Context): Promise<unknown> {
     const admission = this.admissionFor(ticket, context);
     const { phase } = this.local;
     const work =
@@ -132,7 +128,6 @@ class CircuitBreaker implements StrategyInstance {
         if (admission?.wasSlow || this.order?.isEmpty === false || !this.failures.passes(result)) {
           return this.record(ticket, outcome, context, admission);
         }
-        context.call.handOn(this, result);
         return this.circuit.succeeded(ticket, outcome, context)?.then(() => result) ?? result;
       },
       (error: unknown) => this.record(ticket, failure(error), context, admission),
@@ -140,10 +135,10 @@ class CircuitBreaker implements StrategyInstance {
   }
 
   /** A call that cannot be aborted, queued or found slow needs none, and is spared the cost. */
-  private admissionFor(ticket: Ticket, { cancellation, call }: Context): Admission | undefined {
+  private admissionFor(ticket: Ticket, context: Context): Admission | undefined {
     const { slowCallDuration } = this.settings;
-    if (!cancellation && !slowCallDuration && !call.rules.queues) return undefined;
-    const admission = new Admission(this.circuit, ticket, this.host, cancellation);
+    if (!slowCallDuration && !Admission.isNeededBy(context)) return undefined;
+    const admission = new Admission(this.circuit, ticket, this.host, context.cancellation);
     admission.slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
     return admission;
   }
@@ -164,8 +159,8 @@ class CircuitBreaker implements StrategyInstance {
       if (mustWait && ticket === this.local.phase)
         place = (this.order ??= new SettleOrder(this.host)).join();
       const judged = isThenable(judging) ? await judging : judging;
-      const verdict = slow && judged === 'success' ? 'failure' : judged;
-      const count = (): Promise<void> | void => this.count(verdict, ticket, outcome, context);
+      const counted = slow && judged === 'success' ? 'failure' : judged;
+      const count = (): Promise<void> | void => this.count(counted, ticket, outcome, context);
       await (place ? this.order?.count(place, context, count) : count());
       context.throwIfAborted();
     } catch (error) {
@@ -174,7 +169,7 @@ class CircuitBreaker implements StrategyInstance {
       context.discard(outcome);
       throw error;
     }
-    return context.call.handOn(this, unwrap(outcome));
+    return unwrap(outcome);
   }
 
   private judge(
@@ -182,11 +177,10 @@ class CircuitBreaker implements StrategyInstance {
     settled: Outcome,
     context: Context,
     admission: Admission | undefined,
-  ): Awaitable<Verdict> {
+  ): Awaitable<Count> {
     const aborted = !settled.ok && context.aborted;
     const outcome = aborted ? failure(context.reason) : settled;
-    if (context.call.isInconclusive(outcome)) return 'neither';
-    if (ranIntoSendersDeadline(outcome, context)) return 'neither';
+    if (context.isInconclusive(outcome)) return 'neither';
     if (!outcome.ok) {
       const { error } = outcome;
       if (aborted && !isTimeout(error)) return 'neither';
@@ -195,29 +189,25 @@ class CircuitBreaker implements StrategyInstance {
     }
     // Any other unhandled error shows that the dependency answered.
     const otherwise = !outcome.ok && isRefusal(outcome.error) ? 'neither' : 'success';
-    const verdictIf = (handled: boolean): Verdict => (handled ? 'failure' : otherwise);
+    const countIf = (handled: boolean): Count => (handled ? 'failure' : otherwise);
     const handled = this.failures.handles(outcome, context);
-    return isThenable(handled) ? handled.then(verdictIf) : verdictIf(handled);
+    return isThenable(handled) ? handled.then(countIf) : countIf(handled);
   }
 
   private count(
-    verdict: Verdict,
+    counted: Count,
     ticket: Ticket,
     outcome: Outcome,
     context: Context,
   ): Promise<void> | void {
-    if (verdict === 'neither') return void this.circuit.release(ticket);
-    if (verdict === 'failure') return this.circuit.failed(ticket, outcome, context);
+    if (counted === 'neither') return void this.circuit.release(ticket);
+    if (counted === 'failure') return this.circuit.failed(ticket, outcome, context);
     return this.circuit.succeeded(ticket, outcome, context);
   }
 }
 
 /** An admission stops waiting on an abort: work that ignores it must not hold a probe's place. */
-function enter(
-  admission: Admission | undefined,
-  next: Next<Context>,
-  context: Context,
-): Promise<unknown> {
+function enter(admission: Admission | undefined, next: Next, context: Context): Promise<unknown> {
   return admission ? admission.run(next, context.under(admission)) : next(context);
 }
 
@@ -226,7 +216,7 @@ function enterAsProbe(
   probes: Probes,
   ticket: Ticket,
   admission: Admission | undefined,
-  next: Next<Context>,
+  next: Next,
   context: Context,
 ): Promise<unknown> {
   const outer = probes.entering;
@@ -236,16 +226,3 @@ function enterAsProbe(
   probes.entering = outer;
   return work;
 }
-
-export const circuitBreaker = strategyType({
-  kind: 'circuitBreaker',
-  name: 'CircuitBreaker',
-  schema: circuitBreakerSchema,
-  traitsFor: (settings) => ({
-    partitioned: true,
-    ...(settings.shared && { sharedBy: 'shared', sharedTerms: termsOfBreaker(settings) }),
-  }),
-  review: reviewCircuitBreaker,
-  create: (settings, host, previous: CircuitBreaker | undefined) =>
-    new CircuitBreaker(settings, host, previous),
-});

@@ -4,8 +4,8 @@ import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js
 import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { Review, StrategyOptions } from '../../core/strategy-type.js';
-import { type Duration, fixedLength } from '../../core/time/duration.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable } from '../../core/util/values.js';
 
 export interface HedgingDelayArguments {
@@ -114,11 +114,3 @@ export const hedgingSchema = section({
 });
 
 export type HedgingSettings = SettingsOf<typeof hedgingSchema>;
-
-export const reviewHedging = ({ delay, maxHedgedAttempts }: HedgingSettings): Review => ({
-  *insideTotalTimeout(total) {
-    const last = (fixedLength(delay) ?? 0) * maxHedgedAttempts;
-    const message = `the last hedge would start after ${last} ms, past the totalTimeout of ${total} ms`;
-    if (last >= total) yield { option: 'delay', message };
-  },
-});

@@ -1,30 +1,20 @@
 import type { Context } from '../../core/context.js';
-import { FailureTest } from '../../core/failure/failure.js';
-import { forbidsRetry } from '../../core/failure/requested-wait.js';
 import type { Host } from '../../core/host.js';
-import { type Budget, budgetTraits } from '../../core/limits/budget.js';
-import { createBudget } from '../../core/limits/shared-budget.js';
+import { type EndedAttempt, RepeatPolicy } from '../../core/limits/repeat-policy.js';
 import { rejection, unwrap } from '../../core/outcome.js';
-import { startAttempt } from '../../core/propagation/attempt-scope.js';
 import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
 import { toMilliseconds } from '../../core/time/duration.js';
-import {
-  DEFAULT_DELAY,
-  hedgingSchema,
-  type HedgingSettings,
-  type OnHedgingArguments,
-  reviewHedging,
-} from './hedging.options.js';
+import { DEFAULT_DELAY, type HedgingSettings, type OnHedgingArguments } from './hedging.options.js';
 import { Latencies } from './latencies.js';
 import { type Finished, Race } from './race.js';
+
+const AS_HEDGE = { start: 'hedge' } as const;
 
 /** How a try at starting a hedge went. */
 type Launch = 'started' | 'declined' | 'over-budget';
 
-class Hedging implements StrategyInstance {
-  private readonly failures: FailureTest;
-  private readonly budget: Budget | undefined;
+export class Hedging implements StrategyInstance {
+  private readonly policy: RepeatPolicy;
   private readonly latencies: Latencies;
 
   constructor(
@@ -32,17 +22,16 @@ class Hedging implements StrategyInstance {
     private readonly host: Host,
     previous: Hedging | undefined,
   ) {
-    this.failures = new FailureTest(settings, 'replace');
-    this.budget = settings.budget && createBudget(settings.budget, host, previous?.budget);
+    this.policy = new RepeatPolicy(settings, 'replace', host, previous?.policy);
     this.latencies = previous?.latencies ?? new Latencies();
   }
 
-  async execute(next: Next<Context>, context: Context): Promise<unknown> {
-    this.budget?.countCall();
+  async execute(next: Next, context: Context): Promise<unknown> {
+    this.policy.countCall();
     const race = new Race(context, this.host.clock);
     let winner: Finished | undefined;
     try {
-      race.start(race.nextRunner(), next);
+      race.start(race.nextAttempt(), next);
       winner = await this.decide(race, next);
       return unwrap(winner.outcome);
     } finally {
@@ -52,52 +41,48 @@ class Hedging implements StrategyInstance {
   }
 
   retention(): Retention {
-    return this.latencies.isEmpty ? (this.budget?.retention() ?? 'idle') : 'recent';
+    return this.latencies.isEmpty ? this.policy.retention() : 'recent';
   }
 
   /** The first attempt with an answer wins. When all have failed, the primary's failure stands. */
-  private async decide(race: Race, next: Next<Context>): Promise<Finished> {
-    const { call } = race.context;
+  private async decide(race: Race, next: Next): Promise<Finished> {
+    const { context, attempts } = race;
     let last: Launch = 'started';
-    let isSpent = false;
+    let isAllowed = true;
     while (race.isOpen) {
-      const mayHedge = !isSpent && race.runners.length <= this.settings.maxHedgedAttempts;
-      const delay = mayHedge && call.mayHedge() ? await this.delayOf(race) : Infinity;
+      const mayHedge = isAllowed && attempts.length <= this.settings.maxHedgedAttempts;
+      const isDue = mayHedge && context.mayRepeat(undefined, AS_HEDGE);
+      const delay = isDue ? await this.delayOf(race) : Infinity;
       // After a skipped hedge, wait for an attempt to finish: with no delay the loop would spin,
       // and polling a spent budget would flood the log in an outage.
       const onFailureOnly = last === 'over-budget' || (last === 'declined' && delay === 0);
       const finished = await race.nextFinished(onFailureOnly ? Infinity : delay);
-      race.context.throwIfAborted();
-      if (finished && race.isOpen && call.isInconclusive(finished.outcome)) continue;
-      if (finished && !(await this.failed(finished))) return finished;
-      if (finished) isSpent ||= wasRetriedInside(finished);
-      if (mayHedge && !isSpent && call.mayHedge(finished?.outcome))
-        last = await this.hedge(race, next);
+      context.throwIfAborted();
+      if (finished && race.isOpen && this.policy.isOwnDoing(ended(finished))) continue;
+      if (finished && !(await this.hasFailed(finished))) return finished;
+      isAllowed &&= context.mayRepeat(finished?.outcome, AS_HEDGE);
+      if (mayHedge && isAllowed) last = await this.hedge(race, next);
     }
-    const runners = race.runners as Finished[];
+    const all = attempts as [Finished, ...Finished[]];
     // Of a call that is unsafe to repeat, only the last attempt can have had an effect.
-    if (!call.mayRepeat()) return runners.at(-1) as Finished;
-    return runners.find(({ outcome }) => !call.isInconclusive(outcome)) ?? (runners[0] as Finished);
+    if (!context.mayRepeat()) return all.at(-1) as Finished;
+    return all.find((it) => !this.policy.isOwnDoing(ended(it))) ?? all[0];
   }
 
-  private async failed(attempt: Finished): Promise<boolean> {
-    const { outcome, attemptNumber, startedAt, endedAt = startedAt } = attempt;
-    const handled = attempt.call.isBusy(outcome) || (await this.failures.handles(outcome, attempt));
-    attempt.parent.throwIfAborted();
-    if (!handled && attempt.call.nesting) attempt.call.nesting.retriesSpent = false;
-    if (handled || this.host.tracing) {
-      const data = { outcome, attemptNumber, handled, duration: endedAt - startedAt };
-      this.host.emit('ExecutionAttempt', handled ? 'Warning' : 'Information', attempt, data);
-    }
-    return handled;
+  private async hasFailed(finished: Finished): Promise<boolean> {
+    const attempt = ended(finished);
+    const failed = await this.policy.hasFailed(attempt);
+    finished.parent.throwIfAborted();
+    if (failed || this.host.tracing) this.policy.report(attempt, failed);
+    return failed;
   }
 
-  private async hedge(race: Race, next: Next<Context>): Promise<Launch> {
+  private async hedge(race: Race, next: Next): Promise<Launch> {
     const { context } = race;
-    const actionContext = race.nextRunner();
+    const actionContext = race.nextAttempt();
     const { attemptNumber } = actionContext;
     const args = { context, primaryContext: context, actionContext, attemptNumber };
-    let action: Next<Context> | undefined;
+    let action: Next | undefined;
     try {
       action = this.settings.actionGenerator ? await this.generate(args, next) : next;
     } catch (error) {
@@ -107,9 +92,7 @@ class Hedging implements StrategyInstance {
     context.throwIfAborted();
     // An attempt that ended while a callback was awaited may be the answer, so it is judged first.
     if (!action || race.unjudged()) return 'declined';
-    if (context.call.nesting) context.call.nesting.retriesSpent = true;
-    if (this.budget && !this.budget.trySpend(context, attemptNumber)) return 'over-budget';
-
+    if (!this.policy.trySpend(context, attemptNumber)) return 'over-budget';
     this.host.emit('OnHedging', 'Warning', context, { attemptNumber });
     void this.host.notify(this.settings.onHedging, args);
     race.start(actionContext, action);
@@ -118,23 +101,20 @@ class Hedging implements StrategyInstance {
 
   private async generate(
     args: OnHedgingArguments & { actionContext: Context },
-    next: Next<Context>,
-  ): Promise<Next<Context> | undefined> {
+    next: Next,
+  ): Promise<Next | undefined> {
     const callback = (): Promise<unknown> => next(args.actionContext);
     const action = await this.settings.actionGenerator?.({ ...args, callback });
-    if (!action) return undefined;
-    const attempt = (context: Context): Promise<unknown> =>
-      context.call.attemptWith(action, context);
-    return (context) => startAttempt(attempt, context);
+    return action ? (context) => context.attemptWith(action) : undefined;
   }
 
-  private async delayOf({ context, runners }: Race): Promise<number> {
+  private async delayOf({ context, attempts }: Race): Promise<number> {
     const { delay } = this.settings;
     if (typeof delay === 'number') return delay;
     // A percentile delay is at least 1 ms: at 0 every call would be hedged, however fast.
     if (typeof delay === 'string')
       return Math.max(1, this.latencies.percentile(Number(delay.slice(1))) ?? DEFAULT_DELAY);
-    const ms = toMilliseconds(await delay({ context, attemptNumber: runners.length }));
+    const ms = toMilliseconds(await delay({ context, attemptNumber: attempts.length }));
     return ms < 0 ? Infinity : ms;
   }
 
@@ -142,31 +122,14 @@ class Hedging implements StrategyInstance {
    * Records the primary's latency. One that lost counts with its time so far: leaving the slow ones
    * out would shrink the delay without end.
    */
-  private measure({ runners: [primary] }: Race): void {
+  private measure({ attempts: [primary] }: Race): void {
     if (typeof this.settings.delay !== 'string' || !primary || primary.outcome?.ok === false)
       return;
     this.latencies.add((primary.endedAt ?? this.host.clock.now()) - primary.startedAt);
   }
 }
 
-/** With propagation: a pipeline inside this one, or the service itself, has already tried again. */
-function wasRetriedInside({ call: { nesting }, outcome }: Finished): boolean {
-  return (
-    nesting?.propagation.retries === true && (nesting.isSpent(outcome) || forbidsRetry(outcome))
-  );
+function ended(context: Finished): EndedAttempt {
+  const { outcome, attemptNumber, startedAt, endedAt = startedAt } = context;
+  return { context, outcome, attemptNumber, duration: endedAt - startedAt };
 }
-
-export const hedging = strategyType({
-  kind: 'hedging',
-  name: 'Hedging',
-  schema: hedgingSchema,
-  traits: { startsAttempts: true },
-  traitsFor: ({ budget, delay }) => ({
-    repeats: true,
-    ...budgetTraits(budget),
-    // A percentile follows the latencies of its own partition.
-    ...(typeof delay === 'string' && { partitioned: true }),
-  }),
-  review: reviewHedging,
-  create: (settings, host, previous: Hedging | undefined) => new Hedging(settings, host, previous),
-});

@@ -1,35 +1,34 @@
 import { abandonment, Cancellation } from '../../core/cancellation/cancellation.js';
-import { Context } from '../../core/context.js';
+import { ChildContext, type Context } from '../../core/context.js';
 import { type Outcome, outcomeOf } from '../../core/outcome.js';
 import type { Next } from '../../core/strategy.js';
 import type { Clock } from '../../core/time/clock.js';
 
 /** The context of one attempt in a race, with its own signal and its own copy of the properties. */
-export class Runner extends Context {
+export class HedgedAttempt extends ChildContext {
   outcome: Outcome | undefined = undefined;
   startedAt = 0;
   endedAt: number | undefined = undefined;
   judged = false;
   copy: Map<unknown, unknown> | undefined = undefined;
   declare readonly cancellation: Cancellation;
-  declare readonly parent: Context;
 
   override get properties(): Map<unknown, unknown> {
     return (this.copy ??= new Map(this.parent.properties));
   }
 }
 
-export type Finished = Runner & { readonly outcome: Outcome };
+export type Finished = HedgedAttempt & { readonly outcome: Outcome };
 
 /** One attempt's cancellation. A call times out as `queued` only if all running attempts are. */
-class Lane extends Cancellation {
+class HedgeCancellation extends Cancellation {
   constructor(private readonly race: Race) {
     super(race.context.cancellation);
   }
 
   /** The primary spans the whole call, so only its waits are the call's. A hedge's hold nothing up. */
   protected override get outer(): Cancellation | undefined {
-    return this.race.runners[0]?.cancellation === this ? this.parent : undefined;
+    return this.race.attempts[0]?.cancellation === this ? this.parent : undefined;
   }
 
   override markQueued(): void {
@@ -44,7 +43,7 @@ class Lane extends Cancellation {
 
 /** The attempts of one hedged call. */
 export class Race {
-  readonly runners: Runner[] = [];
+  readonly attempts: HedgedAttempt[] = [];
   private wake: (() => void) | undefined = undefined;
 
   constructor(
@@ -52,26 +51,25 @@ export class Race {
     private readonly clock: Clock,
   ) {}
 
-  get running(): Runner[] {
-    return this.runners.filter(({ outcome }) => !outcome);
+  get running(): HedgedAttempt[] {
+    return this.attempts.filter(({ outcome }) => !outcome);
   }
 
   /** Whether any attempt is still to finish, or to be judged. */
   get isOpen(): boolean {
-    return this.runners.some(({ judged }) => !judged);
+    return this.attempts.some(({ judged }) => !judged);
   }
 
-  nextRunner(): Runner {
-    const { call, partitions } = this.context;
-    return new Runner(call, new Lane(this), this.runners.length, partitions, this.context);
+  nextAttempt(): HedgedAttempt {
+    return new HedgedAttempt(this.context, new HedgeCancellation(this), this.attempts.length);
   }
 
-  start(runner: Runner, work: Next<Context>): void {
-    this.runners.push(runner);
-    runner.startedAt = this.clock.now();
-    void outcomeOf(runner.cancellation.run(work, runner)).then((outcome) => {
-      runner.outcome = outcome;
-      runner.endedAt = this.clock.now();
+  start(attempt: HedgedAttempt, work: Next): void {
+    this.attempts.push(attempt);
+    attempt.startedAt = this.clock.now();
+    void outcomeOf(attempt.cancellation.run(work, attempt)).then((outcome) => {
+      attempt.outcome = outcome;
+      attempt.endedAt = this.clock.now();
       this.wake?.();
     });
   }
@@ -95,26 +93,28 @@ export class Race {
   }
 
   /** Aborts the losers without waiting for them, and frees what they have produced. */
-  end(winner: Runner | undefined): void {
+  end(winner: HedgedAttempt | undefined): void {
     const kept = winner?.outcome?.ok ? winner.outcome.result : undefined;
-    const discard = (runner: Runner): void => {
-      const { outcome } = runner;
-      if (outcome?.ok && outcome.result === kept) runner.call.stop(runner);
-      else if (outcome) runner.discard(outcome);
+    const discard = (attempt: HedgedAttempt): void => {
+      const { outcome } = attempt;
+      if (outcome?.ok && outcome.result === kept) attempt.stop(outcome);
+      else if (outcome) attempt.discard(outcome);
     };
-    for (const runner of this.runners) {
-      if (runner === winner) continue;
-      if (!runner.outcome) runner.cancellation.abort(abandonment('Another hedged attempt won'));
-      discard(runner);
+    for (const attempt of this.attempts) {
+      if (attempt === winner) continue;
+      if (!attempt.outcome) attempt.cancellation.abort(abandonment('Another hedged attempt won'));
+      discard(attempt);
     }
     // An attempt may have ended a moment ago, too late to be aborted.
     const late = new Set(this.running);
     this.wake = () =>
-      late.forEach((runner) => runner.outcome && late.delete(runner) && discard(runner));
+      late.forEach((attempt) => attempt.outcome && late.delete(attempt) && discard(attempt));
     winner?.copy?.forEach((value, key) => this.context.properties.set(key, value));
   }
 
   unjudged(): Finished | undefined {
-    return this.runners.find((runner): runner is Finished => !!runner.outcome && !runner.judged);
+    return this.attempts.find(
+      (attempt): attempt is Finished => !!attempt.outcome && !attempt.judged,
+    );
   }
 }

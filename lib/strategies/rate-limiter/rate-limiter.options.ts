@@ -1,8 +1,8 @@
 import type { ResilienceContext } from '../../core/context.js';
-import { queueFields, type QueueOptions, reviewQueue } from '../../core/limits/queue-options.js';
+import { queueFields, type QueueOptions } from '../../core/limits/queue-options.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { Review, StrategyOptions } from '../../core/strategy-type.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 
 export interface OnRateLimitedArguments {
@@ -62,12 +62,3 @@ export const rateLimiterSchema = section({
 });
 
 export type RateLimiterSettings = SettingsOf<typeof rateLimiterSchema>;
-
-export const reviewRateLimiter = (settings: RateLimiterSettings): Review => ({
-  *alone() {
-    if (settings.burst && settings.algorithm !== 'token-bucket') {
-      yield { option: 'burst', message: "has no effect unless algorithm is 'token-bucket'" };
-    }
-    yield* reviewQueue(settings);
-  },
-});

@@ -1,20 +1,14 @@
 import type { Context } from '../../core/context.js';
 import { RateLimiterRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { limiterTraits } from '../../core/limits/queue-options.js';
 import type { Answer } from '../../core/limits/wait-queue.js';
-import { termsOf } from '../../core/store/peers.js';
+import { rejection } from '../../core/outcome.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
 import { Permits } from './permits.js';
-import {
-  rateLimiterSchema,
-  type RateLimiterSettings,
-  reviewRateLimiter,
-} from './rate-limiter.options.js';
+import type { RateLimiterSettings } from './rate-limiter.options.js';
 import { SharedPermits } from './shared/shared-permits.js';
 
-class RateLimiter implements StrategyInstance {
+export class RateLimiter implements StrategyInstance {
   protected readonly permits: Permits;
 
   constructor(
@@ -37,7 +31,7 @@ class RateLimiter implements StrategyInstance {
     return this.permits.queue.size;
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
+  execute(next: Next, context: Context): Promise<unknown> {
     const { permits, settings } = this;
     const { queue } = permits;
     if (!permits.tryTake())
@@ -53,7 +47,7 @@ class RateLimiter implements StrategyInstance {
   protected after(
     waiting: Promise<Answer>,
     permits: Permits | SharedPermits,
-    next: Next<Context>,
+    next: Next,
     context: Context,
   ): Promise<unknown> {
     return waiting.then((answer) => {
@@ -65,16 +59,14 @@ class RateLimiter implements StrategyInstance {
   private refuse(context: Context, reason: RejectionReason, wait: number): Promise<never> {
     const { host } = this;
     const retryAfter = wait === Infinity ? undefined : Math.ceil(wait);
-    host.emit('OnRateLimiterRejected', 'Error', context, { retryAfter, reason });
+    const error = new RateLimiterRejectedError({ pipeline: host.pipeline, retryAfter, reason });
+    host.refuse(error, context);
     void host.notify(this.settings.onRejected, { context, retryAfter });
-    return host.refuse(
-      new RateLimiterRejectedError({ pipeline: host.pipeline, retryAfter, reason }),
-      context,
-    );
+    return rejection(error);
   }
 }
 
-class SharedRateLimiter extends RateLimiter {
+export class SharedRateLimiter extends RateLimiter {
   private readonly shared: SharedPermits;
 
   constructor(settings: RateLimiterSettings, host: Host, previous: RateLimiter | undefined) {
@@ -93,7 +85,7 @@ class SharedRateLimiter extends RateLimiter {
     return super.queued + this.shared.queue.backlog;
   }
 
-  override execute(next: Next<Context>, context: Context): Promise<unknown> {
+  override execute(next: Next, context: Context): Promise<unknown> {
     return this.after(this.shared.take(context), this.shared, next, context);
   }
 
@@ -101,21 +93,3 @@ class SharedRateLimiter extends RateLimiter {
     this.shared.retire();
   }
 }
-
-export const rateLimiter = strategyType({
-  kind: 'rateLimiter',
-  name: 'RateLimiter',
-  schema: rateLimiterSchema,
-  traits: { waits: true },
-  traitsFor: (settings) => {
-    const burst = settings.algorithm === 'token-bucket' ? (settings.burst ?? 'default') : undefined;
-    const terms = termsOf({ ...settings, burst }, 'algorithm', 'permitLimit', 'window', 'burst');
-    return limiterTraits(settings, terms);
-  },
-  review: reviewRateLimiter,
-  create: (settings, host, previous: RateLimiter | undefined) => {
-    if (settings.shared) return new SharedRateLimiter(settings, host, previous);
-    if (previous instanceof SharedRateLimiter) previous.dispose();
-    return new RateLimiter(settings, host, previous);
-  },
-});

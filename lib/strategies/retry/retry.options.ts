@@ -5,7 +5,7 @@ import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { Review, StrategyOptions } from '../../core/strategy-type.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable, Callback } from '../../core/util/values.js';
 
@@ -132,12 +132,3 @@ export const retrySchema = section(
 );
 
 export type RetrySettings = SettingsOf<typeof retrySchema>;
-
-export const reviewRetry = (settings: RetrySettings): Review => ({
-  *insideTotalTimeout(total) {
-    if (settings.maxRetryAttempts === 0 || settings.useJitter || settings.delayGenerator) return;
-    const delay = Math.min([settings.delay].flat()[0] ?? 0, settings.maxDelay ?? Infinity);
-    const message = `${delay} ms does not fit in the totalTimeout of ${total} ms, so nothing is retried`;
-    if (delay >= total) yield { option: 'delay', message };
-  },
-});

@@ -1,128 +1,80 @@
-import { setImmediate } from 'node:timers';
-import type { Context } from '../../core/context.js';
-import { FailureTest, isRefusal } from '../../core/failure/failure.js';
-import { forbidsRetry } from '../../core/failure/requested-wait.js';
 import type { Host } from '../../core/host.js';
-import { type Budget, budgetTraits } from '../../core/limits/budget.js';
-import { createBudget } from '../../core/limits/shared-budget.js';
-import { failure, type Outcome, outcomeOf, success, unwrap } from '../../core/outcome.js';
-import type { Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
+import { type EndedAttempt, RepeatPolicy } from '../../core/limits/repeat-policy.js';
+import { failure, type Outcome, success, unwrap } from '../../core/outcome.js';
+import type { Next, Retention, StrategyHost, StrategyInstance } from '../../core/strategy.js';
+import type { StrategyContext } from '../../core/strategy-context.js';
 import { toMilliseconds } from '../../core/time/duration.js';
+import { nextTurn } from '../../core/time/real-timers.js';
 import { Backoff } from './backoff.js';
-import {
-  type RetryDelayArguments,
-  retrySchema,
-  type RetrySettings,
-  reviewRetry,
-} from './retry.options.js';
+import type { RetrySettings } from './retry.options.js';
 
 /** A chain of promises never lets timers or I/O run, so retries without a delay yield this often. */
 const RETRIES_PER_TURN = 16;
 
-/** An attempt that has ended. */
-interface Attempt extends RetryDelayArguments {
-  readonly context: Context;
-  /** Unknown unless somebody asked for timings. */
-  readonly duration: number | undefined;
-}
-
-class Retry implements StrategyInstance {
-  readonly handsOn = true;
-  private readonly failures: FailureTest;
-  private readonly budget: Budget | undefined;
+export class Retry implements StrategyInstance {
+  private readonly policy: RepeatPolicy;
+  private readonly host: StrategyHost;
 
   constructor(
     private readonly settings: RetrySettings,
-    private readonly host: Host,
+    host: Host,
     previous: Retry | undefined,
   ) {
-    this.failures = new FailureTest(settings, 'retry');
-    this.budget = settings.budget && createBudget(settings.budget, host, previous?.budget);
+    this.host = host;
+    this.policy = new RepeatPolicy(settings, 'retry', host, previous?.policy);
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
-    this.budget?.countCall();
-    // The first attempt uses `then`, which costs a healthy call less than an async function would.
-    const startedAt = this.startTiming();
-    return next(context).then(
-      (result) => {
-        const { tracing } = this.host;
-        if (!this.failures.passes(result) || (tracing && context.aborted)) {
-          return this.retry(next, this.ended(success(result), context, 0, startedAt));
-        }
-        if (tracing) this.report(this.ended(success(result), context, 0, startedAt));
-        return context.call.handOn(this, result);
-      },
-      (error: unknown) => this.retry(next, this.ended(failure(error), context, 0, startedAt)),
-    );
-  }
-
-  retention(): Retention {
-    return this.budget?.retention() ?? 'idle';
-  }
-
-  /** Judges, waits and calls again, starting from the first attempt's outcome. */
-  private async retry(next: Next<Context>, first: Attempt): Promise<unknown> {
-    const backoff = new Backoff(this.settings, this.settings.randomizer ?? this.host.random);
-    const { limits } = first.context.call.options;
-    let attempt = first;
-    for (;;) {
-      const { context, outcome, attemptNumber } = attempt;
+  async execute(next: Next, first: StrategyContext): Promise<unknown> {
+    let backoff: Backoff | undefined;
+    this.policy.countCall();
+    for (let attemptNumber = 0; ; attemptNumber++) {
+      const context = attemptNumber === 0 ? first : first.forAttempt(attemptNumber);
+      const startedAt = this.settings.onRetry || this.host.tracing ? this.now() : undefined;
+      let outcome: Outcome;
+      try {
+        const result = await next(context);
+        if (this.policy.isPlainSuccess(result, context)) return result;
+        outcome = success(result);
+      } catch (error) {
+        outcome = failure(error);
+      }
+      const duration = startedAt === undefined ? undefined : this.now() - startedAt;
+      const attempt = { context, outcome, attemptNumber, duration };
       let again = true;
       try {
+        backoff ??= new Backoff(this.settings, this.settings.randomizer ?? this.host.random);
         again = (await this.judge(attempt)) && (await this.wait(attempt, backoff));
-        if (again && limits) again = await limits.mayRetryNow();
       } finally {
         // Not before the wait: if the application closes during it, the caller gets this outcome.
         if (again) context.discard(outcome);
       }
-      if (!again) return context.call.handOn(this, unwrap(outcome));
-      attempt = await this.call(next, first.context.forAttempt(attemptNumber + 1));
+      if (!again) return unwrap(outcome);
     }
   }
 
-  private async call(next: Next<Context>, context: Context): Promise<Attempt> {
-    const startedAt = this.startTiming();
-    return this.ended(await outcomeOf(next(context)), context, context.attemptNumber, startedAt);
+  retention(): Retention {
+    return this.policy.retention();
   }
 
   /** Whether the attempt failed, and another is allowed. */
-  private async judge(attempt: Attempt): Promise<boolean> {
-    const { context, outcome, attemptNumber } = attempt;
+  private async judge(attempt: EndedAttempt): Promise<boolean> {
+    const { context, attemptNumber } = attempt;
     context.throwIfAborted();
-    const handled =
-      context.call.isBusy(outcome) ||
-      (await this.failures.handles(outcome, context, attemptNumber));
+    const failed = await this.policy.hasFailed(attempt);
     context.throwIfAborted();
-    const { nesting } = context.call;
-    // A circuit that opens between two attempts ends the retries, but is no answer.
-    if (nesting && !handled && (outcome.ok || !isRefusal(outcome.error)))
-      nesting.retriesSpent = false;
-    const isLast =
-      attemptNumber >= this.settings.maxRetryAttempts ||
-      !context.call.mayRepeat(outcome) ||
-      (handled && nesting?.isSpent(outcome)) ||
-      (handled && this.settings.respectRetryAfter && forbidsRetry(outcome));
-    this.report(attempt, handled, isLast);
-    return handled && !isLast;
+    const again =
+      failed && attemptNumber < this.settings.maxRetryAttempts && this.mayRepeat(attempt, 'later');
+    this.policy.report(attempt, failed, !again);
+    return again;
   }
 
-  private report(attempt: Attempt, handled = false, isLast = false): void {
-    const { context, outcome, attemptNumber, duration } = attempt;
-    const severity = !handled ? 'Information' : isLast ? 'Error' : 'Warning';
-    const data = { outcome, attemptNumber, handled, duration };
-    this.host.emit('ExecutionAttempt', severity, context, data);
-  }
-
-  /** Announces the retry and waits for it. Gives false if the delay, the budget or closing rules it out. */
-  private async wait(attempt: Attempt, backoff: Backoff): Promise<boolean> {
+  /** Announces the retry and waits for it. Gives false if something has ruled it out. */
+  private async wait(attempt: EndedAttempt, backoff: Backoff): Promise<boolean> {
     const { settings, host } = this;
     const { context, outcome, attemptNumber, duration = 0 } = attempt;
-    const retryDelay = await this.delayAfter({ context, outcome, attemptNumber }, backoff);
+    const retryDelay = await this.delayAfter(attempt, backoff);
     if (retryDelay === undefined || !this.canWait(retryDelay, context)) return false;
-    if (context.call.nesting) context.call.nesting.retriesSpent = true;
-    if (this.budget && !this.budget.trySpend(context, attemptNumber + 1)) return false;
+    if (!this.policy.trySpend(context, attemptNumber + 1)) return false;
 
     host.emit('OnRetry', 'Warning', context, { outcome, attemptNumber, retryDelay });
     if (settings.onRetry) {
@@ -130,64 +82,43 @@ class Retry implements StrategyInstance {
       await context.untilAborted(() => host.notify(settings.onRetry, args));
       if (!this.canWait(retryDelay, context)) return false;
     }
-    context.call.stop(context);
-    // A result keeps its signal until after the wait, since it may yet be returned with its body.
-    if (!outcome.ok) context.call.attemptSignals.abortUnder(context);
-    return this.pause(retryDelay, attemptNumber, context);
+    context.stop(outcome);
+    if (retryDelay > 0 && !(await host.wait(retryDelay, context))) return false;
+    if (retryDelay === 0 && (attemptNumber + 1) % RETRIES_PER_TURN === 0) await nextTurn();
+    // A handler that timed out may be about to stop, or may have begun its response meanwhile.
+    if (!this.mayRepeat(attempt, 'now')) await nextTurn();
+    context.throwIfAborted();
+    return this.mayRepeat(attempt, 'now');
   }
 
   /** Gives `undefined` when the other side asks for a longer wait than we accept. */
   private async delayAfter(
-    attempt: Omit<Attempt, 'duration'>,
+    { context, outcome, attemptNumber }: EndedAttempt,
     backoff: Backoff,
   ): Promise<number | undefined> {
     const { delayGenerator, respectRetryAfter, maxRetryAfter } = this.settings;
-    const computed = backoff.after(attempt.attemptNumber);
-    const generated = toMilliseconds((delayGenerator && (await delayGenerator(attempt))) ?? -1);
+    const computed = backoff.after(attemptNumber);
+    const given = delayGenerator && (await delayGenerator({ context, outcome, attemptNumber }));
+    const generated = toMilliseconds(given ?? -1);
     if (generated >= 0) return generated;
-    const { context, outcome } = attempt;
     const longest = Math.min(maxRetryAfter, context.timeLeft());
-    const asked = respectRetryAfter ? context.call.requestedWait(outcome, longest) : undefined;
+    const asked = respectRetryAfter ? context.requestedWait(outcome, longest) : undefined;
     if (asked === undefined) return computed;
     return asked <= maxRetryAfter ? asked : undefined;
   }
 
-  private canWait(ms: number, context: Context): boolean {
+  private mayRepeat({ context, outcome }: EndedAttempt, start: 'now' | 'later'): boolean {
+    const { respectRetryAfter } = this.settings;
+    return context.mayRepeat(outcome, { start, respectRetryAfter });
+  }
+
+  private canWait(ms: number, context: StrategyContext): boolean {
     context.throwIfAborted();
     const timeLeft = context.timeLeft();
-    return !this.host.services.lifetime.closed && (ms < timeLeft || timeLeft === Infinity);
+    return !this.host.closing && (ms < timeLeft || timeLeft === Infinity);
   }
 
-  private pause(ms: number, attemptNumber: number, context: Context): Promise<boolean> | boolean {
-    if (ms > 0) return this.host.wait(ms, context);
-    if ((attemptNumber + 1) % RETRIES_PER_TURN !== 0) return true;
-    return new Promise((resolve) => setImmediate(resolve, true));
-  }
-
-  private ended(
-    outcome: Outcome,
-    context: Context,
-    attemptNumber: number,
-    startedAt: number | undefined,
-  ): Attempt {
-    const duration = startedAt === undefined ? undefined : this.host.clock.now() - startedAt;
-    return { context, outcome, attemptNumber, duration };
-  }
-
-  private startTiming(): number | undefined {
-    return this.settings.onRetry || this.host.tracing ? this.host.clock.now() : undefined;
+  private now(): number {
+    return this.host.clock.now();
   }
 }
-
-export const retry = strategyType({
-  kind: 'retry',
-  name: 'Retry',
-  schema: retrySchema,
-  traits: { startsAttempts: true, waits: true },
-  traitsFor: ({ budget, maxRetryAttempts }) => ({
-    repeats: maxRetryAttempts > 0,
-    ...budgetTraits(budget),
-  }),
-  review: reviewRetry,
-  create: (settings, host, previous: Retry | undefined) => new Retry(settings, host, previous),
-});

@@ -2,8 +2,8 @@ import * as z from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { Review, StrategyOptions } from '../../core/strategy-type.js';
-import { type Duration, fixedLength } from '../../core/time/duration.js';
+import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable } from '../../core/util/values.js';
 
 export interface OnTimeoutArguments {
@@ -49,11 +49,3 @@ export const timeoutSchema = section(
 );
 
 export type TimeoutSettings = SettingsOf<typeof timeoutSchema>;
-
-export const reviewTimeout = ({ timeout }: TimeoutSettings): Review => ({
-  *insideTotalTimeout(total) {
-    const ms = fixedLength(timeout) ?? 0;
-    const message = `${ms} ms is above the totalTimeout of ${total} ms; lower it, or raise totalTimeout`;
-    if (ms > total) yield { message, stopsStartUp: true };
-  },
-});

@@ -3,13 +3,12 @@ import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
-import { strategyType } from '../../core/strategy-type.js';
-import { fixedLength, toMilliseconds } from '../../core/time/duration.js';
+import { toMilliseconds } from '../../core/time/duration.js';
 import { TimerQueue } from '../../core/time/timer-queue.js';
 import { valueOf } from '../../core/util/values.js';
-import { reviewTimeout, timeoutSchema, type TimeoutSettings } from './timeout.options.js';
+import type { TimeoutSettings } from './timeout.options.js';
 
-class Timeout implements StrategyInstance {
+export class Timeout implements StrategyInstance {
   private readonly fixed: TimeLimit | undefined;
 
   constructor(
@@ -21,11 +20,11 @@ class Timeout implements StrategyInstance {
       typeof timeout === 'number' ? this.limit(timeout, new TimerQueue(timeout)) : undefined;
   }
 
-  execute(next: Next<Context>, context: Context): Promise<unknown> {
+  execute(next: Next, context: Context): Promise<unknown> {
     return this.fixed ? within(this.fixed, next, context) : this.withinGenerated(next, context);
   }
 
-  private async withinGenerated(next: Next<Context>, context: Context): Promise<unknown> {
+  private async withinGenerated(next: Next, context: Context): Promise<unknown> {
     const ms = toMilliseconds(await valueOf(this.settings.timeout, { context }));
     return within(this.limit(ms, undefined), next, context);
   }
@@ -48,29 +47,8 @@ class Timeout implements StrategyInstance {
   }
 }
 
-function within(limit: TimeLimit, next: Next<Context>, context: Context): Promise<unknown> {
+function within(limit: TimeLimit, next: Next, context: Context): Promise<unknown> {
   if (limit.ms <= 0 || limit.ms === Infinity) return next(context);
   const deadline = new Deadline(limit, context.cancellation);
   return deadline.run(next, context.under(deadline));
 }
-
-const common = {
-  schema: timeoutSchema,
-  traits: { setsDeadlines: true },
-  create: (settings: TimeoutSettings, host: Host) => new Timeout(settings, host),
-};
-
-export const timeout = strategyType<TimeoutSettings, StrategyInstance>({
-  ...common,
-  kind: 'timeout',
-  name: 'Timeout',
-  traitsFor: ({ timeout }) => ({ attemptLimit: fixedLength(timeout) }),
-  review: reviewTimeout,
-});
-
-export const totalTimeout = strategyType<TimeoutSettings, StrategyInstance>({
-  ...common,
-  kind: 'totalTimeout',
-  name: 'TotalTimeout',
-  traitsFor: ({ timeout }) => ({ callLimit: fixedLength(timeout) }),
-});

@@ -44,7 +44,7 @@ export function iterate(engine: Engine, newCall: () => IteratorCall): AsyncGener
     } finally {
       leave = ignore;
       cancellation.unfollow(onAbort);
-      call.stop();
+      call.closeStreams();
       await source?.close();
     }
   }

@@ -1,3 +1,4 @@
+import type { Work } from '../../../core/call.js';
 import type { Context } from '../../../core/context.js';
 import { promiseOf } from '../../../core/outcome.js';
 import { currentScope, inScope } from '../../../core/propagation/ambient.js';
@@ -83,25 +84,13 @@ class IteratorAttempt implements StreamAttempt {
 
 /** A call whose work gives an async iterable, or a promise of one. */
 export class IteratorCall extends StreamCall<IteratorAttempt> {
-  override attempt(context: Context): Promise<unknown> {
-    return this.begin(this.work, context, true);
-  }
-
-  override attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
-    return this.begin(work, context, false);
-  }
-
-  private begin(
-    work: (context: Context) => unknown,
-    context: Context,
-    mustIterate: boolean,
-  ): Promise<unknown> {
+  protected override run(work: Work, context: Context): Promise<unknown> {
     const open = (result: unknown): unknown => {
       if (isAsyncIterable(result)) {
         const attempt = new IteratorAttempt(context, result);
         return this.track(attempt, () => attempt.open());
       }
-      if (!mustIterate) return result;
+      if (work !== this.work) return result;
       throw new TypeError(`Expected the call to return an async iterable, found ${show(result)}`);
     };
     return promiseOf(() => {

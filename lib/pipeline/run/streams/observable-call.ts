@@ -1,6 +1,7 @@
 import { from, isObservable, Observable, type Observer, Subscription } from 'rxjs';
+import type { Work } from '../../../core/call.js';
 import type { Context } from '../../../core/context.js';
-import { type Outcome, promiseOf } from '../../../core/outcome.js';
+import { promiseOf } from '../../../core/outcome.js';
 import { show } from '../../../core/util/show.js';
 import { isThenable } from '../../../core/util/values.js';
 import { type StreamAttempt, StreamCall } from './stream-call.js';
@@ -111,26 +112,18 @@ class ObservableAttempt implements StreamAttempt {
 export class ObservableCall extends StreamCall<ObservableAttempt> {
   /** Set before the call starts. */
   subscriber!: Observer<unknown> & Subscription;
-  /** The attempt that the subscriber already gets values from. Nothing can take its place. */
-  early: ObservableAttempt | undefined = undefined;
+  /** The attempt that the subscriber already gets values from. */
+  private early: ObservableAttempt | undefined = undefined;
 
-  override attempt(context: Context): Promise<unknown> {
-    return promiseOf(() => this.open(toObservable(this.work(context)), context), undefined);
+  override get isCommitted(): boolean {
+    return this.early !== undefined;
   }
 
-  override attemptWith(work: (context: Context) => unknown, context: Context): Promise<unknown> {
+  protected override run(work: Work, context: Context): Promise<unknown> {
     return promiseOf(() => {
-      const result = work(context);
+      const result = work === this.work ? toObservable(work(context)) : work(context);
       return isObservable(result) ? this.open(result, context) : result;
     }, undefined);
-  }
-
-  override mayRepeat(outcome?: Outcome): boolean {
-    return !this.early && super.mayRepeat(outcome);
-  }
-
-  override mayReplace(): boolean {
-    return !this.early && super.mayReplace();
   }
 
   /** Emits the pipeline's result, then the rest of the attempt that it came from. */

@@ -42,9 +42,9 @@ function run(
   let settled = false;
 
   subscriber.add(() => {
-    if (!settled && !call.early) cancellation.abort(abandonment('The subscriber left'));
+    if (!settled && !call.isCommitted) cancellation.abort(abandonment('The subscriber left'));
     cancellation.unfollow(onAbort);
-    call.stop();
+    call.closeStreams();
   });
   engine.start(call, cancellation).then(
     (result) => {

@@ -19,9 +19,9 @@ export abstract class StreamCall<Attempt extends StreamAttempt> extends Call {
     return true;
   }
 
-  override stop(context?: Context): void {
+  override closeStreams(context?: Context): void {
     for (const attempt of this.attempts) {
-      if (!context || isUnder(attempt, context)) this.drop(attempt);
+      if (!context || attempt.context.isUnder(context)) this.drop(attempt);
     }
   }
 
@@ -31,8 +31,8 @@ export abstract class StreamCall<Attempt extends StreamAttempt> extends Call {
       this.attemptSignals.abortUnder(context.parent as Context);
   }
 
-  override afterWork(context: Context, callback: () => void): void {
-    const attempt = this.latest((it) => isUnder(it, context));
+  override afterStream(context: Context, callback: () => void): void {
+    const attempt = this.latest((it) => it.context.isUnder(context));
     if (attempt) attempt.onEnd(callback);
     else callback();
   }
@@ -62,10 +62,4 @@ export abstract class StreamCall<Attempt extends StreamAttempt> extends Call {
     this.attempts.delete(attempt);
     attempt.close();
   }
-}
-
-function isUnder(attempt: StreamAttempt, ancestor: Context): boolean {
-  let context: Context | undefined = attempt.context;
-  while (context && context !== ancestor) context = context.parent;
-  return context !== undefined;
 }

@@ -3,11 +3,7 @@ import { isRefusal, isTimeout, wrappedErrors } from '../../../core/failure/cause
 import { read } from '../../../core/failure/read.js';
 import { statusOfResult } from '../../../core/failure/response.js';
 import { statusOf } from '../../../core/failure/status.js';
-import type { Outcome } from '../../../core/outcome.js';
-import {
-  isSendersDeadline,
-  ranIntoSendersDeadline,
-} from '../../../core/propagation/request-scope.js';
+import { failure, type Outcome } from '../../../core/outcome.js';
 
 /**
  * How an attempt ended, as far as load goes. `rejected`: with a 429 or 503. `unknown`: its caller
@@ -16,11 +12,8 @@ import {
 export type Ending = 'answered' | 'timed-out' | 'rejected' | 'unknown';
 
 export function endingOf(outcome: Outcome, context: Context): Ending {
-  if (ranIntoSendersDeadline(outcome, context)) return 'unknown';
-  if (context.aborted) {
-    const { reason } = context;
-    return isAnyTimeout(reason) && !isSendersDeadline(reason) ? 'timed-out' : 'unknown';
-  }
+  if (context.isInconclusive(context.aborted ? failure(context.reason) : outcome)) return 'unknown';
+  if (context.aborted) return isAnyTimeout(context.reason) ? 'timed-out' : 'unknown';
   if (outcome.ok) return isRejection(statusOfResult(outcome.result)) ? 'rejected' : 'answered';
   if (isRefusal(outcome.error)) return 'unknown';
   const links = [...wrappedErrors(outcome.error)];

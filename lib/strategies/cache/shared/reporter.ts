@@ -1,4 +1,4 @@
-import type { Context } from '../../../core/context.js';
+import type { ResilienceContext } from '../../../core/context.js';
 import type { Host } from '../../../core/host.js';
 
 const QUIET_TIME = 30_000;
@@ -7,7 +7,7 @@ const QUIET_TIME = 30_000;
 export function reporter(
   host: Host,
   name: 'OnCacheStoreFailed' | 'OnResultNotStored',
-): (error: unknown, context?: Context) => void {
+): (error: unknown, context?: ResilienceContext) => void {
   let reportedAt = -Infinity;
   return (error, context) => {
     const now = host.clock.now();

@@ -1,14 +1,22 @@
 import { LRUCache } from 'lru-cache';
-import { entryText, parseEntry, type SharedEntry } from './format.js';
-import type { StoreLink } from './store-link.js';
+import type { Host } from '../../../core/host.js';
+import type { CacheStore } from '../../../core/results/cache-store.js';
+import type { StrategyContext } from '../../../core/strategy-context.js';
+import { type CacheSettings, DEFAULT_STORE_TIMEOUT } from '../cache.options.js';
+import type { Entries, Entry, Lookup } from '../entries.js';
+import { entryText, parseEntry, type SharedEntry, storeKey } from './format.js';
+import { reporter } from './reporter.js';
+import { serialise } from './serialise.js';
+import { StoreClient } from './store-client.js';
+import { wallTimeOf } from './wall-time.js';
 
 /** What the store said about a key. */
-export interface Reading {
+interface Reading {
   readonly entry: SharedEntry | undefined;
 }
 
-/** A call that went on to the dependency. */
-export interface Turn {
+/** A call that has looked its key up. */
+interface Turn {
   readonly key: string;
   /** Its place among this replica's calls. A clock can give two calls the same time. */
   readonly place: number;
@@ -32,64 +40,108 @@ const REMEMBERED_ANSWERS = 1000;
 const SLOW_CALL = 100;
 
 /**
- * The results of one cache in its store. As in memory, an answer should not undo that of a call
- * which started later. A store cannot compare and set, so this replica remembers its own answers,
+ * The results of one cache in its store. A call waits for reads, but never for writes. A store
+ * cannot compare and set, so this replica remembers its own answers,
  * and a slow call looks for another replica's before it writes.
  */
-export class SharedEntries {
+export class SharedEntries implements Entries {
   /** A reload passes this on, so that calls in flight keep their order. */
   private readonly own: { turns: number; readonly answers: LRUCache<string, Answer> };
+  private readonly client: StoreClient;
+  /** How long the store keeps an entry. */
+  private readonly lifetime: number;
+  private readonly now: () => number;
+  private readonly reportUnstorable: ReturnType<typeof reporter>;
 
-  /** @param lifetime How long the store keeps an entry. */
   constructor(
-    private readonly link: StoreLink,
-    private readonly lifetime: number,
-    private readonly now: () => number,
-    previous: SharedEntries | undefined,
+    store: CacheStore | string,
+    { ttl, staleIfError, storeTimeout = DEFAULT_STORE_TIMEOUT }: CacheSettings,
+    private readonly host: Host,
+    previous: Entries | undefined,
   ) {
-    this.own = previous?.own ?? {
+    this.client = new StoreClient(store, storeTimeout, host);
+    this.lifetime = ttl + staleIfError;
+    this.now = wallTimeOf(host.clock);
+    this.reportUnstorable = reporter(host, 'OnResultNotStored');
+    this.own = (previous instanceof SharedEntries && previous.own) || {
       turns: 0,
       // Bounded by size, since `max` would allocate room for every answer up front.
       answers: new LRUCache({ maxSize: REMEMBERED_ANSWERS, sizeCalculation: () => 1 }),
     };
   }
 
+  async lookUp(callKey: string, context: StrategyContext): Promise<Lookup> {
+    const key = storeKey(this.host, callKey);
+    const before = await this.readFor(context, key);
+    const turn = { key, place: ++this.own.turns, askedAt: this.now(), before };
+    return {
+      entry: this.aged(before?.entry),
+      again: async () => {
+        // A store that has just failed to answer does not get a second deadline.
+        if (!before || context.aborted) return undefined;
+        const reading = await this.readFor(context, key).catch(() => undefined);
+        if (context.aborted) return undefined;
+        return this.aged(reading ? reading.entry : this.unlessWithdrawn(key, before.entry));
+      },
+      store: (result) => {
+        try {
+          // Serialised at once, before the caller can change the result.
+          void this.store(turn, serialise(result));
+        } catch (error) {
+          this.reportUnstorable(error, context);
+        }
+      },
+      remove: () => {
+        const answer = { place: turn.place, withdrawnAt: turn.askedAt };
+        void this.send(turn, answer, () => this.client.remove(key));
+      },
+    };
+  }
+
+  /** A time in the future counts as age too, or a clock that runs ahead would pin its entries. */
+  private aged(entry: SharedEntry | undefined): Entry | undefined {
+    return entry && { result: entry.result, age: Math.abs(this.now() - entry.storedAt) };
+  }
+
+  /** Gives up after half of the time that the call has left, so that the work still has its chance. */
+  private readFor(context: StrategyContext, key: string): Promise<Reading | undefined> {
+    const patience = Math.max(0, context.timeLeft() / 2);
+    let cancelTimer: (() => void) | undefined;
+    const read = new Promise<Reading | undefined>((resolve) => {
+      void this.read(key).then(resolve);
+      if (patience < Infinity)
+        cancelTimer = this.host.clock.schedule(() => resolve(undefined), patience);
+    });
+    return context.untilAborted(() => read).finally(cancelTimer);
+  }
+
   /** Gives nothing if the store did not answer. */
-  async read(key: string): Promise<Reading | undefined> {
+  private async read(key: string): Promise<Reading | undefined> {
     // A read can overtake the write that the call before it left behind.
     const unsent = this.own.answers.get(key)?.unsent;
-    const stored = await this.link.get(key);
+    const stored = await this.client.get(key);
     return (
       stored && { entry: this.unlessWithdrawn(key, parseEntry(unsent?.text ?? stored.result)) }
     );
   }
 
   /** Hides an entry whose removal is still on its way, or did not reach the store. */
-  unlessWithdrawn(key: string, entry: SharedEntry | undefined): SharedEntry | undefined {
+  private unlessWithdrawn(key: string, entry: SharedEntry | undefined): SharedEntry | undefined {
     const withdrawnAt = this.own.answers.peek(key)?.withdrawnAt ?? -Infinity;
     return entry && entry.askedAt > withdrawnAt ? entry : undefined;
   }
 
-  takeTurn(key: string, before: Reading | undefined): Turn {
-    return { key, place: ++this.own.turns, askedAt: this.now(), before };
-  }
-
-  async store(turn: Turn, serialised: string): Promise<void> {
+  private async store(turn: Turn, serialised: string): Promise<void> {
     const latest = this.own.answers.peek(turn.key);
-    // Callers that shared a flight all bring the same result.
+    // Callers that shared a run all bring the same result.
     if (latest?.unsent?.serialised === serialised) {
       latest.place = Math.max(latest.place, turn.place);
       return;
     }
     const text = entryText(turn.askedAt, this.now(), serialised);
     const answer: Answer = { place: turn.place, unsent: { serialised, text } };
-    await this.send(turn, answer, () => this.link.set(turn.key, text, this.lifetime));
+    await this.send(turn, answer, () => this.client.set(turn.key, text, this.lifetime));
     answer.unsent = undefined;
-  }
-
-  remove(turn: Turn): Promise<void> {
-    const answer = { place: turn.place, withdrawnAt: turn.askedAt };
-    return this.send(turn, answer, () => this.link.remove(turn.key));
   }
 
   private async send(turn: Turn, answer: Answer, write: () => Promise<void>): Promise<void> {
@@ -103,7 +155,7 @@ export class SharedEntries {
   }
 
   private async wasOvertaken({ key, askedAt, before }: Turn): Promise<boolean> {
-    const stored = await this.link.get(key);
+    const stored = await this.client.get(key);
     if (!stored) return false;
     const entry = parseEntry(stored.result);
     // An entry from a clock that runs ahead must not block writes until that time has come.

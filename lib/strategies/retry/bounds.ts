@@ -1,11 +1,25 @@
-import { Backoff } from '../../strategies/retry/backoff.js';
-import type { RetrySettings } from '../../strategies/retry/retry.options.js';
+import { type Bounds, type BoundsQuery, sum, times } from '../../core/limits/bounds.js';
+import { Backoff } from './backoff.js';
+import type { RetrySettings } from './retry.options.js';
 
 /** Delays are added one by one up to here. The rest are estimated, on the safe side. */
 const COUNTED = 10_000;
 
+export function retryBounds(settings: RetrySettings, query: BoundsQuery): Bounds {
+  const { maxRetryAttempts, delayGenerator, respectRetryAfter, maxRetryAfter } = settings;
+  const { time, attempts } = query.inside();
+  const isAsked = query.retryAfter && respectRetryAfter;
+  const retries =
+    isAsked || delayGenerator ? maxRetryAttempts : retriesWithin(settings, query.deadline);
+  const waits =
+    delayGenerator && retries > 0
+      ? 'function'
+      : longestWaits(settings, retries, isAsked ? maxRetryAfter : 0);
+  return { time: sum(times(retries + 1, time), waits), attempts: times(retries + 1, attempts) };
+}
+
 /** The most retries whose shortest delays fit in `time`. */
-export function retriesWithin(settings: RetrySettings, time: number): number {
+function retriesWithin(settings: RetrySettings, time: number): number {
   const { maxRetryAttempts, backoffType, useJitter, maxDelay, delay } = settings;
   if (time === Infinity) return maxRetryAttempts;
   // Exponential jitter can move one delay into the next, where `maxDelay` then cuts it off. So only
@@ -23,7 +37,7 @@ export function retriesWithin(settings: RetrySettings, time: number): number {
 }
 
 /** The most time that `retries` spend in delays, if a server may ask for up to `requested` each time. */
-export function longestWaits(settings: RetrySettings, retries: number, requested: number): number {
+function longestWaits(settings: RetrySettings, retries: number, requested: number): number {
   const { backoffType, useJitter, delay } = settings;
   // With exponential jitter, a server can replace a short delay and leave a doubly long one next.
   const mayMerge =

@@ -2,7 +2,7 @@ import type { CallFigures } from '../../core/events/events.js';
 import { LatencyHistogram } from '../../core/time/latency-histogram.js';
 
 /** Adds up how calls ended. */
-export class CallTally {
+export class CallCounts {
   failures = 0;
   private readonly latencies = new LatencyHistogram();
 
@@ -12,14 +12,8 @@ export class CallTally {
 
   get figures(): CallFigures | undefined {
     const { calls, failures, latencies } = this;
-    if (calls === 0) return undefined;
-    return {
-      calls,
-      successRatio: (calls - failures) / calls,
-      p50: latencies.percentile(50),
-      p95: latencies.percentile(95),
-      p99: latencies.percentile(99),
-    };
+    const successRatio = (calls - failures) / calls;
+    return calls === 0 ? undefined : { calls, successRatio, ...latencies.percentiles };
   }
 
   add(duration: number, failed: boolean): void {
@@ -27,7 +21,7 @@ export class CallTally {
     if (failed) this.failures++;
   }
 
-  addAll(other: CallTally): void {
+  addAll(other: CallCounts): void {
     this.latencies.addAll(other.latencies);
     this.failures += other.failures;
   }
@@ -38,8 +32,8 @@ const PERIOD = 30_000;
 /** Remembers the calls of the current 30 s and of the 30 s before. */
 export class RecentCalls {
   private period = -Infinity;
-  private current = new CallTally();
-  private previous: CallTally | undefined;
+  private current = new CallCounts();
+  private previous: CallCounts | undefined;
 
   add(now: number, duration: number, failed: boolean): void {
     this.moveTo(now);
@@ -48,7 +42,7 @@ export class RecentCalls {
 
   figuresAt(now: number): CallFigures | undefined {
     this.moveTo(now);
-    const both = new CallTally();
+    const both = new CallCounts();
     both.addAll(this.current);
     if (this.previous) both.addAll(this.previous);
     return both.figures;
@@ -58,7 +52,7 @@ export class RecentCalls {
     const period = Math.floor(now / PERIOD);
     if (period <= this.period) return;
     this.previous = period === this.period + 1 ? this.current : undefined;
-    this.current = new CallTally();
+    this.current = new CallCounts();
     this.period = period;
   }
 }

@@ -7,7 +7,7 @@ const BUSY = new Set([409, 423, 425]);
 const DONE = new Set([404, 410, 412]);
 
 /** Whether a request is safe to send twice, and which answers may come of our having done so. */
-export class Repeats {
+export class RepeatSafety {
   readonly addsKey: boolean;
   readonly isSafe: boolean;
   /** How many of the requests sent so far the server may have acted on. */

@@ -1,13 +1,15 @@
-import { Context } from '../context.js';
+import { ChildContext, type Context } from '../context.js';
+
+// With `propagation`, a call may use what the calls around it hold: a slot, a probe or a shared run.
 
 /** A point in a call from which on it holds something, such as a slot, that calls inside may use. */
-class Holding extends Context {
+class Holding extends ChildContext {
   constructor(
     parent: Context,
     readonly owner: object,
     readonly held: unknown,
   ) {
-    super(parent.call, parent.cancellation, parent.attemptNumber, parent.partitions, parent);
+    super(parent);
   }
 }
 
@@ -36,26 +38,26 @@ export function findHeld<T>(
 }
 
 /** The callers that have joined work which another began. They wait for it with all that they hold. */
-export class Guests {
+export class Joiners {
   private readonly present = new Set<Context>();
-  private readonly visitors: ((guest: Context) => void)[] = [];
+  private readonly visitors: ((joiner: Context) => void)[] = [];
 
-  /** Of all shared work that the context is part of, visits the guests: now, and as more join. */
-  static visitAround(context: Context, visit: (guest: Context) => void): void {
-    findHeld(context, (guests) => {
-      if (!(guests instanceof Guests)) return false;
-      guests.visitors.push(visit);
-      guests.present.forEach((guest) => visit(guest));
+  /** Of all shared work that the context is part of, visits the joiners: now, and as more join. */
+  static visitAround(context: Context, visit: (joiner: Context) => void): void {
+    findHeld(context, (joiners) => {
+      if (!(joiners instanceof Joiners)) return false;
+      joiners.visitors.push(visit);
+      joiners.present.forEach((joiner) => visit(joiner));
       return false;
     });
   }
 
-  join(guest: Context): void {
-    this.present.add(guest);
-    for (const visit of [...this.visitors]) visit(guest);
+  join(joiner: Context): void {
+    this.present.add(joiner);
+    for (const visit of [...this.visitors]) visit(joiner);
   }
 
-  leave(guest: Context): void {
-    this.present.delete(guest);
+  leave(joiner: Context): void {
+    this.present.delete(joiner);
   }
 }

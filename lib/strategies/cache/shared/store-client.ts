@@ -7,7 +7,7 @@ import { RequestGate } from './request-gate.js';
 import * as commands from './store-commands.js';
 
 /** One cache's requests to its store. None of them rejects, or outlasts the deadline. */
-export class StoreLink {
+export class StoreClient {
   // Apart, so that a store which is slow only to write still gives hits.
   private readonly reads: RequestGate;
   private readonly writes: RequestGate;
@@ -58,9 +58,9 @@ export class StoreLink {
 
   private findStore(): CacheStore | undefined {
     const { option } = this;
-    const { lifetime, cacheStores } = this.host.services;
+    const { cacheStores } = this.host.services;
     // Keyv reconnects on any request, which after shutdown would keep the process alive.
-    if (lifetime.closed) return undefined;
+    if (this.host.closing) return undefined;
     if (cacheStores) return cacheStores.find(option, this.host.pipeline);
     return typeof option === 'string' ? undefined : option;
   }

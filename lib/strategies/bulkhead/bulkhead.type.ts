@@ -1,0 +1,34 @@
+import { delayedBy } from '../../core/limits/bounds.js';
+import * as queue from '../../core/limits/queue-options.js';
+import { termsOf } from '../../core/store/peers.js';
+import type { Finding, StrategyType } from '../../core/strategy-type.js';
+import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
+import { Bulkhead, SharedBulkhead } from './bulkhead.strategy.js';
+
+export const bulkhead: StrategyType<BulkheadSettings, Bulkhead> = {
+  kind: 'bulkhead',
+  name: 'Bulkhead',
+  schema: bulkheadSchema,
+  create(settings, host, previous) {
+    if (settings.shared) return new SharedBulkhead(settings, host, previous);
+    if (previous instanceof SharedBulkhead) previous.shared.retire();
+    return new Bulkhead(settings, host, previous);
+  },
+  traits: { refuses: true },
+  traitsFor: (settings) => ({
+    ...queue.limiterTraits(settings, termsOf(settings, 'permitLimit')),
+    waitsWithoutLimit: queue.longestQueueTime(settings) === Infinity,
+    concurrencyLimit: settings.permitLimit,
+    adapts: settings.adaptive !== undefined,
+  }),
+  review: (settings) => ({ alone: () => reviewBulkhead(settings) }),
+  bounds: (settings, { inside }) => delayedBy(queue.longestQueueTime(settings), inside()),
+  unusedOptions: queue.unusedQueueOptions,
+};
+
+function* reviewBulkhead(settings: BulkheadSettings): Iterable<Finding> {
+  yield* queue.reviewQueue(settings);
+  if (settings.adaptive && settings.adaptive.minLimit >= settings.permitLimit) {
+    yield { option: 'adaptive', message: 'has no effect unless its minLimit is below permitLimit' };
+  }
+}

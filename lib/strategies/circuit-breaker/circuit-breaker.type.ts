@@ -1,0 +1,49 @@
+import { type Terms, termsOf } from '../../core/store/peers.js';
+import type { Review, StrategyType } from '../../core/strategy-type.js';
+import { circuitBreakerSchema, type CircuitBreakerSettings } from './circuit-breaker.options.js';
+import { CircuitBreaker } from './circuit-breaker.strategy.js';
+
+const SAMPLING = ['failureRatio', 'minimumThroughput', 'samplingDuration'] as const;
+
+function termsOfBreaker(settings: CircuitBreakerSettings): Terms {
+  const { consecutiveFailures = 'none' } = settings;
+  return termsOf(
+    { ...settings, consecutiveFailures },
+    'consecutiveFailures',
+    ...(settings.consecutiveFailures ? [] : SAMPLING),
+    'breakDuration',
+    'halfOpenProbes',
+  );
+}
+
+const review = (settings: CircuitBreakerSettings): Review => ({
+  *aroundTimeout(timeout) {
+    const { consecutiveFailures, samplingDuration, slowCallDuration } = settings;
+    if (!consecutiveFailures && samplingDuration < 2 * timeout) {
+      const message = `${samplingDuration} ms is shorter than two attempt timeouts of ${timeout} ms, so hanging calls may never open the circuit`;
+      yield { option: 'samplingDuration', message };
+    }
+    if (slowCallDuration && slowCallDuration >= timeout) {
+      const message = `no call can take ${slowCallDuration} ms under a timeout of ${timeout} ms`;
+      yield { option: 'slowCallDuration', message };
+    }
+  },
+});
+
+export const circuitBreaker: StrategyType<CircuitBreakerSettings, CircuitBreaker> = {
+  kind: 'circuitBreaker',
+  name: 'CircuitBreaker',
+  schema: circuitBreakerSchema,
+  create: (settings, host, previous) => new CircuitBreaker(settings, host, previous),
+  traits: { refuses: true },
+  traitsFor: (settings) => ({
+    partitioned: true,
+    ...(settings.shared && { sharedBy: 'shared', sharedTerms: termsOfBreaker(settings) }),
+  }),
+  review,
+  simulated: () => ({ manualControl: undefined }),
+  *unusedOptions({ consecutiveFailures, breakDuration }) {
+    if (consecutiveFailures) yield* SAMPLING;
+    if (breakDuration === Infinity) yield* ['halfOpenProbes', 'probeTimeout', 'onHalfOpened'];
+  },
+};
