@@ -11,6 +11,8 @@ const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'testing'];
 const TOOLS = ['simulate', 'cli'];
 /** The insides of an application. Adapters read it through nest/inspect.ts instead. */
 const CLOSED_TO_ADAPTERS = /^(nest\/(runtime|control|methods)|pipeline\/(resolve|run))\//;
+/** A strategy knows a call through its context, as a user's own does. */
+const CLOSED_TO_STRATEGIES = /^core\/(call\.|call-rules\.|propagation\/)/;
 /** The files at the top of lib/, and the highest layer that each exports. */
 const ENTRY_POINTS = { core: 'saga', index: 'nest' };
 
@@ -38,6 +40,8 @@ function locate(file) {
 }
 
 const isAdapter = ({ rank }) => rank === LAYERS.length;
+const isStrategy = ({ unit }) => unit.startsWith('strategies/');
+const USE_THE_CONTEXT = 'is a strategy: ask its context, in core/strategy-context.ts.';
 const USE_THE_VIEW = 'is an adapter: read the application through AppView, in nest/inspect.ts.';
 
 function violation(file, from, specifier) {
@@ -47,17 +51,22 @@ function violation(file, from, specifier) {
   if (specifier.startsWith('@nestjs/') && from.rank < LAYERS.indexOf('nest')) {
     return `${from.unit} must work without Nest: only nest/ and the adapters may import it.`;
   }
+  if (specifier === 'node:timers' && !file.endsWith('real-timers.ts')) {
+    return 'Import timers from core/time/real-timers.ts, where a test cannot replace them.';
+  }
   if (!specifier.startsWith('.')) return undefined;
   const target = path.resolve(path.dirname(file), specifier);
   const inLib = path.relative(LIB, target).replaceAll(path.sep, '/');
   if (isAdapter(from) && CLOSED_TO_ADAPTERS.test(inLib)) return `${from.unit} ${USE_THE_VIEW}`;
+  if (isStrategy(from) && CLOSED_TO_STRATEGIES.test(inLib))
+    return `${from.unit} ${USE_THE_CONTEXT}`;
   const to = locate(target);
   if (to && (to.unit === from.unit || (to.rank < from.rank && (from.isTool || !to.isTool))))
     return undefined;
   return `${from.unit} may not import ${to?.unit ?? specifier}: imports go to lower layers only.`;
 }
 
-/** An ESLint rule that keeps imports within lib/ pointing downwards, and adapters outside the engine. */
+/** An ESLint rule that keeps imports within lib/ pointing downwards, adapters outside the engine, and strategies outside the call. */
 export const layers = {
   meta: { type: 'problem', schema: [] },
   create(context) {
@@ -75,7 +84,11 @@ export const layers = {
     const checkName = (node) => {
       if (isAdapter(from)) context.report({ node, message: `${from.unit} ${USE_THE_VIEW}` });
     };
+    const checkCall = (node) => {
+      if (isStrategy(from)) context.report({ node, message: `${from.unit} ${USE_THE_CONTEXT}` });
+    };
     return {
+      'MemberExpression[property.name="call"], ObjectPattern > [key.name="call"]': checkCall,
       'ImportSpecifier[imported.name=/^(RUNTIME|BINDER)$/]': checkName,
       'MemberExpression[property.name="engine"], ObjectPattern > [key.name="engine"]': checkName,
       ImportDeclaration: check,

@@ -200,6 +200,7 @@ export class ChildContext extends Context {
 
 /** The context of one run of the work. Its signal is its own, so it can be aborted alone. */
 export class AttemptContext extends Context {
+  /** Its place among the call's attempts, from 1. */
   readonly serial: number;
   private ownSignal: AbortSignal | undefined = undefined;
 

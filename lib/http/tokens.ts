@@ -14,7 +14,7 @@ export interface Credential {
   readonly given: string | undefined;
 }
 
-interface Flight {
+interface Refresh {
   /** `undefined` if `refresh` declined. */
   readonly result: Promise<Credential | undefined>;
   readonly startedAt: number;
@@ -43,7 +43,7 @@ export class Tokens {
    * The last refreshed token. Used until `token()` gives something other than before the refresh.
    */
   private refreshed: Credential | undefined = undefined;
-  private flight: Flight | undefined = undefined;
+  private running: Refresh | undefined = undefined;
   private trial: Trial | undefined = undefined;
   private started = 0;
   private generation = 0;
@@ -95,9 +95,9 @@ export class Tokens {
     return token !== undefined && this.scheme ? `${this.scheme} ${token}` : token;
   }
 
-  private joinable(): Flight | undefined {
-    const { flight } = this;
-    return flight && performance.now() - flight.startedAt < LONGEST_REFRESH ? flight : undefined;
+  private joinable(): Refresh | undefined {
+    const { running } = this;
+    return running && performance.now() - running.startedAt < LONGEST_REFRESH ? running : undefined;
   }
 
   private wasJustRefused({ token }: Credential): boolean {
@@ -108,22 +108,22 @@ export class Tokens {
 
   private async wait(stale: Credential, context: Context): Promise<Credential | undefined> {
     context.throwIfAborted();
-    const flight = this.joinable() ?? this.refresh(stale);
-    flight.waiters++;
+    const running = this.joinable() ?? this.refresh(stale);
+    running.waiters++;
     try {
-      const fresh = (await context.untilAborted(() => flight.result)) as Credential | undefined;
+      const fresh = await context.untilAborted(() => running.result);
       // Drops `refreshed` at once if `token()` now gives the new token itself.
       await this.current();
       return fresh;
     } finally {
       const { reason } = context;
       const isOverdue = reason instanceof TimeoutRejectedError && !isSendersDeadline(reason);
-      if (--flight.waiters === 0 && isOverdue) this.drop(flight);
+      if (--running.waiters === 0 && isOverdue) this.drop(running);
     }
   }
 
   /** Starts a shared refresh. No request can abort it, and its token is kept even if none waits. */
-  private refresh({ given }: Credential): Flight {
+  private refresh({ given }: Credential): Refresh {
     const generation = ++this.started;
     const result = promiseOf(shielded, () => this.auth.refresh())
       .then((answer) => {
@@ -135,14 +135,14 @@ export class Tokens {
         }
         return this.refreshed ?? fresh;
       })
-      .finally(() => this.drop(flight));
+      .finally(() => this.drop(running));
     result.catch(ignore);
-    const flight: Flight = { result, startedAt: performance.now(), waiters: 0 };
-    return (this.flight = flight);
+    const running: Refresh = { result, startedAt: performance.now(), waiters: 0 };
+    return (this.running = running);
   }
 
-  private drop(flight: Flight): void {
-    if (this.flight === flight) this.flight = undefined;
+  private drop(running: Refresh): void {
+    if (this.running === running) this.running = undefined;
   }
 }
 

@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks';
 import type { Cluster, Redis } from 'ioredis';
-import { ClusterRoute } from './cluster-route.js';
+import { ClusterTopology } from './cluster-topology.js';
 import { Deadlines } from './deadlines.js';
 import type { Keys } from './keys.js';
 import { CLOCK, isReadOnly, PROBE, refusesWrites } from './probe.js';
-import { directRoute, isCluster, type Route } from './route.js';
+import { singleServer, isCluster, type Topology } from './topology.js';
 import type { Script } from './script.js';
-import { SentinelRoute } from './sentinel-route.js';
+import { SentinelTopology } from './sentinel-topology.js';
 import { type SocketListener, Sockets } from './sockets.js';
 
 /** How long one step of connecting or checking may take before the sockets are replaced. */
@@ -18,7 +18,7 @@ export interface ReconnectorListener extends SocketListener {
   replaced(): void;
 }
 
-export interface Finding {
+export interface SocketHealth {
   /** A lower bound of Redis's time minus `performance.now()`. */
   offset: number;
   /** Redis's error, if it answers but refuses writes. */
@@ -35,7 +35,7 @@ export class Reconnector {
   /** The key that tests for recovery. In a Cluster it is on the node that failed. */
   probeKey: string;
   private readonly patience: Deadlines;
-  private readonly route: Route;
+  private readonly topology: Topology;
 
   constructor(
     client: Redis | Cluster,
@@ -45,12 +45,12 @@ export class Reconnector {
   ) {
     this.probeKey = keys.global('store', 'probe');
     this.patience = new Deadlines(Math.max(PATIENCE, timeout), false);
-    this.route = routeOf(client, this.patience);
+    this.topology = topologyOf(client, this.patience);
     this.sockets = this.open();
   }
 
   /** Runs `CLOCK` or `PROBE`, on new sockets if need be. Rejects with the cause of a failure. */
-  async examine(script: Script): Promise<Finding> {
+  async examine(script: Script): Promise<SocketHealth> {
     if (this.sockets.broken) this.sockets = this.open();
     const { fresh } = this.sockets;
     const finding = await this.test(this.sockets, script);
@@ -68,7 +68,7 @@ export class Reconnector {
 
   close(): void {
     this.sockets.close();
-    this.route.close?.();
+    this.topology.close?.();
   }
 
   /**
@@ -91,7 +91,7 @@ export class Reconnector {
     return true;
   }
 
-  private async test(sockets: Sockets, script: Script): Promise<Finding> {
+  private async test(sockets: Sockets, script: Script): Promise<SocketHealth> {
     try {
       await sockets.connected;
       const [finding] = await this.patience.race(
@@ -105,7 +105,7 @@ export class Reconnector {
     }
   }
 
-  private async probe(sockets: Sockets, script: Script): Promise<Finding> {
+  private async probe(sockets: Sockets, script: Script): Promise<SocketHealth> {
     try {
       return { offset: await this.ask(script, sockets) };
     } catch (error) {
@@ -116,7 +116,7 @@ export class Reconnector {
 
   private open(): Sockets {
     const { listener } = this;
-    const sockets: Sockets = new Sockets(this.route, this.patience, {
+    const sockets: Sockets = new Sockets(this.topology, this.patience, {
       message: (channel, text) => sockets === this.sockets && listener.message(channel, text),
       broken: (error) => sockets === this.sockets && listener.broken(error),
       redirected: (key) => listener.redirected(key),
@@ -125,9 +125,9 @@ export class Reconnector {
   }
 }
 
-function routeOf(client: Redis | Cluster, patience: Deadlines): Route {
-  if (isCluster(client)) return new ClusterRoute(client, patience);
+function topologyOf(client: Redis | Cluster, patience: Deadlines): Topology {
+  if (isCluster(client)) return new ClusterTopology(client, patience);
   // As in ioredis, a connector of the user's own comes before `sentinels`.
   const { sentinels, Connector } = client.options;
-  return sentinels && !Connector ? new SentinelRoute(client, patience) : directRoute(client);
+  return sentinels && !Connector ? new SentinelTopology(client, patience) : singleServer(client);
 }

@@ -1,9 +1,9 @@
 import type { Cluster, Redis } from 'ioredis';
 import type { Deadlines } from './deadlines.js';
 import { Dialer } from './dialer.js';
-import { isCluster, type Route, type RouteListener } from './route.js';
+import { isCluster, type Topology, type TopologyListener } from './topology.js';
 
-export interface SocketListener extends RouteListener {
+export interface SocketListener extends TopologyListener {
   message(channel: string, message: string): void;
 }
 
@@ -19,11 +19,11 @@ export class Sockets {
   private corked = false;
 
   constructor(
-    route: Route,
+    topology: Topology,
     patience: Deadlines,
     private readonly listener: SocketListener,
   ) {
-    this.connected = this.connect(route, patience);
+    this.connected = this.connect(topology, patience);
   }
 
   get broken(): boolean {
@@ -74,8 +74,8 @@ export class Sockets {
     return isCluster(this.commands) ? this.commands.nodes('master') : [this.commands];
   }
 
-  private async connect(route: Route, patience: Deadlines): Promise<void> {
-    const commands = await route.find(this.dialer, {
+  private async connect(topology: Topology, patience: Deadlines): Promise<void> {
+    const commands = await topology.find(this.dialer, {
       broken: (error) => this.fail(error),
       redirected: (key) => this.listener.redirected(key),
     });

@@ -1,11 +1,5 @@
-import type { Context } from '../context.js';
+import type { AttemptContext, Context } from '../context.js';
 import type { AbortListener } from './cancellation.js';
-
-/** The context that the work is given. */
-interface Attempt extends Context {
-  /** Its place among the call's attempts, from 1. */
-  readonly serial: number;
-}
 
 /**
  * The signals of one call's attempts. An attempt that has failed may leave requests running, as
@@ -13,11 +7,11 @@ interface Attempt extends Context {
  * first use, and a healthy call that reads none never has this object.
  */
 export class AttemptSignals {
-  private readonly live = new Map<AbortController | AbortListener, Attempt>();
+  private readonly live = new Map<AbortController | AbortListener, AttemptContext>();
   /** The last attempt that was discarded under each context, for work that reads its signal late. */
   private discarded: WeakMap<Context, number> | undefined = undefined;
 
-  create(attempt: Attempt): AbortSignal {
+  create(attempt: AttemptContext): AbortSignal {
     const controller = attempt.cancellation?.newController() ?? new AbortController();
     if (this.wasDiscarded(attempt)) abort(attempt, controller);
     else this.live.set(controller, attempt);
@@ -25,7 +19,7 @@ export class AttemptSignals {
   }
 
   /** Has the listener aborted when the attempt is discarded, as its signal would be. */
-  follow(attempt: Attempt, listener: AbortListener): void {
+  follow(attempt: AttemptContext, listener: AbortListener): void {
     if (this.wasDiscarded(attempt)) abort(attempt, listener);
     else this.live.set(listener, attempt);
   }
@@ -40,7 +34,7 @@ export class AttemptSignals {
     }
   }
 
-  private wasDiscarded(attempt: Attempt): boolean {
+  private wasDiscarded(attempt: AttemptContext): boolean {
     const { discarded } = this;
     for (let context = attempt.parent; discarded && context; context = context.parent) {
       if (attempt.serial <= (discarded.get(context) ?? 0)) return true;
@@ -49,7 +43,10 @@ export class AttemptSignals {
   }
 }
 
-function abort({ cancellation }: Attempt, controller: AbortController | AbortListener): void {
+function abort(
+  { cancellation }: AttemptContext,
+  controller: AbortController | AbortListener,
+): void {
   if (controller instanceof AbortController) {
     cancellation?.dropController(controller);
     if (controller.signal.aborted) return;

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Context } from '../context.js';
 import { afterArrivedIo } from '../time/after-arrived-io.js';
 import { type Clock, isRealTime } from '../time/clock.js';
-import type { Timer, TimerQueue } from '../time/timer-queue.js';
+import type { QueuedTimer, TimerQueue } from '../time/timer-queue.js';
 import { Cancellation } from './cancellation.js';
 
 /** What the deadlines of one timeout have in common. */
@@ -15,9 +15,9 @@ export interface TimeLimit {
 }
 
 /** A cancellation with a timer. */
-export class Deadline extends Cancellation implements Timer {
-  previous: Timer | undefined = undefined;
-  next: Timer | undefined = undefined;
+export class Deadline extends Cancellation implements QueuedTimer {
+  previous: QueuedTimer | undefined = undefined;
+  next: QueuedTimer | undefined = undefined;
   dueAt = 0;
   private cancelTimer: (() => void) | undefined = undefined;
   // A shared timer fires in nobody's async context, so the caller's is kept here.

@@ -2,7 +2,7 @@ import { ResilienceError, TimeoutRejectedError } from '../errors.js';
 import { isObject, isPlainObject } from '../util/values.js';
 import { isInstance, read, safely } from './read.js';
 
-type Link = Record<PropertyKey, unknown>;
+type ErrorLike = Record<PropertyKey, unknown>;
 
 /** A `cause` getter that makes a new error each time would never end the chain. */
 const LONGEST_CHAIN = 1000;
@@ -18,12 +18,12 @@ export function isTimeout(error: unknown): error is TimeoutRejectedError {
 }
 
 /** The error, then its causes, each once. */
-export function causeChain(error: unknown): Generator<Link> {
+export function causeChain(error: unknown): Generator<ErrorLike> {
   return follow(error, (link) => read(link, 'cause'));
 }
 
 /** As `causeChain`, but also through the wrappers that keep the original under another name. */
-export function wrappedErrors(error: unknown): Generator<Link> {
+export function wrappedErrors(error: unknown): Generator<ErrorLike> {
   return follow(error, wrappedBy);
 }
 
@@ -34,7 +34,7 @@ export function errorsIn(error: unknown): unknown[] {
 }
 
 /** What an `RpcException` or `WsException` was given, or a copy of one that was sent as JSON. */
-export function payloadOf(error: unknown): Link | undefined {
+export function payloadOf(error: unknown): ErrorLike | undefined {
   const payload = safely(() => {
     if (!isObject(error)) return undefined;
     if (typeof error.getError === 'function') return (error as { getError(): unknown }).getError();
@@ -43,13 +43,13 @@ export function payloadOf(error: unknown): Link | undefined {
   return isObject(payload) && payload !== error ? payload : undefined;
 }
 
-function wrappedBy(error: Link): unknown {
+function wrappedBy(error: ErrorLike): unknown {
   if (read(error, 'type') === 'StripeConnectionError') return read(error, 'detail');
   // `driverError` is TypeORM's.
   return read(error, 'cause') ?? read(error, 'driverError') ?? payloadOf(error);
 }
 
-function* follow(error: unknown, next: (link: Link) => unknown): Generator<Link> {
+function* follow(error: unknown, next: (link: ErrorLike) => unknown): Generator<ErrorLike> {
   const seen = new Set<unknown>();
   for (let link = error; isObject(link) && !seen.has(link); link = next(link)) {
     if (seen.add(link).size > LONGEST_CHAIN) return;

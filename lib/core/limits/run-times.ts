@@ -22,7 +22,7 @@ const MOST_OPERATIONS = 50;
 const fairShare = (callsBehind: number): number => 0.97 - 0.4 / Math.max(1, callsBehind) ** 2;
 
 /** A queued call's place, when a permit comes free. */
-export interface Standing {
+export interface QueuePlace {
   readonly waited: number;
   /** How much longer it has waited than the newest call in the queue. */
   readonly lead: number;
@@ -70,7 +70,7 @@ export class RunTimes {
   }
 
   /** Whether a queued call is worth its permit. */
-  canFinish(context: Context, { waited, lead, callsBehind }: Standing): boolean {
+  canFinish(context: Context, { waited, lead, callsBehind }: QueuePlace): boolean {
     const left = context.timeLeft();
     if (left === Infinity) return true;
     const now = this.clock.now();

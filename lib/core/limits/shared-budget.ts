@@ -12,7 +12,7 @@ const LONGEST_PAUSE = 250;
 const NONE: Attempts = { first: 0, extra: 0 };
 
 /** Sends this replica's counts and fetches the fleet's, in the background. It outlives a reload. */
-class Pool {
+class BudgetPool {
   readonly store: StoreSession;
   readonly peers: Peers;
   private readonly task = new CoalescedTask(() => this.report());
@@ -84,11 +84,12 @@ class Pool {
 
 /** Decides from the last figures that the store gave, so that no call waits for it. */
 class SharedBudget extends Budget {
-  private readonly pool: Pool;
+  private readonly pool: BudgetPool;
 
   constructor(settings: BudgetSettings, host: Host, previous: Budget | undefined) {
     super(settings, host, previous);
-    this.pool = previous instanceof SharedBudget ? previous.pool : new Pool(settings.window, host);
+    this.pool =
+      previous instanceof SharedBudget ? previous.pool : new BudgetPool(settings.window, host);
     this.pool.window = settings.window;
   }
 

@@ -13,10 +13,19 @@ import { RunTimes } from './run-times.js';
  * How a wait for a permit ended: with one (`undefined`), with a reason to refuse the call, or with
  * what to do instead, such as the refusal of a circuit that has opened meanwhile.
  */
-export type Answer = RejectionReason | (() => Promise<unknown>) | undefined;
+export type WaitEnd = RejectionReason | (() => Promise<unknown>) | undefined;
 
 /** Takes a call out of the queue, to `start` on a permit from elsewhere. False if it has left. */
 export type Shortcut = (goOn: () => Promise<unknown>) => boolean;
+
+/** Goes on with a call whose wait for a permit has ended. */
+export function afterWait(
+  waiting: Promise<WaitEnd>,
+  start: () => Promise<unknown>,
+  refuse: (reason: RejectionReason) => Promise<never>,
+): Promise<unknown> {
+  return waiting.then((end) => (!end ? start() : typeof end === 'function' ? end() : refuse(end)));
+}
 
 class Waiter implements Linked<Waiter>, AbortListener {
   previous: Waiter | undefined = undefined;
@@ -26,10 +35,10 @@ class Waiter implements Linked<Waiter>, AbortListener {
 
   constructor(
     private readonly queue: WaitQueue,
-    readonly ticket: number,
+    readonly serial: number,
     readonly joinedAt: number,
     readonly context: Context,
-    readonly resolve: (answer: Answer) => void,
+    readonly resolve: (end: WaitEnd) => void,
     private readonly reject: (reason: unknown) => void,
   ) {}
 
@@ -45,7 +54,7 @@ class Waiter implements Linked<Waiter>, AbortListener {
  * through its own promise, and so in its own async context, not in that of the call that made room.
  */
 export class WaitQueue {
-  /** How many calls have ever joined. Each takes this count as its ticket. */
+  /** How many calls have ever joined. Each takes this count as its serial number. */
   joined = 0;
   private readonly waiters = new LinkedList<Waiter>();
   /** Calls that have their permit, and have yet to `start`. */
@@ -73,13 +82,13 @@ export class WaitQueue {
   }
 
   /** For a newcomer that has a permit: lets it `start` after the calls admitted so far. */
-  nextTurn(): Promise<Answer> {
+  nextTurn(): Promise<WaitEnd> {
     this.starting++;
     return Promise.resolve(undefined);
   }
 
   /** Rejects on an abort. A call that gets a permit must go on through `start`. */
-  join(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<Answer> {
+  join(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<WaitEnd> {
     const { clock, lifetime } = this.host.services;
     return new Promise((resolve, reject) => {
       if (this.size >= queueLimit) return resolve('queue-full');
@@ -88,7 +97,7 @@ export class WaitQueue {
       this.waiters.push(waiter);
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
         waiter.cancelTimer = clock.schedule(
-          () => this.answer(waiter, 'wait-too-long'),
+          () => this.endWait(waiter, 'wait-too-long'),
           queueTimeout,
         );
       }
@@ -122,7 +131,7 @@ export class WaitQueue {
     for (let first = this.waiters.first; first; first = this.waiters.first) {
       const refusal = refusalBy(gatesBefore(first.context));
       if (!refusal && this.canFinish(first)) return true;
-      this.answer(first, refusal ?? 'wait-too-long');
+      this.endWait(first, refusal ?? 'wait-too-long');
     }
     return false;
   }
@@ -130,7 +139,7 @@ export class WaitQueue {
   admitFirst(): void {
     if (!this.waiters.first) return;
     this.starting++;
-    this.answer(this.waiters.first, undefined);
+    this.endWait(this.waiters.first, undefined);
   }
 
   /** For a call that has just asked to join: its way out, if it is in the queue. */
@@ -140,17 +149,17 @@ export class WaitQueue {
     return (goOn) => {
       if (waiter.hasLeft) return false;
       this.starting++;
-      this.answer(waiter, goOn);
+      this.endWait(waiter, goOn);
       return true;
     };
   }
 
-  /** Of the calls with tickets up to `lastTicket`, keeps the first `limit` and refuses the rest. */
-  refuseBeyond(limit: number, reason: RejectionReason, lastTicket = this.joined): void {
+  /** Of the calls with serials up to `lastSerial`, keeps the first `limit` and refuses the rest. */
+  refuseBeyond(limit: number, reason: RejectionReason, lastSerial = this.joined): void {
     let waiter = this.waiters.last;
     for (let place = this.size; waiter && place > limit; place--) {
       const { previous } = waiter;
-      if (waiter.ticket <= lastTicket) this.answer(waiter, reason);
+      if (waiter.serial <= lastSerial) this.endWait(waiter, reason);
       waiter = previous;
     }
   }
@@ -167,8 +176,8 @@ export class WaitQueue {
     this.onBusy?.(false);
   }
 
-  protected get firstTicket(): number | undefined {
-    return this.waiters.first?.ticket;
+  protected get firstSerial(): number | undefined {
+    return this.waiters.first?.serial;
   }
 
   protected get shut(): boolean {
@@ -176,7 +185,7 @@ export class WaitQueue {
   }
 
   protected close(): void {
-    while (this.waiters.first) this.answer(this.waiters.first, 'closing');
+    while (this.waiters.first) this.endWait(this.waiters.first, 'closing');
   }
 
   private canFinish({ context, joinedAt }: Waiter): boolean {
@@ -186,9 +195,9 @@ export class WaitQueue {
     return this.runTimes.canFinish(context, { waited, lead, callsBehind: this.size - 1 });
   }
 
-  private answer(waiter: Waiter, answer: Answer): void {
+  private endWait(waiter: Waiter, end: WaitEnd): void {
     this.remove(waiter);
-    waiter.resolve(answer);
+    waiter.resolve(end);
   }
 
   private readonly closing = (): void => this.close();

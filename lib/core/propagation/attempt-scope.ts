@@ -75,7 +75,7 @@ export class AttemptScope extends Scope {
 
   private finish(failed: boolean): void {
     if (failed || this.attempt?.aborted) {
-      // Only success sets leftovers free. After a failure they belong to the call around this one.
+      // Inner calls that are still running go on by themselves only if the attempt succeeded.
       this.formerOuter = this.outer;
       if (this.propagation.cancellation) this.keepWatch(this.whileOpen() as AttemptEnd);
     }

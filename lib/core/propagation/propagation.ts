@@ -4,7 +4,7 @@ import type { Clock } from '../time/clock.js';
 export interface Propagation {
   /** A call follows the abort and the deadline of the one around it. */
   readonly cancellation: boolean;
-  /** It uses that call's bulkhead slot, probe or flight. */
+  /** It uses that call's bulkhead slot, probe or shared run. */
   readonly reentry: boolean;
   /** What it has spent its retries on is not repeated further out. */
   readonly retries: boolean;

@@ -4,7 +4,7 @@ import { read } from '../failure/read.js';
 import type { Propagation } from './propagation.js';
 
 /**
- * For so long after aborted work has ended, calls that its leftovers make are still refused. Not for
+ * For so long after aborted work has ended, calls that it makes later are still refused. Not for
  * ever: a timer or connection that the work happened to create stays in its scope for good.
  */
 const REFUSES_FOR = 10_000;

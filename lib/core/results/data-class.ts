@@ -1,7 +1,7 @@
 /** A class whose instances are told apart by their own properties, or else why they cannot be. */
-type Verdict = { readonly id: number } | { readonly flaw: string };
+type ClassReport = { readonly id: number } | { readonly flaw: string };
 
-const verdicts = new WeakMap<object, Verdict>();
+const reports = new WeakMap<object, ClassReport>();
 let classCount = 0;
 
 /** `#name`, unless it opens a string, as a colour does. */
@@ -28,13 +28,13 @@ const BARE_THIS = /\bthis\b(?![ \t]+\w|\s*(\??\.|\[))/;
  * Reflection cannot see `#private` fields, or the `WeakMap`s that compilers turn them into, so this
  * reads the class's source. Where that leaves doubt, the class is refused.
  */
-export function judgeClass(prototype: object): Verdict {
-  let verdict = verdicts.get(prototype);
-  if (!verdict) {
+export function judgeClass(prototype: object): ClassReport {
+  let report = reports.get(prototype);
+  if (!report) {
     const flaw = flawIn(prototype);
-    verdicts.set(prototype, (verdict = flaw === undefined ? { id: ++classCount } : { flaw }));
+    reports.set(prototype, (report = flaw === undefined ? { id: ++classCount } : { flaw }));
   }
-  return verdict;
+  return report;
 }
 
 /** Words to follow the class's name: empty for a built-in, and for what is no class at all. */

@@ -2,7 +2,7 @@ import type { Context } from '../context.js';
 import type { RejectionReason } from '../errors.js';
 import type { Host } from '../host.js';
 import type { QueueSettings } from '../limits/queue-options.js';
-import { type Answer, WaitQueue } from '../limits/wait-queue.js';
+import { type WaitEnd, WaitQueue } from '../limits/wait-queue.js';
 import type { StoreSession } from './store.js';
 
 const UNTIL_ANSWERED: QueueSettings = { queueLimit: Infinity };
@@ -17,7 +17,7 @@ export function storeOf({ services: { store }, pipeline }: Host): StoreSession {
  * `queueLimit` is applied only once the answer shows that there are too few permits.
  */
 export class StoreQueue extends WaitQueue {
-  /** The last ticket for which there were too few permits. */
+  /** The last serial for which there were too few permits. */
   private shortUpTo = 0;
 
   /** @param isShort Whether the store has said that those in the queue must wait. */
@@ -33,7 +33,7 @@ export class StoreQueue extends WaitQueue {
 
   /** The calls that wait for a permit. In healthy traffic some always wait for an answer alone. */
   get backlog(): number {
-    return this.isShort() || (this.firstTicket ?? Infinity) <= this.shortUpTo ? this.size : 0;
+    return this.isShort() || (this.firstSerial ?? Infinity) <= this.shortUpTo ? this.size : 0;
   }
 
   override get waitingSince(): number | undefined {
@@ -50,13 +50,13 @@ export class StoreQueue extends WaitQueue {
     return this.host.services.lifetime.closed ? 'closing' : 'queue-full';
   }
 
-  /** Refuses the calls, of those with tickets up to `lastTicket`, for which there is no room. */
-  refuseExcess(settings: QueueSettings, lastTicket = this.joined): void {
-    this.shortUpTo = lastTicket;
-    this.refuseBeyond(this.limitUnder(settings), this.noRoom, lastTicket);
+  /** Refuses the calls, of those with serials up to `lastSerial`, for which there is no room. */
+  refuseExcess(settings: QueueSettings, lastSerial = this.joined): void {
+    this.shortUpTo = lastSerial;
+    this.refuseBeyond(this.limitUnder(settings), this.noRoom, lastSerial);
   }
 
-  enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<Answer> {
+  enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<WaitEnd> {
     const timed = queueLimit > 0 && queueTimeout !== undefined;
     return this.join(context, timed ? { queueLimit: Infinity, queueTimeout } : UNTIL_ANSWERED);
   }

@@ -5,7 +5,7 @@ import { afterArrivedIo, LONGEST_GRACE } from './after-arrived-io.js';
 import { LONGEST_TIMER } from './clock.js';
 import { setTimeout } from './real-timers.js';
 
-export interface Timer extends Linked<Timer> {
+export interface QueuedTimer extends Linked<QueuedTimer> {
   dueAt: number;
   expire(): void;
 }
@@ -16,25 +16,25 @@ export interface Timer extends Linked<Timer> {
  * for each call would double the cost of a pipeline.
  */
 export class TimerQueue {
-  private readonly timers = new LinkedList<Timer>();
+  private readonly timers = new LinkedList<QueuedTimer>();
   private expiredAt = -Infinity;
   private handle: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly ms: number) {}
 
-  add(timer: Timer): void {
+  add(timer: QueuedTimer): void {
     timer.dueAt = performance.now() + this.ms;
     this.timers.push(timer);
     if (!this.handle) this.arm(this.ms);
     else if (this.timers.size === 1) this.handle.ref();
   }
 
-  remove(timer: Timer): void {
+  remove(timer: QueuedTimer): void {
     this.timers.remove(timer);
     if (this.timers.size === 0) this.handle?.unref();
   }
 
-  timeLeft(timer: Timer): number {
+  timeLeft(timer: QueuedTimer): number {
     return timer.dueAt - performance.now();
   }
 
@@ -53,7 +53,7 @@ export class TimerQueue {
   }
 
   private expireDueBy(time: number): void {
-    let timer: Timer | undefined;
+    let timer: QueuedTimer | undefined;
     while ((timer = this.timers.first) && timer.dueAt <= time) {
       this.timers.remove(timer);
       timer.expire();

@@ -142,17 +142,9 @@ function start(
   invocation: Invocation,
 ): unknown {
   if (kind === 'promise') return engine.run(leadingTo(inner, new Call(work, options, invocation)));
-  return stream(kind, engine, (Type) => leadingTo(inner, new Type(work, options, invocation)));
-}
-
-function stream(
-  kind: ReturnKind,
-  engine: Engine,
-  newCall: <C extends Call>(Type: new (...args: ConstructorParameters<typeof Call>) => C) => C,
-): unknown {
   return kind === 'observable'
-    ? observe(engine, () => newCall(ObservableCall))
-    : iterate(engine, () => newCall(IteratorCall));
+    ? observe(engine, () => leadingTo(inner, new ObservableCall(work, options, invocation)))
+    : iterate(engine, () => leadingTo(inner, new IteratorCall(work, options, invocation)));
 }
 
 /** Lets the inner segment find the attempt of this call that reaches it. */

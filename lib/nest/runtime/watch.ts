@@ -17,7 +17,7 @@ const FAILING_RATIO = 0.2;
 const FEWEST_FAILURES = 3;
 const WORST_FIRST: readonly Trouble[] = ['stuck', 'failing', 'saturated'];
 
-interface Spell {
+interface Incident {
   readonly since: number;
   worst: Trouble;
   lastSeenAt: number;
@@ -27,7 +27,7 @@ interface Spell {
 export class Watch {
   /** Each is kept only until the next look, since it may keep a request alive. */
   private readonly lastFailures = new Map<string, Outcome>();
-  private readonly spells = new Map<string, Spell>();
+  private readonly incidents = new Map<string, Incident>();
   private started = false;
 
   constructor(
@@ -58,7 +58,7 @@ export class Watch {
   private look(): void {
     const { services, tally } = this.runtime;
     const now = services.clock.now();
-    for (const name of new Set([...tally.pipelines.keys(), ...this.spells.keys()])) {
+    for (const name of new Set([...tally.pipelines.keys(), ...this.incidents.keys()])) {
       this.lookAt(name, now);
     }
     this.lastFailures.clear();
@@ -68,17 +68,17 @@ export class Watch {
     const { inFlight, queued, oldest: age, trouble: ofTraffic } = this.trafficOf(name);
     const failure = this.failureOf(name, now);
     const trouble = ofTraffic !== 'stuck' && failure ? 'failing' : ofTraffic;
-    const spell = this.spells.get(name);
+    const incident = this.incidents.get(name);
     const host = (): Host => new Host(this.runtime.services, name);
     if (!trouble) {
-      if (!spell || now - spell.lastSeenAt < WINDOW) return;
-      this.spells.delete(name);
-      const duration = spell.lastSeenAt - spell.since;
+      if (!incident || now - incident.lastSeenAt < WINDOW) return;
+      this.incidents.delete(name);
+      const duration = incident.lastSeenAt - incident.since;
       return host().emit('OnPipelineRecovered', 'Information', undefined, { duration });
     }
-    if (spell) spell.lastSeenAt = now;
-    if (spell && WORST_FIRST.indexOf(trouble) >= WORST_FIRST.indexOf(spell.worst)) return;
-    this.spells.set(name, { since: spell?.since ?? now, worst: trouble, lastSeenAt: now });
+    if (incident) incident.lastSeenAt = now;
+    if (incident && WORST_FIRST.indexOf(trouble) >= WORST_FIRST.indexOf(incident.worst)) return;
+    this.incidents.set(name, { since: incident?.since ?? now, worst: trouble, lastSeenAt: now });
     const outcome = trouble === 'failing' ? failure : undefined;
     const severity = trouble === 'saturated' ? 'Warning' : 'Error';
     host().emit('OnPipelineTroubled', severity, undefined, {

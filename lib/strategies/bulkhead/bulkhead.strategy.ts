@@ -2,12 +2,12 @@ import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
 import { allowsReentry, holding } from '../../core/limits/reentry.js';
-import type { Answer } from '../../core/limits/wait-queue.js';
+import { afterWait, type WaitEnd } from '../../core/limits/wait-queue.js';
 import { rejection } from '../../core/outcome.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { Adaptive } from './adaptive/adaptive.js';
 import type { BulkheadSettings } from './bulkhead.options.js';
-import { Loan } from './loan.js';
+import { HeldSlot } from './held-slot.js';
 import { SharedSlots } from './shared-slots.js';
 import { Slots } from './slots.js';
 
@@ -15,11 +15,12 @@ import { Slots } from './slots.js';
 const UNLESS_ABANDONED = { abandoned: false };
 
 export class Bulkhead implements StrategyInstance {
-  protected readonly slots: Slots;
+  private readonly slots: Slots;
+  private readonly shared: SharedSlots | undefined = undefined;
   private readonly adaptive: Adaptive | undefined = undefined;
 
   constructor(
-    protected readonly settings: BulkheadSettings,
+    private readonly settings: BulkheadSettings,
     private readonly host: Host,
     previous: Bulkhead | undefined,
   ) {
@@ -33,37 +34,33 @@ export class Bulkhead implements StrategyInstance {
       previous?.adaptive?.retire();
       this.slots.resize(permitLimit);
     }
+    if (!settings.shared) previous?.shared?.retire();
+    else
+      this.shared =
+        previous?.shared?.reconfigure(settings) ?? new SharedSlots(settings, host, this.slots);
   }
 
   get usage(): LimitUsage {
-    return { limit: this.slots.limit, taken: this.slots.taken, queued: this.queued };
+    const { limit, taken, queue } = this.slots;
+    return { limit, taken, queued: queue.size + (this.shared?.queue.backlog ?? 0) };
   }
 
   get waitingSince(): number | undefined {
-    return this.slots.queue.waitingSince;
-  }
-
-  protected get queued(): number {
-    return this.slots.queue.size;
-  }
-
-  /** Where calls wait, and how they give a slot back. */
-  protected get pool(): Slots | SharedSlots {
-    return this.slots;
+    return this.slots.queue.waitingSince ?? this.shared?.queue.waitingSince;
   }
 
   execute(next: Next, context: Context): Promise<unknown> {
     if (!allowsReentry(context)) return this.take(next, context);
     const { slots } = this;
-    const { queue } = this.pool;
-    const loan = Loan.around(context, slots);
-    if (loan?.tryBorrow()) return this.hold('run', next, context, loan);
+    const { queue } = this.shared ?? slots;
+    const held = HeldSlot.around(context, slots);
+    if (held?.tryEnter()) return this.hold('run', next, context, held);
 
     const result = this.take(next, context);
     const shortcut = queue.shortcutFor(context);
     if (!shortcut) return result;
-    Loan.offerAround(context, slots, (lender) =>
-      shortcut(() => this.hold('start', next, context, lender)),
+    HeldSlot.offer(context, slots, (outer) =>
+      shortcut(() => this.hold('start', next, context, outer)),
     );
     return result;
   }
@@ -73,20 +70,19 @@ export class Bulkhead implements StrategyInstance {
     return this.adaptive?.isLowered ? 'recent' : 'idle';
   }
 
-  protected take(next: Next, context: Context): Promise<unknown> {
-    const { slots, settings } = this;
+  private take(next: Next, context: Context): Promise<unknown> {
+    const { slots, shared, settings } = this;
     const { queue } = slots;
+    if (shared) return this.after(shared.take(context), next, context);
     this.adaptive?.review();
     if (!slots.tryTake()) return this.after(queue.join(context, settings), next, context);
     if (queue.handingOver) return this.after(queue.nextTurn(), next, context);
     return this.hold('run', next, context);
   }
 
-  protected after(waiting: Promise<Answer>, next: Next, context: Context): Promise<unknown> {
-    return waiting.then((answer) => {
-      if (!answer) return this.hold('start', next, context);
-      return typeof answer === 'function' ? answer() : this.refuse(context, answer);
-    });
+  private after(waiting: Promise<WaitEnd>, next: Next, context: Context): Promise<unknown> {
+    const start = (): Promise<unknown> => this.hold('start', next, context);
+    return afterWait(waiting, start, (reason) => this.refuse(context, reason));
   }
 
   /**
@@ -97,14 +93,14 @@ export class Bulkhead implements StrategyInstance {
     how: 'run' | 'start',
     next: Next,
     context: Context,
-    lender?: Loan,
+    outer?: HeldSlot,
   ): Promise<unknown> {
-    const { pool } = this;
-    const loan = allowsReentry(context)
-      ? (lender?.passOn(context) ?? new Loan(pool.free))
+    const pool = this.shared ?? this.slots;
+    const held = allowsReentry(context)
+      ? (outer?.passOn(context) ?? new HeldSlot(pool.free))
       : undefined;
-    const inner = loan ? holding(context, this.slots, loan) : context;
-    const free = loan ? loan.end : pool.free;
+    const inner = held ? holding(context, this.slots, held) : context;
+    const free = held ? held.end : pool.free;
     const release = (): void => context.afterWork(free, UNLESS_ABANDONED);
     const { adaptive, settings } = this;
     if (adaptive)
@@ -120,33 +116,5 @@ export class Bulkhead implements StrategyInstance {
     host.refuse(error, context);
     void host.notify(this.settings.onRejected, { context });
     return rejection(error);
-  }
-}
-
-export class SharedBulkhead extends Bulkhead {
-  readonly shared: SharedSlots;
-
-  constructor(settings: BulkheadSettings, host: Host, previous: Bulkhead | undefined) {
-    super(settings, host, previous);
-    this.shared =
-      previous instanceof SharedBulkhead
-        ? previous.shared.reconfigure(settings)
-        : new SharedSlots(settings, host, this.slots);
-  }
-
-  override get waitingSince(): number | undefined {
-    return super.waitingSince ?? this.shared.queue.waitingSince;
-  }
-
-  protected override get queued(): number {
-    return super.queued + this.shared.queue.backlog;
-  }
-
-  protected override get pool(): SharedSlots {
-    return this.shared;
-  }
-
-  protected override take(next: Next, context: Context): Promise<unknown> {
-    return this.after(this.shared.take(context), next, context);
   }
 }

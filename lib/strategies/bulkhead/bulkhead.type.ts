@@ -3,17 +3,13 @@ import * as queue from '../../core/limits/queue-options.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { Finding, StrategyType } from '../../core/strategy-type.js';
 import { bulkheadSchema, type BulkheadSettings } from './bulkhead.options.js';
-import { Bulkhead, SharedBulkhead } from './bulkhead.strategy.js';
+import { Bulkhead } from './bulkhead.strategy.js';
 
 export const bulkhead: StrategyType<BulkheadSettings, Bulkhead> = {
   kind: 'bulkhead',
   name: 'Bulkhead',
   schema: bulkheadSchema,
-  create(settings, host, previous) {
-    if (settings.shared) return new SharedBulkhead(settings, host, previous);
-    if (previous instanceof SharedBulkhead) previous.shared.retire();
-    return new Bulkhead(settings, host, previous);
-  },
+  create: (settings, host, previous) => new Bulkhead(settings, host, previous),
   traits: { refuses: true },
   traitsFor: (settings) => ({
     ...queue.limiterTraits(settings, termsOf(settings, 'permitLimit')),

@@ -1,6 +1,6 @@
 import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
-import type { Answer } from '../../core/limits/wait-queue.js';
+import type { WaitEnd } from '../../core/limits/wait-queue.js';
 import { CoalescedTask } from '../../core/store/coalesced-task.js';
 import { RENEWAL, type SlotHolder } from '../../core/store/leases.js';
 import type { StoreSession } from '../../core/store/store.js';
@@ -64,7 +64,7 @@ export class SharedSlots {
   }
 
   /** Rejects on an abort. */
-  take(context: Context): Promise<Answer> {
+  take(context: Context): Promise<WaitEnd> {
     const { queue, settings } = this;
     if (this.inLine && !this.task.running) {
       return queue.size < queue.limitUnder(settings)
@@ -87,7 +87,7 @@ export class SharedSlots {
     if (held + wanted + this.recorded === 0 && !this.inLine) return;
     if (!this.store.available) return this.serveAlone();
 
-    const lastTicket = queue.joined;
+    const lastSerial = queue.joined;
     const waits = queue.limitUnder(settings) > 0;
     this.holdStore(true);
     this.recorded = Math.max(this.recorded, held + wanted);
@@ -103,7 +103,7 @@ export class SharedSlots {
       this.occupy();
       queue.admitFirst();
     }
-    if (granted < wanted) queue.refuseExcess(settings, lastTicket);
+    if (granted < wanted) queue.refuseExcess(settings, lastSerial);
     if (this.recorded !== this.held) this.task.request();
   }
 

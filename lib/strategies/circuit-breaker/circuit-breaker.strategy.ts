@@ -220,9 +220,9 @@ function enterAsProbe(
   context: Context,
 ): Promise<unknown> {
   const outer = probes.entering;
-  const lends = probes.has(ticket) && allowsReentry(context);
+  const sharesProbe = probes.has(ticket) && allowsReentry(context);
   probes.entering = ticket;
-  const work = enter(admission, next, lends ? holding(context, probes, ticket) : context);
+  const work = enter(admission, next, sharesProbe ? holding(context, probes, ticket) : context);
   probes.entering = outer;
   return work;
 }

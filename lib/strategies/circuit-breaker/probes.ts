@@ -3,12 +3,12 @@ import { causeChain } from '../../core/failure/failure.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { Ticket } from './circuit.js';
 
-/** The trial calls of one half-open spell. */
+/** The trial calls of one half-open period. */
 export class Probes {
   passed = 0;
   /** The probe whose synchronous part is running. A call that arrives now is made by it. */
   entering: Ticket | undefined = undefined;
-  /** The errors with which calls were refused in this spell, and the probes known to have made such a call. */
+  /** The errors with which calls were refused in this period, and the probes known to have made such a call. */
   private readonly refused = new WeakSet<object>();
   /** The probes that hold a place, and when each must give it up. */
   private readonly running = new Map<Ticket, number>();
@@ -20,7 +20,7 @@ export class Probes {
     public spare: number,
   ) {}
 
-  /** Whether the ticket is a probe of this spell, even one that has lost its place. */
+  /** Whether the ticket is a probe of this period, even one that has lost its place. */
   has(ticket: Ticket): boolean {
     return this.started.has(ticket);
   }

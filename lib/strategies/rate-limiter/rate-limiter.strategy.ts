@@ -1,7 +1,7 @@
 import type { Context } from '../../core/context.js';
 import { RateLimiterRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import type { Answer } from '../../core/limits/wait-queue.js';
+import { afterWait, type WaitEnd } from '../../core/limits/wait-queue.js';
 import { rejection } from '../../core/outcome.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
 import { Permits } from './permits.js';
@@ -9,34 +9,36 @@ import type { RateLimiterSettings } from './rate-limiter.options.js';
 import { SharedPermits } from './shared/shared-permits.js';
 
 export class RateLimiter implements StrategyInstance {
-  protected readonly permits: Permits;
+  private readonly permits: Permits;
+  private readonly shared: SharedPermits | undefined = undefined;
 
   constructor(
-    protected readonly settings: RateLimiterSettings,
+    private readonly settings: RateLimiterSettings,
     private readonly host: Host,
     previous: RateLimiter | undefined,
   ) {
     this.permits = previous?.permits.reconfigure(settings) ?? new Permits(settings, host);
+    if (!settings.shared) previous?.dispose();
+    else
+      this.shared =
+        previous?.shared?.reconfigure(settings) ?? new SharedPermits(settings, host, this.permits);
   }
 
   get usage(): LimitUsage {
-    return { limit: this.settings.permitLimit, taken: this.permits.spent, queued: this.queued };
+    const queued = this.permits.queue.size + (this.shared?.queue.backlog ?? 0);
+    return { limit: this.settings.permitLimit, taken: this.permits.spent, queued };
   }
 
   get waitingSince(): number | undefined {
-    return this.permits.queue.waitingSince;
-  }
-
-  protected get queued(): number {
-    return this.permits.queue.size;
+    return this.permits.queue.waitingSince ?? this.shared?.queue.waitingSince;
   }
 
   execute(next: Next, context: Context): Promise<unknown> {
-    const { permits, settings } = this;
+    const { permits, shared, settings } = this;
     const { queue } = permits;
-    if (!permits.tryTake())
-      return this.after(queue.join(context, settings), permits, next, context);
-    if (queue.handingOver) return this.after(queue.nextTurn(), permits, next, context);
+    if (shared) return this.after(shared.take(context), next, context);
+    if (!permits.tryTake()) return this.after(queue.join(context, settings), next, context);
+    if (queue.handingOver) return this.after(queue.nextTurn(), next, context);
     return queue.run(next, context, settings);
   }
 
@@ -44,16 +46,14 @@ export class RateLimiter implements StrategyInstance {
     return this.permits.spent > 0 ? 'recent' : 'idle';
   }
 
-  protected after(
-    waiting: Promise<Answer>,
-    permits: Permits | SharedPermits,
-    next: Next,
-    context: Context,
-  ): Promise<unknown> {
-    return waiting.then((answer) => {
-      if (!answer) return permits.queue.start(next, context, this.settings);
-      return typeof answer === 'function' ? answer() : this.refuse(context, answer, permits.wait);
-    });
+  dispose(): void {
+    this.shared?.retire();
+  }
+
+  private after(waiting: Promise<WaitEnd>, next: Next, context: Context): Promise<unknown> {
+    const permits = this.shared ?? this.permits;
+    const start = (): Promise<unknown> => permits.queue.start(next, context, this.settings);
+    return afterWait(waiting, start, (reason) => this.refuse(context, reason, permits.wait));
   }
 
   private refuse(context: Context, reason: RejectionReason, wait: number): Promise<never> {
@@ -63,33 +63,5 @@ export class RateLimiter implements StrategyInstance {
     host.refuse(error, context);
     void host.notify(this.settings.onRejected, { context, retryAfter });
     return rejection(error);
-  }
-}
-
-export class SharedRateLimiter extends RateLimiter {
-  private readonly shared: SharedPermits;
-
-  constructor(settings: RateLimiterSettings, host: Host, previous: RateLimiter | undefined) {
-    super(settings, host, previous);
-    this.shared =
-      previous instanceof SharedRateLimiter
-        ? previous.shared.reconfigure(settings)
-        : new SharedPermits(settings, host, this.permits);
-  }
-
-  override get waitingSince(): number | undefined {
-    return super.waitingSince ?? this.shared.queue.waitingSince;
-  }
-
-  protected override get queued(): number {
-    return super.queued + this.shared.queue.backlog;
-  }
-
-  override execute(next: Next, context: Context): Promise<unknown> {
-    return this.after(this.shared.take(context), this.shared, next, context);
-  }
-
-  dispose(): void {
-    this.shared.retire();
   }
 }

@@ -3,7 +3,7 @@ import * as queue from '../../core/limits/queue-options.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { Review, StrategyType } from '../../core/strategy-type.js';
 import { rateLimiterSchema, type RateLimiterSettings } from './rate-limiter.options.js';
-import { RateLimiter, SharedRateLimiter } from './rate-limiter.strategy.js';
+import { RateLimiter } from './rate-limiter.strategy.js';
 
 const review = (settings: RateLimiterSettings): Review => ({
   *alone() {
@@ -18,11 +18,7 @@ export const rateLimiter: StrategyType<RateLimiterSettings, RateLimiter> = {
   kind: 'rateLimiter',
   name: 'RateLimiter',
   schema: rateLimiterSchema,
-  create(settings, host, previous) {
-    if (settings.shared) return new SharedRateLimiter(settings, host, previous);
-    if (previous instanceof SharedRateLimiter) previous.dispose();
-    return new RateLimiter(settings, host, previous);
-  },
+  create: (settings, host, previous) => new RateLimiter(settings, host, previous),
   traits: { waits: true, refuses: true },
   traitsFor(settings) {
     const burst = settings.algorithm === 'token-bucket' ? (settings.burst ?? 'default') : undefined;

@@ -7,7 +7,7 @@ interface Holder {
   readonly wake: () => void;
 }
 
-class Pool {
+class SlotPool {
   total = 0;
   line: Holder[] = [];
 
@@ -32,10 +32,10 @@ class Pool {
 
 /** Bulkhead slots in memory. Leases never expire, since holders and store share one process. */
 export class MemoryLeases implements LeaseStore {
-  private readonly pools: Map<string, Pool>;
+  private readonly pools: Map<string, SlotPool>;
 
   constructor(link: MemoryLink) {
-    this.pools = link.shared('leases', () => new Map<string, Pool>());
+    this.pools = link.shared('leases', () => new Map<string, SlotPool>());
   }
 
   holder(key: StateKey, wake: () => void): SlotHolder {
@@ -43,7 +43,7 @@ export class MemoryLeases implements LeaseStore {
     const holder = { held: 0, wake };
     return {
       claim: (claim) => {
-        const pool = this.pools.get(id) ?? new Pool();
+        const pool = this.pools.get(id) ?? new SlotPool();
         const granted = pool.claim(holder, claim);
         if (pool.total > 0 || pool.line.length > 0) this.pools.set(id, pool);
         else this.pools.delete(id);

@@ -11,7 +11,7 @@ import { StoreClient } from './store-client.js';
 import { wallTimeOf } from './wall-time.js';
 
 /** What the store said about a key. */
-interface Reading {
+interface StoreReply {
   readonly entry: SharedEntry | undefined;
 }
 
@@ -22,11 +22,11 @@ interface Turn {
   readonly place: number;
   readonly askedAt: number;
   /** What the store said before the call, if it answered. */
-  readonly before: Reading | undefined;
+  readonly before: StoreReply | undefined;
 }
 
-/** This replica's latest answer for a key. */
-interface Answer {
+/** This replica's latest write or removal of a key. */
+interface OwnWrite {
   place: number;
   /** When the call started, if it found the result deleted or forbidden. */
   readonly withdrawnAt?: number;
@@ -34,19 +34,19 @@ interface Answer {
   unsent?: { readonly serialised: string; readonly text: string } | undefined;
 }
 
-const REMEMBERED_ANSWERS = 1000;
+const REMEMBERED_WRITES = 1000;
 
 /** Replicas' clocks cannot order calls that are closer than this, so a quicker one just writes. */
 const SLOW_CALL = 100;
 
 /**
  * The results of one cache in its store. A call waits for reads, but never for writes. A store
- * cannot compare and set, so this replica remembers its own answers,
+ * cannot compare and set, so this replica remembers its own writes,
  * and a slow call looks for another replica's before it writes.
  */
 export class SharedEntries implements Entries {
   /** A reload passes this on, so that calls in flight keep their order. */
-  private readonly own: { turns: number; readonly answers: LRUCache<string, Answer> };
+  private readonly own: { turns: number; readonly writes: LRUCache<string, OwnWrite> };
   private readonly client: StoreClient;
   /** How long the store keeps an entry. */
   private readonly lifetime: number;
@@ -65,8 +65,8 @@ export class SharedEntries implements Entries {
     this.reportUnstorable = reporter(host, 'OnResultNotStored');
     this.own = (previous instanceof SharedEntries && previous.own) || {
       turns: 0,
-      // Bounded by size, since `max` would allocate room for every answer up front.
-      answers: new LRUCache({ maxSize: REMEMBERED_ANSWERS, sizeCalculation: () => 1 }),
+      // Bounded by size, since `max` would allocate room for every key up front.
+      writes: new LRUCache({ maxSize: REMEMBERED_WRITES, sizeCalculation: () => 1 }),
     };
   }
 
@@ -79,9 +79,9 @@ export class SharedEntries implements Entries {
       again: async () => {
         // A store that has just failed to answer does not get a second deadline.
         if (!before || context.aborted) return undefined;
-        const reading = await this.readFor(context, key).catch(() => undefined);
+        const reply = await this.readFor(context, key).catch(() => undefined);
         if (context.aborted) return undefined;
-        return this.aged(reading ? reading.entry : this.unlessWithdrawn(key, before.entry));
+        return this.aged(reply ? reply.entry : this.unlessWithdrawn(key, before.entry));
       },
       store: (result) => {
         try {
@@ -92,8 +92,8 @@ export class SharedEntries implements Entries {
         }
       },
       remove: () => {
-        const answer = { place: turn.place, withdrawnAt: turn.askedAt };
-        void this.send(turn, answer, () => this.client.remove(key));
+        const own = { place: turn.place, withdrawnAt: turn.askedAt };
+        void this.send(turn, own, () => this.client.remove(key));
       },
     };
   }
@@ -104,10 +104,10 @@ export class SharedEntries implements Entries {
   }
 
   /** Gives up after half of the time that the call has left, so that the work still has its chance. */
-  private readFor(context: StrategyContext, key: string): Promise<Reading | undefined> {
+  private readFor(context: StrategyContext, key: string): Promise<StoreReply | undefined> {
     const patience = Math.max(0, context.timeLeft() / 2);
     let cancelTimer: (() => void) | undefined;
-    const read = new Promise<Reading | undefined>((resolve) => {
+    const read = new Promise<StoreReply | undefined>((resolve) => {
       void this.read(key).then(resolve);
       if (patience < Infinity)
         cancelTimer = this.host.clock.schedule(() => resolve(undefined), patience);
@@ -116,9 +116,9 @@ export class SharedEntries implements Entries {
   }
 
   /** Gives nothing if the store did not answer. */
-  private async read(key: string): Promise<Reading | undefined> {
+  private async read(key: string): Promise<StoreReply | undefined> {
     // A read can overtake the write that the call before it left behind.
-    const unsent = this.own.answers.get(key)?.unsent;
+    const unsent = this.own.writes.get(key)?.unsent;
     const stored = await this.client.get(key);
     return (
       stored && { entry: this.unlessWithdrawn(key, parseEntry(unsent?.text ?? stored.result)) }
@@ -127,28 +127,28 @@ export class SharedEntries implements Entries {
 
   /** Hides an entry whose removal is still on its way, or did not reach the store. */
   private unlessWithdrawn(key: string, entry: SharedEntry | undefined): SharedEntry | undefined {
-    const withdrawnAt = this.own.answers.peek(key)?.withdrawnAt ?? -Infinity;
+    const withdrawnAt = this.own.writes.peek(key)?.withdrawnAt ?? -Infinity;
     return entry && entry.askedAt > withdrawnAt ? entry : undefined;
   }
 
   private async store(turn: Turn, serialised: string): Promise<void> {
-    const latest = this.own.answers.peek(turn.key);
+    const latest = this.own.writes.peek(turn.key);
     // Callers that shared a run all bring the same result.
     if (latest?.unsent?.serialised === serialised) {
       latest.place = Math.max(latest.place, turn.place);
       return;
     }
     const text = entryText(turn.askedAt, this.now(), serialised);
-    const answer: Answer = { place: turn.place, unsent: { serialised, text } };
-    await this.send(turn, answer, () => this.client.set(turn.key, text, this.lifetime));
-    answer.unsent = undefined;
+    const own: OwnWrite = { place: turn.place, unsent: { serialised, text } };
+    await this.send(turn, own, () => this.client.set(turn.key, text, this.lifetime));
+    own.unsent = undefined;
   }
 
-  private async send(turn: Turn, answer: Answer, write: () => Promise<void>): Promise<void> {
-    const { answers } = this.own;
-    const isLatest = (): boolean => (answers.peek(turn.key)?.place ?? 0) <= answer.place;
+  private async send(turn: Turn, own: OwnWrite, write: () => Promise<void>): Promise<void> {
+    const { writes } = this.own;
+    const isLatest = (): boolean => (writes.peek(turn.key)?.place ?? 0) <= own.place;
     if (!isLatest()) return;
-    answers.set(turn.key, answer);
+    writes.set(turn.key, own);
     const isSlow = this.now() - turn.askedAt >= SLOW_CALL;
     if (isSlow && ((await this.wasOvertaken(turn)) || !isLatest())) return;
     await write();

@@ -10,7 +10,7 @@ export interface Counts {
  * `corroborated`: other replicas fail too. `unopposed`: no other replica has had calls.
  * `unclear`: calls that other replicas have yet to report could decide it.
  */
-export type Finding = 'corroborated' | 'unopposed' | 'unclear' | 'none';
+export type Corroboration = 'corroborated' | 'unopposed' | 'unclear' | 'none';
 
 /** What this replica has added to the fleet's counts, in the store's own buckets. */
 export class Contribution {
@@ -45,7 +45,7 @@ export interface Evidence {
  * Whether the fleet's circuit should open. One replica can fail by itself, through a bad route or
  * stale credentials, so its failures do not speak for replicas whose calls go well.
  */
-export function weigh(evidence: Evidence, settings: CircuitBreakerSettings): Finding {
+export function weigh(evidence: Evidence, settings: CircuitBreakerSettings): Corroboration {
   const { pooled, own, streak, tripped } = evidence;
   const { consecutiveFailures, failureRatio, minimumThroughput } = settings;
   const others = { total: pooled.total - own.total, failures: pooled.failures - own.failures };

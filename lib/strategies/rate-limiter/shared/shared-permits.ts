@@ -1,6 +1,6 @@
 import type { Context } from '../../../core/context.js';
 import type { Host } from '../../../core/host.js';
-import type { Answer } from '../../../core/limits/wait-queue.js';
+import type { WaitEnd } from '../../../core/limits/wait-queue.js';
 import { CoalescedTask } from '../../../core/store/coalesced-task.js';
 import type { Booking, PermitGrant } from '../../../core/store/rates.js';
 import type { StoreSession } from '../../../core/store/store.js';
@@ -68,7 +68,7 @@ export class SharedPermits {
   }
 
   /** Rejects on an abort. */
-  take(context: Context): Promise<Answer> {
+  take(context: Context): Promise<WaitEnd> {
     const { queue, settings, away } = this;
     if (away && queue.size === 0 && this.takeAlone()) return queue.nextTurn();
     if (!away && this.host.clock.now() < this.noneBefore) {
@@ -100,7 +100,7 @@ export class SharedPermits {
     if (queue.size === 0) return;
 
     const count = Math.min(queue.size, LARGEST_BATCH);
-    const lastTicket = queue.joined;
+    const lastSerial = queue.joined;
     const patience = queue.limitUnder(settings) > 0 ? (settings.queueTimeout ?? Infinity) : 0;
     const askedAt = clock.now();
     let grant: PermitGrant;
@@ -117,7 +117,7 @@ export class SharedPermits {
     this.nextAt = clock.now() + grant.wait;
     if (queue.size === 0) return this.stopWaiting();
     if (grant.granted === count) return this.task.request();
-    this.waitFor(grant.wait, lastTicket);
+    this.waitFor(grant.wait, lastSerial);
   }
 
   private admit(count: number): void {
@@ -142,8 +142,8 @@ export class SharedPermits {
   }
 
   /** Refuses the calls that the queue has no room for, and comes back for the others. */
-  private waitFor(wait: number, lastTicket?: number): void {
-    this.queue.refuseExcess(this.settings, lastTicket);
+  private waitFor(wait: number, lastSerial?: number): void {
+    this.queue.refuseExcess(this.settings, lastSerial);
     this.cancelTimer?.();
     this.cancelTimer = undefined;
     if (this.queue.size === 0) return;

@@ -1,7 +1,7 @@
 import type { Cluster, ClusterNode, ClusterOptions, Redis } from 'ioredis';
 import type { Deadlines } from './deadlines.js';
 import type { Dialer } from './dialer.js';
-import type { Route, RouteListener } from './route.js';
+import type { Topology, TopologyListener } from './topology.js';
 
 const OWN_OPTIONS = {
   lazyConnect: true,
@@ -29,7 +29,7 @@ const OWN_OPTIONS = {
  * accepts late requests for that much longer, and windows and leases shift by the difference when
  * another node takes over.
  */
-export class ClusterRoute implements Route {
+export class ClusterTopology implements Topology {
   private readonly seen = new Map<string, ClusterNode>();
 
   constructor(
@@ -37,7 +37,7 @@ export class ClusterRoute implements Route {
     private readonly patience: Deadlines,
   ) {}
 
-  async find(dialer: Dialer, listener: RouteListener): Promise<Cluster> {
+  async find(dialer: Dialer, listener: TopologyListener): Promise<Cluster> {
     for (const node of this.client.nodes()) this.see(node);
     if (this.seen.size > 0) {
       try {
@@ -54,7 +54,7 @@ export class ClusterRoute implements Route {
   private async discover(
     seeds: ClusterNode[],
     dialer: Dialer,
-    listener: RouteListener,
+    listener: TopologyListener,
   ): Promise<Cluster> {
     const { redisOptions, useSRVRecords } = this.client.options;
     const cluster = this.client.duplicate(seeds, {

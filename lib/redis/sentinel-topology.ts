@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 import type { Deadlines } from './deadlines.js';
 import type { Dialer } from './dialer.js';
-import type { Route, RouteListener } from './route.js';
+import type { Topology, TopologyListener } from './topology.js';
 import { type Address, nameOf, Sentinel } from './sentinel.js';
 
 /** After a planned failover the old master takes writes for several seconds, and then drops them. */
@@ -20,7 +20,7 @@ const GRACE = 400;
  * `failoverDetector`. `sentinelUsername`, `sentinelPassword`, `sentinelTLS`,
  * `enableTLSForSentinelMode`, `updateSentinels` and `natMap` mean what they do for the client.
  */
-export class SentinelRoute implements Route {
+export class SentinelTopology implements Topology {
   private readonly configured: Address[];
   private readonly sentinels = new Map<string, Sentinel>();
   private last: Address | undefined = undefined;
@@ -36,7 +36,7 @@ export class SentinelRoute implements Route {
     this.add(this.configured);
   }
 
-  async find(dialer: Dialer, listener: RouteListener): Promise<Redis> {
+  async find(dialer: Dialer, listener: TopologyListener): Promise<Redis> {
     const { options } = this.client;
     const masters = await this.poll([...this.sentinels.values()]).catch((error: unknown) => {
       // The master may be well, and a client that kept its connection would still be using it.
@@ -61,7 +61,7 @@ export class SentinelRoute implements Route {
     this.sentinels.clear();
   }
 
-  private async watch(master: Address, dialer: Dialer, listener: RouteListener): Promise<void> {
+  private async watch(master: Address, dialer: Dialer, listener: TopologyListener): Promise<void> {
     for (;;) {
       await sleep(WATCH_EVERY, undefined, { ref: false });
       if (dialer.closed) return;
@@ -105,7 +105,7 @@ export class SentinelRoute implements Route {
 
   /** Adds the Sentinels that one of them reported, and drops those that have left. */
   private learn(reported: Address[]): void {
-    // The route has closed in the meantime.
+    // The topology has closed in the meantime.
     if (this.sentinels.size === 0) return;
     this.add(reported);
     const kept = new Set([...this.configured, ...reported].map(nameOf));
