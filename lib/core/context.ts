@@ -159,10 +159,11 @@ export class Context implements StrategyContext {
   afterWork(callback: () => unknown, { abandoned = true } = {}): void {
     const { call } = this;
     const running = abandoned ? call.abandonedWork.under(this) : [];
-    if (running.length === 0 && !call.streams) return void callback();
-    const notify = AsyncResource.bind(() => void call.pipeline.host.notify(callback, undefined));
-    if (running.length === 0) return call.afterStream(this, notify);
-    void Promise.all(running).then(() => call.afterStream(this, notify));
+    const notify = (): void => void call.pipeline.host.notify(callback, undefined);
+    if (running.length === 0 && !call.streams) return notify();
+    const bound = AsyncResource.bind(notify);
+    if (running.length === 0) return call.afterStream(this, bound);
+    void Promise.all(running).then(() => call.afterStream(this, bound));
   }
 
   /** Whether this is `context`, or was made from it. */

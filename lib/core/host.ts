@@ -1,11 +1,13 @@
 import type { Context, ResilienceContext } from './context.js';
 import type { RefusalError } from './errors.js';
 import type { ResilienceEvent, ResilienceEventData, Severity } from './events/events.js';
+import { isRefusal } from './failure/causes.js';
 import type { Services } from './services.js';
 import type { StateKey } from './store/store.js';
 import type { StrategyHost } from './strategy.js';
 import type { StrategyContext } from './strategy-context.js';
 import type { Clock } from './time/clock.js';
+import { show } from './util/show.js';
 
 /** Ties one strategy instance to its pipeline and application. */
 export class Host implements StrategyHost {
@@ -64,6 +66,10 @@ export class Host implements StrategyHost {
 
   refuse<E extends RefusalError>(error: E, context: ResilienceContext): E {
     const { pipeline, strategy } = this;
+    if (!isRefusal(error)) {
+      const takes = 'a BulkheadRejectedError, a RateLimiterRejectedError or a BrokenCircuitError';
+      throw new TypeError(`refuse takes ${takes}, found ${show(error)}`);
+    }
     // An open circuit refuses thousands of calls, and has one event for all of them.
     let hasEvent = true;
     if (error.code === 'BULKHEAD_FULL') {

@@ -35,6 +35,10 @@ describe('the import rules of lib/', () => {
     ['core/a.ts', '../pipeline/b.js'],
     ['strategies/retry/a.ts', '../timeout/b.js'],
     ['strategies/retry/a.ts', '../all.js'],
+    ['strategies/retry/a.ts', '../../core/call.js'],
+    ['strategies/retry/a.ts', '../../core/call-rules.js'],
+    ['strategies/cache/shared/a.ts', '../../../core/propagation/scope.js'],
+    ['nest/a.ts', 'node:timers'],
     ['pipeline/a.ts', '@nestjs/common'],
     ['nest/a.ts', '../index.js'],
     ['nest/a.ts', 'nestjs-resilience-pipelines'],
@@ -61,4 +65,12 @@ describe('the import rules of lib/', () => {
     expect(lint('otel/a.ts', code)).toEqual(['project/layers']);
     expect(lint('nest/a.ts', code)).toEqual([]);
   });
+
+  it.each(['context.call.nesting;', 'const { call } = context;', '({ call }) => call;'])(
+    'keep a strategy from writing %s',
+    (code) => {
+      expect(lint('strategies/retry/a.ts', code)).toEqual(['project/layers']);
+      expect(lint('core/a.ts', code)).toEqual([]);
+    },
+  );
 });

@@ -33,11 +33,8 @@ export function Signal(): ParameterDecorator {
  * from its place among the outer attempt's calls of this method. A method that passes its caller's
  * context on, with no `@CallContext()` of its own, gives each of its own retries a new key.
  *
- * A decorated override's call to `super` is such an inner call too. If the inherited method takes
- * `@CallContext()`, the override is followed with an `AsyncLocalStorage`, which on Node 20 slows
- * every promise in the process a little. Otherwise the call is recognised if it is passed the
- * override's signal, comes before its first `await`, or has the arguments of exactly one running
- * attempt.
+ * A decorated override's call to `super` is such an inner call too. It is found through an
+ * `AsyncLocalStorage`, which on Node 20 slows every promise in the process a little.
  *
  * @example
  * `@Retry() async charge(@CallContext() context?: ResilienceContext) {}`

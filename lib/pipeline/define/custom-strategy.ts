@@ -30,12 +30,16 @@ export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
     create(host, previous) {
       previous?.dispose?.();
       const executor = strategy.create(host);
+      let isDisposed = false;
       if (typeof executor?.execute !== 'function') {
         throw configError(name, `create must return { execute }, found ${show(executor)}`);
       }
       return {
         execute: (next, context) => promiseOf((it) => executor.execute(next, it), context),
-        dispose: () => host.notify(() => executor.dispose?.(), undefined),
+        dispose() {
+          if (!isDisposed) void host.notify(() => executor.dispose?.(), undefined);
+          isDisposed = true;
+        },
       };
     },
   };

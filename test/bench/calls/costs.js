@@ -44,7 +44,7 @@ const alone = (title, strategy) =>
 export const costRows = {
   decorated: row('Retry, breaker and timeout: a success', 'succeeds', [
     ['Ours, decorated method', method(THREE)],
-    ['opossum (no retry)', opossum(['breaker', 'timeout']), 0.44],
+    ['opossum (no retry)', opossum(['breaker', 'timeout']), 0.65],
     ['cockatiel', cockatiel(THREE), 0.25],
     ['Inlined by hand', floor],
     ['The work alone', bare],
