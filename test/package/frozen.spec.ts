@@ -5,7 +5,7 @@ import { ROOT } from '../docs/examples.js';
 
 const LIST = 'test/package/frozen.sha256';
 const FROZEN =
-  /^test\/(package\/released\/|config\/format-\d+\/|(redis|cache)\/format-\d+(-scripts)?\.json$)/;
+  /^test\/(package\/released\/|config\/format-\d+\/|(redis|cache)\/format-\d+(-[\w.-]+)?\.json$)/;
 
 const WHY =
   'It records what a release gave to users, so editing it would hide a change that breaks them. ' +

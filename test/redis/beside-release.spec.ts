@@ -1,109 +1,449 @@
-import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { passed, shop } from '../store/limits.js';
-import { start } from '../support/nest.js';
+import { operate } from '../support/config.js';
+import { flaky, ourLogs, start } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
 import { until } from '../support/until.js';
+import { channelOf, keysOf, listen, scriptsIn } from './released.js';
 
-const scripts = JSON.parse(fs.readFileSync('test/redis/format-1-scripts.json', 'utf8'));
 const HOUR = 3_600_000;
+const ALGORITHMS = ['sliding-window', 'fixed-window', 'token-bucket'];
+const CIRCUITS = 'circuits:{shop:circuitBreaker}';
+const ROSTER = ['{replicas}:probe'];
 const shared = true;
 const fail = () => Promise.reject(new Error('down'));
 
-describeWithRedis('a replica beside the scripts of release 0.1.0', () => {
+/** Each release's scripts, and where their arguments and replies differ. Its name is `old`. */
+const RELEASES = {
+  '0.1.0': {
+    file: 'format-1-scripts.json',
+    hasRoster: false,
+    peers: [],
+    granted: (reply) => reply[0],
+    audit: [],
+    span: (window) => [window],
+    sender: [],
+  },
+  '0.2.0': {
+    file: 'format-1-scripts-0.2.0.json',
+    hasRoster: true,
+    peers: [0, 0],
+    granted: (reply) => reply[2],
+    audit: [1],
+    span: (window) => [window, window],
+    sender: ['old'],
+  },
+};
+
+/** A Redis for the enclosing `describe`, with ways for today's code and a release to use it. */
+function useRedisWith(version: string) {
+  const release = RELEASES[version];
   const redis = useRedis();
-  const join = (definition) => shop(start, definition, { store: redisStore(redis) });
-  const released = (name, strategy, kinds, ...args): Promise<any> => {
-    const keys = kinds.map((kind) => `resilience:v1:{shop:${strategy}}:${kind}`);
-    const source = scripts[name].join('\n');
-    return redis.admin.eval(source, keys.length, ...keys, ...args, Number.MAX_SAFE_INTEGER);
+  const run = scriptsIn(redis, release.file);
+  const rate = (name, { algorithm, permitLimit, window }, ...args) => {
+    const limits = [algorithm, permitLimit, window * 1000, permitLimit];
+    return run(name, keysOf('rateLimiter', algorithm), ...limits, ...release.peers, ...args);
   };
+  const change = async (name, ...args) => {
+    const keys = keysOf('circuitBreaker', 'circuits', 'counts');
+    return JSON.parse(await run(name, keys, channelOf(CIRCUITS), 'circuit', ...args));
+  };
+  return {
+    redis,
+    run,
+    rate,
+    change,
+    join: (definition, options = {}) =>
+      shop(start, definition, { store: redisStore(redis), ...options }),
+    take: async (limits, count) => release.granted(await rate('TAKE', limits, count, 0, 0)),
+    count: (partition, ...batch) => {
+      const keys = keysOf('circuitBreaker', 'circuits', `counts:${partition}`);
+      const head = [0, ...release.span(30_000), ...release.sender];
+      return run('COUNT', keys, ...head, `circuit:${partition}`, ...batch);
+    },
+    /** Puts the release on the roster with this rate limit. Gives the entries of the others. */
+    sign: ({ algorithm, permitLimit, window }) => {
+      const terms = { algorithm, permitLimit: `${permitLimit}`, window: `${window}` };
+      const entry = JSON.stringify({ settled: true, strategies: { 'shop:rateLimiter': terms } });
+      return run('SIGN', ROSTER, channelOf('replicas'), 'old', entry, 60_000);
+    },
+    /** Replicas also poll, so following a change does not show that they hear of it. */
+    listeners: async (topic) => (await redis.admin.pubsub('NUMSUB', channelOf(topic)))[1],
+  };
+}
 
-  describe.each(['sliding-window', 'fixed-window', 'token-bucket'])('%s', (algorithm) => {
-    const limit = (permitLimit, window = HOUR) => ({
-      rateLimiter: { shared, algorithm, permitLimit, window },
-    });
-    const take = async (count) => {
-      const args = [algorithm, 20, HOUR * 1000, 20, count, 0, 0];
-      return (await released('TAKE', 'rateLimiter', [algorithm], ...args))[0];
+const limit = (algorithm, permitLimit, window = HOUR) => ({ algorithm, permitLimit, window });
+const limiter = (limits) => ({ rateLimiter: { shared, ...limits } });
+
+for (const [version, release] of Object.entries(RELEASES)) {
+  describeWithRedis(`a replica beside the scripts of release ${version}`, () => {
+    const { redis, run, join, take, count, change, sign, listeners } = useRedisWith(version);
+    const claim = (held, wanted, waits = 0) => {
+      const keys = keysOf('bulkhead', 'slots', 'leases', 'line');
+      const args = ['old.1', 3, held, wanted, waits, channelOf('slots.'), ...release.audit];
+      return run('CLAIM', keys, ...args);
     };
+    const pool = (first, extra) =>
+      run('POOL', keysOf('retry', 'budget'), ...release.span(HOUR), first, extra);
 
-    it('shares one limit exactly', async () => {
-      const same = await join(limit(20));
-      const admitted = [];
-      while (admitted.length < 8) admitted.push(await take(4), passed(await same.calls(3)));
-      expect(admitted).toEqual([4, 3, 4, 3, 4, 2, 0, 0]);
+    describe.each(ALGORITHMS)('%s', (algorithm) => {
+      const hourly = limit(algorithm, 20);
+
+      it('shares one limit exactly', async () => {
+        const same = await join(limiter(hourly));
+        const admitted = [];
+        while (admitted.length < 8)
+          admitted.push(await take(hourly, 4), passed(await same.calls(3)));
+        expect(admitted).toEqual([4, 3, 4, 3, 4, 2, 0, 0]);
+      });
+
+      it('does not erase what the release has spent under a longer window', async () => {
+        if (release.hasRoster) await sign(hourly);
+        const short = await join(limiter(limit(algorithm, 20, 50)));
+        expect(await take(hourly, 12)).toBe(12);
+        for (const count of [2, 3]) {
+          await sleep(100);
+          expect(passed(await short.calls(count))).toBe(count);
+        }
+        await sleep(100);
+        expect(await take(hourly, 20)).toBe(3);
+      });
     });
 
-    it('does not erase what the release has spent under a longer window', async () => {
-      const short = await join(limit(20, 50));
-      expect(await take(12)).toBe(12);
+    it('shares slots', async () => {
+      const one = await join({ bulkhead: { shared, permitLimit: 3 } });
+      const free = await one.hold();
+      expect([await claim(0, 5), await one.call()]).toEqual([2, 'BULKHEAD_FULL']);
+      await claim(0, 0);
+      expect(passed(await one.calls(5))).toBe(2);
+      await free();
+    });
+
+    it('waits in one line for slots, where each wakes the other', async () => {
+      const woken = await listen(redis, 'slots.old');
+      const one = await join({ bulkhead: { shared, permitLimit: 3, queueLimit: 1 } });
+      const free = await one.hold();
+      expect(await claim(0, 3, 1)).toBe(2);
+      await free();
+      await until(() => woken.includes('old.1'));
+
+      const waiting = one.call();
+      const line = () => redis.admin.zrange('resilience:v1:{shop:bulkhead}:line', 0, -1);
+      const holder = await until(async () => (await line())[1]);
+      expect(await claim(2, 1, 1)).toBe(1);
+      await until(() => listeners(`slots.${holder.split('.')[0]}`));
+      await claim(0, 0);
+      expect(await waiting).toBe('ok');
+    });
+
+    it('shares a budget', async () => {
+      const one = await join({ retry: { budget: { shared, window: HOUR } } });
+      await pool(5, 2);
+      await one.calls(3);
+      await until(async () => `${await pool(0, 0)}` === '8,2');
+    });
+
+    it("retries on the release's first attempts, less its retries", async () => {
+      const budget = { shared, window: HOUR, ratio: 0.5, minPerSecond: 0 };
+      const one = await join({ retry: { delay: 0, maxRetryAttempts: 100, budget } });
+      await pool(18, 7);
+      await one.call();
+      await until(async () => `${await pool(0, 0)}` === '19,7');
+      await sleep(100);
+      await one.call(flaky().call);
+      await until(async () => `${await pool(0, 0)}` === '20,10');
+    });
+
+    it("pools a run of failures, and heeds the release's successes and breaks", async () => {
+      const one = await join({
+        circuitBreaker: { shared, consecutiveFailures: 3, breakDuration: HOUR },
+      });
+      const isOpen = (partition) =>
+        redis.admin.hexists('resilience:v1:{shop:circuitBreaker}:circuits', `circuit:${partition}`);
+      await count('healthy', 5, 0, 0, 0);
+      await count('down', 2, 2, 2, 2);
+      await one.calls(3, fail, { partition: 'healthy' });
+      await one.calls(1, fail, { partition: 'down' });
+      await until(async () => (await isOpen('down')) === 1);
+      expect(await isOpen('healthy')).toBe(0);
+      const [, [pooled]] = await count('healthy', 1, 1, 1, 1);
+      expect(pooled.slice(0, 3)).toEqual([9, 4, 4]);
+
+      await until(() => listeners(CIRCUITS));
+      await change('SET', 0, HOUR, HOUR, 0, 3, 3);
+      await until(() => one.pipeline.circuitState === 'open');
+    });
+  });
+}
+
+// Of 0.1.0, only the scripts that the tests above run are frozen.
+describeWithRedis('a replica beside the further scripts of release 0.2.0', () => {
+  const { redis, run, join, rate, take, count, change, sign, listeners } = useRedisWith('0.2.0');
+
+  describe.each(ALGORITHMS)('%s', (algorithm) => {
+    const hourly = limit(algorithm, 20);
+
+    it("keeps what it has spent while the release's shorter window passes", async () => {
+      const short = limit(algorithm, 20, 50);
+      const one = await join(limiter(hourly));
+      expect(passed(await one.calls(12))).toBe(12);
+      // The release learns from the roster what it must keep.
+      const terms = JSON.parse((await sign(short))[0]).strategies['shop:rateLimiter'];
+      const args = [algorithm, 20, 50_000, 20, terms.window * 1000, terms.permitLimit];
       for (const count of [2, 3]) {
         await sleep(100);
-        expect(passed(await short.calls(count))).toBe(count);
+        const reply = await run('TAKE', keysOf('rateLimiter', algorithm), ...args, count, 0, 0);
+        expect(reply[2]).toBe(count);
       }
-      await sleep(100);
-      expect(await take(20)).toBe(3);
+      expect(passed(await one.calls(20))).toBe(3);
+    });
+
+    it('counts what the release hands in after an outage, and only once', async () => {
+      const one = await join(limiter(hourly));
+      await one.calls(4);
+      const [, [at, ...rest]] = await rate('TAKE', hourly, 0, 0, 0);
+      const spent = rest.reduce((sum, it, index) => sum + (index % 2 ? 0 : Number(it)), 0);
+      expect(spent).toBeCloseTo(4, 0);
+      await rate('SETTLE_RATE', hourly, JSON.stringify([[at, spent]]), '[[-1000,6]]');
+      expect(passed(await one.calls(20))).toBe(10);
+    });
+
+    it("waits behind the release's booking, until that is cancelled", async () => {
+      const single = limit(algorithm, 1);
+      // A new replica each time, since one that knows of a wait does not ask again.
+      const hoursToWait = async () => {
+        const { pipeline } = await join(limiter(single));
+        return Math.round((await pipeline.executeOutcome(() => {})).error.retryAfter / HOUR);
+      };
+      await (await join(limiter(single))).call();
+      const [, , granted, , bookedFor] = await rate('TAKE', single, 1, 2 * HOUR * 1000, 0);
+      expect([granted, await hoursToWait()]).toEqual([0, 2]);
+      await rate('CANCEL', single, bookedFor);
+      expect([await hoursToWait(), await take(single, 1)]).toEqual([1, 0]);
     });
   });
 
-  it('shares slots', async () => {
-    const one = await join({ bulkhead: { shared, permitLimit: 3 } });
-    const claim = (held, wanted) =>
-      released('CLAIM', 'bulkhead', ['slots', 'leases', 'line'], 'old.1', 3, held, wanted, 0, 'x');
-    const free = await one.hold();
-    expect([await claim(0, 5), await one.call()]).toEqual([2, 'BULKHEAD_FULL']);
-    await claim(0, 0);
-    expect(passed(await one.calls(5))).toBe(2);
-    await free();
-  });
-
-  it('shares a budget', async () => {
-    const one = await join({ retry: { budget: { shared, window: HOUR } } });
-    await released('POOL', 'retry', ['budget'], HOUR, 5, 2);
-    await one.calls(3);
-    await until(async () => `${await released('POOL', 'retry', ['budget'], HOUR, 0, 0)}` === '8,2');
-  });
-
-  it("pools a run of failures, and heeds the release's successes and breaks", async () => {
-    const one = await join({
-      circuitBreaker: { shared, consecutiveFailures: 3, breakDuration: HOUR },
+  describe('a circuit', () => {
+    const breaker = (options) => ({
+      circuitBreaker: { shared, consecutiveFailures: 1, breakDuration: HOUR, ...options },
     });
-    const count = (partition, ...batch) =>
-      released(
-        'COUNT',
-        'circuitBreaker',
-        ['circuits', `counts:${partition}`],
-        0,
-        30_000,
-        `circuit:${partition}`,
-        ...batch,
+    const read = async () =>
+      JSON.parse(await run('READ', keysOf('circuitBreaker', 'circuits'), -1));
+    const stored = async () => (await read()).circuits[0]?.[1];
+
+    it('opens for the release, which reads the break and hears of it', async () => {
+      const messages = await listen(redis, CIRCUITS);
+      await (await join(breaker({}))).call(fail);
+      const update = JSON.parse(await until(() => messages[0]));
+      const { version, born, circuits } = await read();
+      const record = {
+        epoch: version,
+        duration: HOUR,
+        wait: expect.closeTo(HOUR, -5),
+        halfOpen: false,
+        probes: {},
+        attempts: 0,
+        total: 1,
+        failures: 1,
+      };
+      expect([born, circuits]).toEqual([version, [['circuit', record]]]);
+      expect(update).toMatchObject({
+        previous: 0,
+        version,
+        cleared: false,
+        circuits: [['circuit', record]],
+      });
+    });
+
+    it('tells the release whether calls fail on another replica', async () => {
+      const one = await join(breaker({ consecutiveFailures: 100 }));
+      await count('eu', 1, 1, 1, 1);
+      const failsElsewhere = async () => (await count('eu', 0, 0, 0, 0))[1][0][3] === 1;
+      expect(await failsElsewhere()).toBe(false);
+      await one.call(fail, { partition: 'eu' });
+      await until(failsElsewhere);
+    });
+
+    it.each(['the release', 'the replica'])('shares probes, and is closed by %s', async (last) => {
+      const one = await join(breaker({ halfOpenProbes: 2 }));
+      const { version: epoch } = await change('SET', 0, 0, HOUR, 0, 1, 1);
+      await change('CLAIM_PROBE', 'old.1', 2, HOUR);
+      await until(() => one.pipeline.circuitState === 'half-open');
+      const pass = await one.hold();
+      await change('CLAIM_PROBE', 'old.2', 2, HOUR);
+      const { probes } = await stored();
+      expect([probes.length, probes.filter((it) => it.startsWith('old'))]).toEqual([2, ['old.1']]);
+
+      const passes = [pass, () => change('SETTLE_PROBE', 'old.1', 2, 1, epoch)];
+      if (last === 'the replica') passes.reverse();
+      await passes[0]();
+      await until(async () => (await stored()).probes.length === 1);
+      await passes[1]();
+      await until(async () => !(await stored()) && one.pipeline.circuitState === 'closed');
+    });
+
+    it('is closed by hand from either side, which voids earlier counts', async () => {
+      const one = await join(breaker({}));
+      await one.call(fail);
+      await until(stored);
+      await run('CLEAR', keysOf('circuitBreaker', 'circuits'), channelOf(CIRCUITS), 30_000);
+      await until(() => one.pipeline.circuitState === 'closed');
+
+      const { version } = await change('SET', (await read()).version, HOUR, HOUR, 0, 1, 1);
+      await until(() => one.pipeline.circuitState === 'open');
+      await operate(one.app).control.close('shop');
+      await until(async () => !(await stored()));
+      await change('SET', version, HOUR, HOUR, 0, 1, 1);
+      expect(await stored()).toBeUndefined();
+    });
+  });
+
+  describe('the controls', () => {
+    const CHAOS = '{"injectionRate":1,"fault":true}';
+    const abortWhen = { failureRatio: 0.5, minimumThroughput: 3 };
+    const operated = async () => {
+      const one = await join({ circuitBreaker: true }, { chaos: { enabled: true } });
+      return { ...one, ...operate(one.app) };
+    };
+    let writes = 0;
+    const write = (lasts, values: Record<string, string>, expected = '*') => {
+      const id = `write${++writes}`;
+      const changes = Object.entries(values).flatMap(([field, value]) => {
+        return [field, expected, lasts, value, id, 0];
+      });
+      return run('CONTROLS', ['{controls}'], channelOf('controls'), id, ...changes);
+    };
+    const read = async (): Promise<any> => {
+      const [, rows] = await run('CONTROLS', ['{controls}']);
+      return Object.fromEntries(
+        rows.map(([field, id, at, ends, value]) => [field, { id, at, ends, value }]),
       );
-    const isOpen = (partition) =>
-      redis.admin.hexists('resilience:v1:{shop:circuitBreaker}:circuits', `circuit:${partition}`);
-    await count('healthy', 5, 0, 0, 0);
-    await count('down', 2, 2, 2, 2);
-    await one.calls(3, fail, { partition: 'healthy' });
-    await one.calls(1, fail, { partition: 'down' });
-    await until(async () => (await isOpen('down')) === 1);
-    expect(await isOpen('healthy')).toBe(0);
-    expect((await count('healthy', 1, 1, 1, 1))[1]).toEqual([[9, 4, 4]]);
+    };
 
-    const channel = 'resilience:v1:0:circuits:{shop:circuitBreaker}';
-    await released(
-      'SET',
-      'circuitBreaker',
-      ['circuits', 'counts'],
-      channel,
-      'circuit',
-      0,
-      HOUR,
-      HOUR,
-      0,
-      3,
-      3,
-    );
-    await until(() => one.pipeline.circuitState === 'open');
+    it('of the release are followed, and taken back', async () => {
+      const one = await operated();
+      await until(() => listeners('controls'));
+      await write('for ever', { 'isolate:shop': 'on', 'update:shop': '{"timeout":"3s"}' });
+      await until(() => one.pipeline.circuitState === 'isolated');
+      expect(one.options('shop', 'timeout').timeout).toBe(3000);
+      await write(0, { 'isolate:shop': '', 'update:shop': '' });
+      await until(() => one.pipeline.circuitState === 'closed');
+      expect(one.options('shop', 'timeout')).toBeUndefined();
+    });
+
+    it('are written as the release reads them, and announced', async () => {
+      const messages = await listen(redis, 'controls');
+      const { control } = await operated();
+      await control.isolate('shop');
+      await control.stopChaos();
+      await control.setChaos('shop', JSON.parse(CHAOS), { duration: HOUR, abortWhen });
+      const entries = await read();
+      const { id, at } = entries['chaos:shop'];
+      expect(entries).toMatchObject({
+        'isolate:shop': { value: 'on', ends: 0 },
+        'stop:': { value: 'on', ends: 0 },
+        'chaos:shop': { ends: at + HOUR },
+        'chaos-note:shop': { id, ends: at + HOUR },
+      });
+      expect(JSON.parse(entries['chaos:shop'].value)).toEqual(JSON.parse(CHAOS));
+      expect(JSON.parse(entries['chaos-note:shop'].value)).toMatchObject({ abortWhen });
+      await until(() => messages.includes(id));
+
+      await control.close('shop');
+      await control.resumeChaos();
+      await control.setChaos('shop', false);
+      expect(await read()).toMatchObject({
+        'isolate:shop': { value: '' },
+        'stop:': { value: '' },
+        'chaos:shop': { value: 'false' },
+      });
+    });
+
+    it("merge with the release's update, which cannot overwrite them unseen", async () => {
+      const { control } = await operated();
+      await write('for ever', { 'update:shop': '{"retry":{"maxRetryAttempts":{"$":"Infinity"}}}' });
+      const { id } = (await read())['update:shop'];
+      await control.update('shop', { fallback: { value: { $ref: 1 } } });
+      await write('for ever', { 'update:shop': '{}' }, id);
+      expect(JSON.parse((await read())['update:shop'].value)).toEqual({
+        retry: { maxRetryAttempts: { $: 'Infinity' } },
+        fallback: { value: { $$ref: 1 } },
+      });
+    });
+
+    it("abort the release's chaos on its terms, and say so", async () => {
+      const one = await operated();
+      const note = JSON.stringify({ abortWhen });
+      await write('while read', { 'chaos:shop': CHAOS, 'chaos-note:shop': note });
+      await until(() => one.options('shop', 'chaos'));
+      expect(passed(await one.calls(3))).toBe(0);
+      await until(async () => (await read())['chaos:shop'].value === '');
+      const { 'chaos:shop': chaos, 'chaos-note:shop': after } = await read();
+      expect([after.id, JSON.parse(after.value).aborted]).toEqual([chaos.id, true]);
+    });
+
+    it('report chaos that the release has aborted', async () => {
+      const one = await operated();
+      await one.control.setChaos('shop', JSON.parse(CHAOS), { abortWhen });
+      await write(0, { 'chaos:shop': '', 'chaos-note:shop': '{"aborted":true}' });
+      expect((await until(() => one.events('OnChaosEnded')[0])).reason).toBe('aborted');
+    });
+
+    it('of the release are written back as they were, when Redis loses them', async () => {
+      await write('for ever', { 'isolate:shop': 'on' });
+      const before = await read();
+      await operated();
+      await redis.admin.flushall();
+      await until(async () => (await read())['isolate:shop']);
+      expect(await read()).toMatchObject(before);
+    });
+  });
+
+  describe('the roster', () => {
+    const twelve = limit('sliding-window', 12);
+    const warnings = () => ourLogs().filter(({ message }) => message.includes('different options'));
+
+    it('shows the release who comes and goes', async () => {
+      const messages = await listen(redis, 'replicas');
+      const one = await join(limiter(twelve));
+      await until(async () => (await listeners('replicas')) === 2);
+      const replica = await until(() => messages[0]);
+      expect(await redis.admin.hkeys(`resilience:v1:${ROSTER[0]}`)).toEqual([replica]);
+      expect(await sign(twelve)).toHaveLength(1);
+      await one.app.close();
+      expect(await sign(twelve)).toEqual([]);
+      await until(() => messages.filter((it) => it === replica).length === 2);
+    });
+
+    it("warns of the release's different options", async () => {
+      await sign(limit('sliding-window', 20));
+      await join(limiter(twelve));
+      expect(warnings()).toMatchObject([
+        { message: expect.stringMatching(/permitLimit is \W?12\W? here and \W?20\W? there/) },
+      ]);
+    });
+
+    it.each([
+      ['leaves the release its share in an outage', false, 6],
+      ['leaves it none once it has left', true, 12],
+    ])('%s', async (_, leaves, share) => {
+      await sign(twelve);
+      if (leaves) await run('LEAVE', ROSTER, channelOf('replicas'), 'old');
+      const one = await join(limiter(twelve));
+      await redis.kill();
+      expect([passed(await one.calls(12)), warnings()]).toEqual([share, []]);
+    });
+  });
+
+  it("lets the release probe Redis beside a strategy's keys", async () => {
+    const hourly = limit('sliding-window', 2);
+    const one = await join(limiter(hourly));
+    await one.call();
+    const before = await run('CLOCK', []);
+    for (const key of ['{store}:probe', ...keysOf('rateLimiter', 'probe')]) {
+      expect(await run('PROBE', [key], channelOf('probe'))).toBeGreaterThanOrEqual(before);
+    }
+    expect(passed(await one.calls(2))).toBe(1);
   });
 });

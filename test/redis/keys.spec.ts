@@ -1,4 +1,3 @@
-import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { PipelineProvider, ResilienceControl } from 'nestjs-resilience-pipelines';
@@ -6,6 +5,7 @@ import { flaky, start, strategiesOf } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
 import { succeeds, until } from '../support/until.js';
+import { restore } from './released.js';
 
 const limit = (permitLimit, more = {}) => ({ permitLimit, window: '1h', shared: true, ...more });
 const pipeline = (app, name) => app.get(PipelineProvider).get(name);
@@ -121,22 +121,7 @@ describeWithRedis('the keys of a RedisStore', () => {
   });
 
   it('open state that was written in format 1', async () => {
-    const now = Number((await redis.admin.time())[0]) * 1000;
-    const { strings, lists, hashes, sortedSets } = JSON.parse(
-      fs
-        .readFileSync('test/redis/format-1.json', 'utf8')
-        .replace(
-          /<(ms|us)([+-]\d+)>/g,
-          (_, unit, ms) => `${(now + Number(ms)) * (unit === 'us' ? 1000 : 1)}`,
-        ),
-    );
-    await redis.admin.mset(strings);
-    for (const key in lists) await redis.admin.rpush(key, ...lists[key]);
-    for (const key in hashes) await redis.admin.hset(key, hashes[key]);
-    for (const key in sortedSets) {
-      await redis.admin.zadd(key, ...Object.entries(sortedSets[key]).flatMap((it) => it.reverse()));
-    }
-
+    await restore(redis, 'format-1.json');
     const app = await replica({
       sliding: { rateLimiter: limit(3) },
       fixed: { rateLimiter: limit(3, { algorithm: 'fixed-window' }) },
