@@ -12,6 +12,7 @@ import { sectionOf } from '../../lib/core/schema/section.js';
 import { definitionSchema } from '../../lib/pipeline/define/definition.js';
 import { jsonSchema } from '../../scripts/json-schema.js';
 import { ROOT } from '../docs/examples.js';
+import { disposable, disposals } from '../support/calls.js';
 import { start, strategiesOf } from '../support/nest.js';
 
 const FOLDER = path.join(ROOT, 'test/config/format-1');
@@ -246,6 +247,36 @@ const FILES = {
     },
     'switched-on': { cache: { storeTimeout: 250 }, bulkhead: { adaptive: { minLimit: 2 } } },
   },
+  'rare-spellings.yaml': {
+    padded: twoProbes,
+    numbers: {
+      retry: {
+        ...delays(7, 16).retry,
+        maxDelay: Infinity,
+        maxRetryAfter: Infinity,
+        maxRetryAttempts: Infinity,
+      },
+      circuitBreaker: { failureRatio: 0.5, breakDuration: Infinity },
+      rateLimiter: { algorithm: 'sliding-window', queueLimit: Infinity },
+      bulkhead: { queueLimit: Infinity },
+    },
+    durations: delays(6, 90_000),
+    lists: {
+      fallback: { shouldHandle: [] },
+      retry: { delay: [1000, 2000], shouldHandle: ['ECONNRESET', 503], ignore: [] },
+    },
+    shorthands: {
+      totalTimeout: { timeout: 5000 },
+      retry: { budget: { ratio: 0.2 } },
+      timeout: { timeout: 2000 },
+      chaos: {
+        latency: { delay: 30_000 },
+        fault: { choices: [{ value: { message: 'Busy', code: 'BUSY' }, weight: 3 }] },
+        outcome: { choices: [{ value: '1s', weight: 2 }] },
+      },
+    },
+    'bare-error': { chaos: { fault: { error: {} }, outcome: { result: null } } },
+  },
   'anchors.yml': {
     merged: {
       fallback: { value: 'Try again\nlater\n' },
@@ -343,6 +374,46 @@ describe('settings of format 1 over those in code', () => {
 
     // 'b' takes the place of 'a', which then starts with a new permit.
     expect(admitted).toEqual([true, false, true, true]);
+  });
+
+  it('say whether discarded results are released, which no description shows', async () => {
+    const again = { retry: { maxRetryAttempts: 1, delay: 0, shouldHandle: () => true } };
+    const pipelines = { releasing: { ...again, release: false }, keeping: again };
+    const provider = (await load('rare-spellings.yaml', { pipelines })).get(PipelineProvider);
+    const released = [];
+
+    for (const name of ['releasing', 'keeping']) {
+      const results = [disposable(), disposable()];
+      const [first] = results;
+      await provider.get(name).execute(() => results.shift());
+      released.push(disposals(first));
+    }
+
+    expect(released).toEqual([1, 0]);
+  });
+
+  it('give every option from variables', async () => {
+    const expected = {
+      ...OPTIONS,
+      ...FILES['adaptive-and-stores.yaml'],
+      lists: { ...FILES['ignore.yaml'].lists, retry: { ignore: [501, '23505', '14'] } },
+      rare: {
+        fallback: { value: 'sold out' },
+        retry: {
+          useJitter: true,
+          ignore: [501, 'ETIMEDOUT'],
+          delay: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10],
+        },
+        ...twoProbes,
+        timeout: { timeout: 2000 },
+        bulkhead: { permitLimit: 50 },
+        chaos: { outcome: { result: 12 } },
+      },
+    };
+    const pipelines = Object.fromEntries(Object.keys(expected).map((name) => [name, {}]));
+    const env = JSON.parse(textOf('options-as-variables.json'));
+
+    expectPipelines(await load('empty.yaml', { env, pipelines }), expected);
   });
 
   it('reach a named pipeline and a method from variables, over the file', async () => {

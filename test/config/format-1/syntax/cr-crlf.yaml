@@ -1,0 +1,4 @@
+pipelines:
+  payments:
+    fallback: { value: Réessayez }
+    timeout: 2s
