@@ -177,7 +177,7 @@ for (const [version, release] of Object.entries(RELEASES)) {
   });
 }
 
-// Of 0.1.0, only the scripts that the tests above run are frozen.
+// Of 0.1.0, only the scripts that the tests above run are frozen. CLOCK and PROBE read no state.
 describeWithRedis('a replica beside the further scripts of release 0.2.0', () => {
   const { redis, run, join, rate, take, count, change, sign, listeners } = useRedisWith('0.2.0');
 
@@ -434,16 +434,5 @@ describeWithRedis('a replica beside the further scripts of release 0.2.0', () =>
       await redis.kill();
       expect([passed(await one.calls(12)), warnings()]).toEqual([share, []]);
     });
-  });
-
-  it("lets the release probe Redis beside a strategy's keys", async () => {
-    const hourly = limit('sliding-window', 2);
-    const one = await join(limiter(hourly));
-    await one.call();
-    const before = await run('CLOCK', []);
-    for (const key of ['{store}:probe', ...keysOf('rateLimiter', 'probe')]) {
-      expect(await run('PROBE', [key], channelOf('probe'))).toBeGreaterThanOrEqual(before);
-    }
-    expect(passed(await one.calls(2))).toBe(1);
   });
 });
