@@ -14,7 +14,7 @@ export function isStrategy(value: unknown): value is Strategy {
  * Fills in the defaults of a user's strategy, and turns what its `execute` throws into a rejection.
  */
 export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
-  const { kind, name = kind, options = {}, partitioned = false, repeats = false } = strategy;
+  const { kind, name = kind, options = {}, partitioned = false, repeats } = strategy;
   // A custom strategy with a built-in kind, such as `retry`, gets that type's traits, so failover
   // and the testing module treat it alike. It gets no traits from settings: its options are its
   // own.
@@ -25,7 +25,11 @@ export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
     name,
     options,
     type: undefined,
-    traits: { ...namesake?.traits, partitioned, ...(repeats && { repeats, startsAttempts: true }) },
+    traits: {
+      ...namesake?.traits,
+      partitioned,
+      ...(repeats === true && { repeats, startsAttempts: true }),
+    },
     review: {},
     create(host, previous) {
       previous?.dispose?.();
