@@ -1,10 +1,11 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Call } from './call.js';
 import { Cancellation } from './cancellation/cancellation.js';
+import { failsByDefault } from './failure/failure-test.js';
 import { forbidsRetry, requestedWaitOf } from './failure/requested-wait.js';
 import { type Outcome, promiseOf, unwrap } from './outcome.js';
 import type { StrategyInstance } from './strategy.js';
-import type { RepeatOptions, StrategyContext } from './strategy-context.js';
+import type { FailureUse, RepeatOptions, StrategyContext } from './strategy-context.js';
 
 /**
  * What the work and every callback can know about the call.
@@ -96,6 +97,10 @@ export class Context implements StrategyContext {
 
   timeLeft(): number {
     return this.cancellation?.timeLeft() ?? Infinity;
+  }
+
+  isFailure(outcome: Outcome, use: FailureUse): boolean {
+    return failsByDefault(outcome, use, this);
   }
 
   mayRepeat(outcome?: Outcome, { start = 'now', respectRetryAfter }: RepeatOptions = {}): boolean {

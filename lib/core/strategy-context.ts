@@ -1,6 +1,9 @@
 import type { ResilienceContext } from './context.js';
 import type { Outcome } from './outcome.js';
 
+/** What a strategy does with a failure. Each use has its own default, such as not to retry a refusal. */
+export type FailureUse = 'retry' | 'count' | 'replace' | 'serve-stale';
+
 /** How a strategy means to try again. */
 export interface RepeatOptions {
   /**
@@ -19,7 +22,7 @@ export interface RepeatOptions {
 }
 
 /**
- * The context as a strategy sees it. Pass it, or one made by `forAttempt`, to `next`. The attempts
+ * The context as a strategy sees it. Pass it, or one made by `forAttempt`, to `next`; a copy will not do. The attempts
  * _under_ a context are those that were started with it, or with one that was made from it.
  */
 export interface StrategyContext extends ResilienceContext {
@@ -32,6 +35,11 @@ export interface StrategyContext extends ResilienceContext {
   /** Milliseconds until the nearest timeout or deadline around the strategy, or `Infinity`. */
   timeLeft(): number;
 
+  /**
+   * Whether a built-in strategy would by default retry this outcome, count it against the dependency,
+   * replace it, or serve a stale result for it. It follows an HTTP client's rules too.
+   */
+  isFailure(outcome: Outcome, use: FailureUse): boolean;
   /**
    * Whether the call may be tried again after this outcome or, without one, however its attempts end.
    * It may not if it was aborted, if a request is unsafe to send twice, if a handler has begun its

@@ -19,7 +19,8 @@ export interface Strategy {
   readonly partitioned?: boolean;
   /**
    * Whether it may run a call more than once, as a retry does. Start-up then asks for `@Idempotent()`
-   * on a route that writes, and each attempt of an HTTP request may go to another endpoint.
+   * on a route that writes, each attempt of an HTTP request may go to another endpoint, and the testing
+   * module skips its waits.
    *
    * @default false
    */
@@ -32,8 +33,15 @@ export interface Strategy {
 export interface StrategyExecutor {
   execute(next: Next, context: StrategyContext): Promise<unknown>;
   /**
+   * What evicting its partition would lose: nothing (`'idle'`), recent history (`'recent'`), or state
+   * that must be kept (`'busy'`), such as an open circuit or a held permit.
+   *
+   * @default 'recent'
+   */
+  retention?(): Retention;
+  /**
    * Called once, when its partition is evicted, a reload drops it, or the application has shut down.
-   * Calls in flight go on.
+   * It is not awaited, and calls in flight go on.
    */
   dispose?(): unknown;
 }
@@ -75,10 +83,6 @@ export interface CircuitHandle {
   close(options?: { silent: boolean }): void;
 }
 
-/**
- * What evicting a partition would lose: nothing (`idle`), recent history (`recent`), or state that
- * must be kept, such as an open circuit or a held permit (`busy`).
- */
 export type Retention = 'idle' | 'recent' | 'busy';
 
 /** @internal Why a circuit is not closed. Times are on the pipeline's clock. */
@@ -111,5 +115,4 @@ export interface StrategyInstance extends StrategyExecutor {
   readonly usage?: LimitUsage;
   /** When the first call in its queue joined, on the pipeline's clock. */
   readonly waitingSince?: number | undefined;
-  retention?(): Retention;
 }

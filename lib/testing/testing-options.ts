@@ -17,7 +17,8 @@ export interface ResilienceTestingOptions<
    *   configured delays.
    * - Timeouts run in real time, but a call's own skipped retry delays and chaos latency count
    *   against them: a latency of 5 s inside a timeout of 2 s times out at once.
-   * - Hedging delays, a bulkhead's `queueTimeout` and a custom strategy's timers run in real time.
+   * - Hedging delays, a bulkhead's `queueTimeout` and the timers of a custom strategy without `repeats`
+   *   run in real time.
    * - A circuit's break and sampling window, `slowCallDuration` and a cache's `ttl` see real time
    *   plus the waits that any call has skipped.
    * @default none: waits are skipped

@@ -1,5 +1,6 @@
 import type { Context, ResilienceContext } from '../context.js';
 import type { Outcome } from '../outcome.js';
+import type { FailureUse, StrategyContext } from '../strategy-context.js';
 import { type Awaitable, type Callback, isThenable } from '../util/values.js';
 import { type FailureMatcher, isListed } from './matchers.js';
 import { isAnyResponse, statusOfResult } from './response.js';
@@ -28,9 +29,6 @@ export interface ShouldHandleArguments<T = unknown> {
 export type ShouldHandle<T = unknown> =
   Callback<ShouldHandleArguments<T>, Awaitable<boolean>> | readonly FailureMatcher[];
 
-/** What a strategy does with a failure, which decides its default. */
-export type FailureUse = 'retry' | 'count' | 'replace' | 'serve-stale';
-
 /**
  * The verdicts that each use acts on by default. A refusal is only ever replaced, since retrying or
  * counting it would add load to something that asked for less. A database that answers is up, so
@@ -43,6 +41,13 @@ const ACTS_ON: Record<FailureUse, readonly Verdict[]> = {
   'serve-stale': ['transient', 'unknown', 'bad-data', 'refusal'],
 };
 
+/** What a strategy decides without `shouldHandle`. */
+export function failsByDefault(outcome: Outcome, use: FailureUse, context: Context): boolean {
+  // Code that has axios or got return a 503, rather than throw it, means to deal with it itself.
+  if (outcome.ok && !isAnyResponse(outcome.result)) return false;
+  return ACTS_ON[use].includes(verdictOf(outcome, context));
+}
+
 export interface FailureSettings {
   readonly shouldHandle?: ShouldHandle | undefined;
   readonly ignore?: readonly FailureMatcher[] | undefined;
@@ -52,12 +57,13 @@ export interface FailureSettings {
 export class FailureTest {
   private readonly shouldHandle: ShouldHandle | undefined;
   private readonly ignore: readonly FailureMatcher[] | undefined;
-  private readonly actsOn: readonly Verdict[];
 
-  constructor(settings: FailureSettings, use: FailureUse) {
+  constructor(
+    settings: FailureSettings,
+    private readonly use: FailureUse,
+  ) {
     this.shouldHandle = settings.shouldHandle;
     this.ignore = settings.ignore;
-    this.actsOn = ACTS_ON[use];
   }
 
   /** A quick check for the usual case: true when the result is certainly no failure. */
@@ -69,7 +75,7 @@ export class FailureTest {
 
   handles(
     outcome: Outcome,
-    context: ResilienceContext,
+    context: StrategyContext,
     attemptNumber = context.attemptNumber,
   ): Awaitable<boolean> {
     const handled = this.decide(outcome, context, attemptNumber);
@@ -84,21 +90,15 @@ export class FailureTest {
 
   private decide(
     outcome: Outcome,
-    context: ResilienceContext,
+    context: StrategyContext,
     attemptNumber: number,
   ): Awaitable<boolean> {
     const { shouldHandle, ignore } = this;
     if (ignore && isListed(outcome, ignore, false)) return false;
     if (typeof shouldHandle === 'object') {
-      return isListed(outcome, shouldHandle, this.actsOn.includes('refusal'));
+      return isListed(outcome, shouldHandle, ACTS_ON[this.use].includes('refusal'));
     }
-    const byDefault = this.byDefault(outcome, context);
+    const byDefault = context.isFailure(outcome, this.use);
     return shouldHandle ? shouldHandle({ outcome, context, attemptNumber, byDefault }) : byDefault;
-  }
-
-  private byDefault(outcome: Outcome, context: ResilienceContext): boolean {
-    // Code that has axios or got return a 503, rather than throw it, means to deal with it itself.
-    if (outcome.ok && !isAnyResponse(outcome.result)) return false;
-    return this.actsOn.includes(verdictOf(outcome, context));
   }
 }

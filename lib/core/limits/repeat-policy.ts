@@ -1,10 +1,10 @@
 import type { Context } from '../context.js';
 import { isRefusal } from '../failure/causes.js';
-import { type FailureSettings, FailureTest, type FailureUse } from '../failure/failure-test.js';
+import { type FailureSettings, FailureTest } from '../failure/failure-test.js';
 import type { Host } from '../host.js';
 import type { Outcome } from '../outcome.js';
 import type { Retention } from '../strategy.js';
-import type { StrategyContext } from '../strategy-context.js';
+import type { FailureUse, StrategyContext } from '../strategy-context.js';
 import type { Budget, BudgetSettings } from './budget.js';
 import { createBudget } from './shared-budget.js';
 

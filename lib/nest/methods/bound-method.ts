@@ -12,7 +12,7 @@ import type { Exchange } from '../handlers/exchange.js';
 import { type ExchangeFinder, exchangeFinderFor } from '../handlers/find-exchange.js';
 import { withoutReuse } from '../handlers/without-reuse.js';
 import type { BoundClass } from './bound-class.js';
-import { callAs, type Caller, callerOf, isSameCall } from './callers.js';
+import { Callers } from './callers.js';
 import { MethodInvocation } from './invocation.js';
 import { continuing, nestedIn } from './linked-options.js';
 import {
@@ -28,12 +28,10 @@ import {
 interface Segment {
   readonly kind: ReturnKind;
   readonly work: Work;
-  /** The segment that it calls, through somebody else's decorator or through `super`. */
-  inner: Segment | undefined;
-  /** Whether another segment calls this one. */
-  readonly isInner: boolean;
-  /** It is an inherited method that can read its idempotency key, which comes from its caller's. */
-  readonly derivesKey: boolean;
+  /** Present if another segment calls this one, through somebody else's decorator or `super`. */
+  readonly callers: Callers | undefined;
+  /** Those of the segment that this one calls. */
+  inner: Callers | undefined;
 }
 
 /** A decorated method of one concrete class in one application. */
@@ -63,10 +61,10 @@ export class BoundMethod {
       const kind =
         (level > 0 && declaredKindOf(spec.wrapped[level])) || (returnKindOf(spec) ?? 'promise');
       const work = workOf(spec, level, level === 0 && kind === 'promise', operationKey);
-      const derivesKey = this.segments.length === 0 && spec.contextIndexes.length > 0;
-      const segment = { kind, work, inner: undefined, isInner: outer !== undefined, derivesKey };
-      if (outer) outer.inner = segment;
-      this.segments.unshift((outer = segment));
+      const via = this.segments.length === 0 ? 'super' : 'decorator';
+      const derivesKey = via === 'super' && spec.contextIndexes.length > 0;
+      const callers = outer && (outer.inner = new Callers(via, derivesKey));
+      this.segments.unshift((outer = { kind, work, callers, inner: undefined }));
     }
   }
 
@@ -112,7 +110,7 @@ export class BoundMethod {
     const invocation = new MethodInvocation(this, instance, exchange.argsFor(args));
     const options = { ...this.optionsFor(level, invocation), rules: exchange };
     const result = start(engines[level] as Engine, { ...segment, work }, options, invocation);
-    return segment.isInner ? result : exchange.conclude(result);
+    return segment.callers ? result : exchange.conclude(result);
   }
 
   private optionsFor(level: number, invocation: MethodInvocation): CallOptions {
@@ -122,16 +120,12 @@ export class BoundMethod {
     const index = this.spec.contextIndexes[0];
     const given = index === undefined ? undefined : args[index];
     const handed = given instanceof Context ? given : undefined;
-    const segment = this.segments[level] as Segment;
-    const caller = segment.isInner ? callerOf(segment, invocation.instance) : undefined;
-    if (level === this.segments.length - 1) {
-      invocation.inherit(caller?.context?.call.invocation);
-      const outer = caller?.context ?? handed;
-      return outer ? nestedIn(outer, this.name, options) : options;
-    }
-    const outer = handed ?? (caller && isSameCall(caller, args) ? caller.context : undefined);
-    invocation.inherit(outer?.call.invocation);
-    return outer ? continuing(outer, options) : options;
+    const caller = (this.segments[level] as Segment).callers?.take(invocation);
+    if (caller) invocation.inherit(caller.call.invocation);
+    if (!caller && !handed) return options;
+    return level < this.segments.length - 1
+      ? continuing((handed ?? caller) as Context, options)
+      : nestedIn((caller ?? handed) as Context, this.name, options);
   }
 }
 
@@ -147,18 +141,8 @@ function start(
     : iterate(engine, () => leadingTo(inner, new IteratorCall(work, options, invocation)));
 }
 
-/** Lets the inner segment find the attempt of this call that reaches it. */
-function leadingTo<C extends Call>(inner: Segment | undefined, call: C): C {
-  if (!inner) return call;
-  return call.aroundAttempts((run, context) => {
-    const caller: Caller = { context };
-    const result = callAs(caller, inner, run);
-    // What a failed attempt leaves running must keep its key, or the retry would do that work again.
-    if (inner.derivesKey) return result;
-    const end = (): void => context.afterWork(() => (caller.context = undefined));
-    result.then(end, end);
-    return result;
-  });
+function leadingTo<C extends Call>(inner: Callers | undefined, call: C): C {
+  return inner ? call.aroundAttempts(inner.around) : call;
 }
 
 function workOf(spec: MethodSpec, level: number, refusesStreams: boolean, path: string): Work {

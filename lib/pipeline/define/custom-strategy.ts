@@ -28,7 +28,7 @@ export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
     traits: {
       ...namesake?.traits,
       partitioned,
-      ...(repeats === true && { repeats, startsAttempts: true }),
+      ...(repeats === true && { repeats, startsAttempts: true, waits: true }),
     },
     review: {},
     create(host, previous) {
@@ -40,6 +40,8 @@ export function checkCustomStrategy(strategy: Strategy): CheckedStrategy {
       }
       return {
         execute: (next, context) => promiseOf((it) => executor.execute(next, it), context),
+        retention: () =>
+          typeof executor.retention === 'function' ? executor.retention() : 'recent',
         dispose() {
           if (!isDisposed) void host.notify(() => executor.dispose?.(), undefined);
           isDisposed = true;

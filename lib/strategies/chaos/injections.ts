@@ -1,6 +1,7 @@
 import type { Host } from '../../core/host.js';
 import { failure, type Outcome, success } from '../../core/outcome.js';
 import { retain } from '../../core/results/release.js';
+import type { StrategyHost } from '../../core/strategy.js';
 import type { StrategyContext } from '../../core/strategy-context.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { isPlainObject, valueOf } from '../../core/util/values.js';
@@ -18,22 +19,24 @@ import { weighted } from './weighted.js';
 
 type Arguments = ChaosArguments & { readonly context: StrategyContext };
 
-/** One kind of chaos. An outcome from `inject` stands in for the attempt. */
+/** An outcome that it gives stands in for the attempt. */
+type Inject = (args: Arguments) => Promise<Outcome | void>;
+
+/** One kind of chaos. */
 export interface Injection {
   readonly kind: string;
   readonly trigger: ChaosTrigger;
-  inject(args: Arguments): Promise<Outcome | void>;
+  readonly inject: Inject;
 }
 
 /** The kinds that are configured, in the order they are drawn. */
 export function injectionsOf(settings: ChaosSettings, host: Host): Injection[] {
-  const hostFor = (kind: string): Host => host.named(settings.name ?? `Chaos.${kind}`);
-  return [
-    latency(settings, hostFor('Latency')),
-    fault(settings, hostFor('Fault')),
-    outcome(settings, hostFor('Outcome')),
-    behavior(settings, hostFor('Behavior')),
-  ].filter((injection) => injection !== undefined);
+  return (['Latency', 'Fault', 'Outcome', 'Behavior'] as const).flatMap((name) => {
+    const kind = name.toLowerCase() as Lowercase<typeof name>;
+    const trigger = settings[kind];
+    const own = host.named(settings.name ?? `Chaos.${name}`);
+    return trigger ? { kind, trigger, inject: INJECTORS[kind](settings, own) } : [];
+  });
 }
 
 /** Picks among the choices of a kind, if it has any. One that is `false` is left out. */
@@ -52,84 +55,52 @@ function errorSource(fault: unknown): unknown {
   return () => new ChaosError(message, { code, status });
 }
 
-function latency(
-  { latency: own, onLatencyInjected }: ChaosSettings,
-  host: Host,
-): Injection | undefined {
+const INJECTORS = { latency, fault, outcome, behavior };
+
+function latency({ latency: own, onLatencyInjected }: ChaosSettings, host: StrategyHost): Inject {
   const delay = (picker(own?.choices) ?? own?.delay) as ChaosLatencyOptions['delay'];
-  return (
-    own && {
-      kind: 'latency',
-      trigger: own,
-      async inject(args) {
-        const { context } = args;
-        const latency = toMilliseconds((await valueOf(delay, args)) ?? 0);
-        if (latency <= 0) return;
-        host.emit('Chaos.OnLatency', 'Information', context, { latency });
-        await host.wait(latency, context);
-        void host.notify(own.onLatencyInjected ?? onLatencyInjected, { context, latency });
-      },
-    }
-  );
+  return async (args) => {
+    const { context } = args;
+    const latency = toMilliseconds((await valueOf(delay, args)) ?? 0);
+    if (latency <= 0) return;
+    host.emit('Chaos.OnLatency', 'Information', context, { latency });
+    await host.wait(latency, context);
+    void host.notify(own?.onLatencyInjected ?? onLatencyInjected, { context, latency });
+  };
 }
 
-function fault({ fault: own, onFaultInjected }: ChaosSettings, host: Host): Injection | undefined {
-  const choices = own?.choices?.map(
-    (choice) => choice && { ...choice, value: errorSource(choice.value) },
-  );
+function fault({ fault: own, onFaultInjected }: ChaosSettings, host: StrategyHost): Inject {
+  const choices = own?.choices?.map((it) => it && { ...it, value: errorSource(it.value) });
   const error = picker(choices) ?? errorSource(own?.error ?? own);
-  return (
-    own && {
-      kind: 'fault',
-      trigger: own,
-      async inject(args) {
-        const { context } = args;
-        const fault: unknown = await valueOf<unknown, Arguments>(error, args);
-        if (fault === undefined || fault === null) return undefined;
-        host.emit('Chaos.OnFault', 'Information', context, { fault });
-        void host.notify(own.onFaultInjected ?? onFaultInjected, { context, fault });
-        return failure(fault);
-      },
-    }
-  );
+  return async (args) => {
+    const { context } = args;
+    const fault: unknown = await valueOf<unknown, Arguments>(error, args);
+    if (fault === undefined || fault === null) return undefined;
+    host.emit('Chaos.OnFault', 'Information', context, { fault });
+    void host.notify(own?.onFaultInjected ?? onFaultInjected, { context, fault });
+    return failure(fault);
+  };
 }
 
-function outcome(
-  { outcome: own, onOutcomeInjected }: ChaosSettings,
-  host: Host,
-): Injection | undefined {
+function outcome({ outcome: own, onOutcomeInjected }: ChaosSettings, host: StrategyHost): Inject {
   const source = picker(own?.choices) ?? retain(own?.result);
-  return (
-    own && {
-      kind: 'outcome',
-      trigger: own,
-      async inject(args) {
-        const { context } = args;
-        const result = await valueOf(source, args);
-        if (result === undefined && typeof source === 'function') return undefined;
-        const outcome = success(result);
-        host.emit('Chaos.OnOutcome', 'Information', context, { outcome });
-        void host.notify(own.onOutcomeInjected ?? onOutcomeInjected, { context, outcome });
-        return outcome;
-      },
-    }
-  );
+  return async (args) => {
+    const { context } = args;
+    const result = await valueOf(source, args);
+    if (result === undefined && typeof source === 'function') return undefined;
+    const outcome = success(result);
+    host.emit('Chaos.OnOutcome', 'Information', context, { outcome });
+    void host.notify(own?.onOutcomeInjected ?? onOutcomeInjected, { context, outcome });
+    return outcome;
+  };
 }
 
-function behavior(
-  { behavior: own, onBehaviorInjected }: ChaosSettings,
-  host: Host,
-): Injection | undefined {
-  return (
-    own && {
-      kind: 'behavior',
-      trigger: own,
-      async inject(args) {
-        const { context } = args;
-        await own.action(args);
-        host.emit('Chaos.OnBehavior', 'Information', context, {});
-        void host.notify(own.onBehaviorInjected ?? onBehaviorInjected, { context });
-      },
-    }
-  );
+function behavior(settings: ChaosSettings, host: StrategyHost): Inject {
+  const { behavior: own, onBehaviorInjected } = settings;
+  return async (args) => {
+    const { context } = args;
+    await own?.action(args);
+    host.emit('Chaos.OnBehavior', 'Information', context, {});
+    void host.notify(own?.onBehaviorInjected ?? onBehaviorInjected, { context });
+  };
 }

@@ -90,3 +90,16 @@ describe('dispose', () => {
     expect(events('ObserverFailed')).toMatchObject([{ error: boom }]);
   });
 });
+
+it('a partition whose strategy says that it is busy is not evicted', async () => {
+  const dispose = jest.fn();
+  const execute = (next, context) => next(context);
+  const create = () => ({ execute, dispose, retention: () => 'busy' });
+  const { pipeline } = setUp((builder) =>
+    builder
+      .addStrategy({ kind: 'busy', partitioned: true, create })
+      .partitionBy(() => 1, { maxPartitions: 1 }),
+  );
+  for (const partition of ['a', 'b']) await pipeline.execute(() => 1, { partition });
+  expect(dispose).not.toHaveBeenCalled();
+});

@@ -7,6 +7,7 @@ import {
   Resilient,
 } from 'nestjs-resilience-pipelines';
 import { resilientFetch } from 'nestjs-resilience-pipelines/http';
+import { ResilienceTestingModule } from 'nestjs-resilience-pipelines/testing';
 import { boom, errorOf, errorWith, hang, script, setUp, start } from '../../support/calls.js';
 import { decorate } from '../../support/decorate.js';
 import { answer, server } from '../../support/http.js';
@@ -31,6 +32,24 @@ describe("a user's own retry", () => {
     const upstream = await server(answer(503, '', { 'x-should-retry': 'false' }));
     await resilientFetch(createPipeline(retrying))(upstream.url);
     expect(upstream.count()).toBe(1);
+  });
+
+  it('goes on while the server is busy with its key, as the built-in one does', async () => {
+    const upstream = await server(503, 409, 200);
+    const init = { method: 'POST', headers: { 'idempotency-key': 'k' } };
+    expect((await resilientFetch(createPipeline(retrying))(upstream.url, init)).status).toBe(200);
+  });
+
+  it('does not sit out an open circuit', async () => {
+    const { pipeline } = setUp((builder) => retrying(builder).addCircuitBreaker(nest.tripAtOnce));
+    expect((await errorOf(pipeline, script(boom))).code).toBe('CIRCUIT_OPEN');
+  });
+
+  it('has its waits skipped by the testing module', async () => {
+    const imports = [ResilienceTestingModule.forRoot({ pipelines: { retrying } })];
+    const pipeline = (await nest.compileModule({ imports })).get(PipelineProvider).get('retrying');
+    const busy = errorWith({ headers: { 'retry-after': '3600' } });
+    expect(await pipeline.execute(script(busy, 'ok'))).toBe('ok');
   });
 
   it('takes each attempt to another endpoint', async () => {

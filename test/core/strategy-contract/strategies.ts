@@ -1,4 +1,4 @@
-import { BulkheadRejectedError, isFailure } from 'nestjs-resilience-pipelines';
+import { BulkheadRejectedError } from 'nestjs-resilience-pipelines';
 
 /** A retry of three attempts, made from the public contract alone. */
 export const again = {
@@ -12,7 +12,7 @@ export const again = {
           (result) => ({ ok: true, result }),
           (error) => ({ ok: false, error }),
         );
-        if (!isFailure(outcome) || number === 2 || !attempt.mayRepeat(outcome)) {
+        if (!attempt.isFailure(outcome, 'retry') || number === 2 || !attempt.mayRepeat(outcome)) {
           if (outcome.ok) return outcome.result;
           throw outcome.error;
         }

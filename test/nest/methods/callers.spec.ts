@@ -1,6 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { jest } from '@jest/globals';
 import { Fallback, Retry, Timeout, TotalTimeout } from 'nestjs-resilience-pipelines';
+import PQueue from 'p-queue';
+import { fail, hang, script } from '../../support/calls.js';
 import { FakeClock, flush } from '../../support/clock.js';
 import { Around, decorate } from '../../support/decorate.js';
 import { start, twice } from '../../support/nest.js';
@@ -35,7 +37,7 @@ function users(...decorators) {
 
 describe('concurrent calls with equal arguments each stop retrying at their own timeout', () => {
   let runs: number[];
-  const fail = async () => {
+  const down = async () => {
     runs.push(clock.now());
     throw new Error('down');
   };
@@ -43,7 +45,7 @@ describe('concurrent calls with equal arguments each stop retrying at their own 
   const behind = (how) => {
     class Rates {
       async rate() {
-        await fail();
+        await down();
       }
     }
     return decorate(Rates, 'rate', [TotalTimeout(100), Foreign(how), retry]);
@@ -51,7 +53,7 @@ describe('concurrent calls with equal arguments each stop retrying at their own 
   const throughSuper = () => {
     class Base {
       @retry async rate(_currency) {
-        await fail();
+        await down();
       }
     }
     class Rates extends Base {
@@ -86,25 +88,41 @@ describe("a call never gets another caller's timeout", () => {
     await clock.advance(1000);
     expect(await Promise.all(calls)).toEqual(['found', 'TimeoutRejectedError']);
   });
+});
 
-  it('behind a queue that starts it from the async context of the call before', async () => {
-    const line = [];
-    const runFirst = () => line[0]?.().finally(() => (line.shift(), runFirst()));
-    const oneAtATime = Foreign(
-      (call, args) =>
-        new Promise((resolve, reject) => {
-          const run = () =>
-            call(...args).then(
-              (it) => sleep(1).then(() => resolve(it)),
-              (error) => void sleep(1).then(() => reject(error)),
-            );
-          if (line.push(run) === 1) runFirst();
-        }),
-    );
-    const service = await users(byName, oneAtATime, Timeout('5s'));
-    const calls = [settled(service.find('ann')), settled(service.find('bob'))];
+describe('behind p-queue, which starts a call in the async context of the one before', () => {
+  const queued = (queue = new PQueue({ concurrency: 1 })) =>
+    Foreign((call, args) => queue.add(() => call(...args)));
+
+  it.each([
+    ['other', ['a', 'b']],
+    ['the same', ['a', 'a']],
+  ])("a call with %s arguments does not get that one's timeout", async (_, [first, second]) => {
+    const work = script(hang, () => sleep(10).then(() => 'ok'));
+    class Mail {
+      async send() {
+        return work();
+      }
+    }
+    const mail = await provide(decorate(Mail, 'send', [TotalTimeout(300), queued(), Retry()]));
+    const calls = [settled(mail.send(first)), sleep(200).then(() => settled(mail.send(second)))];
     await clock.advance(1000);
-    expect(await Promise.all(calls)).toEqual(['TimeoutRejectedError', 'found']);
+    expect(await Promise.all(calls)).toEqual(['TimeoutRejectedError', 'ok']);
+  });
+
+  it('calls that have timed out in the queue start no attempt later', async () => {
+    const starts = [];
+    class Mail {
+      async send(_to) {
+        starts.push(clock.now());
+        await sleep(60).then(fail);
+      }
+    }
+    const decorators = [TotalTimeout(100), queued(), Retry({ delay: 0 })];
+    const mail = await provide(decorate(Mail, 'send', decorators));
+    for (const to of ['a', 'b', 'c']) void settled(mail.send(to));
+    await clock.advance(2000);
+    expect(starts).toEqual([0, 60, 100, 100]);
   });
 });
 
