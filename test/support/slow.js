@@ -6,6 +6,8 @@ const SLOW_IMPORTS = [
   /^(node:)?(child_process|worker_threads)$/,
   /^(node:)?timers\/promises$/,
   /^(playwright-core|typescript)$/,
+  // It is a whole PostgreSQL, which takes seconds to start.
+  /^@electric-sql\/pglite$/,
   // The shop runs on the system's clock.
   /\/sample-app\/src\/shop\.js$/,
 ];
@@ -15,7 +17,7 @@ const IMPORT = /^(?:import|export) (?!type )(?:[^;'"]* from )?'([^']+)';/gm;
 
 /** Whether a spec has one of those imports, itself or through the helpers that it imports. */
 export function isSlow(spec) {
-  // These run a database, and wait for real clients' sockets and timeouts.
+  // These wait for real clients' sockets and timeouts.
   if (['clients', 'http'].includes(path.basename(path.dirname(spec)))) return true;
   const files = new Set([spec]);
   for (const file of files) {

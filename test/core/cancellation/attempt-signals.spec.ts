@@ -1,0 +1,70 @@
+import { createPipeline } from 'nestjs-resilience-pipelines/core';
+import { boom, fail, hang, script, setUp, start } from '../../support/calls.js';
+import { flush } from '../../support/clock.js';
+
+describe("a timeout's abort", () => {
+  it('reaches the signal of every attempt that is running', async () => {
+    const { pipeline, clock } = setUp({
+      totalTimeout: 100,
+      hedging: { delay: 10, maxHedgedAttempts: 2 },
+    });
+    const signals = [];
+    start(pipeline, ({ signal }) => (signals.push(signal), hang()));
+    await clock.advance(100);
+    expect(signals.map(({ reason }) => reason.code)).toEqual(Array(3).fill('TIMEOUT'));
+  });
+
+  it("reaches a callback's signal beside the attempt's, also after an attempt was discarded", async () => {
+    const signals = [];
+    const onRetry = ({ context }) => void signals.push(context.signal, context.signal);
+    const { pipeline, clock } = setUp({ totalTimeout: 100, retry: { delay: 1, onRetry } });
+    start(
+      pipeline,
+      ({ signal, attemptNumber }) => (signals.push(signal), attemptNumber ? hang() : fail()),
+    );
+    await clock.advance(100);
+    expect(signals[1]).toBe(signals[2]);
+    expect(signals.map(({ reason }) => reason.code ?? reason.name)).toEqual([
+      'AbortError',
+      ...Array(3).fill('TIMEOUT'),
+    ]);
+  });
+});
+
+it('releases a retried response when a timeout interrupts onRetry', async () => {
+  const { pipeline, clock } = setUp({ totalTimeout: 100, retry: { delay: 0, onRetry: hang } });
+  const response = new Response('busy', { status: 503 });
+  start(pipeline, () => response);
+  await clock.advance(100);
+  expect(response.bodyUsed).toBe(true);
+});
+
+it('holds no timer for a timeout of Infinity', () => {
+  const { pipeline, clock } = setUp({ timeout: () => Infinity, totalTimeout: Infinity });
+  start(pipeline, hang);
+  expect(clock.pendingTimers).toBe(0);
+});
+
+it('lends no deadline through a signal whose call has ended', async () => {
+  const { pipeline, clock } = setUp({ timeout: 100 });
+  const early = await pipeline.execute(({ signal }) => signal);
+  const late = (await pipeline.execute((context) => context)).signal;
+  const inner = createPipeline({ retry: { delay: 500 } }, { clock });
+  const calls = [early, late].map((signal) => start(inner, script(boom, 'ok'), { signal }));
+  await clock.advance(500);
+  expect(calls.map(({ outcome }) => outcome.result)).toEqual(['ok', 'ok']);
+});
+
+it("spares a connection that a caller with a signal was given, when another's comes late", async () => {
+  const { pipeline, clock } = setUp({});
+  let disposed = 0;
+  const connection = { [Symbol.dispose ?? Symbol.for('nodejs.dispose')]: () => disposed++ };
+  const [staying, leaving] = [new AbortController(), new AbortController()];
+  const late = () => new Promise((done) => clock.schedule(() => done(connection), 10));
+  start(pipeline, late, { signal: leaving.signal });
+  leaving.abort();
+  await pipeline.execute(() => connection, { signal: staying.signal });
+  await clock.advance(10);
+  await flush();
+  expect(disposed).toBe(0);
+});
