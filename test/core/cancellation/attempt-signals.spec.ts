@@ -68,3 +68,52 @@ it("spares a connection that a caller with a signal was given, when another's co
   await flush();
   expect(disposed).toBe(0);
 });
+
+describe("the work's signal", () => {
+  it('is the same at every reading', async () => {
+    const { pipeline } = setUp({ timeout: 10 });
+    expect(await pipeline.execute((context) => context.signal === context.signal)).toBe(true);
+  });
+
+  it.each(['during', 'after'])(
+    'read %s a call, lends no deadline once it has succeeded',
+    async (when) => {
+      const { pipeline, clock } = setUp({ timeout: 10 });
+      const context = await pipeline.execute((it) => (when === 'during' && it.signal, it));
+      const later = createPipeline({ retry: { delay: 50 } }, { clock });
+      const call = start(later, script(boom, 'ok'), { signal: context.signal });
+      await clock.advance(50);
+      expect([call.outcome.result, context.signal.aborted]).toEqual(['ok', false]);
+    },
+  );
+
+  it.each([() => 1, fail])(
+    'stays quiet when the caller aborts after the call has ended',
+    async (end) => {
+      const { pipeline, clock, events } = setUp({ timeout: 10 });
+      const caller = new AbortController();
+      let signal;
+      await pipeline.executeOutcome((it) => (({ signal } = it), end()), { signal: caller.signal });
+      caller.abort();
+      await clock.advance(10);
+      expect([signal.aborted, events('OnTimeout')]).toEqual([false, []]);
+    },
+  );
+
+  it('says why when another hedged attempt has won', async () => {
+    const work = script(hang, 'ok');
+    await setUp({ hedging: { delay: 0 } }).pipeline.execute(work);
+    expect(work.mock.calls[0][0].signal.reason).toMatchObject({
+      name: 'AbortError',
+      message: 'Another hedged attempt won',
+    });
+  });
+
+  it('lends the nearest deadline to a call made with it', async () => {
+    const { pipeline, clock } = setUp({ totalTimeout: 100, timeout: () => 1000 });
+    const inner = createPipeline({ retry: { delay: 100 } }, { clock });
+    const call = start(pipeline, ({ signal }) => inner.execute(fail, { signal }));
+    await flush();
+    expect(call.outcome.error).toBe(boom);
+  });
+});

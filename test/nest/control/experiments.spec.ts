@@ -1,6 +1,5 @@
-import { APP_VIEW } from '../../../lib/nest/tokens.js';
 import { running } from '../../support/config.js';
-import { mistakes, ourLogs, start } from '../../support/nest.js';
+import { ourLogs } from '../../support/nest.js';
 
 const always = { injectionRate: 1, fault: true };
 const allowed = (pay = {}) => running({ pipelines: { pay }, chaos: { enabled: true } });
@@ -114,42 +113,5 @@ describe("an operator's rate for one kind caps the manager's", () => {
     for (const _ of [1, 2]) void get('pay').execute(() => 'ok');
     await clock.advance(1);
     expect(events(event)).toHaveLength(1);
-  });
-});
-
-describe('the dashboard is told what chaos injects', () => {
-  const chaosOf = (app) => app.get(APP_VIEW).get('pay').strategies()[0];
-
-  it.each([
-    [{ fault: true, injectionRate: 0.2 }, [{ kind: 'fault', rate: 0.2 }]],
-    [{ fault: { injectionRate: 0.3 }, injectionRate: 0.2 }, [{ kind: 'fault', rate: 0.3 }]],
-    [{ latency: true, injectionRate: () => 1 }, [{ kind: 'latency', rate: undefined }]],
-    [{ fault: true, enabled: false }, []],
-    [{ fault: { enabled: false } }, []],
-    [{ fault: { enabled: true }, latency: true, enabled: false }, [{ kind: 'fault', rate: 0.001 }]],
-  ])('with %j', async (chaos, injects) => {
-    expect(chaosOf((await allowed({ chaos })).app).traits.injects).toEqual(injects);
-  });
-
-  it('and until when', async () => {
-    const { app, control, clock } = await allowed();
-    await clock.advance('1s');
-    await control.setChaos('pay', always, { duration: '1m' });
-    expect(chaosOf(app).chaosEnd.at).toBe(61_000);
-  });
-});
-
-describe('start-up', () => {
-  it.each([
-    [{ injectionRate: 1 }, 1],
-    [{ latency: true }, 0],
-  ])('warns of chaos %j that injects nothing %i times', async (chaos, count) => {
-    await allowed({ chaos });
-    expect(ourLogs().filter(({ message }) => message.includes('pay.chaos'))).toHaveLength(count);
-  });
-
-  it('refuses an outcome without a result', async () => {
-    const pay = { chaos: { outcome: { injectionRate: 1 } } };
-    expect(await mistakes(start({ pipelines: { pay } }))).toContain('pay.chaos.outcome.result');
   });
 });

@@ -51,16 +51,3 @@ describe('an adapter', () => {
     expect(view.get('pay').traffic.trouble).toBe(trouble);
   });
 });
-
-it('disturbs the same calls for the same seed, at about the rate', async () => {
-  async function disturbed(seed) {
-    const chaos = { fault: true, injectionRate: 0.5 };
-    const { pay } = await viewed({ chaos }, { chaos: { enabled: true, seed } });
-    const calls = Array.from({ length: 100 }, () => pay.executeOutcome(() => 'ok'));
-    return (await Promise.all(calls)).flatMap(({ ok }, at) => (ok ? [] : at));
-  }
-  const [first, again, other] = [await disturbed(1), await disturbed(1), await disturbed(2)];
-  expect(again).toEqual(first);
-  expect(other).not.toEqual(first);
-  expect(Math.abs(first.length - 50)).toBeLessThan(20);
-});

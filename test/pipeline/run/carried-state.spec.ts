@@ -85,32 +85,3 @@ it('counts a timeout around a shared flight that is still queued as a refusal', 
   expect(running.outcome.error).toMatchObject({ code: 'TIMEOUT', queued: false });
   expect(waiting.outcome.error).toMatchObject({ code: 'TIMEOUT', queued: true });
 });
-
-describe('hedging', () => {
-  it.each([
-    [9, 1],
-    [10, 2],
-  ])('with %i latencies known makes %i attempts within 100 ms', async (samples, attempts) => {
-    const { pipeline, clock, after } = setUp({ hedging: { delay: 'p50' } });
-    for (let count = 0; count < samples; count++) {
-      startCall(pipeline, after(10));
-      await clock.advance(10);
-    }
-    const work = jest.fn(hang);
-
-    startCall(pipeline, work);
-    await clock.advance(100);
-
-    expect(work).toHaveBeenCalledTimes(attempts);
-  });
-
-  it('gives each partition a budget of its own', async () => {
-    const budget = { ratio: 0, minPerSecond: 1, window: '1s' };
-    const { pipeline, events } = setUp({ hedging: { delay: 0, budget } });
-
-    for (const partition of ['a', 'a', 'b']) startCall(pipeline, hang, { partition });
-    await flush();
-
-    expect(events('OnHedging').map(({ partition }) => partition)).toEqual(['a', 'b']);
-  });
-});

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { BrokenCircuitError } from 'nestjs-resilience-pipelines/core';
 import { lastValueFrom, of } from 'rxjs';
 import {
   boom,
@@ -10,10 +11,12 @@ import {
   script,
   setUp,
   start,
+  thrower,
 } from '../../support/calls.js';
 
 const key = ({ operationKey }) => operationKey ?? 'one';
 const cached = (options = {}) => setUp({ cache: { ttl: 100, key, ...options } });
+const ok = () => 'ok';
 
 it.each([0, undefined, null, { id: 1 }])('reuses %p until its ttl is over', async (result) => {
   const { pipeline, clock } = cached();
@@ -122,5 +125,18 @@ describe.each([
     await expect(lastValueFrom(sharing().observe(() => of(1)))).rejects.toThrow(
       'cannot share an Observable',
     );
+  });
+});
+
+describe('a cache', () => {
+  it('counts the age of an entry from when it was stored, and covers a refusal with it', async () => {
+    const { pipeline, clock, events } = setUp({ cache: { key: ok, ttl: 10, staleIfError: 10 } });
+    await clock.advance(1000);
+    await pipeline.execute(() => 'first');
+    await clock.advance(9);
+    expect(await pipeline.execute(() => 'second')).toBe('first');
+    await clock.advance(3);
+    expect(await pipeline.execute(thrower(new BrokenCircuitError()))).toBe('first');
+    expect(events('OnStaleResult')).toMatchObject([{ severity: 'Warning', age: 12 }]);
   });
 });

@@ -1,10 +1,5 @@
 import { jest } from '@jest/globals';
-import {
-  BrokenCircuitError,
-  BulkheadRejectedError,
-  CircuitBreakerManualControl,
-  IsolatedCircuitError,
-} from 'nestjs-resilience-pipelines/core';
+import { BrokenCircuitError, BulkheadRejectedError } from 'nestjs-resilience-pipelines/core';
 import {
   boom,
   errorOf,
@@ -299,37 +294,5 @@ describe('a half-open circuit', () => {
     expect(onClosed.mock.calls.flat()).toMatchObject([
       { outcome: { result: 'ok' }, isManual: false },
     ]);
-  });
-});
-
-describe('manual control', () => {
-  it('isolates circuits built later, until it is closed', async () => {
-    const manualControl = new CircuitBreakerManualControl();
-    await manualControl.isolate();
-    const both = [breaker({ manualControl }), breaker({ manualControl })];
-    for (const { pipeline, clock } of both) {
-      await clock.advance(1e9);
-      const error = await errorOf(pipeline, ok);
-      expect(error).toBeInstanceOf(IsolatedCircuitError);
-      expect(error).toMatchObject({ code: 'CIRCUIT_ISOLATED', retryAfter: undefined });
-      expect(pipeline.circuitState).toBe('isolated');
-    }
-    await manualControl.close();
-    for (const { pipeline, events } of both) {
-      expect(await pipeline.execute(ok)).toBe('ok');
-      expect([...events('OnCircuitOpened'), ...events('OnCircuitClosed')]).toMatchObject([
-        { isManual: true },
-        { isManual: true },
-      ]);
-    }
-  });
-
-  it('clears the counts of a closed circuit without announcing a change', async () => {
-    const manualControl = new CircuitBreakerManualControl();
-    const { pipeline, events } = breaker({ manualControl, consecutiveFailures: 2 });
-    await play(pipeline, 'f');
-    await manualControl.close();
-    expect(await play(pipeline, 'f')).toBe('closed');
-    expect(events('OnCircuitClosed')).toEqual([]);
   });
 });

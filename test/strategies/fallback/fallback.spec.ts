@@ -68,3 +68,17 @@ describe('fallback', () => {
     expect(error.message).toContain('use fallbackAction');
   });
 });
+
+describe('a fallback', () => {
+  it('reports the outcome that it replaced', async () => {
+    const { pipeline, events } = setUp({ fallback: { value: 1 } });
+    await pipeline.execute(fail);
+    expect(events('OnFallback')).toMatchObject([{ severity: 'Warning', outcome: { error: boom } }]);
+  });
+
+  it('to a method, outside a decorator, says so and keeps the failure as its cause', async () => {
+    const error = await errorOf(setUp({ fallback: { method: 'spare' } }).pipeline, fail);
+    expect(error.message).toContain("shop.fallback.method: there is no method 'spare'");
+    expect(error.cause).toBe(boom);
+  });
+});

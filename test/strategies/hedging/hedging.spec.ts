@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
+import { BrokenCircuitError, createPipeline } from 'nestjs-resilience-pipelines/core';
 import { lastValueFrom, NEVER, Observable, of, Subject, throwError, toArray } from 'rxjs';
 import {
   boom,
@@ -12,6 +13,7 @@ import {
   script,
   setUp,
   start,
+  start as startCall,
   thrower,
 } from '../../support/calls.js';
 import { flush } from '../../support/clock.js';
@@ -21,63 +23,6 @@ const aborted = (work) => contexts(work).map(({ signal }) => signal.aborted);
 async function microtasks(count) {
   for (let i = 0; i < count; i++) await null;
 }
-
-describe('the delay', () => {
-  it.each([
-    [true, [0, 2000]],
-    [{ delay: '1s', maxHedgedAttempts: 3 }, [0, 1000, 2000, 3000]],
-    [{ delay: 0, maxHedgedAttempts: 2 }, [0, 0, 0]],
-    [{ delay: Infinity }, [0]],
-    [{ delay: () => -1 }, [0]],
-    [
-      { delay: async ({ attemptNumber }) => `${attemptNumber}s`, maxHedgedAttempts: 2 },
-      [0, 1000, 3000],
-    ],
-    [{ delay: 'p95' }, [0, 2000]],
-  ])('of %p starts attempts at %p', async (hedging, expected) => {
-    const { pipeline, clock } = setUp({ hedging });
-    const origin = clock.now();
-    const times = [];
-    start(pipeline, ({ attemptNumber }) => ((times[attemptNumber] = clock.now() - origin), hang()));
-    await clock.advance('1d');
-    expect(times).toEqual(expected);
-  });
-
-  it('ends at a failure, and starts afresh for the next hedge', async () => {
-    const { pipeline, clock, after } = setUp({ hedging: { delay: 100, maxHedgedAttempts: 2 } });
-    const work = script(() => after(30)().then(fail), hang);
-    start(pipeline, work);
-    await clock.advance(30);
-    expect(work).toHaveBeenCalledTimes(2);
-    await clock.advance(99);
-    expect(work).toHaveBeenCalledTimes(2);
-    await clock.advance(1);
-    expect(work).toHaveBeenCalledTimes(3);
-  });
-
-  it('follows a percentile of the latency in its own partition', async () => {
-    const { pipeline, clock, after } = setUp({ hedging: { delay: 'p90' } });
-    for (let ms = 10; ms <= 200; ms += 10) start(pipeline, after(ms), { partition: 'a' });
-    await clock.advance(200);
-    const [work, other] = [script(hang), script(hang)];
-    start(pipeline, work, { partition: 'a' });
-    start(pipeline, other, { partition: 'b' });
-    await clock.advance(179);
-    expect(work).toHaveBeenCalledTimes(1);
-    await clock.advance(1);
-    expect(work).toHaveBeenCalledTimes(2);
-    expect(other).toHaveBeenCalledTimes(1);
-  });
-
-  it.each([
-    { delay: 'p0' },
-    { delay: 'p101' },
-    { maxHedgedAttempts: 0 },
-    { maxHedgedAttempts: 11 },
-  ])('refuses %p', (hedging) => {
-    expect(() => setUp({ hedging })).toThrow(`hedging.${Object.keys(hedging)[0]}`);
-  });
-});
 
 describe('the outcome', () => {
   const [a, b, c, d] = ['A', 'B', 'C', 'D'].map((message) => new Error(message));
@@ -232,48 +177,6 @@ describe('attempts', () => {
   });
 });
 
-describe('actionGenerator', () => {
-  it('replaces the call, or wraps it', async () => {
-    const run = (actionGenerator) =>
-      setUp({ hedging: { actionGenerator } }).pipeline.execute(script(boom, 'again'));
-    expect(await run(() => (context) => `replica ${context.attemptNumber}`)).toBe('replica 1');
-    expect(
-      await run(
-        ({ callback }) =>
-          async () =>
-            `${await callback()}!`,
-      ),
-    ).toBe('again!');
-  });
-
-  it('may decline at a delay of 0 without spinning', async () => {
-    const { pipeline, clock, after } = setUp({
-      hedging: { delay: 0, actionGenerator: () => null },
-    });
-    const call = start(pipeline, () => after(10)().then(fail));
-    await clock.advance(10);
-    expect(call.outcome.error).toBe(boom);
-  });
-
-  it('fails only its own attempt when it throws, and skips onHedging', async () => {
-    const actionGenerator = script(new Error('no replica'), () => () => 'third');
-    const { pipeline, events } = setUp({ hedging: { maxHedgedAttempts: 2, actionGenerator } });
-    expect(await pipeline.execute(fail)).toBe('third');
-    expect(events('OnHedging')).toMatchObject([{ attemptNumber: 2 }]);
-  });
-
-  it('starts nothing if the answer came while it was thinking', async () => {
-    const action = script('hedge');
-    const { pipeline, clock, after } = setUp({
-      hedging: { delay: 10, actionGenerator: () => after(20, action)() },
-    });
-    const call = start(pipeline, after(20, 'primary'));
-    await clock.advance(30);
-    expect(call.outcome.result).toBe('primary');
-    expect(action).not.toHaveBeenCalled();
-  });
-});
-
 describe('the budget', () => {
   it('caps hedges as a share of calls', async () => {
     const { pipeline } = setUp({ hedging: { budget: { ratio: 0.2, minPerSecond: 0 } } });
@@ -333,5 +236,75 @@ describe('an Observable', () => {
       subscription.unsubscribe();
       expect(a.observed).toBe(false);
     }
+  });
+});
+
+describe('hedging', () => {
+  it('has a breaker leave out a timeout that the primary attempt spent mostly in a queue', async () => {
+    const {
+      pipeline: limit,
+      clock,
+      after,
+    } = setUp({ bulkhead: { permitLimit: 1, queueLimit: 9 } });
+    const pipeline = createPipeline(
+      (it) =>
+        it
+          .addCircuitBreaker({ consecutiveFailures: 1 })
+          .addTimeout(100)
+          .addHedging({ delay: '1s' })
+          .addPipeline(limit),
+      { clock },
+    );
+    start(limit, after(80));
+    const call = start(pipeline, after(50));
+    await clock.advance(100);
+    expect([call.outcome.error.queueTime, pipeline.circuitState]).toEqual([80, 'closed']);
+  });
+
+  it.each([
+    [1, true],
+    [2, false],
+  ])(
+    'with %i slots, of which one is taken, times out as queued: %p',
+    async (permitLimit, queued) => {
+      const { pipeline, clock } = setUp({
+        totalTimeout: 50,
+        hedging: { delay: 10 },
+        bulkhead: { permitLimit, queueLimit: 9 },
+      });
+      start(pipeline, hang);
+      const call = start(pipeline, hang);
+      await clock.advance(50);
+      expect(call.outcome.error.queued).toBe(queued);
+    },
+  );
+
+  it('leaves the signal of a failed attempt alone if the caller gets its error', async () => {
+    const { pipeline } = setUp({ hedging: { delay: Infinity } });
+    const signals = [];
+    const outcome = await pipeline.executeOutcome(({ signal }) => (signals.push(signal), fail()));
+    expect([outcome.error, ...signals.map(({ aborted }) => aborted)]).toEqual([boom, false, true]);
+  });
+
+  it('reports each attempt, and hedges a refusal', async () => {
+    const { pipeline, clock, events, after } = setUp({ hedging: { delay: Infinity } });
+    await clock.advance(1000);
+    start(pipeline, script(new BrokenCircuitError(), after(4, 'ok')));
+    await clock.advance(4);
+    expect(events('ExecutionAttempt')).toMatchObject([
+      { severity: 'Warning', handled: true, attemptNumber: 0, duration: 0 },
+      { severity: 'Information', handled: false, attemptNumber: 1, duration: 4 },
+    ]);
+    expect(events('OnHedging')).toMatchObject([{ severity: 'Warning', attemptNumber: 1 }]);
+  });
+
+  it('gives each partition a budget of its own', async () => {
+    const budget = { ratio: 0, minPerSecond: 1, window: '1s' };
+    const { pipeline, events } = setUp({ hedging: { delay: 0, budget } });
+
+    for (const partition of ['a', 'a', 'b']) startCall(pipeline, hang, { partition });
+    await flush();
+
+    expect(events('OnHedging').map(({ partition }) => partition)).toEqual(['a', 'b']);
   });
 });

@@ -1,4 +1,5 @@
-import { boom, errorWith, script, setUp, start } from '../../support/calls.js';
+import { boom, errorWith, fail, script, setUp, start } from '../../support/calls.js';
+import { flush } from '../../support/clock.js';
 
 describe('a retry', () => {
   it('makes no further attempt when it is asked to wait too long', async () => {
@@ -28,5 +29,25 @@ describe('a retry', () => {
     expect(signal.aborted).toBe(false);
     await clock.advance(1);
     expect(signal.aborted).toBe(true);
+  });
+
+  it.each([
+    [100, 0],
+    [99, 1],
+  ])('after %d ms, with 100 ms left, is announced %d times', async (delay, times) => {
+    const { pipeline, events } = setUp({ totalTimeout: 100, retry: { delay } });
+    start(pipeline, fail);
+    await flush();
+    expect(events('OnRetry')).toHaveLength(times);
+  });
+
+  it('is given up when onRetry has used the time for it', async () => {
+    const { pipeline, clock, after } = setUp({
+      totalTimeout: 100,
+      retry: { delay: 50, onRetry: () => after(60)() },
+    });
+    const call = start(pipeline, fail);
+    await clock.advance(60);
+    expect(call.outcome.error).toBe(boom);
   });
 });

@@ -1,5 +1,6 @@
 import { TimeoutRejectedError } from 'nestjs-resilience-pipelines/core';
-import { boom, errorOf, hang, script, setUp, start, thrower } from '../../support/calls.js';
+import { boom, errorOf, fail, hang, script, setUp, start, thrower } from '../../support/calls.js';
+import { flush } from '../../support/clock.js';
 
 describe.each(['timeout', 'totalTimeout'])('%s', (kind) => {
   it.each([
@@ -82,4 +83,51 @@ it('stops inner retries and timers when the total timeout passes', async () => {
   expect(call.outcome.error.timeout).toBe(250);
   expect(work).toHaveBeenCalledTimes(3);
   expect(clock.pendingTimers).toBe(0);
+});
+
+describe('a timeout', () => {
+  it.each([
+    ['timeout', 'Timeout'],
+    ['totalTimeout', 'TotalTimeout'],
+  ])('under %s reports as %s', async (kind, strategy) => {
+    const { pipeline, clock, events } = setUp({ [kind]: 10 });
+    start(pipeline, hang);
+    await clock.advance(10);
+    expect(events('OnTimeout')).toMatchObject([{ strategy, severity: 'Error', timeout: 10 }]);
+  });
+
+  it('gives its function the context of the call', async () => {
+    const { pipeline, clock } = setUp({ timeout: ({ context }) => context.properties.get('ms') });
+    const call = start(pipeline, hang, { properties: { ms: 7 } });
+    await clock.advance(7);
+    expect(call.outcome.error.timeout).toBe(7);
+  });
+
+  it('starts no work for a caller who left while its length was being worked out', async () => {
+    const caller = new AbortController();
+    const { pipeline } = setUp({ timeout: async () => (caller.abort(boom), 10) });
+    const work = script(1);
+    expect(await errorOf(pipeline, work, { signal: caller.signal })).toBe(boom);
+    await flush();
+    expect(work).not.toHaveBeenCalled();
+  });
+
+  it.each([0, 1, 2])(
+    'reaches the hedged attempts still running after attempt %d has failed',
+    async (failing) => {
+      const { pipeline, clock, after } = setUp({
+        totalTimeout: 50,
+        hedging: { delay: 1, maxHedgedAttempts: 2 },
+      });
+      const signals = [];
+      start(pipeline, ({ signal, attemptNumber }) => {
+        signals.push(signal);
+        return attemptNumber === failing ? after(10)().then(fail) : hang();
+      });
+      await clock.advance(50);
+      expect(signals.map(({ reason }) => reason?.code)).toEqual(
+        [0, 1, 2].map((attempt) => (attempt === failing ? undefined : 'TIMEOUT')),
+      );
+    },
+  );
 });
