@@ -1,38 +1,37 @@
+import path from 'node:path';
+
 const core = (...names) => names.map((name) => `lib/core/${name}.ts`);
 const strategies = (...names) => names.map((name) => `lib/strategies/${name}/*.ts`);
 const under = (folder, ...names) => names.map((name) => `${folder}/${name}`);
 
 /** The specs of calls inside calls that start no server. */
-const nested = under('propagation', 'cancellation', 'leftovers', 'retries', 'reentry', 'requests');
+const nested = ['core/propagation/', 'nest/propagation/requests'];
+const limits = [
+  'strategies/bulkhead/bulkhead',
+  'strategies/rate-limiter/',
+  ...under('core/limits', 'queues', 'run-times', 'overload', 'on-rejected'),
+];
+const basics = under('core', '', 'cancellation/', 'failure/', 'results/', 'time/');
 /** Those that need no application, and no thousands of calls. */
 const light = [
-  ...under('strategies', 'timeout', 'retry', 'circuit', 'fallback', 'hedging', 'bulkhead', 'rate-'),
-  ...under(
-    'strategies',
-    'queues',
-    'overload',
-    'cache',
-    'dedupe',
-    'chaos.',
-    'eviction',
-    'reporting',
-    'carried',
-  ),
-  'core/',
-  'pipeline/',
+  ...under('strategies', 'timeout/', 'retry/', 'circuit-breaker/', 'fallback/', 'hedging/'),
+  ...limits,
+  ...under('strategies', 'cache/', 'dedupe/', 'chaos/'),
+  ...basics,
+  ...under('pipeline', '', 'define/', 'run/', 'run/streams/'),
 ];
 
 /** Specs on a fake clock. `patience` is how long, in ms, a test may wait before it has failed. */
 const quick = { specs: light, patience: 150, concurrency: 3 };
 
 /** These start processes, load the package twice, or take too long to run once for each mutant. */
-export const leftOut = [
+const leftOut = [
   'process.spec.ts',
   'redis.spec.ts',
-  'limits-at-scale.spec.ts',
+  'at-scale.spec.ts',
   'errors.spec.ts',
   'blocked-loop.spec.ts',
-  'circuit-breaker-dense.spec.ts',
+  'dense-traffic.spec.ts',
   'random-pipelines.spec.ts',
   'random-recovery.spec.ts',
 ];
@@ -58,10 +57,9 @@ export const batches = {
   singletons: {
     ...quick,
     specs: [
-      'core/clock',
-      'core/edges',
-      'core/messages',
-      ...under('propagation', 'leftovers', 'cancellation'),
+      ...under('core', 'time/clock', 'cancellation/', 'error-messages'),
+      ...under('core', 'failure/matchers', 'results/discarded-results'),
+      ...under('core/propagation', 'leftovers', 'cancellation'),
     ],
     reuse: 1,
     files: core('propagation/ambient', 'time/clock'),
@@ -73,23 +71,22 @@ export const batches = {
   },
   adaptive: {
     ...quick,
-    specs: ['strategies/adaptive', 'propagation/requests'],
+    specs: ['strategies/bulkhead/adaptive/', 'nest/propagation/requests'],
     files: strategies('bulkhead/adaptive'),
   },
   chaos: {
     ...quick,
     specs: [
-      'strategies/chaos',
-      'strategies/operated-chaos',
-      'strategies/reporting',
-      'core/',
+      'strategies/chaos/',
+      ...under('nest', 'control/experiments', 'runtime/chaos-settings'),
+      ...basics,
       ...under('config', 'chaos-', 'control', 'data-forms'),
     ],
     files: [...strategies('chaos'), 'lib/nest/control/experiment*.ts'],
   },
   queues: {
     ...quick,
-    specs: under('strategies', 'queues', 'bulkhead', 'rate-', 'carried', 'overload', 'steady-'),
+    specs: [...limits, 'pipeline/run/carried-state', 'core/limits/steady-overload'],
     files: core('limits/wait-queue', 'limits/run-times', 'limits/queue-options'),
   },
   essentials: {
@@ -102,7 +99,12 @@ export const batches = {
   shared: {
     ...quick,
     // The store's contract waits in real time, and on a busy machine would fail by itself.
-    specs: ['store/fleet-', 'cache/'],
+    specs: [
+      ...under('strategies', 'circuit-breaker/shared/', 'rate-limiter/shared/', 'bulkhead/shared-'),
+      ...under('core', 'limits/shared-', 'store/roster', 'store/memory/'),
+      'strategies/cache/shared/',
+      'cache/format-',
+    ],
     files: [
       'lib/core/store/**/*.ts',
       'lib/core/limits/shared-*.ts',
@@ -116,13 +118,33 @@ export const batches = {
     ...quick,
     specs: [
       ...light,
-      ...under('strategies', 'operated-', 'adaptive.'),
+      ...under('nest', 'control/experiments', 'telemetry/log-errors'),
+      ...under('nest/runtime', 'chaos-settings', 'circuit-view', 'retries-at-shutdown'),
+      ...under('nest/runtime', 'running-limits', 'adapter-hooks'),
+      'pipeline/resolve/warnings',
+      'strategies/bulkhead/adaptive/adaptive.',
       ...nested,
       ...under('config', 'reload', 'layers', 'data-forms', 'chaos-'),
-      ...under('nest', 'watch', 'decorators', 'other-decorators', 'first-mistakes', 'startup'),
-      'telemetry/diagnostics',
+      ...under('nest', 'decorators/decorators', 'methods/other-decorators'),
+      ...under('nest/runtime', 'watch', 'first-mistakes', 'startup'),
+      'core/events/diagnostics',
       'testing/fake-clock',
     ],
     files: [],
   },
 };
+
+/**
+ * The files that a batch's `specs` name. Each is the start of a path, and takes in no subfolder. A
+ * spec runs at the place of the first that it matches, so quick ones can be put first.
+ */
+export function specsOf(batch, files) {
+  const chosen = batch.specs.flatMap((start) => {
+    const found = files.filter(
+      (file) => file.startsWith(start) && !file.includes('/', start.length),
+    );
+    if (found.length === 0) throw new Error(`No spec starts with test/${start}`);
+    return found;
+  });
+  return [...new Set(chosen)].filter((file) => !leftOut.includes(path.basename(file)));
+}

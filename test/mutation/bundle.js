@@ -3,15 +3,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
 import { decorators } from '../support/decorators.js';
-import { batches, leftOut } from './batches.js';
+import { batches, specsOf } from './batches.js';
 
 const batch = batches[process.argv[2]];
-const all = fs
-  .readdirSync('test', { recursive: true })
-  .filter((file) => file.endsWith('.spec.ts') && !leftOut.includes(path.basename(file)));
-// A spec runs at the place of the first prefix that it has, so quick ones can be put first.
-const chosen = batch.specs.flatMap((prefix) => all.filter((file) => file.startsWith(prefix)));
-const specs = [...new Set(chosen)].map((file) => `./test/${file}`);
+const all = fs.readdirSync('test', { recursive: true }).filter((file) => file.endsWith('.spec.ts'));
+const specs = specsOf(batch, all).map((file) => `./test/${file}`);
 
 /** CommonJS has no `import.meta`, and there Keyv's default export is the whole module. */
 const forCommonJs = (source, file) =>
