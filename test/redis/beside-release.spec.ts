@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { passed, shop } from '../store/limits.js';
+import { passed, shop } from '../support/store/limits.js';
 import { start } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';

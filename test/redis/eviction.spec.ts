@@ -1,4 +1,4 @@
-import { passed, shop } from '../store/limits.js';
+import { passed, shop } from '../support/store/limits.js';
 import { allBecome, breakerOf, sharedBreaker } from '../support/breakers.js';
 import { start } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';

@@ -1,5 +1,5 @@
 import { ResilienceEvents } from 'nestjs-resilience-pipelines';
-import { passed, shop } from '../store/limits.js';
+import { passed, shop } from '../support/store/limits.js';
 import { FakeClock } from '../support/clock.js';
 import { start } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ResilienceEvents } from 'nestjs-resilience-pipelines';
-import { passed, shop } from '../store/limits.js';
+import { passed, shop } from '../support/store/limits.js';
 import { FakeClock } from '../support/clock.js';
 import { start } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
