@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { passed, shop } from '../store/limits.js';
 import { operate } from '../support/config.js';
 import { flaky, ourLogs, start } from '../support/nest.js';
+import { passed, shop } from '../support/store/limits.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
 import { redisStore } from '../support/stores.js';
 import { until } from '../support/until.js';
