@@ -3,6 +3,7 @@ import type { CallRules } from './call-rules.js';
 import { AbandonedWork } from './cancellation/abandoned-work.js';
 import { AttemptSignals } from './cancellation/attempt-signals.js';
 import type { AttemptContext, Context } from './context.js';
+import type { AttemptHook } from './events/event-hub.js';
 import type { Host } from './host.js';
 import { type Outcome, promiseOf } from './outcome.js';
 import type { Nesting } from './propagation/nesting.js';
@@ -57,8 +58,6 @@ export interface PipelineFacts {
 
 export type Work = (context: Context) => unknown;
 
-type Wrapper = (run: () => Promise<unknown>, attempt: Context) => Promise<unknown>;
-
 /** What few calls need, and so is made on first use. */
 interface Lazy {
   properties?: Map<unknown, unknown>;
@@ -67,7 +66,7 @@ interface Lazy {
   attemptSignals?: AttemptSignals;
   abandonedWork?: AbandonedWork;
   failedResponses?: WeakSet<object>;
-  wrappers?: Wrapper[];
+  wrappers?: AttemptHook[];
 }
 
 /** One call through a pipeline: the work, and what all of its attempts share. */
@@ -129,16 +128,12 @@ export class Call {
 
   /** Runs the call's work once, or other work in its place. */
   attempt(context: AttemptContext, work = this.work): Promise<unknown> {
-    if (!this.nesting && !this.lazy?.wrappers) return this.run(work, context);
-    const run = (this.lazy?.wrappers ?? []).reduce<() => Promise<unknown>>(
-      (inner, wrapper) => () => wrapper(inner, context),
-      () => this.run(work, context),
-    );
-    return this.nesting ? this.nesting.attempt(run, context) : run();
+    const isWrapped = this.nesting ?? this.lazy?.wrappers;
+    return isWrapped ? this.runWrapped(work, context) : this.run(work, context);
   }
 
-  /** Has `wrapper` surround each attempt. It must call `run` once, at once, and return its promise. */
-  aroundAttempts(wrapper: Wrapper): this {
+  /** Has `wrapper` surround each attempt. */
+  aroundAttempts(wrapper: AttemptHook): this {
     ((this.lazy ??= {}).wrappers ??= []).push(wrapper);
     return this;
   }
@@ -159,6 +154,12 @@ export class Call {
 
   protected run(work: Work, context: Context): Promise<unknown> {
     return promiseOf(work, context);
+  }
+
+  private runWrapped(work: Work, context: AttemptContext): Promise<unknown> {
+    let run = (): Promise<unknown> => this.run(work, context);
+    for (const wrapper of this.lazy?.wrappers ?? []) run = wrapper.bind(undefined, run, context);
+    return this.nesting ? this.nesting.attempt(run, context) : run();
   }
 }
 

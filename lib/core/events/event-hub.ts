@@ -32,7 +32,6 @@ export interface Refusal {
 export type AttemptHook = (
   run: () => Promise<unknown>,
   context: Context,
-  pipeline: string | undefined,
   isInjected?: boolean,
 ) => Promise<unknown>;
 

@@ -131,14 +131,20 @@ export class BoundMethod {
 
 function start(
   engine: Engine,
-  { kind, work, inner }: Segment,
+  segment: Segment,
   options: CallOptions,
   invocation: Invocation,
 ): unknown {
-  if (kind === 'promise') return engine.run(leadingTo(inner, new Call(work, options, invocation)));
+  const { kind, work, inner } = segment;
+  if (kind !== 'promise') return stream(engine, segment, options, invocation);
+  return engine.run(leadingTo(inner, new Call(work, options, invocation)));
+}
+
+/** Apart from `start`, where its closures would cost every call an allocation. */
+function stream(...[engine, { kind, work, inner }, ...rest]: Parameters<typeof start>): unknown {
   return kind === 'observable'
-    ? observe(engine, () => leadingTo(inner, new ObservableCall(work, options, invocation)))
-    : iterate(engine, () => leadingTo(inner, new IteratorCall(work, options, invocation)));
+    ? observe(engine, () => leadingTo(inner, new ObservableCall(work, ...rest)))
+    : iterate(engine, () => leadingTo(inner, new IteratorCall(work, ...rest)));
 }
 
 function leadingTo<C extends Call>(inner: Callers | undefined, call: C): C {

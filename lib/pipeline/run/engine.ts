@@ -149,8 +149,7 @@ export class Engine {
     const linked = (call.pipeline = this.link());
     const { host } = linked;
     const { attemptHook, counting } = this.services.events;
-    if (attemptHook && linked.ownsAttempts)
-      call.aroundAttempts((run, attempt) => attemptHook(run, attempt, host.pipeline));
+    if (attemptHook && linked.ownsAttempts) call.aroundAttempts(attemptHook);
     const { continues } = call.options;
     const attemptNumber = continues?.attemptNumber ?? 0;
     const context = new Context(call, cancellation, attemptNumber, undefined, continues);
@@ -173,8 +172,9 @@ export class Engine {
   }
 
   private link(): Linked {
-    const { linked } = this;
-    return linked?.versions.every(isCurrent) ? linked : (this.linked = this.linkAnew());
+    for (const { isCurrent } of this.linked?.versions ?? [])
+      if (!isCurrent) this.linked = undefined;
+    return (this.linked ??= this.linkAnew());
   }
 
   private linkAnew(): Linked {
@@ -203,10 +203,6 @@ export class Engine {
     const links = this.configuration?.links ?? [];
     return [this, ...links.flatMap((it) => (it instanceof Engine ? it.engines : it.owner))];
   }
-}
-
-function isCurrent(version: Version): boolean {
-  return version.isCurrent;
 }
 
 function enter({ outermost, release }: Linked, context: Context): Promise<unknown> {
