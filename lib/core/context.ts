@@ -60,6 +60,11 @@ export class Context implements StrategyContext {
     return this.cancellation?.reason;
   }
 
+  /** Whether a strategy of the pipeline can keep the call waiting in a queue. */
+  get mayQueue(): boolean {
+    return this.call.pipeline.queues;
+  }
+
   get streams(): boolean {
     return this.call.streams;
   }

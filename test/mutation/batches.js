@@ -12,12 +12,14 @@ const limits = [
   ...under('core/limits', 'queues', 'run-times', 'overload', 'on-rejected'),
 ];
 const basics = under('core', '', 'cancellation/', 'failure/', 'results/', 'time/');
+const contract = under('core/strategy-contract', 'after-work', 'context');
 /** Those that need no application, and no thousands of calls. */
 const light = [
   ...under('strategies', 'timeout/', 'retry/', 'circuit-breaker/', 'fallback/', 'hedging/'),
   ...limits,
   ...under('strategies', 'cache/', 'dedupe/', 'chaos/'),
   ...basics,
+  ...contract,
   ...under('pipeline', '', 'define/', 'run/', 'run/streams/'),
 ];
 
@@ -31,6 +33,7 @@ const leftOut = [
   'at-scale.spec.ts',
   'errors.spec.ts',
   'blocked-loop.spec.ts',
+  'mock-timers.spec.ts',
   'dense-traffic.spec.ts',
   'random-pipelines.spec.ts',
   'random-recovery.spec.ts',
@@ -67,7 +70,11 @@ export const batches = {
   propagation: {
     ...quick,
     specs: nested,
-    files: [...core('propagation/*'), 'lib/strategies/bulkhead/loan.ts'],
+    files: [
+      ...core('propagation/*'),
+      ...core('limits/reentry'),
+      'lib/strategies/bulkhead/held-slot.ts',
+    ],
   },
   adaptive: {
     ...quick,

@@ -3,11 +3,6 @@ import type { Context } from '../context.js';
 
 /** A permission to call, such as a circuit's, which can be withdrawn while the call is in a queue. */
 export abstract class Gate extends Cancellation {
-  /** A call that can be neither aborted nor queued is spared the cost of a gate. */
-  static isNeededBy({ cancellation, call }: Context): boolean {
-    return cancellation !== undefined || call.pipeline.queues;
-  }
-
   /** Gives the function that refuses the call, if the permission no longer holds. */
   abstract refusal(): (() => Promise<never>) | undefined;
 }

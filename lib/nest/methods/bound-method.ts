@@ -98,8 +98,7 @@ export class BoundMethod {
   /** The signal that the caller passed in place of a `@Signal()` parameter, if any. */
   signalIn(args: readonly unknown[]): AbortSignal | undefined {
     const index = this.spec.signalIndexes[0];
-    const signal = index === undefined ? undefined : args[index];
-    return isAbortSignal(signal) ? signal : undefined;
+    return index !== undefined && isAbortSignal(args[index]) ? args[index] : undefined;
   }
 
   /** As `call`, within the limits of the request or message that the method handles. */

@@ -135,10 +135,10 @@ export class CircuitBreaker implements StrategyInstance {
   }
 
   /** A call that cannot be aborted, queued or found slow needs none, and is spared the cost. */
-  private admissionFor(ticket: Ticket, context: Context): Admission | undefined {
+  private admissionFor(ticket: Ticket, { cancellation, mayQueue }: Context): Admission | undefined {
     const { slowCallDuration } = this.settings;
-    if (!slowCallDuration && !Admission.isNeededBy(context)) return undefined;
-    const admission = new Admission(this.circuit, ticket, this.host, context.cancellation);
+    if (!cancellation && !slowCallDuration && !mayQueue) return undefined;
+    const admission = new Admission(this.circuit, ticket, this.host, cancellation);
     admission.slowAt = slowCallDuration && this.host.clock.now() + slowCallDuration;
     return admission;
   }
