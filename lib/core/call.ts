@@ -158,7 +158,8 @@ export class Call {
 
   private runWrapped(work: Work, context: AttemptContext): Promise<unknown> {
     let run = (): Promise<unknown> => this.run(work, context);
-    for (const wrapper of this.lazy?.wrappers ?? []) run = wrapper.bind(undefined, run, context);
+    const { pipeline } = this.pipeline.host;
+    for (const hook of this.lazy?.wrappers ?? []) run = hook.bind(null, run, context, pipeline);
     return this.nesting ? this.nesting.attempt(run, context) : run();
   }
 }

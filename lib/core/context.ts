@@ -146,7 +146,7 @@ export class Context implements StrategyContext {
     const { rules, pipeline } = this.call;
     const { attemptHook } = pipeline.host.services.events;
     const settle = (): Promise<unknown> => promiseOf(unwrap, outcome);
-    const result = attemptHook?.(settle, this, true) ?? settle();
+    const result = attemptHook?.(settle, this, pipeline.host.pipeline, true) ?? settle();
     return result.catch((fault: unknown) => rules?.asResponse?.(fault) ?? Promise.reject(fault));
   }
 

@@ -35,8 +35,13 @@ class AttemptSpans {
     this.report = spacedReporter(app, 'The span of an attempt could not be recorded');
   }
 
-  around(run: () => Promise<unknown>, attempt: Context, isInjected = false): Promise<unknown> {
-    const span = this.start(attempt, isInjected ? { 'attempt.injected': true } : {});
+  around(
+    run: () => Promise<unknown>,
+    attempt: Context,
+    pipeline: string | undefined,
+    isInjected = false,
+  ): Promise<unknown> {
+    const span = this.start(attempt, pipeline, isInjected ? { 'attempt.injected': true } : {});
     if (!span) return run();
 
     let ended = false;
@@ -56,9 +61,12 @@ class AttemptSpans {
     return work;
   }
 
-  private start(attempt: Context, attributes: Attributes): Span | undefined {
+  private start(
+    attempt: Context,
+    pipeline: string | undefined,
+    attributes: Attributes,
+  ): Span | undefined {
     if (hasSpan(attempt)) return undefined;
-    const { pipeline } = attempt.call.pipeline.host;
     const partition = this.options.tagPartitions ? attempt.partition : undefined;
     withSource(attributes, pipeline, partition, undefined, attempt.operationKey);
     attributes['attempt.number'] = attempt.attemptNumber;

@@ -32,6 +32,7 @@ export interface Refusal {
 export type AttemptHook = (
   run: () => Promise<unknown>,
   context: Context,
+  pipeline: string | undefined,
   isInjected?: boolean,
 ) => Promise<unknown>;
 
