@@ -5,11 +5,10 @@ import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import { createRequire } from 'node:module';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 
-const TSC = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const TSC = path.resolve(import.meta.dirname, '../node_modules/typescript7/bin/tsc');
 const FORMATS = {
   // The command always starts as an ES module, and may go on in either build.
   esm: { type: 'module', commands: ['cli/bin.js', 'cli/main.js'] },

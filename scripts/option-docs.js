@@ -8,7 +8,7 @@ const DEFINITION = path.resolve(import.meta.dirname, '../lib/pipeline/define/def
 export function pipelineDocs() {
   const program = ts.createProgram([DEFINITION], {
     module: ts.ModuleKind.NodeNext,
-    lib: ['lib.es2023.d.ts'],
+    lib: ['lib.es2025.d.ts'],
     types: [],
   });
   const checker = program.getTypeChecker();

@@ -13,7 +13,7 @@ jobs:
     runs-on: ubuntu-latest
     # Debian has Chromium as a package, where Ubuntu has only a snap.
     container:
-      image: node:20-bookworm
+      image: node:26-bookworm
       options: --init
     timeout-minutes: 60
     steps:

@@ -46,7 +46,7 @@ class JoinedBlob extends Blob {
       async pull(controller) {
         const step = await chunks.next();
         if (step.done) controller.close();
-        else controller.enqueue(step.value);
+        else controller.enqueue(step.value as Uint8Array<ArrayBuffer>);
       },
       cancel: async () => void (await chunks.return(undefined)),
     });

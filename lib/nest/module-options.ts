@@ -98,7 +98,7 @@ export interface ResilienceModuleOptions<
   mapErrors?: boolean;
   /**
    * Has calls inside calls, and inside requests, share one deadline, one slot and one layer of
-   * retries. It needs `AsyncLocalStorage`, which on Node 20 slows every promise.
+   * retries.
    *
    * @remarks
    * A pipeline from `createPipeline` takes part when it is called inside a call or request that
@@ -118,11 +118,11 @@ export interface ResilienceModuleOptions<
   random?: () => number;
 }
 
-const pipelines = z
-  .custom<Record<string, unknown>>(isPlainObject, 'an object of definitions by name')
+const pipelines = field
+  .passing<Record<string, unknown>>(isPlainObject, 'an object of definitions by name')
   .optional();
 
-const token = z.custom<InjectionToken>(
+const token = field.passing<InjectionToken>(
   (value) => ['function', 'string', 'symbol'].includes(typeof value),
   "a provider's class or token",
 );
@@ -135,7 +135,7 @@ export const moduleSchema = section({
   env: z
     .union([
       field.flag,
-      z.custom<Record<string, string | undefined>>(isObject, 'an object of variables'),
+      field.passing<Record<string, string | undefined>>(isObject, 'an object of variables'),
     ])
     .optional(),
   chaos: section({

@@ -35,7 +35,7 @@ export type ResilienceFeatureAsyncOptions = ConfigurableModuleAsyncOptions<
   'createResilienceOptions'
 >;
 
-const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModuleOptions<string>>({
+const ConfigurableModuleClass = new ConfigurableModuleBuilder<ResilienceModuleOptions<string>>({
   optionsInjectionToken: OPTIONS,
 })
   .setClassMethodName('forRoot')
@@ -44,7 +44,7 @@ const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<ResilienceModu
     ...module,
     global: isGlobal ?? true,
   }))
-  .build();
+  .build().ConfigurableModuleClass;
 
 @Module({ providers: [missingRootWarning] })
 export class ResilienceModule extends ConfigurableModuleClass {

@@ -5,7 +5,6 @@ import {
   type Span,
   SpanStatusCode,
   trace,
-  type Tracer,
 } from '@opentelemetry/api';
 import type { Context, ResilienceContext } from '../core/context.js';
 import { statusOfResult } from '../core/failure/response.js';
@@ -23,15 +22,12 @@ export function traceAttempts(app: AppView, options: ResilienceOtelOptions): voi
 }
 
 class AttemptSpans {
-  private readonly tracer: Tracer;
   private readonly report: (error: unknown) => void;
 
   constructor(
     app: AppView,
     private readonly options: ResilienceOtelOptions,
   ) {
-    // Unlike a meter, a tracer taken before the SDK starts begins to work once it has.
-    this.tracer = (options.tracerProvider ?? trace).getTracer('nestjs-resilience-pipelines');
     this.report = spacedReporter(app, 'The span of an attempt could not be recorded');
   }
 
@@ -71,7 +67,11 @@ class AttemptSpans {
     withSource(attributes, pipeline, partition, undefined, attempt.operationKey);
     attributes['attempt.number'] = attempt.attemptNumber;
     try {
-      return this.tracer.startSpan(pipeline ? `attempt ${pipeline}` : 'attempt', { attributes });
+      // A tracer taken before the SDK starts stays idle, if the SDK has another copy of the API.
+      const tracer = (this.options.tracerProvider ?? trace).getTracer(
+        'nestjs-resilience-pipelines',
+      );
+      return tracer.startSpan(pipeline ? `attempt ${pipeline}` : 'attempt', { attributes });
     } catch (error) {
       this.report(error);
       return undefined;

@@ -79,7 +79,7 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
   }
 
   /**
-   * Looks up the provider each time: unlike a tracer, a meter taken before the SDK starts stays a
+   * Looks up the provider each time: a meter taken before the SDK starts stays a
    * no-op for ever.
    */
   private instruments(): Instruments {

@@ -31,8 +31,8 @@ export interface ResilienceOtelOptions {
 export const OTEL_PATH = 'ResilienceOtelModule';
 
 const schema = section({
-  meterProvider: z
-    .custom<MeterProvider>(
+  meterProvider: field
+    .passing<MeterProvider>(
       (value) => isObject(value) && typeof value.getMeter === 'function',
       'an OpenTelemetry MeterProvider',
     )
@@ -41,8 +41,8 @@ const schema = section({
   tagPartitions: field.flag.optional(),
   spanEvents: field.flag.optional(),
   attemptSpans: field.flag.optional(),
-  tracerProvider: z
-    .custom<TracerProvider>(
+  tracerProvider: field
+    .passing<TracerProvider>(
       (value) => isObject(value) && typeof value.getTracer === 'function',
       'an OpenTelemetry TracerProvider',
     )

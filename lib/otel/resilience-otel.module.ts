@@ -19,11 +19,11 @@ export type ResilienceOtelAsyncOptions = ConfigurableModuleAsyncOptions<
   'createResilienceOtelOptions'
 >;
 
-const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
-  new ConfigurableModuleBuilder<ResilienceOtelOptions>()
-    .setClassMethodName('forRoot')
-    .setFactoryMethodName('createResilienceOtelOptions')
-    .build();
+const configurable = new ConfigurableModuleBuilder<ResilienceOtelOptions>()
+  .setClassMethodName('forRoot')
+  .setFactoryMethodName('createResilienceOtelOptions')
+  .build();
+const ConfigurableModuleClass = configurable.ConfigurableModuleClass;
 
 const recorded = new WeakSet<AppView>();
 
@@ -47,7 +47,7 @@ function createRecorder(options: unknown, app?: AppView): MetricsRecorder {
       provide: MetricsRecorder,
       useFactory: createRecorder,
       inject: [
-        { token: MODULE_OPTIONS_TOKEN, optional: true },
+        { token: configurable.MODULE_OPTIONS_TOKEN, optional: true },
         { token: APP_VIEW, optional: true },
       ],
     },

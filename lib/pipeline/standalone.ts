@@ -1,4 +1,3 @@
-import * as z from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { ResilienceListener } from '../core/events/events.js';
 import { check } from '../core/schema/check.js';
@@ -25,7 +24,7 @@ export interface StandaloneOptions {
   onEvent?: ResilienceListener;
 }
 
-export const clockField = z.custom<Clock>((value) => {
+export const clockField = field.passing<Clock>((value) => {
   const clock = value as Partial<Clock> | null | undefined;
   return typeof clock?.now === 'function' && typeof clock.schedule === 'function';
 }, 'a clock: { now, schedule }');

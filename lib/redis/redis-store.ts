@@ -1,5 +1,4 @@
 import type { Cluster, Redis } from 'ioredis';
-import * as z from 'zod';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
@@ -58,8 +57,8 @@ export interface RedisStoreOptions {
 }
 
 const optionsSchema = section({
-  prefix: z
-    .custom<string>(
+  prefix: field
+    .passing<string>(
       (value) => typeof value === 'string' && /^[^{}]+$/.test(value),
       'a text without braces, which would choose the Cluster slot',
     )

@@ -79,8 +79,7 @@ export class SentinelTopology implements Topology {
   /** The addresses with the most votes, since a Sentinel that is cut off names an old master. */
   private async poll(sentinels: Sentinel[]): Promise<Address[]> {
     const votes = new Map<string, { master: Address; count: number }>();
-    let decide = (): void => {};
-    const decided = new Promise<void>((resolve) => (decide = resolve));
+    const { promise: decided, resolve: decide } = Promise.withResolvers<void>();
     const answers = sentinels.map(async (sentinel) => {
       const { master, peers } = await sentinel.ask();
       const count = (votes.get(nameOf(master))?.count ?? 0) + 1;

@@ -27,11 +27,11 @@ export interface SimulateOptions<Text extends string = never> {
 }
 
 const optionsSchema = section({
-  pipelines: z.custom<Record<string, unknown>>(
+  pipelines: field.passing<Record<string, unknown>>(
     (value) => isPlainObject(value) && Object.keys(value).length > 0,
     'an object with at least one definition, by name',
   ),
-  scenario: z.custom((value) => value !== undefined, "a scenario, or a built-in one's name"),
+  scenario: field.passing((value) => value !== undefined, "a scenario, or a built-in one's name"),
   seed: z.union([z.number('a number'), field.text]).default(1),
 });
 

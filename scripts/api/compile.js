@@ -3,7 +3,7 @@ import ts from 'typescript';
 
 const OPTIONS = {
   module: ts.ModuleKind.NodeNext,
-  target: ts.ScriptTarget.ES2022,
+  target: ts.ScriptTarget.ES2025,
   strict: true,
   exactOptionalPropertyTypes: true,
 };

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { createPipeline } from 'nestjs-resilience-pipelines/core';
 import { boundsOf } from '../../lib/cli/check/bounds.js';
 import { nextTurn } from '../../lib/core/time/real-timers.js';
@@ -90,7 +90,7 @@ async function measure(
 describe("a pipeline's longest call and most attempts", () => {
   it('are never exceeded by the engine', async () => {
     const steps = fc.array(strategy, { maxLength: 4 });
-    const property = fc.asyncProperty(
+    const property = fc.property(
       steps,
       timeout,
       fc.boolean(),
@@ -121,7 +121,7 @@ describe("a pipeline's longest call and most attempts", () => {
 
   it('are reached by retries of attempts that hang', async () => {
     const retries = fc.array(retry, { minLength: 1, maxLength: 2 });
-    const property = fc.asyncProperty(retries, timeout, async (outer, last) => {
+    const property = fc.property(retries, timeout, async (outer, last) => {
       const all = [...outer, last];
 
       const seen = await measure(

@@ -9,7 +9,7 @@ describe("the page's browser code", () => {
   });
 
   it("agrees with the protocol's types", async () => {
-    const checked = node('node_modules/typescript/bin/tsc', '-p', 'lib/dashboard/page/browser');
+    const checked = node('node_modules/typescript7/bin/tsc', '-p', 'lib/dashboard/page/browser');
     await expect(checked).resolves.toBe('');
   }, 150_000);
 });

@@ -1,6 +1,6 @@
 import { PipelineProvider, ResilienceModule } from 'nestjs-resilience-pipelines';
 import { ResilienceDashboardModule } from 'nestjs-resilience-pipelines/dashboard';
-import { FastifyAdapter } from '../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { closeAfterTest, testingModule } from '../support/nest.js';
 import { confirm, describeInBrowser, names, openPage, press, see } from './browser-support.js';
 

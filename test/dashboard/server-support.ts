@@ -2,7 +2,7 @@ import { request as httpRequest } from 'node:http';
 import { PipelineProvider, ResilienceModule } from 'nestjs-resilience-pipelines';
 import { ResilienceDashboardModule } from 'nestjs-resilience-pipelines/dashboard';
 import { FakeClock } from '../support/clock.js';
-import { FastifyAdapter } from '../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { closeAfterTest, testingModule, tripAtOnce } from '../support/nest.js';
 
 export const platforms = [

@@ -6,7 +6,7 @@ import path from 'node:path';
 import { text } from 'node:stream/consumers';
 import { Injectable, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { PipelineProvider, ResilienceControl, ResilienceModule } from 'nestjs-resilience-pipelines';
 import {
   getHttpClientToken,
@@ -291,7 +291,10 @@ describe('paths', () => {
       new URL(other.url).host,
     );
 
-    for (const pieces of fc.sample(fc.array(piece, { maxLength: 6 }), { seed: 1, numRuns: 1000 })) {
+    for (const pieces of await fc.sample(fc.array(piece, { maxLength: 6 }), {
+      seed: 1,
+      numRuns: 1000,
+    })) {
       await http.fetch(pieces.join('')).catch((error) => expect(error.name).toBe('TypeError'));
     }
 

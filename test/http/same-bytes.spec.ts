@@ -54,7 +54,10 @@ const bodies = Object.entries({
   ...files,
   ...Object.fromEntries(
     Object.entries(files).flatMap(([name, make]) => [
-      [`a FormData with ${name}`, formOf(FormData, make)],
+      // Node's own form takes only Node's own files.
+      ...(/formdata-node|fetch-blob/.test(name)
+        ? []
+        : [[`a FormData with ${name}`, formOf(FormData, make)]]),
       [`a formdata-node form with ${name}`, formOf(OtherForm, make)],
     ]),
   ),

@@ -42,7 +42,7 @@ await build({
   bundle: true,
   packages: 'external',
   platform: 'node',
-  target: 'node20',
+  target: 'node26',
   keepNames: true,
   banner: { js: `'use strict';` },
   alias: { '@jest/globals': path.resolve('test/mutation/jest-globals.js') },

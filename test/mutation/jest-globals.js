@@ -3,7 +3,7 @@ import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
 import { ModernFakeTimers } from '@jest/fake-timers';
 import { expect } from 'expect';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { bind } from 'jest-each';
 import { ModuleMocker } from 'jest-mock';
 import { slowTests } from './batches.js';

@@ -5,7 +5,7 @@ import { jest } from '@jest/globals';
 import { Injectable, NotFoundException } from '@nestjs/common';
 import { context, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
-import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
+import { TracerProvider } from '@opentelemetry/sdk-trace';
 import {
   ResilienceConfigError,
   Resilient,
@@ -27,7 +27,7 @@ function tracing(processor = {}) {
   const spans = [];
   const nothing = async () => {};
   const recorder = { onStart: (span) => spans.push(span), onEnd() {}, ...processor };
-  const tracerProvider = new BasicTracerProvider({
+  const tracerProvider = new TracerProvider({
     spanProcessors: [{ ...recorder, forceFlush: nothing, shutdown: nothing }],
   });
   const tracer = tracerProvider.getTracer('test');

@@ -3,7 +3,7 @@ import { Injectable, NotFoundException } from '@nestjs/common';
 import { context, metrics, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { DataPointType } from '@opentelemetry/sdk-metrics';
-import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
+import { TracerProvider } from '@opentelemetry/sdk-trace';
 import { MemoryStore, PipelineProvider, Resilient, Retry } from 'nestjs-resilience-pipelines';
 import { ResilienceOtelModule } from 'nestjs-resilience-pipelines/otel';
 import { flush } from '../support/clock.js';
@@ -246,7 +246,7 @@ describe('partition keys', () => {
 });
 
 describe('the active span', () => {
-  const tracer = new BasicTracerProvider().getTracer('test');
+  const tracer = new TracerProvider().getTracer('test');
   beforeAll(() => context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable()));
   afterAll(() => context.disable());
 

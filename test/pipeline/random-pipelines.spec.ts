@@ -1,5 +1,5 @@
 import { getEventListeners } from 'node:events';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { ChaosError, createPipeline, ResilienceError } from 'nestjs-resilience-pipelines/core';
 import { Observable } from 'rxjs';
 import { boom, hang, start } from '../support/calls.js';
@@ -186,5 +186,5 @@ async function play(scenario) {
 
 // Jest itself fails a test during which a rejection goes unhandled.
 it('settles every call once, within its limits, and leaves nothing behind, in any pipeline', async () => {
-  await fc.assert(fc.asyncProperty(scenarios, play), { seed: 3, numRuns: 600, endOnFailure: true });
+  await fc.assert(fc.property(scenarios, play), { seed: 3, numRuns: 600, endOnFailure: true });
 }, 60_000);

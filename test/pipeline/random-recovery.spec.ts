@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { MemoryStore, PipelineProvider, ResilienceModule } from 'nestjs-resilience-pipelines';
 import { createPipeline } from 'nestjs-resilience-pipelines/core';
 import { boom } from '../support/calls.js';
@@ -151,7 +151,7 @@ it.each([
 ])(
   'serves a healthy dependency again within 3 s of any history, with a %s circuit',
   async (kind, numRuns) => {
-    const property = fc.asyncProperty(scenarios, (scenario) => play(scenario, kind === 'shared'));
+    const property = fc.property(scenarios, (scenario) => play(scenario, kind === 'shared'));
     await fc.assert(property, { seed: 12, numRuns, endOnFailure: true });
   },
   120_000,

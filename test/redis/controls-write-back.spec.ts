@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { PipelineProvider, ResilienceControl } from 'nestjs-resilience-pipelines';
 import { ourLogs, start, tripAtOnce } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
@@ -227,7 +227,7 @@ describeWithRedis('controls that Redis loses', () => {
     const fleet = [await join(), await join(), await join()];
     let expected = 'closed';
     let copy: object = { other: '' };
-    const run = fc.sample(fc.array(step, { minLength: 8, maxLength: 12 }), {
+    const run = await fc.sample(fc.array(step, { minLength: 8, maxLength: 12 }), {
       seed: 1,
       numRuns: 25,
     });

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { PipelineProvider, ResilienceControl } from 'nestjs-resilience-pipelines';
 import { flaky, start, strategiesOf } from '../support/nest.js';
 import { describeWithRedis, useRedis } from '../support/redis.js';
@@ -85,7 +85,7 @@ describeWithRedis('the keys of a RedisStore', () => {
         `${long}a`,
         `${long}b`,
       ],
-      ...fc.sample(awkward, { seed: 1, numRuns: 300 }),
+      ...(await fc.sample(awkward, { seed: 1, numRuns: 300 })),
     ]);
     const counts = await Promise.all([...partitions].map((it) => admitted(app, 'api', 2, it)));
     expect(new Set(counts)).toEqual(new Set([1]));

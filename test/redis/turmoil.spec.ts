@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describeWithRedis, useRedis } from '../support/redis.js';
 import { useRedisRelays } from '../support/redis-relay.js';
 import { useReplicas } from '../support/replicas.js';
@@ -26,18 +26,18 @@ const pipelines = Object.fromEntries([
 ]);
 
 /** Every kind of fault twice, in an order and with lengths that follow from the seed. */
-function schedule(seed) {
+async function schedule(seed) {
   const step = fc.record({
     victim: fc.nat(REPLICAS - 1),
     lasts: fc.integer({ min: 300, max: 900 }),
     calm: fc.integer({ min: 100, max: 700 }),
   });
   const all = [...FAULTS, ...FAULTS];
-  const [kinds] = fc.sample(fc.shuffledSubarray(all, { minLength: all.length }), {
+  const [kinds] = await fc.sample(fc.shuffledSubarray(all, { minLength: all.length }), {
     seed,
     numRuns: 1,
   });
-  const steps = fc.sample(step, { seed, numRuns: kinds.length, unbiased: true });
+  const steps = await fc.sample(step, { seed, numRuns: kinds.length, unbiased: true });
   return kinds.map((kind, index) => ({ kind, ...steps[index] }));
 }
 
@@ -124,7 +124,7 @@ describeWithRedis(
       // A trickle, and during a fault more than a replica's share of that fault's quotas.
       const traffic = (step) => (step > current ? 0 : step === current && flooding ? 40 : 1);
       const turmoil = (async () => {
-        for (const step of schedule(SEED)) {
+        for (const step of await schedule(SEED)) {
           const [begin, end] = faults[step.kind];
           await sleep(step.calm);
           await begin(links[step.victim]);

@@ -8,7 +8,7 @@ import { Operator } from './operator.js';
 
 const CALLERS = 200;
 const KEYS = Array.from({ length: 50 }, (_, index) => `key-${index}`);
-// On Node 20 an AsyncLocalStorage slows every promise, so only the start of each round has one.
+// Only the start of each round has an AsyncLocalStorage, so that calls run both with one and without.
 const ROUND = 100_000;
 const TRACKED = 20_000;
 const ABORTED = new Error('The caller gave up');

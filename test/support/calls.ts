@@ -6,7 +6,7 @@ export const boom = new Error('boom');
 export const fail = () => Promise.reject(boom);
 export const hang = () => new Promise(() => {});
 export const errorWith = (fields) => Object.assign(new Error('failed'), fields);
-export const disposable = () => ({ [Symbol.dispose ?? Symbol.for('nodejs.dispose')]: jest.fn() });
+export const disposable = () => ({ [Symbol.dispose]: jest.fn() });
 export const disposals = (value) => value[Object.getOwnPropertySymbols(value)[0]].mock.calls.length;
 export const thrower = (error) => () => {
   throw error;

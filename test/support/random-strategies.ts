@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 
 export const between = (min, max) => fc.integer({ min, max });
 export const ms = between(1, 8).map((tens) => tens * 10);

@@ -1,5 +1,5 @@
 import { jest } from '@jest/globals';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { FakeClock } from 'nestjs-resilience-pipelines/testing';
 
 afterEach(() => void jest.useRealTimers());
@@ -7,7 +7,7 @@ afterEach(() => void jest.useRealTimers());
 describe('FakeClock', () => {
   it('fires timers by due time, then by arrival, except those cancelled', () =>
     fc.assert(
-      fc.asyncProperty(
+      fc.property(
         fc.array(fc.record({ at: fc.nat(20), cancel: fc.boolean() }), { size: 'medium' }),
         async (timers) => {
           const clock = new FakeClock();

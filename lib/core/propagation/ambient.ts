@@ -3,13 +3,9 @@ import { show } from '../util/show.js';
 import { Scope } from './scope.js';
 
 // One for the process, so that a pipeline from `createPipeline` finds the call around it too. It
-// exists only while an application wants it, since on Node 20 it slows every promise.
+// exists only while an application wants it.
 let storage: AsyncLocalStorage<Scope | undefined> | undefined;
 let users = 0;
-
-// From Node 24 on, `run` copies the map of all stores twice: to enter and to leave. Leaving through
-// an `AsyncResource` puts the old map back instead. Before 24, `run` is the cheaper of the two.
-const RUN_COPIES_STORES = parseInt(process.versions.node) >= 24;
 
 /** Starts following calls through async code. Returns how to stop. */
 export function startPropagating(): () => void {
@@ -32,7 +28,7 @@ export function currentScope(): Scope | undefined {
 
 export function inScope<Arg, T>(scope: Scope | undefined, fn: (arg: Arg) => T, arg: Arg): T {
   if (!storage) return fn(arg);
-  if (!RUN_COPIES_STORES) return storage.run(scope, fn, arg);
+  // `run` would copy the map of all stores twice, to enter and to leave. This puts the old map back.
   return new AsyncResource('ResilienceScope').runInAsyncScope(enter<Arg, T>, null, scope, fn, arg);
 }
 

@@ -1,12 +1,6 @@
 import { isAnyResponse, isResponse, responseMarkOf } from '../failure/response.js';
 import { ignore, isObject } from '../util/values.js';
 
-// Node 20 has these only in the main realm, so not inside Jest, where transpilers fall back to the
-// registered symbols.
-const symbols = Symbol as { asyncDispose?: symbol; dispose?: symbol };
-const ASYNC_DISPOSE = symbols.asyncDispose ?? Symbol.for('nodejs.asyncDispose');
-const DISPOSE = symbols.dispose ?? Symbol.for('nodejs.dispose');
-
 /** Results that others hold too: cached, shared or configured. They are never released. */
 const retained = new WeakSet<object>();
 
@@ -41,7 +35,7 @@ function releaserOf(value: unknown): (() => unknown) | undefined {
       return destroyer(value.body);
     if (isStreamableFile(value)) return releaserOf(value.getStream());
     if (isWebStream(value)) return value.cancel.bind(value);
-    const dispose = value[ASYNC_DISPOSE] ?? value[DISPOSE];
+    const dispose = value[Symbol.asyncDispose] ?? value[Symbol.dispose];
     return typeof dispose === 'function' ? (dispose.bind(value) as () => unknown) : undefined;
   } catch {
     // A proxy may throw on a property that it does not know.

@@ -13,6 +13,20 @@ export const CODE_ONLY = { codeOnly: true };
 /** Tags the numbers that people write with a unit, which their type alone does not tell. */
 export const quantities = z.registry<{ kind: 'duration' | 'ratio' | 'infinity' }>();
 
+/**
+ * A value that passes `test`. Zod takes a failed `custom` for the member of a union that was meant
+ * and reports it alone, so this one fails as a wrong type does, and every member is named.
+ */
+export function passing<T>(
+  test: (value: unknown) => boolean,
+  expected: string,
+  params?: Record<string, unknown>,
+): z.ZodType<T> {
+  return z.custom<T>().check(({ value, issues }) => {
+    if (!test(value)) issues.push({ code: 'custom', message: expected, input: value, params });
+  });
+}
+
 /** Also takes the number as text, which is how environment variables give it. */
 function orText<T>(schema: z.ZodType<T>): z.ZodType<T> {
   return z.preprocess(fromText, schema);
@@ -29,8 +43,7 @@ export function integerFrom(min: number, max?: number): z.ZodType<number> {
   return orText(max ? integer.max(max, expected) : integer);
 }
 
-export const infinity = z
-  .custom<number>((value) => value === Infinity, 'Infinity')
+export const infinity = passing<number>((value) => value === Infinity, 'Infinity')
   .meta({ type: 'string', enum: ['Infinity'] })
   .register(quantities, { kind: 'infinity' });
 
@@ -60,8 +73,7 @@ function durationField(expected: string, zero: boolean): z.ZodType<number> {
     (typeof value === 'string' ? DURATION_PATTERN.test(value) : typeof value === 'number') &&
     !Number.isNaN(value) &&
     allowed(toMilliseconds(value as Duration));
-  const milliseconds = z
-    .custom<Duration>(isAllowed, { error: expected, params: { respell } })
+  const milliseconds = passing<Duration>(isAllowed, expected, { respell })
     .meta({
       anyOf: [
         { type: 'number', [zero ? 'minimum' : 'exclusiveMinimum']: 0 },
@@ -81,9 +93,9 @@ export const duration = durationField("a duration above 0, such as 250, '1.5s' o
 export const delay = durationField("a duration such as 0, 250, '1.5s' or '2m'", true);
 
 export function callback<F>(): z.ZodType<NonNullable<F>> {
-  return z
-    .custom<NonNullable<F>>((value) => typeof value === 'function', 'a function')
-    .meta(CODE_ONLY);
+  return passing<NonNullable<F>>((value) => typeof value === 'function', 'a function').meta(
+    CODE_ONLY,
+  );
 }
 
 /** Any value at all, taken as it is. */
@@ -98,18 +110,16 @@ const matcher = z.union([
   z.string(MATCHER).min(1, MATCHER),
   z.number(MATCHER).int(MATCHER),
   // `instanceof` throws for a function without a prototype, such as an arrow function.
-  z
-    .custom((value) => typeof value === 'function' && value.prototype !== undefined, MATCHER)
-    .meta(CODE_ONLY),
+  passing((value) => typeof value === 'function' && value.prototype !== undefined, MATCHER).meta(
+    CODE_ONLY,
+  ),
 ]);
 
 /** An error class given bare would be called as a predicate, and so handle everything or throw. */
-const predicate = z
-  .custom(
-    (value) => typeof value === 'function' && !isErrorClass(value),
-    'a function of { outcome }',
-  )
-  .meta(CODE_ONLY);
+const predicate = passing(
+  (value) => typeof value === 'function' && !isErrorClass(value),
+  'a function of { outcome }',
+).meta(CODE_ONLY);
 
 export const matchers = z.array(
   matcher,

@@ -139,5 +139,5 @@ function optionsOf(request: Request): RequestInit {
   const { method, headers, signal, redirect, integrity, keepalive, credentials, mode } = request;
   const { cache, referrer, referrerPolicy } = request;
   const fetching = { method, headers, signal, redirect, integrity, keepalive, credentials, mode };
-  return { ...fetching, cache, referrer, referrerPolicy } as RequestInit;
+  return { ...fetching, cache, referrer, referrerPolicy };
 }

@@ -76,8 +76,8 @@ function faultInHeader(name: string, value: string, keyHeader: string): string |
   }
 }
 
-const baseUrl = z
-  .custom<string | URL>((value) => typeof value === 'string' || value instanceof URL, 'a URL')
+const baseUrl = field
+  .passing<string | URL>((value) => typeof value === 'string' || value instanceof URL, 'a URL')
   .superRefine((value, context) => {
     const message = faultInBaseUrl(String(value));
     if (message) context.addIssue({ code: 'custom', message, params: SENTENCE });
@@ -93,7 +93,7 @@ const headersWithout = (keyHeader: string) =>
       }
     });
 
-const pipeline = z.custom(
+const pipeline = field.passing(
   (value) => ['string', 'function'].includes(typeof value) || isPlainObject(value),
   "a pipeline's name, a definition, or a function that gives a name",
 );

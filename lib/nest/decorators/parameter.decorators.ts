@@ -33,8 +33,7 @@ export function Signal(): ParameterDecorator {
  * from its place among the outer attempt's calls of this method. A method that passes its caller's
  * context on, with no `@CallContext()` of its own, gives each of its own retries a new key.
  *
- * A decorated override's call to `super` is such an inner call too. It is found through an
- * `AsyncLocalStorage`, which on Node 20 slows every promise in the process a little.
+ * A decorated override's call to `super` is such an inner call too.
  *
  * @example
  * `@Retry() async charge(@CallContext() context?: ResilienceContext) {}`

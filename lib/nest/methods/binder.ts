@@ -1,6 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { describeProblem } from '../../core/errors.js';
-import { ignore } from '../../core/util/values.js';
 import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
 import { onServer, prepareServer } from '../handlers/servers.js';
 import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
@@ -24,8 +23,8 @@ export class Binder implements InstanceBinder {
   readonly waiters = new PipelineWaiters();
   /** Absent until the module's options exist. */
   private runtime: Runtime | undefined;
-  private attached: (runtime: Runtime) => void = ignore;
-  readonly whenAttached = new Promise<Runtime>((resolve) => (this.attached = resolve));
+  private readonly attachment = Promise.withResolvers<Runtime>();
+  readonly whenAttached = this.attachment.promise;
   readonly known = new RollbackMap<object, BoundClass>();
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
@@ -52,7 +51,7 @@ export class Binder implements InstanceBinder {
   }
 
   attach(runtime: Runtime): void {
-    this.attached((this.runtime = runtime));
+    this.attachment.resolve((this.runtime = runtime));
   }
 
   bind(instance: object): void {

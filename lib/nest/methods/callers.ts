@@ -8,9 +8,8 @@ export interface Caller {
   context: Context | undefined;
 }
 
-// Once it has run, this slows every promise in the process on Node 20. So it runs only where code
-// that is not ours, and that may wait, lies between two of our wrappers: somebody else's decorator,
-// or an override that calls `super`.
+// Used only where code that is not ours, and that may wait, lies between two of our wrappers:
+// somebody else's decorator, or an override that calls `super`.
 const storage = new AsyncLocalStorage<ReadonlyMap<object, Caller>>();
 
 /** Runs `fn`, in whose async context the wrapper that `callee` stands for finds this caller. */

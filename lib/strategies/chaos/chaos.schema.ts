@@ -50,7 +50,7 @@ const isInstance = (value: unknown): boolean =>
   isObject(value) && !isPlainObject(value) && !Array.isArray(value);
 
 const error = z.union([
-  z.custom<object>(isInstance, 'an error').meta(field.CODE_ONLY),
+  field.passing<object>(isInstance, 'an error').meta(field.CODE_ONLY),
   generator,
   section(faultFields),
 ]);

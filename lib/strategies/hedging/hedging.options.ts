@@ -97,8 +97,8 @@ export const hedgingSchema = section({
   delay: z
     .union([
       field.delay,
-      z
-        .custom<Percentile>(
+      field
+        .passing<Percentile>(
           (value) => typeof value === 'string' && PERCENTILE.test(value),
           "a percentile such as 'p95'",
         )

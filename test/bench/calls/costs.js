@@ -5,8 +5,6 @@ import { bare, cockatiel, contest, execute, floor, method, opossum, THREE } from
 const FIVE = ['totalTimeout', 'retry', 'breaker', 'timeout', 'bulkhead'];
 
 const PROPAGATION = { module: { propagation: true } };
-/** Before Node 24, any AsyncLocalStorage slows every promise, so there is no target. */
-const PROPAGATION_TARGET = parseInt(process.versions.node) >= 24 ? 1.5 : undefined;
 
 const FIRST_OVER_EACH = { heading: 'First ÷ this', of: (first, each) => ratios(first, each) };
 const EACH_OVER_FIRST = { heading: 'This ÷ first', of: (first, each) => ratios(each, first) };
@@ -76,7 +74,7 @@ export const costRows = {
     'succeeds',
     [
       ['Off', method(THREE)],
-      ['On', { ...method(THREE), ...PROPAGATION }, PROPAGATION_TARGET],
+      ['On', { ...method(THREE), ...PROPAGATION }, 1.5],
       ['Off, one call inside another', { ...method(THREE), nested: true }],
       ['On, one call inside another', { ...method(THREE), ...PROPAGATION, nested: true }],
       [

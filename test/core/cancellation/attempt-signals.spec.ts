@@ -58,7 +58,7 @@ it('lends no deadline through a signal whose call has ended', async () => {
 it("spares a connection that a caller with a signal was given, when another's comes late", async () => {
   const { pipeline, clock } = setUp({});
   let disposed = 0;
-  const connection = { [Symbol.dispose ?? Symbol.for('nodejs.dispose')]: () => disposed++ };
+  const connection = { [Symbol.dispose]: () => disposed++ };
   const [staying, leaving] = [new AbortController(), new AbortController()];
   const late = () => new Promise((done) => clock.schedule(() => done(connection), 10));
   start(pipeline, late, { signal: leaving.signal });

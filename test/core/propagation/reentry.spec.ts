@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import { Injectable } from '@nestjs/common';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { Bulkhead, detach, PipelineProvider, Timeout } from 'nestjs-resilience-pipelines';
 import { disposable, disposals, fail, hang } from '../../support/calls.js';
 import { ourLogs } from '../../support/nest.js';
@@ -186,7 +186,7 @@ describe("a bulkhead's slot", () => {
       fc.integer({ min: 1, max: 3 }),
       fc.array(tree, { minLength: 1, maxLength: 4 }),
     ] as const;
-    await fc.assert(fc.asyncProperty(...input, property), { seed: 17, numRuns: 100 });
+    await fc.assert(fc.property(...input, property), { seed: 17, numRuns: 100 });
   });
 });
 

@@ -37,7 +37,7 @@ describe('a discarded result', () => {
     const results = [
       new Response(new ReadableStream({ cancel })),
       stream,
-      { [Symbol.asyncDispose ?? Symbol.for('nodejs.asyncDispose')]: asyncDispose },
+      { [Symbol.asyncDispose]: asyncDispose },
     ];
     const { pipeline } = setUp({ retry: { delay: 0, shouldHandle: () => true } });
     expect(await pipeline.execute(script(...results, 'last'))).toBe('last');

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Controller, Inject, Injectable, Post, Scope } from '@nestjs/common';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import {
   Cached,
   Dedupe,
@@ -80,7 +80,7 @@ describe.each([
     }));
     const pairs = fc.oneof(fc.tuple(value, value), fc.clone(value, 2));
     await fc.assert(
-      fc.asyncProperty(
+      fc.property(
         pairs,
         async ([a, b]) => (await shares(service, a, b)) === isDeepStrictEqual(a, b),
       ),

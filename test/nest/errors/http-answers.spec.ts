@@ -26,7 +26,7 @@ import {
 } from 'nestjs-resilience-pipelines';
 import { map } from 'rxjs';
 import { FakeClock } from '../../support/clock.js';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { flaky, never, serve, tripAtOnce, twice } from '../../support/nest.js';
 
 const refusal = new BrokenCircuitError({ pipeline: 'secret', retryAfter: 1200 });

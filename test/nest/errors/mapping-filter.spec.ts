@@ -6,7 +6,7 @@ import {
   ResilienceModule,
   toHttpException,
 } from 'nestjs-resilience-pipelines';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { serve, tripAtOnce } from '../../support/nest.js';
 
 @Catch(ResilienceError)

@@ -19,7 +19,7 @@ import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, ExternalContextCreator } from '
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { BrokenCircuitError, ResilienceModule } from 'nestjs-resilience-pipelines';
 import { catchError, concat, of, switchMap, throwError, timer } from 'rxjs';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { closeAfterTest, logs, testingModule } from '../../support/nest.js';
 
 function refuse(): never {

@@ -11,7 +11,7 @@ import {
   Timeout,
 } from 'nestjs-resilience-pipelines';
 import { defer, Observable } from 'rxjs';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { never, ourLogs, serve, twice } from '../../support/nest.js';
 import { until } from '../../support/until.js';
 

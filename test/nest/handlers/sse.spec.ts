@@ -11,7 +11,7 @@ import {
   Subject,
   throwError,
 } from 'rxjs';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { flaky, serve } from '../../support/nest.js';
 import { OPEN, refusal, resilience } from './transport-support.js';
 

@@ -1,5 +1,7 @@
 import { PGlite } from '@electric-sql/pglite';
 import { Inject } from '@nestjs/common';
+import { ClsPluginTransactional, Transactional, TransactionHost } from '@nestjs-cls/transactional';
+import { ClsModule } from 'nestjs-cls';
 import {
   CallContext,
   Fallback,
@@ -10,15 +12,9 @@ import {
   TimeoutRejectedError,
 } from 'nestjs-resilience-pipelines';
 import { FakeClock } from '../../support/clock.js';
-import { loadCommonJs } from '../../support/common-js.js';
 import { decorate } from '../../support/decorate.js';
 import { never, start, twice } from '../../support/nest.js';
 import { until } from '../../support/until.js';
-
-const { ClsModule, ClsPluginTransactional, Transactional, TransactionHost } = await loadCommonJs(
-  'nestjs-cls',
-  '@nestjs-cls/transactional',
-);
 
 let db: PGlite;
 beforeAll(async () => {

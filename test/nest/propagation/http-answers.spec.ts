@@ -5,7 +5,7 @@ import { resilientFetch } from 'nestjs-resilience-pipelines/http';
 import { concat, defer, of } from 'rxjs';
 import { FakeClock, flush } from '../../support/clock.js';
 import { server, slowBody } from '../../support/http.js';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { flaky, tripAtOnce, twice } from '../../support/nest.js';
 import { until } from '../../support/until.js';
 import {

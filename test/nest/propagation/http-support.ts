@@ -3,7 +3,7 @@ import http from 'node:http';
 import { All, Controller, Module, Req, Res } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { PipelineProvider, ResilienceModule } from 'nestjs-resilience-pipelines';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { closeAfterTest, logs, testingModule } from '../../support/nest.js';
 
 export const adapters: [string, () => any][] = [

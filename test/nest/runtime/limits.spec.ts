@@ -10,7 +10,7 @@ import {
   Resilient,
 } from 'nestjs-resilience-pipelines';
 import { FakeClock } from '../../support/clock.js';
-import { FastifyAdapter } from '../../support/nest-fastify.js';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { never, ourLogs, serve, start, tripAtOnce } from '../../support/nest.js';
 
 @Controller()

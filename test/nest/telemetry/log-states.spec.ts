@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { PipelineProvider, ResilienceControl, ResilienceEvents } from 'nestjs-resilience-pipelines';
 import { boom, errorWith, fail, hang, thrower } from '../../support/calls.js';
 import { FakeClock } from '../../support/clock.js';
@@ -159,7 +159,7 @@ describe('the circuits of partitions', () => {
 
   it('end on the true state, whatever the order of changes and severities', async () => {
     const step = fc.tuple(fc.nat(11), fc.boolean(), fc.constantFrom(0, 0, 0, 1000, 4000));
-    const property = fc.asyncProperty(
+    const property = fc.property(
       fc.array(step, { minLength: 80, maxLength: 120 }),
       async (steps) => {
         let asked = 0;

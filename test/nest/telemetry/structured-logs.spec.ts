@@ -5,11 +5,12 @@ import { jest } from '@jest/globals';
 import { ConsoleLogger, Logger } from '@nestjs/common';
 import { LoggerModule, NativeLogger, Logger as PinoLogger } from 'nestjs-pino';
 import { PipelineProvider, ResilienceControl, ResilienceEvents } from 'nestjs-resilience-pipelines';
+import { transports } from 'winston';
 import { boom, errorWith, fail, thrower } from '../../support/calls.js';
-import { loadCommonJs } from '../../support/common-js.js';
 import { start, tripAtOnce } from '../../support/nest.js';
 
-const { WinstonModule, transports } = await loadCommonJs('nest-winston', 'winston');
+// CommonJS that requires Nest, which Jest allows only once Nest has been loaded.
+const { WinstonModule } = await import('nest-winston');
 
 let output: string[] = [];
 const collect = (chunk) => output.push(String(chunk)) > 0;

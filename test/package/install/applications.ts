@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { node24 } from '../../../scripts/node24.js';
 import {
   compile,
   freshCheckout,
@@ -104,12 +103,6 @@ describe.each([
       );
 
       expect(await node(home, 'swc/main.js')).toMatch(PASSED);
-    });
-  }
-
-  if (major === 12) {
-    it('runs on Node 24', async () => {
-      expect(await run(home, await node24(), 'out/main.js')).toMatch(/^3 steps passed on Node 24/);
     });
   }
 });

@@ -140,7 +140,7 @@ export async function installAll(): Promise<void> {
 /** The project's own compiler if it has one, and otherwise this checkout's. */
 export function tsc(home: string, ...args: string[]): Promise<string> {
   const own = path.join(home, 'node_modules/typescript/bin/tsc');
-  const compiler = fs.existsSync(own) ? own : tool('typescript/bin/tsc');
+  const compiler = fs.existsSync(own) ? own : tool('typescript7/bin/tsc');
   return node(home, compiler, '--strict', '--target', 'es2022', '--types', 'node', ...args);
 }
 

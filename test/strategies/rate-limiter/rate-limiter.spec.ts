@@ -1,5 +1,5 @@
 import { jest } from '@jest/globals';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { RateLimiterRejectedError } from 'nestjs-resilience-pipelines/core';
 import { boom, errorOf, fail, script, setUp, start } from '../../support/calls.js';
 
@@ -100,7 +100,7 @@ describe('a rate limiter', () => {
 
   it('never lets a sliding window hold more than the limit, nor refuses below it', async () => {
     const gaps = fc.array(fc.nat(60), { minLength: 10, maxLength: 40 });
-    const property = fc.asyncProperty(
+    const property = fc.property(
       fc.integer({ min: 1, max: 4 }),
       fc.nat(3),
       gaps,

@@ -1,5 +1,5 @@
 import { jest } from '@jest/globals';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { createPipeline, TimeoutRejectedError } from 'nestjs-resilience-pipelines/core';
 import {
   boom,
@@ -96,8 +96,10 @@ describe('backoff', () => {
       maxDelay: fc.option(fc.nat(), { nil: undefined }),
       maxRetryAttempts: fc.nat(80),
     });
-    const draws = fc.infiniteStream(fc.double({ min: 0, max: 1, maxExcluded: true, noNaN: true }));
-    const property = fc.asyncProperty(settings, draws, async (retry, stream) => {
+    const draws = fc.iterator(fc.double({ min: 0, max: 1, maxExcluded: true, noNaN: true }), {
+      minLength: Infinity,
+    });
+    const property = fc.property(settings, draws, async (retry, stream) => {
       const seen = await delays(retry, { random: () => stream.next().value });
       expect(seen).toHaveLength(retry.maxRetryAttempts);
       expect(seen.filter((ms) => !(ms >= 0 && ms <= (retry.maxDelay ?? 1e15)))).toEqual([]);

@@ -1,19 +1,8 @@
-import asyncHooks from 'node:async_hooks';
 import vm from 'node:vm';
 import { ModernFakeTimers } from '@jest/fake-timers';
 import { ModuleMocker } from 'jest-mock';
 import { installCommonGlobals } from 'jest-util';
 import { precompiled } from './precompiled.js';
-
-// Before Node 24, a storage slows every promise of the process until it is disabled. Each spec
-// leaves at least one behind, so the environment keeps a list.
-const storages = new Set();
-asyncHooks.AsyncLocalStorage = class AsyncLocalStorage extends asyncHooks.AsyncLocalStorage {
-  constructor(...args) {
-    super(...args);
-    storages.add(this);
-  }
-};
 
 /** Gives a context Node's globals, such as `fetch`. Each is read on first use, as many load code. */
 function addNodeGlobals(global) {
@@ -27,8 +16,6 @@ function addNodeGlobals(global) {
   }
   // Node's own functions return these two, and `instanceof` must know them.
   Object.assign(global, { global, ArrayBuffer, Uint8Array });
-  global.Symbol.dispose ??= Symbol.dispose;
-  global.Symbol.asyncDispose ??= Symbol.asyncDispose;
 }
 
 /**
@@ -54,8 +41,6 @@ export default class Environment {
   async teardown() {
     this.fakeTimersModern?.dispose();
     this.context = this.fakeTimersModern = null;
-    for (const storage of storages) storage.disable();
-    storages.clear();
   }
 
   exportConditions() {

@@ -76,6 +76,22 @@ describeWithRedis('a cache in Redis', () => {
     });
   });
 
+  it("leaves the application's own failed writes to reject", async () => {
+    const store = keyv();
+    await fleet(store)
+      .replica()
+      .call(() => 1);
+    await entries(1);
+    await redis.admin.config('SET', 'maxmemory', '1');
+    try {
+      await expect(store.set('revoked', true)).rejects.toThrow('OOM');
+      store.on('error', () => {});
+      expect(await store.set('revoked', true)).toBe(false);
+    } finally {
+      await redis.admin.config('SET', 'maxmemory', '0');
+    }
+  });
+
   describe('between processes', () => {
     const run = usePrograms({ withNest: true });
     const application = (body: string) =>

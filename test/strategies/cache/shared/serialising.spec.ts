@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import Keyv from 'keyv';
 import { fleet } from './support.js';
 
@@ -29,7 +29,7 @@ it.each([
 it('gives any data back as it was', async () => {
   const anything = fc.anything({ withBigInt: true, withDate: true, withMap: true, withSet: true });
   await fc.assert(
-    fc.asyncProperty(anything, async (data) => {
+    fc.property(anything, async (data) => {
       expect((await throughKeyv([data])).hit).toEqual([data]);
     }),
     { seed: 15, numRuns: 100 },

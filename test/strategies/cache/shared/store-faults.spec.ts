@@ -1,4 +1,7 @@
 import { EventEmitter } from 'node:events';
+import { createCache } from 'cache-manager';
+import { Keyv } from 'keyv';
+import { Keyv as Keyv5 } from 'keyv5';
 import { boom, errorWith, fail, hang, start } from '../../../support/calls.js';
 import { flush } from '../../../support/clock.js';
 import { fleet, TestStore } from './support.js';
@@ -11,6 +14,37 @@ function emitting() {
   const store = Object.assign(new TestStore(), { on: emitter.on.bind(emitter) });
   return { ...fleet(store), emit: (error) => emitter.emit('error', error) };
 }
+
+describe.each([
+  ['Keyv 5', Keyv5],
+  ['Keyv 6', Keyv],
+])('%s', (_, Store) => {
+  it.each([
+    ['by itself', (keyv) => keyv],
+    ['in a cache manager', (keyv) => createCache({ stores: [keyv] })],
+  ])('keeps an endless entry %s', async (_, wrap) => {
+    const keyv = new Store({ ttl: 60_000 });
+    await fleet(wrap(keyv))
+      .replica({ ttl: Infinity })
+      .call(() => 1);
+    await flush();
+    const kept = [];
+    for await (const [key] of keyv.iterator()) kept.push(await keyv.getRaw(key));
+    expect(kept.map(({ expires }) => expires ?? 'never')).toEqual(['never']);
+  });
+
+  it("fails the application's own writes as it does without a cache", async () => {
+    const store = new Store({
+      store: { get: fail, set: fail, has: fail, delete: fail, clear: fail },
+    });
+    const write = () => store.set('revoked', true).catch((error) => error);
+    const alone = await write();
+    const a = fleet(store).replica();
+    expect(await a.call(() => 1)).toBe(1);
+    expect(errorsOf(a)).toEqual([boom]);
+    expect(await write()).toBe(alone);
+  });
+});
 
 describe('what a store answers', () => {
   it.each([undefined, true, 'OK'])('is no failure if a write gives %j', async (answer) => {
