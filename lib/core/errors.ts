@@ -63,7 +63,10 @@ export class TimeoutRejectedError extends ResilienceError {
   readonly code = 'TIMEOUT';
   /** The limit, in milliseconds. */
   readonly timeout: number;
-  /** True when the attempt was still waiting for a permit, and so never reached the dependency. */
+  /**
+   * True when the attempt was still waiting for a permit, and so never reached the dependency. Also
+   * when its work was waiting for calls of other pipelines, all of which were queued.
+   */
   readonly queued: boolean = false;
   /** How many of those milliseconds went on waiting in our own queues. */
   readonly queueTime: number = 0;

@@ -71,6 +71,8 @@ export interface Finding {
 export interface Surroundings {
   readonly pipeline: string | undefined;
   readonly services: Services;
+  /** Whether any strategy of the pipeline sets a deadline. */
+  readonly hasTimeout: boolean;
 }
 
 /** Finds settings that are each valid, but cannot work together or beside a timeout. */

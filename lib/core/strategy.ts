@@ -85,7 +85,7 @@ export interface CircuitHandle {
 
 export type Retention = 'idle' | 'recent' | 'busy';
 
-/** @internal Why a circuit is not closed. Times are on the pipeline's clock. */
+/** Why a circuit is not closed. Times are on the pipeline's clock. */
 export interface CircuitTrip {
   /** When it was last closed. Failed probes do not move it. */
   readonly since: number;

@@ -21,6 +21,14 @@ export function membersOf(modules: ModulesContainer): Member[] {
   );
 }
 
+/** The instances that the whole application shares. Only for when every provider has been resolved. */
+export function instancesIn(modules: ModulesContainer): object[] {
+  return membersOf(modules)
+    .filter(({ wrapper }) => isSingleton(wrapper, true))
+    .map(({ wrapper }) => wrapper.instance as unknown)
+    .filter(isObject);
+}
+
 export function providersOf(modules: ModulesContainer, token: InjectionToken): Member[] {
   return [...modules.values()].flatMap((module) => {
     const wrapper = module.providers.get(token);

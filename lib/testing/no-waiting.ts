@@ -3,7 +3,7 @@ import type { Cancellation } from '../core/cancellation/cancellation.js';
 import { Deadline } from '../core/cancellation/deadline.js';
 import type { Context } from '../core/context.js';
 import { Host } from '../core/host.js';
-import { RequestDeadline } from '../core/propagation/request-scope.js';
+import { RequestEnd } from '../core/propagation/request-end.js';
 import type { Scope } from '../core/propagation/scope.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import { type Clock, systemClock } from '../core/time/clock.js';
@@ -19,7 +19,7 @@ const realTime: Clock = {
   schedule: (callback, ms) => systemClock.schedule(callback, ms),
 };
 
-type AnyDeadline = Deadline | RequestDeadline;
+type AnyDeadline = Deadline | RequestEnd;
 
 /** The running timeouts around a piece of work, also those of the calls and request around its call. */
 function deadlinesAround(
@@ -32,7 +32,7 @@ function deadlinesAround(
   const outer = deadlinesAround(cancellation.parent, around);
   const isOurs =
     (cancellation instanceof Deadline && cancellation.limit.clock === realTime) ||
-    (cancellation instanceof RequestDeadline && cancellation.clock === realTime);
+    (cancellation instanceof RequestEnd && cancellation.clock === realTime);
   return isOurs ? [cancellation, ...outer] : outer;
 }
 

@@ -78,8 +78,11 @@ export const batches = {
   },
   adaptive: {
     ...quick,
-    specs: ['strategies/bulkhead/adaptive/', 'nest/propagation/requests'],
-    files: strategies('bulkhead/adaptive'),
+    specs: ['strategies/bulkhead/adaptive', 'pipeline/harm', 'nest/propagation/requests'],
+    files: [
+      'lib/strategies/bulkhead/adaptive-limit.ts',
+      'lib/strategies/bulkhead/adaptive-slots.ts',
+    ],
   },
   chaos: {
     ...quick,
@@ -129,7 +132,7 @@ export const batches = {
       ...under('nest/runtime', 'chaos-settings', 'circuit-view', 'retries-at-shutdown'),
       ...under('nest/runtime', 'running-limits', 'adapter-hooks'),
       'pipeline/resolve/warnings',
-      'strategies/bulkhead/adaptive/adaptive.',
+      'strategies/bulkhead/adaptive.',
       ...nested,
       ...under('config', 'reload', 'layers', 'data-forms', 'chaos-'),
       ...under('nest', 'decorators/decorators', 'methods/other-decorators'),

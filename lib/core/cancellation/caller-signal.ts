@@ -78,7 +78,10 @@ export class CallerCancellation extends Cancellation {
     // Retries that an outer timeout has cut short are as spent as those that ran out.
     if (!this.aborted && call?.nesting && isTimeout(reason))
       call.nesting.ended(call, failure(reason));
+    const outer = this.aborted ? undefined : this.around?.aborted ? this.around : this.handedOn;
     super.abort(reason);
+    // The optional call is for an outer pipeline from an older copy of this package.
+    if (outer?.aborted) outer.noteInnerCall?.(this.queued);
     this.excuseIfAmbient();
   }
 

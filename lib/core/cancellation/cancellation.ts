@@ -19,6 +19,8 @@ export class Cancellation implements AbortListener {
   reason: unknown = undefined;
   /** The abort found the work still waiting for a permit. */
   queued = false;
+  /** Whether all the calls inside that the abort has ended were queued. Absent if it ended none. */
+  private innerCallsQueued: boolean | undefined = undefined;
   private ended = false;
   private waits: { total: number; lastEnd: number } | undefined = undefined;
   /** What `run` was given. */
@@ -96,6 +98,7 @@ export class Cancellation implements AbortListener {
     firstListener?.abort(reason);
     if (listeners) for (const listener of listeners) listener.abort(reason);
     if (this.controllers) for (const controller of this.controllers) controller.abort(reason);
+    if (this.innerCallsQueued) this.markQueued();
     this.disownSignals();
     this.reject?.(reason);
   }
@@ -115,6 +118,11 @@ export class Cancellation implements AbortListener {
     this.queued = true;
     // Work that goes on may yet get its permit, and a later timeout must not pass for a refusal.
     if (this.parent?.aborted) this.parent.markQueued();
+  }
+
+  /** Told, during its abort, by each call of another pipeline that its work was waiting for. */
+  noteInnerCall(wasQueued: boolean): void {
+    this.innerCallsQueued = (this.innerCallsQueued ?? true) && wasQueued;
   }
 
   /** Records a stay in one of our queues, here and around here. Overlapping stays count once. */

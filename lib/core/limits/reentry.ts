@@ -37,6 +37,19 @@ export function findHeld<T>(
   return undefined;
 }
 
+/** Lets the reader of the call's stream find something that the stream holds. */
+export function lendToReader({ call }: Context, owner: object, held: unknown): void {
+  call.nesting?.holdings.push({ owner, held });
+}
+
+/** Something that passes the test, of what is held by the stream whose reader makes this call. */
+export function findLent<T>(
+  { call }: Context,
+  test: (held: unknown, owner: object) => boolean,
+): T | undefined {
+  return call.nesting?.read?.find(({ held, owner }) => test(held, owner))?.held as T | undefined;
+}
+
 /** The callers that have joined work which another began. They wait for it with all that they hold. */
 export class Joiners {
   private readonly present = new Set<Context>();

@@ -10,7 +10,7 @@ const LATEST = 8;
 const FEWEST = 3;
 /** An overload is taken to last for this many timeouts after the last call that it cost. */
 const OVERLOAD_LASTS = 5;
-/** Older samples are dropped. An operation that is always refused would never get new ones. */
+/** After so long without a new sample, the old ones are dropped. */
 const STALE_AFTER = 60_000;
 /** Further operations share one set of samples, which bounds the memory. */
 const MOST_OPERATIONS = 50;
@@ -76,7 +76,8 @@ export class RunTimes {
     const now = this.clock.now();
     const samples = this.samplesOf(context);
     const { times, addedAt, lossAt } = samples;
-    if (times.length < FEWEST || now - addedAt > STALE_AFTER) return left > 0;
+    // If no call has ended for a whole timeout, this one is the trial that shows how things stand.
+    if (times.length < FEWEST || now - addedAt > waited + left) return left > 0;
 
     const hopeless = left <= Math.min(...times.slice(-LATEST));
     // While calls are being lost anyway, a permit is better spent on one that is likely to finish.

@@ -7,6 +7,11 @@ import { Scope } from './scope.js';
 let storage: AsyncLocalStorage<Scope | undefined> | undefined;
 let users = 0;
 
+/** What a stream holds that its reader may use, such as a slot, and whose that is. */
+export type StreamHoldings = { readonly owner: object; readonly held: unknown }[];
+
+const reading = new AsyncLocalStorage<StreamHoldings | undefined>();
+
 /** Starts following calls through async code. Returns how to stop. */
 export function startPropagating(): () => void {
   storage ??= new AsyncLocalStorage();
@@ -37,6 +42,16 @@ function enter<Arg, T>(scope: Scope | undefined, fn: (arg: Arg) => T, arg: Arg):
   return fn(arg);
 }
 
+/** Those of the stream that the running code has read last. */
+export function currentlyRead(): StreamHoldings | undefined {
+  return reading.getStore();
+}
+
+/** Makes the running code, and all that follows from it, the reader of a stream. */
+export function readOn(holdings: StreamHoldings): void {
+  if (reading.getStore() !== holdings) reading.enterWith(holdings);
+}
+
 /**
  * Runs background work apart from the call or request that starts it. With `propagation` on, the
  * pipelines that it calls follow no outer abort or deadline, and take bulkhead slots of their own.
@@ -49,7 +64,7 @@ export function detach<T>(fn: () => T): T {
   if (typeof fn !== 'function') {
     throw new TypeError(`detach expects a function that starts the work, found ${show(fn)}`);
   }
-  return storage ? storage.run(undefined, fn) : fn();
+  return storage ? inScope(undefined, () => reading.run(undefined, fn), undefined) : fn();
 }
 
 /**

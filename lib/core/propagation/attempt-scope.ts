@@ -5,7 +5,6 @@ import { Scope } from './scope.js';
 
 /** Aborted whenever the attempt's signal is, at a fraction of that signal's cost. */
 class AttemptEnd extends Cancellation {
-  onAbort: ((reason: unknown) => void) | undefined = undefined;
   private followed: Cancellation | undefined = undefined;
 
   constructor(attempt: AttemptContext) {
@@ -23,7 +22,6 @@ class AttemptEnd extends Cancellation {
 
   override abort(reason: unknown): void {
     if (this.aborted) return;
-    this.onAbort?.(reason);
     this.followed?.unsubscribe(this);
     super.abort(reason);
   }
@@ -68,7 +66,8 @@ export class AttemptScope extends Scope {
     this.finish(true);
   }
 
-  protected override whileOpen(): Cancellation | undefined {
+  override get cancellation(): Cancellation | undefined {
+    if (!this.isOpen) return undefined;
     if (!this.propagation.cancellation) return this.outer?.cancellation;
     return (this.end ??= new AttemptEnd(this.attempt as AttemptContext));
   }
@@ -77,16 +76,9 @@ export class AttemptScope extends Scope {
     if (failed || this.attempt?.aborted) {
       // Inner calls that are still running go on by themselves only if the attempt succeeded.
       this.formerOuter = this.outer;
-      if (this.propagation.cancellation) this.keepWatch(this.whileOpen() as AttemptEnd);
+      this.end?.passTo(this.outer?.cancellation);
     }
     this.end = undefined;
     this.close();
-  }
-
-  /** A failed attempt may yet be discarded, which aborts what it has left running. */
-  private keepWatch(end: AttemptEnd): void {
-    if (end.aborted) return this.refuseLateCalls(end.reason);
-    end.onAbort = (reason) => this.refuseLateCalls(reason);
-    end.passTo(this.outer?.cancellation);
   }
 }

@@ -8,7 +8,7 @@ import { isFailure } from '../failure/verdict.js';
 import type { Outcome } from '../outcome.js';
 import type { Services } from '../services.js';
 import { isObject } from '../util/values.js';
-import { currentScope, inScope } from './ambient.js';
+import { currentlyRead, currentScope, inScope, readOn, type StreamHoldings } from './ambient.js';
 import { AttemptScope } from './attempt-scope.js';
 import type { Propagation } from './propagation.js';
 import { isSendersDeadline, NEARLY } from './request-scope.js';
@@ -26,6 +26,9 @@ export class Nesting {
   /** What calls inside this one have spent their retries on. Weak, since a batch job may make millions. */
   private spent: WeakSet<object> | undefined = undefined;
   private lastSpentValue: { readonly value: unknown } | undefined = undefined;
+  /** What the stream holds whose reader makes this call. */
+  readonly read = currentlyRead();
+  private lent: StreamHoldings | undefined = undefined;
 
   private constructor(
     readonly propagation: Propagation,
@@ -37,6 +40,16 @@ export class Nesting {
     const around = currentScope();
     const propagation = own === 'inherited' ? around?.propagation : own;
     return propagation && new Nesting(propagation, around);
+  }
+
+  /** What this call, which is a stream, holds. */
+  get holdings(): StreamHoldings {
+    return (this.lent ??= []);
+  }
+
+  /** To be called, synchronously, from the code that reads this call's stream. */
+  noteReader(): void {
+    if (this.propagation.reentry) readOn(this.holdings);
   }
 
   /** Runs an attempt in a scope of its own, where the calls that it makes can find it. */

@@ -1,8 +1,8 @@
-import { Cancellation } from '../cancellation/cancellation.js';
+import type { Cancellation } from '../cancellation/cancellation.js';
 import { wrappedErrors } from '../failure/causes.js';
 import { read } from '../failure/read.js';
-import { type Clock, scheduleInBackground } from '../time/clock.js';
 import type { Propagation } from './propagation.js';
+import type { RequestEnd } from './request-end.js';
 import { Scope } from './scope.js';
 
 /** Marks the timeout of a deadline that came with a request. */
@@ -17,62 +17,35 @@ export const NEARLY = 10;
 /** The longest that the deadline of a request is kept once nobody may be left to end the request. */
 const LONGEST_ABANDONED = 600_000;
 
+/** For so long, an aborted request whose handler has not answered refuses the calls made in it. */
+const REFUSES_FOR = 10_000;
+
 export interface RequestTerms {
-  /** The milliseconds that its sender will wait, and the error for when they have passed. */
-  readonly deadline: { readonly ms: number; readonly clock: Clock; error(): unknown } | undefined;
-  /** Whether `abort` may be called. */
-  readonly mayAbort: boolean;
+  /** Absent if neither a deadline nor its client's leaving can abort it. */
+  readonly end: RequestEnd | undefined;
   /** Called once, when a pipeline has spent its retries. */
   onRetriesSpent(): void;
 }
 
-/** The end of a request that has a deadline. */
-export class RequestDeadline extends Cancellation {
-  dueAt: number;
-  readonly clock: Clock;
-  private readonly cancelTimer: (() => void) | undefined;
-
-  constructor(private readonly terms: NonNullable<RequestTerms['deadline']>) {
-    super(undefined);
-    const { ms, clock } = terms;
-    this.clock = clock;
-    this.dueAt = clock.now() + ms;
-    if (ms > 0) this.cancelTimer = scheduleInBackground(clock, () => this.expire(), ms);
-    else this.expire();
-  }
-
-  expire(): void {
-    this.abort(this.terms.error());
-  }
-
-  override end(): void {
-    super.end();
-    this.cancelTimer?.();
-  }
-
-  protected override timeToDeadline(): number {
-    return this.dueAt - this.clock.now();
-  }
-}
-
-/** The end of a request that only its client's leaving can abort. */
-class Disconnection extends Cancellation {
-  override end(): void {
-    super.end();
-  }
-}
-
 /** One request that the application serves. */
 export class RequestScope extends Scope {
-  private end: RequestDeadline | Disconnection | undefined;
+  private end: RequestEnd | undefined;
   private onRetriesSpent: (() => void) | undefined;
+  private closesAt: number | undefined = undefined;
 
   constructor(propagation: Propagation, terms: RequestTerms) {
     super(propagation, undefined);
-    const { deadline, mayAbort } = terms;
-    if (deadline) this.end = new RequestDeadline(deadline);
-    else if (mayAbort) this.end = new Disconnection(undefined);
+    this.end = terms.end;
     this.onRetriesSpent = () => terms.onRetriesSpent();
+  }
+
+  override get inForce(): Scope | undefined {
+    if (this.closesAt !== undefined && this.propagation.clock.now() >= this.closesAt) this.finish();
+    return super.inForce;
+  }
+
+  override get cancellation(): Cancellation | undefined {
+    return this.end;
   }
 
   /** Its deadline has passed, or is about to. */
@@ -80,25 +53,30 @@ export class RequestScope extends Scope {
     return this.sendersTimeLeft() < NEARLY;
   }
 
-  /** Stops its pipelines, and ends it. */
+  /** Stops its pipelines. */
   abort(reason: unknown): void {
     this.end?.abort(reason);
-    this.finish();
+    this.abandon();
   }
 
-  /** Nobody will get its answer, and we may never hear that its handler is done. It ends at its deadline. */
+  /** Nobody will get its answer, and we may never hear that its handler is done. */
   abandon(): void {
+    const { end } = this;
     this.onRetriesSpent = undefined;
-    if (this.sendersTimeLeft() > LONGEST_ABANDONED) this.finish();
-    else this.end?.subscribe({ abort: () => this.finish() });
+    if (!end?.aborted && this.sendersTimeLeft() > LONGEST_ABANDONED) return this.finish();
+    end?.subscribe({
+      abort: (reason) => {
+        // Until its stack is read, an error keeps the functions on it alive, and with them the request.
+        read(reason, 'stack');
+        this.closesAt = this.propagation.clock.now() + REFUSES_FOR;
+      },
+    });
   }
 
-  /** It has been answered. Unless it was aborted, what it has left running is on its own. */
+  /** It has been answered, and what it has left running is on its own. */
   finish(): void {
-    const { end } = this;
-    if (end?.aborted) this.refuseLateCalls(end.reason);
-    end?.end();
-    this.end = this.onRetriesSpent = undefined;
+    this.end?.end();
+    this.end = this.onRetriesSpent = this.closesAt = undefined;
     this.close();
   }
 
@@ -109,10 +87,6 @@ export class RequestScope extends Scope {
   override noteSpent(): void {
     this.onRetriesSpent?.();
     this.onRetriesSpent = undefined;
-  }
-
-  protected override whileOpen(): Cancellation | undefined {
-    return this.end;
   }
 }
 

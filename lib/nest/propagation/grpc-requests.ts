@@ -81,12 +81,16 @@ function isServerCall(value: unknown): value is ServerCall {
 /** The scope lasts until the status is sent, which a `@GrpcStreamCall` handler does after it returns. */
 function open(requests: Requests, call: ServerCall): RequestScope {
   let retriesSpent = false;
+  const timeout = Number(call.getDeadline()) - Date.now();
   const request = requests.open({
     method: 'POST',
     url: call.getPath(),
-    timeout: Number(call.getDeadline()) - Date.now(),
+    hasTimeout: timeout < Infinity,
+    // A gRPC deadline covers a stream to its end.
+    isAnswered: () => false,
     forbidRetry: () => (retriesSpent = true),
   });
+  request.limit(timeout);
   const { scope } = request;
   const left = (): void => request.clientLeft();
 

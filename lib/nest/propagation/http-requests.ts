@@ -5,7 +5,7 @@ import { millisecondsIn, TIMEOUT_HEADER } from '../../core/propagation/headers.j
 import { emitInScope } from './emit-in-scope.js';
 import type { Requests } from './requests.js';
 
-const DEADLINE_HEADERS = [TIMEOUT_HEADER, 'x-envoy-expected-rq-timeout-ms'];
+const ENVOY_HEADER = 'x-envoy-expected-rq-timeout-ms';
 
 type Done = (error?: undefined) => void;
 
@@ -35,13 +35,18 @@ function serve(
   next: Done,
 ): void {
   const { method = 'GET', url = '', originalUrl = url, headers } = request;
-  const timeouts = DEADLINE_HEADERS.map((name) => millisecondsIn(headers[name]) ?? Infinity);
+  const timeout = millisecondsIn(headers[TIMEOUT_HEADER]);
+  const envoyTimeout = millisecondsIn(headers[ENVOY_HEADER]);
   const open = requests.open({
     method,
     url: originalUrl,
-    timeout: Math.min(...timeouts),
+    hasTimeout: (timeout ?? envoyTimeout) !== undefined,
+    // A sender's timeout may end with the headers. One that covers the body too ends in a disconnect.
+    isAnswered: () => response.headersSent,
     forbidRetry: () => forbidRetry(response),
   });
+  if (timeout) open.limit(timeout);
+  if (envoyTimeout) afterBody(request, () => open.limit(envoyTimeout));
   const closed = (): void => {
     if (response.writableEnded) return open.scope.finish();
     open.clientLeft();
@@ -53,6 +58,17 @@ function serve(
   else response.once('close', closed);
   if (method !== 'GET' && !request.readableEnded) emitInScope(request, open.scope);
   inScope(open.scope, next, undefined);
+}
+
+/** Envoy starts its timeout when it has the whole request. We see that once the body has been read. */
+function afterBody(request: IncomingMessage, callback: () => void): void {
+  const { headers, complete, httpVersionMajor, method } = request;
+  const length = headers['content-length'];
+  const isChunked =
+    httpVersionMajor > 1 ? method !== 'GET' && method !== 'HEAD' : 'transfer-encoding' in headers;
+  const hasBody = length === undefined ? isChunked : length !== '0';
+  if (hasBody && !complete) request.prependOnceListener('end', callback);
+  else callback();
 }
 
 /** A response whose client has left emits nothing when it is ended. */

@@ -17,7 +17,7 @@ export interface PropagationOptions {
    *
    * @remarks
    * The inner call skips a wait that would pass the outer deadline. A call that an attempt starts
-   * after its abort is refused, until 10 s after the attempt's work has ended.
+   * after its abort is refused, until the attempt's work has settled.
    *
    * Work that outlives a successful call is on its own. What a failed call leaves behind follows
    * the call around that one. The abort of a call that nobody awaits is not an unhandled rejection,
@@ -35,6 +35,8 @@ export interface PropagationOptions {
    * that call's dedupe.
    *
    * @remarks
+   * A stream's reader counts as a call inside the stream.
+   *
    * Of several inner calls at once, one uses the outer slot. The others need a free slot or a place
    * in the queue, from which they also get the outer slot in turn. Put a bulkhead on a detached
    * batch or on its callers, but not on both.
@@ -75,9 +77,9 @@ export interface PropagationOptions {
    * ignored. It never lengthens a pipeline's timeout.
    *
    * It covers the pipelines that are called from the modules' middleware, guards, interceptors and
-   * handlers, and a response body that they have delivered. Once it has passed, later calls are
-   * refused with the same `TimeoutRejectedError`. Nest answers 504 and logs nothing, even with
-   * `mapErrors: false`. Work that is still running after a timely answer is free of it.
+   * handlers, until the response's headers are sent. Once it has passed, later calls are refused
+   * with the same `TimeoutRejectedError`. Nest answers 504 and logs nothing, even with
+   * `mapErrors: false`. Calls that start after the answer are free of it.
    *
    * A breaker also leaves out an outcome from the deadline's last 10 ms, which is when the next
    * service's 504 arrives.
@@ -91,7 +93,8 @@ export interface PropagationOptions {
    *
    * @remarks
    * Nest does not log their `AbortError`, and no breaker counts it. A request that runs on without
-   * its client keeps its deadline, unless that is over 10 minutes away.
+   * its client keeps its deadline, unless that is over 10 minutes away. One that has been stopped
+   * refuses further calls until its handler answers, or for 10 s at most.
    *
    * A gRPC cancel counts as a disconnect only if a function chooses its `POST` to
    * `/package.Service/Method`. Nest unsubscribes from the handler's Observable in any case.

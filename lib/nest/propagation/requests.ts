@@ -1,5 +1,6 @@
 import { startPropagating } from '../../core/propagation/ambient.js';
 import type { Propagation } from '../../core/propagation/propagation.js';
+import { RequestEnd } from '../../core/propagation/request-end.js';
 import { RequestScope } from '../../core/propagation/request-scope.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { IncomingRequest, PropagationSettings } from './propagation.options.js';
@@ -7,8 +8,10 @@ import { deadlineError, disconnectError } from './request-errors.js';
 
 /** What a transport knows of a request as it arrives. */
 export interface Arrival extends IncomingRequest {
-  /** The milliseconds that its sender will wait, or `Infinity`. */
-  readonly timeout: number;
+  /** Whether its sender has said how long it will wait. */
+  readonly hasTimeout: boolean;
+  /** Whether the sender has got what it waits for under that timeout. */
+  isAnswered(this: void): boolean;
   /** Makes a failing answer say that trying again is pointless. */
   forbidRetry(): void;
 }
@@ -16,6 +19,8 @@ export interface Arrival extends IncomingRequest {
 /** A request that is being served. */
 export interface OpenRequest {
   readonly scope: RequestScope;
+  /** Starts a timeout of its sender's. Of several, the first to pass counts. */
+  limit(ms: number): void;
   /** To be called if the client leaves before the answer. */
   clientLeft(): void;
 }
@@ -48,18 +53,17 @@ export class Requests {
   }
 
   open(arrival: Arrival): OpenRequest {
-    const { timeout: ms } = arrival;
-    const hasDeadline = this.settings.requestDeadlines && ms < Infinity;
+    const hasDeadline = this.settings.requestDeadlines && arrival.hasTimeout;
     const mayAbort = this.stopsOnDisconnect(arrival);
+    const end =
+      hasDeadline || mayAbort ? new RequestEnd(this.deadlineClock, arrival.isAnswered) : undefined;
     const scope = new RequestScope(this.propagation, {
-      deadline: hasDeadline
-        ? { ms, clock: this.deadlineClock, error: () => deadlineError(ms) }
-        : undefined,
-      mayAbort,
+      end,
       onRetriesSpent: () => arrival.forbidRetry(),
     });
     return {
       scope,
+      limit: (ms) => void (hasDeadline && end?.limit(ms, () => deadlineError(ms))),
       clientLeft: () => (mayAbort ? scope.abort(disconnectError()) : scope.abandon()),
     };
   }

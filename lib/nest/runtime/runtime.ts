@@ -1,6 +1,7 @@
 import {
   type BeforeApplicationShutdown,
   Logger,
+  type OnApplicationBootstrap,
   type OnApplicationShutdown,
   type OnModuleInit,
 } from '@nestjs/common';
@@ -23,6 +24,7 @@ import type { Features } from '../features.js';
 import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
+import { detachClients } from '../propagation/lazy-clients.js';
 import { Requests } from '../propagation/requests.js';
 import { CallTally } from '../tally/call-tally.js';
 import { reloadFailedLine } from '../telemetry/event-line.js';
@@ -44,7 +46,9 @@ import { Watch } from './watch.js';
 export type Phase = 'loading' | 'building' | 'running';
 
 /** Keeps one application's registry in step with its configuration and decorated classes. */
-export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown {
+export class Runtime
+  implements OnModuleInit, OnApplicationBootstrap, BeforeApplicationShutdown, OnApplicationShutdown
+{
   readonly logger = new Logger('Resilience');
   readonly log: EventLog;
   readonly settings: ModuleSettings;
@@ -81,7 +85,7 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
   constructor(
     private readonly config: RootConfig,
     readonly binder: Binder,
-    modules: ModulesContainer,
+    private readonly modules: ModulesContainer,
   ) {
     const { settings, store, testHooks } = config;
     const { clock, random } = (this.settings = settings);
@@ -138,6 +142,11 @@ export class Runtime implements OnModuleInit, BeforeApplicationShutdown, OnAppli
     await this.services.store?.start();
     await this.services.store?.roster.start(warningOnce(this.log));
     this.chaos.announce(this.logger, this.registry);
+  }
+
+  // By now Nest has filled in the properties that have `@Client()`.
+  onApplicationBootstrap(): void {
+    if (this.requests) detachClients(this.modules);
   }
 
   // Nest calls this after every onModuleDestroy, which may still need retries, and before the

@@ -29,13 +29,17 @@ export function review(
     }
   };
 
+  const hasTimeout = strategies.some(({ traits }) => traits.setsDeadlines);
   for (const [index, outer] of strategies.entries()) {
     const { sharedBy, callLimit } = outer.traits;
     if (outer.owner === engine) {
       if (sharedBy && !engine.services.store) {
         note(outer, [{ option: sharedBy, message: NEEDS_STORE, stopsStartUp: true }]);
       }
-      note(outer, outer.review.alone?.({ pipeline: engine.name, services: engine.services }));
+      note(
+        outer,
+        outer.review.alone?.({ pipeline: engine.name, services: engine.services, hasTimeout }),
+      );
     }
 
     if (!callLimit && !outer.review.aroundTimeout) continue;

@@ -10,19 +10,13 @@ export interface AdaptiveLimitOptions<Text extends string = never> {
    * The mean latency above which the limit falls.
    *
    * @remarks
-   * The usual latency is learnt from the first 100 attempts. Until then, only this option or a
-   * timeout limits latency. If less load brings no relief, even a target that you have set is
-   * loosened.
+   * A latency that the dependency has even with little load is accepted, whatever the target.
    *
-   * @default five times the usual latency, at least 100 ms, and at most 40% of the timeout
+   * @default half the timeout, and then only once calls pile up or time out
    */
   targetLatency?: Duration | Text;
   /**
    * The limit never falls below this, on each replica, unless `permitLimit` is lower.
-   *
-   * @remarks
-   * If a dependency turns slow, by up to twice the target, while the limit is already low, the
-   * limit can stay near this floor until the dependency is quick again.
    *
    * @default 2
    */
@@ -49,10 +43,9 @@ export interface BulkheadOptions<Text extends string = never>
    * Lowers the limit while the dependency is overloaded, and raises it again.
    *
    * @remarks
-   * The limit starts at `permitLimit`, and is back there after 30 s without calls. While it is
-   * lowered, an attempt that quickly gets a 429 or 503 keeps its slot for the usual latency, up to
-   * 1 s. The part of a burst that would raise latency is refused, even if the dependency could have
-   * worked it off.
+   * It needs a timeout or a `targetLatency`. The limit starts at `permitLimit`, and is back there
+   * after 30 s without an answer or a timeout. Aborted work that has not ended, and streams past
+   * their first item, count only against `permitLimit`.
    *
    * @default false
    */

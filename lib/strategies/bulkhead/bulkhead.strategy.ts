@@ -1,11 +1,11 @@
 import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
-import { allowsReentry, holding } from '../../core/limits/reentry.js';
+import { allowsReentry, holding, lendToReader } from '../../core/limits/reentry.js';
 import { afterWait, type WaitEnd } from '../../core/limits/wait-queue.js';
 import { rejection } from '../../core/outcome.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { Adaptive } from './adaptive/adaptive.js';
+import { AdaptiveSlots } from './adaptive-slots.js';
 import type { BulkheadSettings } from './bulkhead.options.js';
 import { HeldSlot } from './held-slot.js';
 import { SharedSlots } from './shared-slots.js';
@@ -17,7 +17,7 @@ const UNLESS_ABANDONED = { abandoned: false };
 export class Bulkhead implements StrategyInstance {
   private readonly slots: Slots;
   private readonly shared: SharedSlots | undefined = undefined;
-  private readonly adaptive: Adaptive | undefined = undefined;
+  private readonly adaptive: AdaptiveSlots | undefined = undefined;
 
   constructor(
     private readonly settings: BulkheadSettings,
@@ -27,9 +27,9 @@ export class Bulkhead implements StrategyInstance {
     const { permitLimit, adaptive } = settings;
     this.slots = previous?.slots ?? new Slots(permitLimit, host);
     if (adaptive) {
-      const bounds = { ...adaptive, permitLimit };
+      const range = { ...adaptive, permitLimit };
       this.adaptive =
-        previous?.adaptive?.reconfigure(bounds) ?? new Adaptive(bounds, this.slots, host.clock);
+        previous?.adaptive?.review(range) ?? new AdaptiveSlots(range, this.slots, host.clock);
     } else {
       previous?.adaptive?.retire();
       this.slots.resize(permitLimit);
@@ -67,7 +67,7 @@ export class Bulkhead implements StrategyInstance {
 
   retention(): Retention {
     if (this.slots.taken > 0) return 'busy';
-    return this.adaptive?.isLowered ? 'recent' : 'idle';
+    return this.adaptive?.limit.isLowered ? 'recent' : 'idle';
   }
 
   private take(next: Next, context: Context): Promise<unknown> {
@@ -100,13 +100,13 @@ export class Bulkhead implements StrategyInstance {
       ? (outer?.passOn(context) ?? new HeldSlot(pool.free))
       : undefined;
     const inner = held ? holding(context, this.slots, held) : context;
+    if (held && context.streams) lendToReader(context, this.slots, held);
     const free = held ? held.end : pool.free;
-    const release = (): void => context.afterWork(free, UNLESS_ABANDONED);
     const { adaptive, settings } = this;
-    if (adaptive)
-      return adaptive.follow(() => pool.queue[how](next, inner, settings), context, release);
+    if (adaptive && !outer)
+      return adaptive.follow(() => pool.queue[how](next, inner, settings), context, free);
     const work = pool.queue[how](next, inner, settings);
-    work.then(release, free);
+    work.then(() => context.afterWork(free, UNLESS_ABANDONED), free);
     return work;
   }
 

@@ -17,14 +17,20 @@ export const bulkhead: StrategyType<BulkheadSettings, Bulkhead> = {
     concurrencyLimit: settings.permitLimit,
     adapts: settings.adaptive !== undefined,
   }),
-  review: (settings) => ({ alone: () => reviewBulkhead(settings) }),
+  review: (settings) => ({ alone: ({ hasTimeout }) => reviewBulkhead(settings, hasTimeout) }),
   bounds: (settings, { inside }) => delayedBy(queue.longestQueueTime(settings), inside()),
   unusedOptions: queue.unusedQueueOptions,
 };
 
-function* reviewBulkhead(settings: BulkheadSettings): Iterable<Finding> {
+const NO_TARGET =
+  'has no latency to aim for unless its calls time out; add a timeout, or set targetLatency';
+
+function* reviewBulkhead(settings: BulkheadSettings, hasTimeout: boolean): Iterable<Finding> {
+  const { adaptive, permitLimit } = settings;
   yield* queue.reviewQueue(settings);
-  if (settings.adaptive && settings.adaptive.minLimit >= settings.permitLimit) {
+  if (adaptive && adaptive.minLimit >= permitLimit) {
     yield { option: 'adaptive', message: 'has no effect unless its minLimit is below permitLimit' };
+  } else if (adaptive && !adaptive.targetLatency && !hasTimeout) {
+    yield { option: 'adaptive', message: NO_TARGET };
   }
 }

@@ -1,5 +1,5 @@
 import type { Context } from '../../core/context.js';
-import { findHeld, Joiners } from '../../core/limits/reentry.js';
+import { findHeld, findLent, Joiners } from '../../core/limits/reentry.js';
 
 /** Starts a queued call on the slot of a call around it. False if it no longer waits. */
 type QueuedCall = (outer: HeldSlot) => boolean;
@@ -20,13 +20,13 @@ export class HeldSlot {
 
   /** The slot among `slots` that the nearest call around this one holds. */
   static around(context: Context, slots: object): HeldSlot | undefined {
-    const held = findHeld<HeldSlot>(
-      context,
-      (it, owner) => owner === slots && !(it as HeldSlot).holderHasEnded,
-    );
+    const isUsable = (it: unknown, owner: object): boolean =>
+      owner === slots && !(it as HeldSlot).holderHasEnded;
+    const held = findHeld<HeldSlot>(context, isUsable);
+    if (context.streams) return held;
     // A stream keeps its slot until it has been read, and its reader may make a call for each item.
-    const stream = context.streams ? undefined : held?.stream;
-    return stream && !stream.holderHasEnded ? stream : held;
+    if (!held) return findLent(context, isUsable);
+    return held.stream && !held.stream.holderHasEnded ? held.stream : held;
   }
 
   /** Gets a queued call the slot of a call that waits for it, as soon as no other inner call has that. */

@@ -59,6 +59,7 @@ export class CircuitBreaker implements StrategyInstance {
   dispose(): void {
     this.settings.manualControl?.detach(this.circuit);
     this.shared?.dispose();
+    this.local.dispose();
   }
 
   /** Gives the shared circuit to the breaker that a reload puts in this one's place, if it fits. */

@@ -4,8 +4,9 @@ import { causeChain } from '../../core/failure/failure.js';
 import { statusOfResult } from '../../core/failure/response.js';
 import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
-import type { NewBreak } from '../../core/store/circuits.js';
+import { CIRCUIT_RETENTION, type NewBreak } from '../../core/store/circuits.js';
 import type { CircuitHandle, CircuitState, CircuitTrip, Retention } from '../../core/strategy.js';
+import { scheduleInBackground } from '../../core/time/clock.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
 import { type Health, healthFor } from './health.js';
@@ -14,7 +15,7 @@ import { Probes } from './probes.js';
 type Counts = Pick<Health, 'total' | 'failures'>;
 
 interface Break {
-  readonly cause: unknown;
+  cause: unknown;
   duration: number;
 }
 
@@ -32,7 +33,7 @@ export type Ticket = object;
 
 const SHORTEST_PROBE_TIMEOUT = 10_000;
 
-/** The state machine. It holds no timer, and outlives a reload. */
+/** The state machine. No timer changes its state, and it outlives a reload. */
 export class Circuit implements CircuitHandle {
   /** A new object for each change of state. */
   phase: Phase = { state: 'closed' };
@@ -43,6 +44,7 @@ export class Circuit implements CircuitHandle {
   private origin: Omit<CircuitTrip, 'error' | 'nextProbeAt'> | undefined = undefined;
   /** What earlier probes have shown that nested calls need. It is kept until the circuit closes. */
   private sparePlaces = 0;
+  private cancelForgetting: (() => void) | undefined = undefined;
 
   constructor(
     private settings: CircuitBreakerSettings,
@@ -147,6 +149,7 @@ export class Circuit implements CircuitHandle {
   private closeAfter(outcome?: Outcome, context?: Context): void {
     const wasClosed = this.phase.state === 'closed';
     this.phase = { state: 'closed' };
+    this.dispose();
     this.health.reset();
     this.halfOpenAttempts = this.sparePlaces = 0;
     this.pooled = this.origin = undefined;
@@ -173,8 +176,15 @@ export class Circuit implements CircuitHandle {
       const args = { context, failureRate, failureCount, halfOpenAttempts };
       phase.duration = toMilliseconds(await breakDuration(args));
     } finally {
-      if (this.phase === phase) this.announceOpened(phase.duration, false, outcome, context);
+      if (this.phase === phase) {
+        this.forgetCauseAfter(phase.duration + CIRCUIT_RETENTION);
+        this.announceOpened(phase.duration, false, outcome, context);
+      }
     }
+  }
+
+  dispose(): void {
+    this.cancelForgetting?.();
   }
 
   /** Ends the break, without an event. Returns false if there was none. */
@@ -241,6 +251,18 @@ export class Circuit implements CircuitHandle {
     const change = { outcome, breakDuration, isManual };
     this.host.emit('OnCircuitOpened', 'Error', context, change);
     void this.host.notify(this.settings.onOpened, { ...change, context });
+  }
+
+  /** A partition may never be called again, and an error often holds a whole request. */
+  private forgetCauseAfter(ms: number): void {
+    const { partition, clock } = this.host;
+    this.dispose();
+    if (partition === undefined || ms === Infinity) return;
+    this.cancelForgetting = scheduleInBackground(clock, this.forgetCause.bind(this), ms);
+  }
+
+  private forgetCause(): void {
+    if ('cause' in this.phase) this.phase.cause = undefined;
   }
 
   private noteOrigin(by: CircuitTrip['by'], { total, failures }: Counts, outcome?: Outcome): void {

@@ -50,9 +50,9 @@ export interface HedgingOptions<T = unknown, Text extends string = never> extend
    * that means `Infinity`. Start-up warns if the last hedge would not start within the
    * `totalTimeout`.
    *
-   * A percentile is taken over the partition's last 500 primaries, and is at least 1 ms. Until
-   * there are 10, the delay is 2 s. A primary that lost counts with its time so far, and one that
-   * threw does not count.
+   * A percentile is taken over the partition's last 500 primaries of the past hour, and is at
+   * least 1 ms. Until there are 10, the delay is 2 s. A primary that lost counts with its time so
+   * far, and one that threw does not count.
    *
    * @default '2s'
    */

@@ -23,7 +23,7 @@ export class Hedging implements StrategyInstance {
     previous: Hedging | undefined,
   ) {
     this.policy = new RepeatPolicy(settings, 'replace', host, previous?.policy);
-    this.latencies = previous?.latencies ?? new Latencies();
+    this.latencies = previous?.latencies ?? new Latencies(host.clock);
   }
 
   async execute(next: Next, context: Context): Promise<unknown> {

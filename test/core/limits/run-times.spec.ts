@@ -90,3 +90,21 @@ it('holds no timer for a queueTimeout of Infinity', () => {
   [1, 2].forEach(() => start(pipeline, hang));
   expect(clock.pendingTimers).toBe(0);
 });
+
+it('queues a batch again for a dependency that has recovered', async () => {
+  const rateLimiter = {
+    algorithm: 'token-bucket',
+    permitLimit: 10,
+    window: '1s',
+    burst: 1,
+    queueLimit: 99,
+  };
+  const { pipeline, clock, after } = setUp({ totalTimeout: '10s', rateLimiter });
+  async function batch(work) {
+    const calls = Array.from({ length: 30 }, () => start(pipeline, work));
+    await clock.advance('30s');
+    return calls.filter(({ outcome }) => outcome.ok).length;
+  }
+  expect(await batch((context) => context.untilAborted(hang))).toBe(0);
+  expect(await batch(after(1000))).toBe(30);
+});

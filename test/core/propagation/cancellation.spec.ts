@@ -83,24 +83,32 @@ describe('a call inside another', () => {
     expect(events('OnFallback')).toEqual([]);
   });
 
-  it('does not make the outer timeout pass for a refusal by waiting in a queue', async () => {
-    const { run, after } = await nesting({
-      ...pipelines,
-      one: { bulkhead: { permitLimit: 1, queueLimit: 1 } },
+  describe.each([
+    ['propagation', true, () => ({})],
+    ['the signal', false, ({ signal }) => ({ signal })],
+    ['both', true, ({ signal }) => ({ signal })],
+  ])('linked by %s', (_, propagation, link) => {
+    it.each([
+      [['full'], true],
+      [['full', 'full'], true],
+      [['full', 'plain'], false],
+      [['plain', 'full'], false],
+    ])('in %j, makes the outer timeout queued: %s', async (names, queued) => {
+      const full = { bulkhead: { permitLimit: 1, queueLimit: 2 } };
+      const { run, after } = await nesting({ ...pipelines, full }, { propagation });
+      void run('full', hang);
+      const call = run('outer', (context) =>
+        Promise.all(names.map((name) => run(name, hang, link(context)))),
+      );
+      expect(await after(100, call)).toMatchObject({ queued, queueTime: 100 });
     });
-    void run('one', hang);
-    const error = await after(
-      100,
-      run('outer', () => run('one', hang)),
-    );
-    expect(error).toMatchObject({ queued: false, queueTime: 100 });
   });
 
   it.each([
     ['retried', { retry: { maxRetryAttempts: 1, delay: 1 } }],
     ['beaten by a hedge', { hedging: { delay: 1 } }],
   ])(
-    'is aborted when its attempt is %s, as are those that it goes on to make',
+    'is aborted when its attempt is %s, as are later ones while the work goes on',
     async (_, definition) => {
       const { run, after, sleep } = await nesting({ ...pipelines, twice: definition });
       let running, late;
@@ -113,7 +121,7 @@ describe('a call inside another', () => {
       expect([await after(100, call), await running, await late]).toEqual([
         'second',
         'AbortError',
-        'AbortError',
+        'retry' in definition ? 'ran' : 'AbortError',
       ]);
     },
   );
@@ -135,13 +143,13 @@ describe('a call inside another', () => {
     expect([await after(0, left[0]), await after(0, left[1])]).toMatchObject([TIMEOUT, TIMEOUT]);
   });
 
-  it('is refused if it starts after the abort, but a timer made there recovers', async () => {
+  it('is refused if it starts after the abort, until the work has settled', async () => {
     const { run, after, sleep } = await nesting(pipelines);
     const tick = (ms) =>
       sleep(ms).then(() => run('plain', () => 'ran').catch((error) => error.code));
     const ticks = [];
     const call = run('outer', () => {
-      ticks.push(tick(150), tick(9000), tick(11_000));
+      ticks.push(tick(150), tick(199), tick(201));
       return sleep(200);
     });
     await after('1m', call);

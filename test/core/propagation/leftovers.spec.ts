@@ -60,15 +60,19 @@ describe('the calls that a failed attempt leaves running', () => {
   });
 });
 
-it('refuses the calls of aborted work for 10 s after it has ended', async () => {
+it('lets a poller that schedules its next run survive a timeout', async () => {
   const { run, after, sleep } = await nesting(pipelines);
-  const tick = (ms) => sleep(ms).then(() => run('plain', () => 'ran').catch(({ code }) => code));
-  const ticks = [];
-  await after(
-    '1m',
-    run('outer', () => (ticks.push(tick(10_199), tick(10_200)), sleep(200))),
-  );
-  expect(await Promise.all(ticks)).toEqual(['TIMEOUT', 'ran']);
+  const ends = [];
+  const poll = () =>
+    run('outer', async () => {
+      await sleep(ends.length === 0 ? 150 : 10);
+      if (ends.length < 3) void sleep(1000).then(poll);
+    }).then(
+      () => ends.push('ran'),
+      ({ code }) => ends.push(code),
+    );
+  await after('1m', poll());
+  expect(ends).toEqual(['TIMEOUT', 'ran', 'ran', 'ran']);
 });
 
 it('frees what the source of a stream leaves behind once that has completed', async () => {

@@ -282,24 +282,23 @@ describe.each(adapters)("a request's deadline on %s", (name, adapter) => {
     expect(Object.keys(await (await answer).json())).toEqual(['statusCode', 'code', 'message']);
   });
 
-  it('lasts for as long as a response is streamed', async () => {
+  it('ends when the headers of a streamed response have been sent', async () => {
     const { request } = await serve({}, ({ run }) => {
       async function* rows() {
         yield 'first,';
-        yield await run(work).catch(({ code }) => code);
+        await new Promise((done) => clock.schedule(done, 200));
+        yield await timeLeft({ run });
       }
       return new StreamableFile(Readable.from(rows()));
     });
     const response = await request(within(100));
-    await until(() => work.signals.length > 0);
 
-    await clock.advance(100);
+    await clock.advance(200);
 
-    expect(await response.text()).toBe('first,TIMEOUT');
+    expect(await response.text()).toBe('first,Infinity');
   });
 
-  it('ends a stream of events', async () => {
-    let ended = false;
+  it('does not cut a stream of events', async () => {
     @Controller()
     class Events {
       @Sse('events')
@@ -308,17 +307,38 @@ describe.each(adapters)("a request's deadline on %s", (name, adapter) => {
       events() {
         return new Observable((subscriber) => {
           subscriber.next({ data: 'first' });
-          return () => (ended = true);
+          clock.schedule(() => (subscriber.next({ data: 'last' }), subscriber.complete()), 200);
         });
       }
     }
     const { origin } = await serve({}, undefined, { controllers: [Events] });
     const response = await fetch(`${origin}/events`, within(100));
 
-    await clock.advance(100);
+    await clock.advance(200);
 
-    expect(ended).toBe(true);
-    expect(await response.text()).toMatch(/data: first[^]*event: error/);
+    expect(await response.text()).toMatch(/data: first[^]*data: last/);
+  });
+
+  it.each([
+    [ENVOY, '500'],
+    ['x-timeout-ms', '200'],
+  ])('of %s leaves %s ms of 500 after an upload of 300 ms', async (header, left) => {
+    let arrived = false;
+    const { url } = await serve(
+      {},
+      async ({ run, request }) => {
+        if (name === 'Express') await request.toArray();
+        return timeLeft({ run });
+      },
+      { prepare: (app) => app.getHttpServer().on('request', () => (arrived = true)) },
+    );
+    const headers = { [header]: '500', 'content-type': 'text/plain' };
+    const { request, answer } = connect(url, { method: 'POST', headers });
+    request.write('slow');
+    await until(() => arrived);
+    await clock.advance(300);
+    request.end('ly');
+    expect((await answer()).body).toBe(left);
   });
 
   describe('under a testing module that skips waits', () => {

@@ -4,7 +4,7 @@ import { PipelineProvider, ResilienceModule, runSaga } from 'nestjs-resilience-p
 import { errorWith, fail, hang, thrower } from '../../support/calls.js';
 import { FakeClock } from '../../support/clock.js';
 import { closeAfterTest, testingModule, tripAtOnce } from '../../support/nest.js';
-import { limitOf } from '../../strategies/bulkhead/adaptive/support.js';
+import { limitOf } from '../../support/limits.js';
 
 /** An application whose connections are streams in memory, so that all of its time is the fake clock's. */
 async function serving(main = {}) {
@@ -56,7 +56,7 @@ async function serving(main = {}) {
 }
 
 describe("a request's deadline", () => {
-  it('ends its pipelines to the millisecond, and refuses later ones', async () => {
+  it('ends its pipelines to the millisecond, and binds no call once it has been answered', async () => {
     const { send, run, later, clock } = await serving();
     let late;
     await clock.advance(1000);
@@ -64,7 +64,14 @@ describe("a request's deadline", () => {
     await clock.advance(299);
     expect(status()).toBe('pending');
     await clock.advance(101);
-    expect([status(), await late]).toEqual([504, 'TimeoutRejectedError']);
+    expect([status(), await late]).toEqual([504, 'ran']);
+  });
+
+  it('refuses the calls of a handler that goes on after it', async () => {
+    const { send, later, clock } = await serving();
+    const { answer } = await send('POST', 300, () => later(400));
+    await clock.advance(400);
+    expect(answer()).toContain('TimeoutRejectedError');
   });
 
   it('is absent unless its header is one to ten digits', async () => {

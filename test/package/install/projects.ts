@@ -140,7 +140,9 @@ export async function installAll(): Promise<void> {
 /** The project's own compiler if it has one, and otherwise this checkout's. */
 export function tsc(home: string, ...args: string[]): Promise<string> {
   const own = path.join(home, 'node_modules/typescript/bin/tsc');
-  const compiler = fs.existsSync(own) ? own : tool('typescript7/bin/tsc');
+  // TypeScript 7 no longer has the old way of resolving modules.
+  const ours = args.includes('node10') ? 'typescript' : 'typescript7';
+  const compiler = fs.existsSync(own) ? own : tool(`${ours}/bin/tsc`);
   return node(home, compiler, '--strict', '--target', 'es2022', '--types', 'node', ...args);
 }
 

@@ -59,12 +59,15 @@ describe('start-up warns', () => {
       noQueue: { rateLimiter: { ...rate, queueTimeout: '1s' } },
       queue: { bulkhead: { queueLimit: 1, queueTimeout: '1s' } },
       fixed: { bulkhead: { permitLimit: 2, adaptive: true } },
-      moving: { bulkhead: { permitLimit: 3, adaptive: true } },
+      moving: { timeout: '1s', bulkhead: { permitLimit: 3, adaptive: true } },
+      aimed: { bulkhead: { adaptive: { targetLatency: 100 } } },
+      aimless: { bulkhead: { adaptive: true } },
     });
     expect(warned).toEqual([
       'window.rateLimiter.burst',
       'noQueue.rateLimiter.queueTimeout',
       'fixed.bulkhead.adaptive',
+      'aimless.bulkhead.adaptive',
     ]);
   });
 

@@ -72,13 +72,13 @@ export function lanesOf(provider, upstream) {
     return inSlot(job);
   }
 
-  /** Runs on after its attempt has ended. If an abort ended that, its call must be refused. */
+  /** Runs on after its attempt has ended, which then has no say in its call. */
   async function leftover(job, signal) {
     open['background calls']++;
     await sleep(10);
     if (signal.aborted) {
       count('call made after its attempt ended');
-      await inSlot(job).catch(() => {});
+      await inSlot(job, 'pool', true).catch(() => {});
     }
     open['background calls']--;
   }
@@ -113,6 +113,7 @@ export function lanesOf(provider, upstream) {
     Observable: { runs: 2, send: readObservable },
     'work that ignores its signal': { send: (job) => nest(job, ['plain'], () => callLate(job)) },
     'work left by an aborted attempt': {
+      runs: 2,
       send: (job) =>
         nest(job, ['plain'], ({ signal }) => {
           void leftover(job, signal);

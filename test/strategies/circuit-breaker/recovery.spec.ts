@@ -155,3 +155,34 @@ describe.each(['timeout', 'totalTimeout'])("a breaker's shouldHandle, on a %s", 
     expect(pipeline.circuitState).toBe(state);
   });
 });
+
+describe('the circuit of a partition that is not called again', () => {
+  async function opened(more = {}) {
+    const circuitBreaker = { consecutiveFailures: 1, breakDuration: '2h' };
+    // Recorded events would hold the error.
+    const app = setUp({ circuitBreaker, ...more }, { onEvent: undefined });
+    const request = new WeakRef({});
+    const error = () => Object.assign(new Error('refused'), { request: request.deref() });
+    await app.pipeline.executeOutcome(() => Promise.reject(error()), { partition: 'gone' });
+    async function isKept() {
+      for (let i = 0; i < 3; i++) await flush().then(() => globalThis.gc());
+      return request.deref() !== undefined;
+    }
+    return { ...app, isKept };
+  }
+
+  it('lets go of its error an hour after its break', async () => {
+    const { clock, isKept } = await opened();
+    await clock.advance('179m');
+    expect(await isKept()).toBe(true);
+    await clock.advance('1m');
+    expect(await isKept()).toBe(false);
+  });
+
+  it('lets go of it when the partition is evicted', async () => {
+    const { pipeline, clock, isKept } = await opened({ maxPartitions: 1 });
+    await clock.advance('2h');
+    await pipeline.execute(() => 1, { partition: 'other' });
+    expect([await isKept(), clock.pendingTimers]).toEqual([false, 0]);
+  });
+});

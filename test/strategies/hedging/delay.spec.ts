@@ -116,3 +116,16 @@ describe('hedging', () => {
     expect(work).toHaveBeenCalledTimes(attempts);
   });
 });
+
+it.each([
+  ['59m', 1],
+  ['61m', 2],
+])('a percentile, %s after an incident, makes %i attempts within 3 s', async (pause, attempts) => {
+  const { pipeline, clock, after } = setUp({ hedging: { delay: 'p50' } });
+  for (let i = 0; i < 10; i++) start(pipeline, after(5000));
+  await clock.advance(pause);
+  const work = script(hang);
+  start(pipeline, work);
+  await clock.advance(3000);
+  expect(work).toHaveBeenCalledTimes(attempts);
+});

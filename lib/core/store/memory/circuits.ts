@@ -19,8 +19,10 @@ import { PooledWindow } from './pooled-window.js';
 
 type Listener = (update: CircuitUpdate) => void;
 
+const SWEPT = 10;
+
 interface Break extends NewBreak {
-  readonly endsAt: number;
+  endsAt: number;
   /** When each lease expires. Absent until the first probe. */
   leases?: Map<string, number>;
   allowance: number;
@@ -71,7 +73,7 @@ class Breaker {
     const endsAt = this.clock.now() + (state?.wait ?? 0);
     const opened = state && { ...state, endsAt, allowance: 1, passed: 0 };
     this.keep(name, this.newEntry(this.version + 1, opened), state?.wait ?? 0);
-    return this.publish(name);
+    return this.publish(name, opened ? this.dropAbandoned() : []);
   }
 
   claim({ name, lease, allowance }: ProbeRequest, timeout: number): CircuitUpdate {
@@ -83,6 +85,7 @@ class Breaker {
     const leases = (current.leases ??= new Map<string, number>());
     for (const [id, expiresAt] of leases) if (expiresAt <= now) leases.delete(id);
     leases.set(lease, now + timeout);
+    current.endsAt = now;
     return this.publish(name);
   }
 
@@ -117,6 +120,19 @@ class Breaker {
     if (oldest.break || oldest.expiresAt > now) this.entries.set(oldestName, oldest);
   }
 
+  /** Each new break drops, of a few others, those that ended long ago and that nobody has probed. */
+  private dropAbandoned(): string[] {
+    const now = this.clock.now();
+    const dropped: string[] = [];
+    for (const [name, entry] of this.entries.entries().take(SWEPT).toArray()) {
+      const { break: old } = entry;
+      this.entries.delete(name);
+      if (old && old.endsAt + CIRCUIT_RETENTION < now && waitOf(old, now) === 0) dropped.push(name);
+      else this.entries.set(name, entry);
+    }
+    return dropped;
+  }
+
   private record(name: string): BreakRecord | undefined {
     const entry = this.entries.get(name);
     if (!entry?.break) return undefined;
@@ -132,8 +148,10 @@ class Breaker {
     return { previous: version, version, circuits, cleared: name === undefined };
   }
 
-  private publish(name: string | undefined): CircuitUpdate {
-    const update = { ...this.unchanged(name), version: ++this.version };
+  private publish(name: string | undefined, dropped: string[] = []): CircuitUpdate {
+    const own = this.unchanged(name);
+    const circuits = [...own.circuits, ...dropped.map((it) => [it, undefined] as const)];
+    const update = { ...own, circuits, version: ++this.version };
     for (const listener of this.listeners) {
       detached(() => void Promise.resolve(update).then(listener));
     }

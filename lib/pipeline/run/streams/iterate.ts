@@ -10,6 +10,7 @@ export function iterate(engine: Engine, newCall: () => IteratorCall): AsyncGener
   async function* read(): AsyncGenerator<unknown> {
     const call = newCall();
     const cancellation = engine.cancellationFor(call);
+    call.nesting?.noteReader();
     let source: Source | undefined;
     let stopped: { reason: unknown } | undefined;
     let left = false;
@@ -38,6 +39,8 @@ export function iterate(engine: Engine, newCall: () => IteratorCall): AsyncGener
         });
         if (step.done) return step.value as unknown;
         sent = yield step.value;
+        // The reader may have read another stream meanwhile.
+        call.nesting?.noteReader();
       }
     } catch (error) {
       if (!left) throw error;

@@ -10,15 +10,20 @@ export function observe(engine: Engine, newCall: () => ObservableCall): Observab
   return new Observable((subscriber) => {
     const call = newCall();
     const cancellation = engine.cancellationFor(call);
-    if (!call.nesting) return run(engine, call, cancellation, subscriber);
+    const { nesting } = call;
+    if (!nesting) return run(engine, call, cancellation, subscriber);
 
     // A source emits in its own async context, where the subscriber's calls would pass for its own.
-    const { around } = call.nesting;
+    const { around } = nesting;
+    const emit = (value: unknown): void => {
+      nesting.noteReader();
+      subscriber.next(value);
+    };
     new Observable((inner) => {
       subscriber.add(inner);
       run(engine, call, cancellation, inner);
     }).subscribe({
-      next: (value) => inScope(around, () => subscriber.next(value), undefined),
+      next: (value) => inScope(around, emit, value),
       error: (error: unknown) => inScope(around, () => subscriber.error(error), undefined),
       complete: () => inScope(around, () => subscriber.complete(), undefined),
     });

@@ -332,3 +332,20 @@ it("keeps a MemoryStore's break for as long as it lasts, and a run for an hour",
   const partitions = late.view().strategies()[0].partitions();
   expect(partitions.map(({ circuit }) => circuit)).toEqual(['half-open', 'half-open', 'closed']);
 });
+
+it('drops from a MemoryStore the breaks that nobody has probed for an hour', async () => {
+  const { several, clock } = memoryFleet();
+  const options = breaker({ consecutiveFailures: 1, breakDuration: '1m' });
+  const [a, b] = await several(2, options);
+  await a.fail(1, { partition: 'abandoned' });
+  await clock.advance('2m');
+  await a.fail(1, { partition: 'recent' });
+  await clock.advance('60m');
+  await b.fail(1, { partition: 'new' });
+  await clock.advance(100);
+  const partitions = a.view().strategies()[0].partitions();
+  expect(Object.fromEntries(partitions.map(({ key, circuit }) => [key, circuit]))).toEqual({
+    abandoned: 'closed',
+    recent: 'half-open',
+  });
+});
