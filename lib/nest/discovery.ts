@@ -25,7 +25,7 @@ export function membersOf(modules: ModulesContainer): Member[] {
 export function instancesIn(modules: ModulesContainer): object[] {
   return membersOf(modules)
     .filter(({ wrapper }) => isSingleton(wrapper, true))
-    .map(({ wrapper }) => wrapper.instance as unknown)
+    .map(({ wrapper }) => wrapper.instance)
     .filter(isObject);
 }
 
