@@ -30,6 +30,7 @@ export type { ResilienceFeatureOptions, ResilienceModuleOptions } from './nest/m
 export type { PipelineName, PipelineNames } from './nest/pipeline-names.js';
 export { PipelineProvider } from './nest/pipeline-provider.js';
 export type { PropagationOptions } from './nest/propagation/propagation.options.js';
+export type { ShutdownOptions } from './nest/shutdown.options.js';
 export { ResilienceControl } from './nest/resilience-control.js';
 export { ResilienceEvents } from './nest/resilience-events.js';
 export {

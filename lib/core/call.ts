@@ -75,6 +75,8 @@ export class Call {
   pipeline = undefined as unknown as PipelineFacts;
   /** Set by the engine, where calls propagate. */
   nesting: Nesting | undefined = undefined;
+  /** Set by the engine: that of the application's `Lifetime` when the call started. */
+  generation = 0;
   /** How often the work has been started. */
   attemptsStarted = 0;
   private lazy: Lazy | undefined = undefined;

@@ -2,6 +2,8 @@ import type { Context, ResilienceContext } from './context.js';
 import type { RefusalError } from './errors.js';
 import type { ResilienceEvent, ResilienceEventData, Severity } from './events/events.js';
 import { isRefusal } from './failure/causes.js';
+import { noteCutShort } from './failure/cut-short.js';
+import type { Outcome } from './outcome.js';
 import type { Services } from './services.js';
 import type { StateKey } from './store/store.js';
 import type { StrategyHost } from './strategy.js';
@@ -97,26 +99,42 @@ export class Host implements StrategyHost {
     }
   }
 
-  wait(ms: number, context: StrategyContext): Promise<boolean> {
+  holdShutdown<T>(work: Promise<T>): Promise<T> {
+    this.services.lifetime.hold(work);
+    return work;
+  }
+
+  canWait(ms: number, context: StrategyContext, outcome?: Outcome): boolean {
+    const time = this.services.lifetime.timeFor((context as Context).call);
+    if (ms < time || time === Infinity) return true;
+    noteCutShort(outcome);
+    return false;
+  }
+
+  wait(ms: number, context: StrategyContext, outcome?: Outcome): Promise<boolean> {
     const { cancellation } = context as Context;
     const { lifetime } = this.services;
     return new Promise((resolve, reject) => {
       if (cancellation?.aborted) throw cancellation.reason;
-      if (lifetime.closed) return resolve(false);
+      if (!this.canWait(ms, context, outcome)) return resolve(false);
+      const dueAt = this.clock.now() + ms;
 
       const ending =
         <T>(settle: (value: T) => void) =>
         (value: T): void => {
           cancelTimer();
           cancellation?.unsubscribe(onAbort);
-          lifetime.unsubscribe(onClose);
+          lifetime.unsubscribe(onShutdown);
           settle(value);
         };
       const onAbort = { abort: ending(reject) };
-      const onClose = (): void => ending(resolve)(false);
+      const onShutdown = (): void => {
+        const left = Math.max(0, dueAt - this.clock.now());
+        if (!this.canWait(left, context, outcome)) ending(resolve)(false);
+      };
       let cancelTimer = (): void => {};
       cancellation?.subscribe(onAbort);
-      lifetime.subscribe(onClose);
+      lifetime.subscribe(onShutdown);
       cancelTimer = this.clock.schedule(() => ending(resolve)(true), ms);
     });
   }

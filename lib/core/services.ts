@@ -1,5 +1,6 @@
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './events/event-hub.js';
+import { Lifetime } from './lifetime.js';
 import type { Propagation } from './propagation/propagation.js';
 import type { AppCacheStores } from './results/cache-store.js';
 import type { ResilienceStore, StoreSession } from './store/store.js';
@@ -26,26 +27,6 @@ export interface ChaosGate {
   ceilingOf?(pipeline: string | undefined, kind: string): number;
 }
 
-/** Tells waiting calls that the application is closing. */
-export class Lifetime {
-  closed = false;
-  private readonly listeners = new Set<() => void>();
-
-  subscribe(listener: () => void): void {
-    this.listeners.add(listener);
-  }
-
-  unsubscribe(listener: () => void): void {
-    this.listeners.delete(listener);
-  }
-
-  close(): void {
-    this.closed = true;
-    for (const listener of this.listeners) listener();
-    this.listeners.clear();
-  }
-}
-
 /** What the pipelines of one application share. */
 export interface Services {
   readonly clock: Clock;
@@ -65,12 +46,13 @@ export function createServices(
   given: Partial<Omit<Services, 'store'>>,
   store?: ResilienceStore,
 ): Services {
+  const clock = given.clock ?? systemClock;
   const services = {
-    clock: given.clock ?? systemClock,
+    clock,
     random: given.random ?? (() => Math.random()),
     events: given.events ?? new EventHub(),
     chaos: given.chaos ?? { open: true },
-    lifetime: given.lifetime ?? new Lifetime(),
+    lifetime: given.lifetime ?? new Lifetime(clock),
     propagation: given.propagation ?? ('inherited' as const),
     cacheStores: given.cacheStores,
     store: undefined as StoreSession | undefined,

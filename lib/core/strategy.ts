@@ -1,6 +1,7 @@
 import type { ResilienceContext } from './context.js';
 import type { RefusalError } from './errors.js';
 import type { ResilienceEventData, Severity } from './events/events.js';
+import type { Outcome } from './outcome.js';
 import type { StrategyContext } from './strategy-context.js';
 import type { Clock } from './time/clock.js';
 
@@ -55,7 +56,7 @@ export interface StrategyHost {
   readonly random: () => number;
   /** True while somebody listens to the events of healthy calls. Otherwise, spare them the timing. */
   readonly tracing: boolean;
-  /** True once the application has begun to shut down. */
+  /** True once the application's destroy hooks have run, when no call may wait any more. */
   readonly closing: boolean;
   /** Publishes an event. To add your own, augment `ResilienceEventData`. */
   emit<Name extends keyof ResilienceEventData>(
@@ -68,8 +69,15 @@ export interface StrategyHost {
   refuse<E extends RefusalError>(error: E, context: ResilienceContext): E;
   /** Calls a user's observer, if there is one. Its failure is reported; this never rejects. */
   notify<Args>(observer: ((args: Args) => unknown) | undefined, args: Args): Promise<void>;
-  /** Waits on the clock. Rejects on an abort; gives `false` at once if the application closes. */
-  wait(ms: number, context: StrategyContext): Promise<boolean>;
+  /**
+   * Whether a shutdown leaves the call time for so long a wait.
+   * @param outcome What the call ends with if not. Its sender is then told to try again elsewhere.
+   */
+  canWait(ms: number, context: StrategyContext, outcome?: Outcome): boolean;
+  /** Waits on the clock. Rejects on an abort, and gives `false` as soon as `canWait` would. */
+  wait(ms: number, context: StrategyContext, outcome?: Outcome): Promise<boolean>;
+  /** Has a shutdown wait briefly for work that saves what a failed call would lose. Gives it back. */
+  holdShutdown<T>(work: Promise<T>): Promise<T>;
 }
 
 export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';

@@ -21,7 +21,9 @@ import type { PipelineTally } from './tally/pipeline-tally.js';
 export interface AppView {
   readonly clock: Clock;
   readonly logger: LoggerService;
-  /** True once the application has begun to shut down. */
+  /** True from the first step of a shutdown, or from `ResilienceControl.drain()`. */
+  readonly draining: boolean;
+  /** True once the application's destroy hooks have run. */
   readonly closing: boolean;
   /** `off`: the module allows no chaos. `stopped`: until `resumeChaos`. */
   readonly chaos: 'off' | 'on' | 'stopped';

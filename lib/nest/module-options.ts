@@ -9,6 +9,7 @@ import { isObject, isPlainObject } from '../core/util/values.js';
 import type { PipelineDefinition } from '../pipeline/define/definition.js';
 import { clockField } from '../pipeline/standalone.js';
 import { type PropagationOptions, propagationSchema } from './propagation/propagation.options.js';
+import { type ShutdownOptions, shutdownSchema } from './shutdown.options.js';
 import { type TelemetryOptions, telemetrySchema } from './telemetry/telemetry.options.js';
 
 /**
@@ -107,6 +108,8 @@ export interface ResilienceModuleOptions<
    * @default false
    */
   propagation?: boolean | PropagationOptions;
+  /** How calls are drained when the application closes. @default see `ShutdownOptions` */
+  shutdown?: ShutdownOptions<Text>;
   /**
    * Holds the state of `shared` strategies, and carries controls to every replica.
    * @default none
@@ -146,6 +149,7 @@ export const moduleSchema = section({
   telemetry: telemetrySchema,
   mapErrors: field.flag.optional(),
   propagation: propagationSchema,
+  shutdown: shutdownSchema,
   // Checked by `storeIn`.
   store: field.anything.optional(),
   clock: clockField.optional(),

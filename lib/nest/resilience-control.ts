@@ -98,6 +98,17 @@ export class ResilienceControl {
     return this.act('resumeChaos', undefined, (target) => target.setChaosStopped(false));
   }
 
+  /**
+   * Drains this replica as a shutdown does, and resolves when that is over. From then on the health
+   * indicator is down. Later calls are served as usual.
+   *
+   * @example
+   * await control.drain();
+   */
+  drain(): Promise<void> {
+    return this.act('drain', undefined, () => this.runtime.drain.run());
+  }
+
   /** Logs the action once it has worked. */
   private async act(
     method: string,

@@ -30,8 +30,10 @@ export type ResilienceHealthStatus = {
   status: 'up' | 'down';
   /** Every pipeline that has a breaker. One with partitions shows its worst state, and no keys. */
   circuits: Record<string, CircuitState>;
-  /** The critical pipelines that are cut off. Present only when down. */
+  /** The critical pipelines that are cut off. Absent if none is. */
   failing?: string[];
+  /** The application is shutting down, or has been told to `drain()`, and so is down. Absent otherwise. */
+  draining?: true;
   /** The store is lost, or a critical pipeline is in `troubled`. Absent otherwise. */
   degraded?: true;
   /** Absent if the module has no store. */
@@ -90,14 +92,20 @@ export class ResilienceHealthIndicator {
       if (Object.hasOwn(circuits, name)) return pipeline.isCutOff;
       throw configError('isHealthy.critical', `${show(name)} has no circuitBreaker to report on`);
     });
-    const down = failing.length > 0;
+    const { draining } = this.app;
+    const down = failing.length > 0 || draining;
     const details = this.impairments(critical);
-    const entry = down
-      ? { status: 'down', circuits, failing, ...details }
-      : { status: details.degraded ? DEGRADED : 'up', circuits, ...details };
+    const entry = {
+      status: down ? 'down' : details.degraded ? DEGRADED : 'up',
+      circuits,
+      ...(failing.length > 0 && { failing }),
+      ...(draining && { draining }),
+      ...details,
+    };
     const result = { [key]: entry } as Record<Key, ResilienceHealthStatus>;
     // Terminus 10 takes any returned result as up.
-    if (down && HealthCheckError) throw new HealthCheckError('A critical circuit is open', result);
+    const why = draining ? 'The application is draining' : 'A critical circuit is open';
+    if (down && HealthCheckError) throw new HealthCheckError(why, result);
     return result;
   }
 

@@ -3,6 +3,7 @@ import type { Cancellation } from '../core/cancellation/cancellation.js';
 import { Deadline } from '../core/cancellation/deadline.js';
 import type { Context } from '../core/context.js';
 import { Host } from '../core/host.js';
+import type { Outcome } from '../core/outcome.js';
 import { RequestEnd } from '../core/propagation/request-end.js';
 import type { Scope } from '../core/propagation/scope.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
@@ -52,13 +53,13 @@ class SkippingHost extends Host {
     return new SkippingHost(this.services, this.pipeline, strategy, this.partition);
   }
 
-  override async wait(ms: number, context: Context): Promise<boolean> {
+  override async wait(ms: number, context: Context, outcome?: Outcome): Promise<boolean> {
     const deadlines = deadlinesAround(context.cancellation, context.call.nesting?.around);
     deadlines.sort((a, b) => a.dueAt - b.dueAt);
     const [nearest] = deadlines;
     const skipped = Math.min(ms, nearest ? Math.max(0, nearest.dueAt - realTime.now()) : ms);
     const start = this.clock.now();
-    if (!(await super.wait(skipped, context))) return false;
+    if (!(await super.wait(skipped, context, outcome))) return false;
     for (const deadline of deadlines) charge(deadline, start, skipped);
     if (skipped < ms && nearest && !nearest.aborted) nearest.expire();
     context.throwIfAborted();

@@ -1,6 +1,7 @@
 import type { Call } from '../call.js';
 import type { Context } from '../context.js';
 import { isTimeout } from '../failure/causes.js';
+import type { Lifetime } from '../lifetime.js';
 import { failure, success } from '../outcome.js';
 import { show } from '../util/show.js';
 import { ignore } from '../util/values.js';
@@ -56,6 +57,8 @@ export function cancellationOf(call: Call): CallerCancellation {
 /** The outermost cancellation of a call that its caller can abort, or that is inside another. */
 export class CallerCancellation extends Cancellation {
   private result: Promise<unknown> | undefined = undefined;
+  /** Present while it counts the call as running. */
+  private lifetime: Lifetime | undefined = undefined;
 
   /** @param around With propagation, that of the attempt or request in which the call is made. */
   constructor(
@@ -123,10 +126,14 @@ export class CallerCancellation extends Cancellation {
     if (this.source) listen(this.source, this);
     if (this.outerSource && !this.aborted) listen(this.outerSource, this);
     if (!this.aborted) this.around?.subscribe(this);
+    if (this.aborted) return;
+    this.lifetime = (this.context as Context).call.pipeline.host.services.lifetime;
+    this.lifetime.running++;
   }
 
   protected override end(): void {
     super.end();
+    this.lifetime?.callEnded();
     this.unfollow(this);
     if (this.outerSource) unlisten(this.outerSource, this);
   }

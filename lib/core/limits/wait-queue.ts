@@ -61,10 +61,14 @@ export class WaitQueue {
   private starting = 0;
   private runTimes: RunTimes | undefined = undefined;
 
-  /** @param onBusy Told when the first call joins, and when the last leaves. */
+  /**
+   * @param onBusy Told when the first call joins, and when the last leaves.
+   * @param shortestWait The milliseconds before which no permit can come free.
+   */
   constructor(
     protected readonly host: Host,
     private readonly onBusy?: (busy: boolean) => void,
+    private readonly shortestWait = (): number => 0,
   ) {}
 
   get size(): number {
@@ -92,7 +96,7 @@ export class WaitQueue {
     const { clock, lifetime } = this.host.services;
     return new Promise((resolve, reject) => {
       if (this.size >= queueLimit) return resolve('queue-full');
-      if (this.shut) return resolve('closing');
+      if (this.isShutTo(context)) return resolve('closing');
       const waiter = new Waiter(this, ++this.joined, clock.now(), context, resolve, reject);
       this.waiters.push(waiter);
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
@@ -102,7 +106,7 @@ export class WaitQueue {
         );
       }
       if (this.size === 1) {
-        lifetime.subscribe(this.closing);
+        lifetime.subscribe(this.onShutdown);
         this.onBusy?.(true);
       }
       context.cancellation?.subscribe(waiter);
@@ -164,6 +168,13 @@ export class WaitQueue {
     }
   }
 
+  /** Refuses the calls at the front that a shutdown leaves no time to get a permit. */
+  refuseLate(): void {
+    const { waiters } = this;
+    while (waiters.first && this.isLate(waiters.first.context))
+      this.endWait(waiters.first, 'closing');
+  }
+
   remove(waiter: Waiter): void {
     const { cancellation } = waiter.context;
     this.waiters.remove(waiter);
@@ -172,7 +183,7 @@ export class WaitQueue {
     cancellation?.unsubscribe(waiter);
     cancellation?.noteWait(waiter.joinedAt, this.host.clock.now());
     if (this.size > 0) return;
-    this.host.services.lifetime.unsubscribe(this.closing);
+    this.host.services.lifetime.unsubscribe(this.onShutdown);
     this.onBusy?.(false);
   }
 
@@ -180,12 +191,17 @@ export class WaitQueue {
     return this.waiters.first?.serial;
   }
 
-  protected get shut(): boolean {
-    return this.host.services.lifetime.closed;
+  protected isShutTo(context: Context): boolean {
+    return this.isLate(context);
   }
 
-  protected close(): void {
-    while (this.waiters.first) this.endWait(this.waiters.first, 'closing');
+  protected shutdownHasAdvanced(): void {
+    this.refuseLate();
+  }
+
+  private isLate({ call }: Context): boolean {
+    const time = this.host.services.lifetime.timeFor(call);
+    return time < Infinity && time <= this.shortestWait();
   }
 
   private canFinish({ context, joinedAt }: Waiter): boolean {
@@ -200,5 +216,5 @@ export class WaitQueue {
     waiter.resolve(end);
   }
 
-  private readonly closing = (): void => this.close();
+  private readonly onShutdown = (): void => this.shutdownHasAdvanced();
 }

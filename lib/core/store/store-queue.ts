@@ -54,6 +54,7 @@ export class StoreQueue extends WaitQueue {
   refuseExcess(settings: QueueSettings, lastSerial = this.joined): void {
     this.shortUpTo = lastSerial;
     this.refuseBeyond(this.limitUnder(settings), this.noRoom, lastSerial);
+    if (!this.host.closing) this.refuseLate();
   }
 
   enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<WaitEnd> {
@@ -61,11 +62,11 @@ export class StoreQueue extends WaitQueue {
     return this.join(context, timed ? { queueLimit: Infinity, queueTimeout } : UNTIL_ANSWERED);
   }
 
-  protected override get shut(): boolean {
+  protected override isShutTo(): boolean {
     return false;
   }
 
-  protected override close(): void {
-    if (this.isShort() || !this.host.services.store?.available) super.close();
+  protected override shutdownHasAdvanced(): void {
+    if (this.isShort() || !this.host.services.store?.available) this.refuseLate();
   }
 }

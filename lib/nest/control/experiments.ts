@@ -32,7 +32,7 @@ export class Experiments {
   constructor(private readonly runtime: Runtime) {
     // Chaos can begin at any moment, and its result needs the calls from before.
     if (runtime.chaos.allowed) runtime.tally.onCall((call) => this.count(call));
-    runtime.services.lifetime.subscribe(() => this.standing.forEach(({ end }) => end?.cancel()));
+    runtime.services.lifetime.onClose(() => this.standing.forEach(({ end }) => end?.cancel()));
   }
 
   /** To be called once the chaos is among the runtime's sources. */

@@ -1,6 +1,6 @@
 import { type ArgumentsHost, type CanActivate, Catch, type ExceptionFilter } from '@nestjs/common';
-import { ResilienceError } from '../../core/errors.js';
 import type { HandOn } from './hand-on.js';
+import { Mappable } from './mappable.js';
 import { toHttpException } from './to-http-exception.js';
 
 const pastGuards = new WeakSet<object>();
@@ -19,7 +19,7 @@ export const lastGuard: CanActivate = {
 };
 
 /** Maps an HTTP route's error. Nest runs only the first filter that matches, so it hands that on. */
-@Catch(ResilienceError)
+@Catch(Mappable)
 export class MappingFilter implements ExceptionFilter {
   /** @param isGuarded Whether its routes have guards, which then end with `lastGuard`. */
   constructor(
@@ -27,7 +27,7 @@ export class MappingFilter implements ExceptionFilter {
     private readonly isGuarded: boolean,
   ) {}
 
-  catch(error: ResilienceError, host: ArgumentsHost): void {
+  catch(error: Error, host: ArgumentsHost): void {
     const isFromGuard = this.isGuarded && !pastGuards.has(visitOf(host));
     const response = host.switchToHttp().getResponse<object>();
     this.handOn(isFromGuard ? error : toHttpException(error, response), host);

@@ -1,4 +1,5 @@
 import type { ResilienceError, ResilienceErrorCode } from '../../core/errors.js';
+import { SHUTTING_DOWN } from './mappable.js';
 
 /** What a client may know of one of our errors. It names no pipeline and no cause. */
 export interface PublicError {
@@ -9,12 +10,13 @@ export interface PublicError {
 
 const UNAVAILABLE = 'The service is temporarily unavailable';
 
-const MESSAGES: Record<ResilienceErrorCode, string> = {
+const MESSAGES: Record<ResilienceErrorCode | typeof SHUTTING_DOWN, string> = {
   TIMEOUT: 'The request timed out',
   CIRCUIT_OPEN: UNAVAILABLE,
   CIRCUIT_ISOLATED: UNAVAILABLE,
   RATE_LIMITED: 'The service is at its rate limit',
   BULKHEAD_FULL: 'The service is at capacity',
+  SHUTTING_DOWN: 'The service is shutting down',
 };
 
 export function publicErrorOf({ code }: ResilienceError): PublicError {

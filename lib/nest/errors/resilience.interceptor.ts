@@ -5,9 +5,10 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { catchError, type Observable } from 'rxjs';
-import { ResilienceError } from '../../core/errors.js';
+import { settleMapped } from '../handlers/find-exchange.js';
 import { requestsServedBy, scopeGrpcCall } from '../propagation/grpc-requests.js';
 import { grpcStatusFor } from './grpc-status.js';
+import { mappable } from './mappable.js';
 import { toHttpException } from './to-http-exception.js';
 import { isTransport, rejectAs } from './transport-exceptions.js';
 
@@ -32,10 +33,14 @@ export function mapErrors(context: ExecutionContext, next: CallHandler): Observa
 }
 
 function fail(error: unknown, context: ExecutionContext): Promise<never> {
-  if (!(error instanceof ResilienceError)) throw error;
+  const ours = mappable(error);
+  if (!ours) throw error;
   const type = context.getType<string>();
   if (type === 'http') throw toHttpException(error, context.switchToHttp().getResponse<object>());
-  if (type === 'rpc') return rejectAs(type, error, grpcStatusFor(error, context));
-  if (isTransport(type)) return rejectAs(type, error);
+  if (type === 'rpc') {
+    settleMapped(context, error);
+    return rejectAs(type, ours, grpcStatusFor(ours, context));
+  }
+  if (isTransport(type)) return rejectAs(type, ours);
   throw error;
 }

@@ -3,7 +3,8 @@ import {
   type HttpException,
   ServiceUnavailableException,
 } from '@nestjs/common';
-import { ResilienceError } from '../../core/errors.js';
+import type { ResilienceError } from '../../core/errors.js';
+import { mappable } from './mappable.js';
 import { publicErrorOf, retryAfterSeconds } from './public-error.js';
 
 /** An Express or Node response, or a Fastify reply. */
@@ -15,8 +16,9 @@ interface HttpResponse {
 }
 
 /**
- * Turns a timeout into a 504 and a refusal into a 503, with the error as `cause`, and gives back any
- * other error as it is. For guards and middleware, which interceptors do not cover.
+ * Turns a timeout into a 504, and a refusal or a call that a shutdown has cut short into a 503, with
+ * the error as `cause`. It gives back any other error as it is.
+ * For guards and middleware, which interceptors do not cover.
  *
  * @param response Gets the `Retry-After` header, where the wait is known.
  *
@@ -28,13 +30,14 @@ interface HttpResponse {
 export function toHttpException(error: ResilienceError, response?: object): HttpException;
 export function toHttpException<E>(error: E, response?: object): E | HttpException;
 export function toHttpException(error: unknown, response?: HttpResponse): unknown {
-  if (!(error instanceof ResilienceError)) return error;
-  const seconds = retryAfterSeconds(error);
+  const ours = mappable(error);
+  if (!ours) return error;
+  const seconds = retryAfterSeconds(ours);
   if (response && seconds !== undefined && !(response.raw ?? response).headersSent) {
     if (response.header) response.header('Retry-After', String(seconds));
     else response.setHeader?.('Retry-After', String(seconds));
   }
-  const body = publicErrorOf(error);
+  const body = publicErrorOf(ours);
   const Exception = body.statusCode === 504 ? GatewayTimeoutException : ServiceUnavailableException;
   return new Exception(body, { cause: error });
 }

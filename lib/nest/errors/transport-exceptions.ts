@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { ResilienceError } from '../../core/errors.js';
 import type { GrpcStatus } from './grpc-status.js';
+import { originalOf } from './mappable.js';
 import { type PublicErrorWithWait, publicErrorWithWaitOf } from './public-error.js';
 
 type Create = (body: Omit<PublicErrorWithWait, 'code'> & { code: string | number }) => Error;
@@ -58,7 +59,7 @@ export async function rejectAs(
   const create = await (creators[transport] ??= load(transport));
   // Not enumerable, like a native `cause`, so a filter that sends the whole exception omits it.
   throw Object.defineProperty(create({ ...publicErrorWithWaitOf(error), ...grpc }), 'cause', {
-    value: error,
+    value: originalOf(error),
     enumerable: false,
     writable: true,
     configurable: true,

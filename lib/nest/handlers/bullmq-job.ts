@@ -2,7 +2,7 @@ import { isJobSignal } from '../../core/failure/bullmq.js';
 import { isRefusal } from '../../core/failure/causes.js';
 import type { Outcome } from '../../core/outcome.js';
 import { Exchange } from './exchange.js';
-import { pauseAfter } from './pause.js';
+import { pauseAfter, wasCutShort } from './pause.js';
 
 /** What we use of BullMQ's `Job`. */
 export interface Job {
@@ -13,7 +13,7 @@ export interface Job {
 
 /**
  * A BullMQ job. A refusal would use up one of its attempts, and so an open circuit would fail a whole
- * queue of jobs that never ran. Such a job is delayed instead.
+ * queue of jobs that never ran. Such a job is delayed instead, as is one that a shutdown cuts short.
  */
 export class BullmqJob extends Exchange {
   protected readonly spent = false;
@@ -32,7 +32,9 @@ export class BullmqJob extends Exchange {
   }
 
   protected async ended(outcome: Outcome): Promise<void> {
-    if (outcome.ok || this.ran || !isRefusal(outcome.error)) return;
+    if (outcome.ok) return;
+    const isSkipped = !this.ran && isRefusal(outcome.error);
+    if (!isSkipped && !wasCutShort(outcome.error)) return;
     const { job } = this;
     try {
       await job.moveToDelayed(Date.now() + pauseAfter(outcome.error), job.token);

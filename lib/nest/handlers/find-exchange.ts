@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import type { ExecutionContext } from '@nestjs/common';
 import { isObservable } from 'rxjs';
 import type { Clock } from '../../core/time/clock.js';
 import { isObject } from '../../core/util/values.js';
@@ -7,6 +8,7 @@ import type { Exchange } from './exchange.js';
 import { GrpcCall } from './grpc-call.js';
 import { GrpcInput } from './grpc-input.js';
 import { HttpReply } from './http-reply.js';
+import { type KafkaContext, KafkaMessage } from './kafka-message.js';
 import type { Callback } from './reply.js';
 import { RmqChannel, type RmqMessage } from './rmq-channel.js';
 import { RmqDelivery } from './rmq-delivery.js';
@@ -45,7 +47,15 @@ export function exchangeFinderFor(
   if (streaming === 'rx_stream') return findGrpcInput;
   if (streaming === 'pt_stream') return (args) => findGrpcCall(args, path);
   const replies = !isEventHandler(handler);
-  return (args, clock) => findDelivery(args, replies, clock);
+  return (args, clock) => findDelivery(args, replies, clock) ?? findRecord(args, !replies, clock);
+}
+
+/** For an error that has been mapped on its way out of a message's handler, decorated or not. */
+export function settleMapped(context: ExecutionContext, error: unknown): void {
+  const args = context.getArgs<unknown[]>();
+  const clock = RmqChannel.known(rmqContextIn(args)?.getChannelRef())?.rejectsFailures?.clock;
+  const delivery = clock && findDelivery(args, !isEventHandler(context.getHandler()), clock);
+  if (delivery instanceof RmqDelivery) delivery.failedWithMapped(error);
 }
 
 function replyFinder(
@@ -96,13 +106,26 @@ function findDelivery(
   replies: boolean,
   clock: Clock,
 ): Exchange | undefined {
-  const context = args.find((arg) => hasMethod(arg, 'getChannelRef')) as RmqContext | undefined;
+  const context = rmqContextIn(args);
   const channel = context && RmqChannel.of(context.getChannelRef());
   if (!channel) return undefined;
   const message = context.getMessage();
   if (typeof message?.fields?.deliveryTag !== 'number') return undefined;
   const isRequest = replies && Boolean(message.properties?.replyTo);
   return shared(message, () => new RmqDelivery(channel, message, isRequest, clock));
+}
+
+function rmqContextIn(args: readonly unknown[]): RmqContext | undefined {
+  return args.find((arg) => hasMethod(arg, 'getChannelRef')) as RmqContext | undefined;
+}
+
+function findRecord(
+  args: readonly unknown[],
+  isEvent: boolean,
+  clock: Clock,
+): Exchange | undefined {
+  const context = args.find((arg) => hasMethod(arg, 'getHeartbeat')) as KafkaContext | undefined;
+  return context && shared(context, () => new KafkaMessage(context, isEvent, clock));
 }
 
 function findJob([first]: readonly unknown[]): Exchange | undefined {

@@ -34,6 +34,8 @@ const channels = new WeakMap<AmqpChannel, RmqChannel>();
 export class RmqChannel {
   /** Known from the server's options or, where Nest does not show those, from a first ack. */
   acksByHand = false;
+  /** Present if the server has Nest's `nackOnInternalError`. */
+  rejectsFailures: { readonly clock: Clock } | undefined = undefined;
   private closed = false;
   private readonly settled = new WeakSet<RmqMessage>();
   /** Every delivery tag up to this one has been settled in bulk. */
@@ -57,6 +59,11 @@ export class RmqChannel {
     let channel = channels.get(amqp);
     if (!channel) channels.set(amqp, (channel = new RmqChannel(amqp)));
     return channel;
+  }
+
+  /** As `of`, but only if its methods have been wrapped already. */
+  static known(amqp: unknown): RmqChannel | undefined {
+    return channels.get(amqp as AmqpChannel);
   }
 
   receive({ fields }: RmqMessage): void {

@@ -1,11 +1,14 @@
-import { isRefusal } from '../../core/failure/causes.js';
+import { wrappedErrors } from '../../core/failure/causes.js';
+import type { Outcome } from '../../core/outcome.js';
 import type { Clock } from '../../core/time/clock.js';
+import { mappable } from '../errors/mappable.js';
+import { rejectAs } from '../errors/transport-exceptions.js';
 import { Exchange } from './exchange.js';
-import { pauseAfter } from './pause.js';
+import { isTurnedAway, pauseAfter } from './pause.js';
 import type { RmqChannel, RmqMessage } from './rmq-channel.js';
 
-/** Time for the application's own filter or interceptor to settle a request first. */
-const REQUEST_GRACE = 100;
+/** Time for the application's own filter or interceptor to settle a message first. */
+const FILTERS_FIRST = 100;
 
 /**
  * A RabbitMQ message. With manual acks, one whose handler was skipped would stay unacknowledged, and
@@ -29,11 +32,30 @@ export class RmqDelivery extends Exchange {
     return this.channel.isSettled(this.message);
   }
 
-  protected ended(): void {
+  /**
+   * Under `nackOnInternalError`, Nest rejects a message whose handler has failed, but not once the
+   * error has been mapped to an `RpcException`. This does so in its place.
+   */
+  failedWithMapped(error: unknown): void {
+    if (this.waiting || this.spent) return;
+    if (isTurnedAway(error)) return this.giveBack(error);
+    const reject = (): void => this.tryTo(() => this.channel.amqp.nack(this.message, false, false));
+    this.channel.schedule(this.clock, reject, FILTERS_FIRST);
+  }
+
+  protected async ended(outcome: Outcome): Promise<void> {
     const error = this.lastFailure?.error;
-    const skipped = !this.ran || isRefusal(error);
-    if (!skipped || this.spent || this.waiting || !this.channel.acksByHand) return;
-    this.settleAfter(this.isRequest ? REQUEST_GRACE : pauseAfter(error));
+    const skipped = !this.ran || isTurnedAway(error);
+    if (!skipped || this.spent || !this.channel.acksByHand) return;
+    if (!this.waiting) this.giveBack(error);
+    if (outcome.ok || !this.channel.rejectsFailures) return;
+    // Nest would discard the message for any other error, and a hybrid application maps none.
+    const ours = [...wrappedErrors(outcome.error)].map(mappable).find(Boolean);
+    if (ours) await rejectAs('rpc', ours);
+  }
+
+  private giveBack(error: unknown): void {
+    this.settleAfter(this.isRequest ? FILTERS_FIRST : pauseAfter(error));
   }
 
   private settleAfter(ms: number): void {
@@ -45,11 +67,16 @@ export class RmqDelivery extends Exchange {
 
   private settle(): void {
     const { amqp } = this.channel;
-    // The channel drops this if the application has settled the message in the meantime.
+    // A request must not run after its sender was told that it failed.
+    this.tryTo(() =>
+      this.isRequest ? amqp.ack(this.message) : amqp.nack(this.message, false, true),
+    );
+  }
+
+  /** The channel drops this if the application has settled the message in the meantime. */
+  private tryTo(settle: () => unknown): void {
     try {
-      // A request must not run after its sender was told that it failed.
-      if (this.isRequest) amqp.ack(this.message);
-      else amqp.nack(this.message, false, true);
+      settle();
     } catch {
       // The channel is closing, which gives the message back to the broker.
     }

@@ -1,14 +1,20 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigProblem } from '../../core/errors.js';
+import { promiseOf } from '../../core/outcome.js';
+import type { Clock } from '../../core/time/clock.js';
 import type { BoundMethod } from '../methods/bound-method.js';
 import { RmqChannel } from './rmq-channel.js';
 import { handlerKindOf, isEventHandler, parameterOf, TRANSPORT, transportOf } from './transport.js';
 
-/** What we use of a microservice's server. All but `transportId` are RabbitMQ's. */
-interface Server {
+/** What we use of a microservice's server. Only `transportId` is public, and common to all. */
+export interface Server {
   readonly transportId?: unknown;
+  readonly options?: { gracefulShutdown?: boolean; nackOnInternalError?: boolean };
   readonly noAck?: boolean;
+  readonly consumer?: unknown;
+  readonly mqttClient?: unknown;
   setupChannel?(amqp: unknown, ...rest: unknown[]): unknown;
+  stopReceivingMessages?(what: unknown): unknown;
 }
 
 /** Transports that never deliver an event again. */
@@ -25,22 +31,39 @@ export function onServer(modules: ModulesContainer, callback: (server: Server) =
 }
 
 /** Readies a server for its decorated handlers, and warns of those that could lose an event. */
-export function prepareServer(server: Server, methods: readonly BoundMethod[]): ConfigProblem[] {
+export function prepareServer(
+  server: Server,
+  methods: readonly BoundMethod[],
+  clock: Clock,
+): ConfigProblem[] {
   const served = methods.filter((method) => isServedBy(server, method));
-  if (served.length > 0 && isRabbit(server) && !server.noAck) watchChannels(server);
+  const isOurs = served.length > 0 || server.options?.nackOnInternalError;
+  if (isOurs && isRabbit(server) && !server.noAck) watchChannels(server, clock);
   return served.flatMap((method) => {
     const message = riskOf(server, method);
     return message ? { path: method.name, message } : [];
   });
 }
 
+/**
+ * With `gracefulShutdown`, Nest unsubscribes when it closes the server, which is after the destroy
+ * hooks. Events that arrive until then would find the application's database closed.
+ */
+export function stopIntake(server: Server, grace: number): Promise<unknown> | undefined {
+  if (!server.options?.gracefulShutdown) return undefined;
+  // RabbitMQ's takes its consumer, MQTT's its client, NATS's a timeout, and Redis's nothing.
+  const what = server.consumer ?? server.mqttClient ?? grace;
+  return promiseOf(() => server.stopReceivingMessages?.(what), undefined);
+}
+
 /** A message does not say whether it needs an ack, and an ack that it does not need is an error. */
-function watchChannels(server: Server): void {
+function watchChannels(server: Server, clock: Clock): void {
   const setUp = server.setupChannel?.bind(server);
   if (!setUp) return;
   server.setupChannel = (amqp, ...rest) => {
     const channel = RmqChannel.of(amqp);
     if (channel) channel.acksByHand = true;
+    if (channel && server.options?.nackOnInternalError) channel.rejectsFailures = { clock };
     return setUp(amqp, ...rest);
   };
 }
@@ -57,9 +80,17 @@ function isServedBy({ transportId }: Server, { handler }: BoundMethod): boolean 
 function riskOf(server: Server, method: BoundMethod): string | undefined {
   const strategies = method.engines.flatMap((engine) => engine.strategies);
   const refuser = strategies.find(({ traits }) => traits.refuses);
+  const hasContext = parameterOf(method.owner.prototype, method.spec.key, 'ctx') >= 0;
+  if (server.transportId === TRANSPORT.kafka && !hasContext) {
+    const matters = refuser ?? strategies.find(({ traits }) => traits.repeats);
+    return (
+      matters &&
+      `its ${matters.kind} can neither send heartbeats to Kafka nor pause the partition; add a @Ctx() parameter`
+    );
+  }
   if (!refuser) return undefined;
   if (isRabbit(server) && !server.noAck) {
-    if (parameterOf(method.owner.prototype, method.spec.key, 'ctx') >= 0) return undefined;
+    if (hasContext) return undefined;
     return `a message that its ${refuser.kind} refuses cannot be given back to RabbitMQ, and stays unacknowledged unless a filter or interceptor settles it; add a @Ctx() parameter`;
   }
   const isKept = strategies.some(({ traits }) => traits.callsMethod !== undefined);

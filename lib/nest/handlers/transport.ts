@@ -19,7 +19,7 @@ export function handlerKindOf(method: unknown): HandlerKind | undefined {
 }
 
 /** The values of Nest's `Transport`. */
-export const TRANSPORT = { tcp: 0, redis: 1, nats: 2, mqtt: 3, grpc: 4 } as const;
+export const TRANSPORT = { tcp: 0, redis: 1, nats: 2, mqtt: 3, grpc: 4, kafka: 6 } as const;
 
 /** The transport that a message handler is limited to, if any. */
 export function transportOf(handler: object): unknown {

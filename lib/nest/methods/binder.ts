@@ -1,7 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { describeProblem } from '../../core/errors.js';
 import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
-import { onServer, prepareServer } from '../handlers/servers.js';
+import { onServer, prepareServer, type Server } from '../handlers/servers.js';
 import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { RollbackMap } from '../runtime/rollback-map.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -9,6 +9,7 @@ import { BINDER } from '../tokens.js';
 import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
 import { hasClassUses } from './class-uses.js';
+import { systemClock } from '../../core/time/clock.js';
 import { InstanceNames } from './instance-names.js';
 import { classNameOf, specsOf } from './method-spec.js';
 
@@ -28,13 +29,17 @@ export class Binder implements InstanceBinder {
   readonly known = new RollbackMap<object, BoundClass>();
   private readonly named = new WeakSet<BoundClass>();
   private readonly moduleNames = new Map<BoundClass, string>();
+  /** The servers of the application's microservices, as far as Nest shows them. */
+  readonly servers: Server[] = [];
   private readonly instanceNames: InstanceNames;
 
   private constructor(private readonly modules: ModulesContainer) {
     this.instanceNames = new InstanceNames(modules);
     onServer(modules, (server) => {
       const methods = this.classes.flatMap((bound) => [...bound.methods.values()]);
-      for (const warning of prepareServer(server, methods))
+      this.servers.push(server);
+      const clock = this.runtime?.services.clock ?? systemClock;
+      for (const warning of prepareServer(server, methods, clock))
         this.runtime?.log.write('Warning', describeProblem(warning));
     });
   }

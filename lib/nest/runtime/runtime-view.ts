@@ -26,6 +26,10 @@ export class RuntimeView implements AppView {
     return this.runtime.logger;
   }
 
+  get draining(): boolean {
+    return this.runtime.drain.hasBegun;
+  }
+
   get closing(): boolean {
     return this.runtime.services.lifetime.closed;
   }
@@ -96,7 +100,7 @@ export class RuntimeView implements AppView {
   }
 
   onClosing(listener: () => void): void {
-    this.runtime.services.lifetime.subscribe(listener);
+    this.runtime.services.lifetime.onClose(listener);
   }
 
   severityOf(event: ResilienceEvent): Severity | 'None' {

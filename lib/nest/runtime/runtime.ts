@@ -3,6 +3,7 @@ import {
   Logger,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
+  type OnModuleDestroy,
   type OnModuleInit,
 } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
@@ -11,7 +12,7 @@ import { describeProblem, ResilienceConfigError } from '../../core/errors.js';
 import { EventHub } from '../../core/events/event-hub.js';
 import { Host } from '../../core/host.js';
 import { createServices, type Services } from '../../core/services.js';
-import { systemClock } from '../../core/time/clock.js';
+import { isRealTime, systemClock } from '../../core/time/clock.js';
 import { isObject } from '../../core/util/values.js';
 import type { Pipeline } from '../../pipeline/pipeline.js';
 import { Registry } from '../../pipeline/resolve/registry.js';
@@ -21,11 +22,13 @@ import { Fleet } from '../control/fleet.js';
 import { Overrides } from '../control/overrides.js';
 import { providersOf } from '../discovery.js';
 import type { Features } from '../features.js';
+import { stopIntake } from '../handlers/servers.js';
 import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
 import { detachClients } from '../propagation/lazy-clients.js';
 import { Requests } from '../propagation/requests.js';
+import { DEFAULT_GRACE } from '../shutdown.options.js';
 import { CallTally } from '../tally/call-tally.js';
 import { reloadFailedLine } from '../telemetry/event-line.js';
 import { EventLog } from '../telemetry/event-log.js';
@@ -34,6 +37,7 @@ import { RUNTIME } from '../tokens.js';
 import { AppValidator, type ValidationResult } from './app-validator.js';
 import { CacheStores } from './cache-stores.js';
 import { ModuleChaosGate } from './chaos-gate.js';
+import { Drain } from './drain.js';
 import type { RootConfig } from './root-config.js';
 import { RuntimeView } from './runtime-view.js';
 import { sharedStrategiesOf, warningOnce } from './shared-terms.js';
@@ -47,7 +51,12 @@ export type Phase = 'loading' | 'building' | 'running';
 
 /** Keeps one application's registry in step with its configuration and decorated classes. */
 export class Runtime
-  implements OnModuleInit, OnApplicationBootstrap, BeforeApplicationShutdown, OnApplicationShutdown
+  implements
+    OnModuleInit,
+    OnApplicationBootstrap,
+    OnModuleDestroy,
+    BeforeApplicationShutdown,
+    OnApplicationShutdown
 {
   readonly logger = new Logger('Resilience');
   readonly log: EventLog;
@@ -76,10 +85,12 @@ export class Runtime
   readonly watch: Watch;
   /** Present with `propagation`. */
   readonly requests: Requests | undefined;
+  readonly drain: Drain;
   sources: ConfigSources;
   phase: Phase = 'loading';
   private readonly validator: AppValidator;
   private readonly cacheStores: CacheStores;
+  private shutdownDrain: Promise<void> | undefined = undefined;
   private warned = new Set<string>();
 
   constructor(
@@ -120,6 +131,15 @@ export class Runtime
     this.watch = new Watch(this, settings.telemetry?.stuckAfter);
     this.validator = new AppValidator(config, this.registry, binder, modules);
 
+    this.drain = new Drain(this.services, {
+      grace: () =>
+        settings.shutdown?.grace ??
+        (!testHooks && isRealTime(this.services.clock) ? DEFAULT_GRACE : 0),
+      stopIntake: (grace) => binder.servers.flatMap((server) => stopIntake(server, grace) ?? []),
+      onOverdue: (calls) =>
+        this.log.write('Warning', `The shutdown's grace is over. Calls still under way: ${calls}`),
+    });
+
     // Makes our onModuleInit run before any other. Nest 11 and later do this for global modules.
     for (const { module } of providersOf(modules, RUNTIME)) module.distance = Number.MAX_VALUE;
     this.refresh();
@@ -149,11 +169,16 @@ export class Runtime
     if (this.requests) detachClients(this.modules);
   }
 
+  // The first of all on Nest 10. On later versions, that is `ResilienceRoutesModule`'s.
+  async onModuleDestroy(): Promise<void> {
+    await (this.shutdownDrain ??= this.drain.run());
+  }
+
   // Nest calls this after every onModuleDestroy, which may still need retries, and before the
   // server waits for the requests in flight.
   async beforeApplicationShutdown(): Promise<void> {
     this.config.watcher?.stop();
-    this.services.lifetime.close();
+    await this.drain.close();
     await this.cacheStores.close();
   }
 

@@ -47,7 +47,7 @@ export class Watch {
     });
     // A real timer whatever the clock: a test's clock would count it, or skip ahead to it.
     const timer = detached(() => setInterval(() => this.look(), LOOK_EVERY).unref());
-    this.runtime.services.lifetime.subscribe(() => clearInterval(timer));
+    this.runtime.services.lifetime.onClose(() => clearInterval(timer));
   }
 
   trafficOf(name: string): Traffic {

@@ -2,7 +2,7 @@ import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { promiseOf, whenSettled } from '../../core/outcome.js';
+import { promiseOf, rejection, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
@@ -36,6 +36,9 @@ interface Linked extends PipelineFacts {
   readonly ownsAttempts: boolean;
   /** Those of this engine, and of the engines whose strategies it uses. */
   readonly versions: readonly Version[];
+  /** End a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
+  readonly succeed: (result: unknown) => unknown;
+  readonly fail: (error: unknown) => Promise<never>;
 }
 
 /**
@@ -148,7 +151,9 @@ export class Engine {
   start(call: Call, cancellation: CallerCancellation | undefined): Promise<unknown> {
     const linked = (call.pipeline = this.link());
     const { host } = linked;
-    const { attemptHook, counting } = this.services.events;
+    const { events, lifetime } = this.services;
+    const { attemptHook, counting } = events;
+    call.generation = lifetime.generation;
     if (attemptHook && linked.ownsAttempts) call.aroundAttempts(attemptHook);
     const { continues } = call.options;
     const attemptNumber = continues?.attemptNumber ?? 0;
@@ -182,9 +187,13 @@ export class Engine {
     const engines = [...new Set(this.engines)];
     const awaited = engines.find(({ configured }) => !configured);
     const host = new Host(this.services, configuration?.label ?? this.name);
+    const release = new ReleasePolicy(this.release, host);
+    const { lifetime } = this.services;
     return {
       host,
-      release: new ReleasePolicy(this.release, host),
+      release,
+      succeed: (result) => (lifetime.callEnded(), release.give(result)),
+      fail: (error) => (lifetime.callEnded(), rejection(error)),
       queues: strategies.some(({ traits }) => traits.queues),
       outermost: awaited ? (context) => this.enterAfter(awaited, context) : nest(this),
       ownsAttempts:
@@ -205,6 +214,8 @@ export class Engine {
   }
 }
 
-function enter({ outermost, release }: Linked, context: Context): Promise<unknown> {
-  return context.cancellation?.run(outermost, context) ?? outermost(context).then(release.give);
+function enter({ outermost, host, succeed, fail }: Linked, context: Context): Promise<unknown> {
+  if (context.cancellation) return context.cancellation.run(outermost, context);
+  host.services.lifetime.running++;
+  return outermost(context).then(succeed, fail);
 }

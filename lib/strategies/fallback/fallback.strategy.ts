@@ -27,7 +27,11 @@ export class Fallback implements StrategyExecutor {
     );
   }
 
-  private async replace(outcome: Outcome, context: StrategyContext): Promise<unknown> {
+  private replace(outcome: Outcome, context: StrategyContext): Promise<unknown> {
+    return this.host.holdShutdown(this.replaceIfHandled(outcome, context));
+  }
+
+  private async replaceIfHandled(outcome: Outcome, context: StrategyContext): Promise<unknown> {
     let kept = false;
     try {
       context.throwIfAborted();

@@ -16,7 +16,11 @@ export class Permits {
     private readonly host: Host,
   ) {
     this.algorithm = new ALGORITHMS[limits.algorithm]();
-    this.queue = new WaitQueue(host, () => this.setTimer());
+    this.queue = new WaitQueue(
+      host,
+      () => this.setTimer(),
+      () => this.wait,
+    );
   }
 
   get spent(): number {
@@ -67,6 +71,7 @@ export class Permits {
 
   private admitWaiting(): void {
     while (this.wait <= 0 && this.queue.hasNext() && this.take()) this.queue.admitFirst();
+    this.queue.refuseLate();
     this.setTimer();
   }
 

@@ -73,17 +73,17 @@ export class Retry implements StrategyInstance {
     const { settings, host } = this;
     const { context, outcome, attemptNumber, duration = 0 } = attempt;
     const retryDelay = await this.delayAfter(attempt, backoff);
-    if (retryDelay === undefined || !this.canWait(retryDelay, context)) return false;
+    if (retryDelay === undefined || !this.canWait(retryDelay, attempt)) return false;
     if (!this.policy.trySpend(context, attemptNumber + 1)) return false;
 
     host.emit('OnRetry', 'Warning', context, { outcome, attemptNumber, retryDelay });
     if (settings.onRetry) {
       const args = { context, outcome, attemptNumber, retryDelay, duration };
       await context.untilAborted(() => host.notify(settings.onRetry, args));
-      if (!this.canWait(retryDelay, context)) return false;
+      if (!this.canWait(retryDelay, attempt)) return false;
     }
     context.stop(outcome);
-    if (retryDelay > 0 && !(await host.wait(retryDelay, context))) return false;
+    if (retryDelay > 0 && !(await host.wait(retryDelay, context, outcome))) return false;
     if (retryDelay === 0 && (attemptNumber + 1) % RETRIES_PER_TURN === 0) await nextTurn();
     // A handler that timed out may be about to stop, or may have begun its response meanwhile.
     if (!this.mayRepeat(attempt, 'now')) await nextTurn();
@@ -112,10 +112,10 @@ export class Retry implements StrategyInstance {
     return context.mayRepeat(outcome, { start, respectRetryAfter });
   }
 
-  private canWait(ms: number, context: StrategyContext): boolean {
+  private canWait(ms: number, { context, outcome }: EndedAttempt): boolean {
     context.throwIfAborted();
     const timeLeft = context.timeLeft();
-    return !this.host.closing && (ms < timeLeft || timeLeft === Infinity);
+    return (ms < timeLeft || timeLeft === Infinity) && this.host.canWait(ms, context, outcome);
   }
 
   private now(): number {
