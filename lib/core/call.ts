@@ -75,7 +75,7 @@ export class Call {
   pipeline = undefined as unknown as PipelineFacts;
   /** Set by the engine, where calls propagate. */
   nesting: Nesting | undefined = undefined;
-  /** Set by the engine: that of the application's `Lifetime` when the call started. */
+  /** Set by the engine: tells the application's `Lifetime` whether a drain has ended its waits. */
   generation = 0;
   /** How often the work has been started. */
   attemptsStarted = 0;

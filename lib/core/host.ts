@@ -99,9 +99,8 @@ export class Host implements StrategyHost {
     }
   }
 
-  holdShutdown<T>(work: Promise<T>): Promise<T> {
-    this.services.lifetime.hold(work);
-    return work;
+  holdShutdown<T>(work: () => Promise<T>): Promise<T> {
+    return this.services.lifetime.hold(work);
   }
 
   canWait(ms: number, context: StrategyContext, outcome?: Outcome): boolean {

@@ -76,8 +76,11 @@ export interface StrategyHost {
   canWait(ms: number, context: StrategyContext, outcome?: Outcome): boolean;
   /** Waits on the clock. Rejects on an abort, and gives `false` as soon as `canWait` would. */
   wait(ms: number, context: StrategyContext, outcome?: Outcome): Promise<boolean>;
-  /** Has a shutdown wait briefly for work that saves what a failed call would lose. Gives it back. */
-  holdShutdown<T>(work: Promise<T>): Promise<T>;
+  /**
+   * Runs work that saves what a failed call would lose. A shutdown waits briefly for it, and lets its
+   * calls retry and queue.
+   */
+  holdShutdown<T>(work: () => Promise<T>): Promise<T>;
 }
 
 export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';

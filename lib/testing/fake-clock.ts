@@ -8,11 +8,12 @@ import { Timeline } from '../core/time/timeline.js';
 export class FakeClock implements Clock {
   private time = 0;
   private readonly timers = new Timeline();
+  private readonly cleanUps = new Set<unknown>();
   private advancing: Promise<unknown> = Promise.resolve();
 
   /** How many timers have neither fired nor been cancelled. */
   get pendingTimers(): number {
-    return this.timers.size;
+    return this.timers.size - this.cleanUps.size;
   }
 
   /**
@@ -39,6 +40,13 @@ export class FakeClock implements Clock {
       throw new TypeError(`Expected a delay in milliseconds, found ${show(ms)}`);
     }
     return this.timers.add(this.time + Math.max(ms, 0), callback);
+  }
+
+  /** @internal */
+  scheduleCleanUp(callback: () => void, ms: number): () => void {
+    const cancel = this.schedule(() => (this.cleanUps.delete(cancel), callback()), ms);
+    this.cleanUps.add(cancel);
+    return () => void (this.cleanUps.delete(cancel) && cancel());
   }
 
   /**

@@ -7,7 +7,7 @@ import type { Outcome } from '../core/outcome.js';
 import { RequestEnd } from '../core/propagation/request-end.js';
 import type { Scope } from '../core/propagation/scope.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
-import { type Clock, systemClock } from '../core/time/clock.js';
+import { type Clock, scheduleCleanUp, systemClock } from '../core/time/clock.js';
 import type { RequestsClock } from '../nest/propagation/requests.js';
 import { SkippingClock } from './skipping-clock.js';
 
@@ -18,6 +18,7 @@ import { SkippingClock } from './skipping-clock.js';
 const realTime: Clock = {
   now: () => systemClock.now(),
   schedule: (callback, ms) => systemClock.schedule(callback, ms),
+  scheduleCleanUp: (callback, ms) => scheduleCleanUp(systemClock, callback, ms),
 };
 
 type AnyDeadline = Deadline | RequestEnd;

@@ -196,7 +196,10 @@ export class WaitQueue {
   }
 
   protected shutdownHasAdvanced(): void {
-    this.refuseLate();
+    for (let waiter = this.waiters.first, next; waiter; waiter = next) {
+      ({ next } = waiter);
+      if (this.isLate(waiter.context)) this.endWait(waiter, 'closing');
+    }
   }
 
   private isLate({ call }: Context): boolean {

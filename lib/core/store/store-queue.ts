@@ -67,6 +67,6 @@ export class StoreQueue extends WaitQueue {
   }
 
   protected override shutdownHasAdvanced(): void {
-    if (this.isShort() || !this.host.services.store?.available) this.refuseLate();
+    if (this.isShort() || !this.host.services.store?.available) super.shutdownHasAdvanced();
   }
 }

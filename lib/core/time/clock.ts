@@ -7,6 +7,8 @@ export interface Clock {
   now(): number;
   /** Runs `callback` once after `ms`, unless the returned function is called first. */
   schedule(callback: () => void, ms: number): () => void;
+  /** @internal As `schedule`, for freeing memory: the timer holds no process, and no test counts it. */
+  scheduleCleanUp?(callback: () => void, ms: number): () => void;
 }
 
 /** The longest delay that `setTimeout` accepts. Node fires a longer timer at once. */
@@ -50,6 +52,11 @@ class SystemClock implements Clock {
     wait(ms);
     return () => clear(timer);
   }
+
+  scheduleCleanUp(callback: () => void, ms: number): () => void {
+    const timer = real.setTimeout(callback, Math.min(ms, LONGEST_TIMER)).unref();
+    return () => real.clearTimeout(timer);
+  }
 }
 
 /** Jest, Vitest and Sinon all mark their `setTimeout` this way. */
@@ -68,6 +75,11 @@ export function scheduleInBackground(clock: Clock, callback: () => void, ms: num
       ? clock.schedule(callback, ms, false)
       : clock.schedule(callback, ms),
   );
+}
+
+/** For a timer that only frees memory. */
+export function scheduleCleanUp(clock: Clock, callback: () => void, ms: number): () => void {
+  return detached(() => clock.scheduleCleanUp?.(callback, ms) ?? clock.schedule(callback, ms));
 }
 
 // The package may be loaded while `node:test` has put a function of another name in its place.

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import type { ExecutionContext } from '@nestjs/common';
 import { isObservable } from 'rxjs';
+import { safely } from '../../core/failure/read.js';
 import type { Clock } from '../../core/time/clock.js';
 import { isObject } from '../../core/util/values.js';
 import { BullmqJob, type Job } from './bullmq-job.js';
@@ -52,7 +53,8 @@ export function exchangeFinderFor(
 
 /** For an error that has been mapped on its way out of a message's handler, decorated or not. */
 export function settleMapped(context: ExecutionContext, error: unknown): void {
-  const args = context.getArgs<unknown[]>();
+  // A context that was made by hand may have no arguments.
+  const args = safely(() => context.getArgs<unknown[]>()) ?? [];
   const clock = RmqChannel.known(rmqContextIn(args)?.getChannelRef())?.rejectsFailures?.clock;
   const delivery = clock && findDelivery(args, !isEventHandler(context.getHandler()), clock);
   if (delivery instanceof RmqDelivery) delivery.failedWithMapped(error);

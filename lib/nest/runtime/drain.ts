@@ -24,7 +24,7 @@ export interface DrainTerms {
 
 /** Lets an application's calls end before its destroy hooks take away what they need. */
 export class Drain {
-  hasBegun = false;
+  private shutdown: Promise<void> | undefined = undefined;
   private current: Promise<void> | undefined = undefined;
   private readonly lifetime: Lifetime;
   private readonly clock: Clock;
@@ -39,28 +39,37 @@ export class Drain {
 
   /** Joins a drain that is under way. */
   run(): Promise<void> {
-    this.hasBegun = true;
-    return (this.current ??= this.drain().finally(() => (this.current = undefined)));
+    return (this.current ??= this.drain(false).finally(() => (this.current = undefined)));
+  }
+
+  /**
+   * To be called from a destroy hook that Nest calls before it has awaited anything of that module's.
+   * Nest's loop over the modules then goes on in the async context that is entered here, and so do
+   * the application's hooks.
+   */
+  beforeDestroyHooks(): Promise<void> {
+    this.lifetime.spareCallers();
+    const first = this.current ?? Promise.resolve();
+    return (this.shutdown ??= first.then(() => (this.current = this.drain(true))));
   }
 
   /** Ends every wait for good, also those of the calls that have started since the drain. */
   async close(): Promise<void> {
-    await this.current;
     this.lifetime.close();
     await this.settle(() => this.lifetime.held.size === 0);
   }
 
-  private async drain(): Promise<void> {
+  private async drain(isFinal: boolean): Promise<void> {
     const { lifetime, terms } = this;
     const grace = terms.grace();
     const isIdle = (): boolean => lifetime.running === 0 && lifetime.held.size === 0;
+    lifetime.beginDrain(grace);
     if (grace > 0) {
-      lifetime.beginDrain(grace);
-      for (const stopping of terms.stopIntake(grace)) lifetime.hold(stopping);
+      for (const stopping of terms.stopIntake(grace)) void lifetime.hold(() => stopping);
       if (!isIdle()) await this.until(isIdle, this.clock, grace);
       if (lifetime.running > 0) terms.onOverdue(lifetime.running);
     }
-    lifetime.endDrain();
+    lifetime.endDrain(isFinal);
     // Without a grace, as in tests, work that never ends must not delay every shutdown.
     await this.settle(grace > 0 ? isIdle : () => lifetime.held.size === 0);
   }

@@ -27,7 +27,7 @@ export class RuntimeView implements AppView {
   }
 
   get draining(): boolean {
-    return this.runtime.drain.hasBegun;
+    return this.runtime.services.lifetime.draining;
   }
 
   get closing(): boolean {

@@ -90,7 +90,6 @@ export class Runtime
   phase: Phase = 'loading';
   private readonly validator: AppValidator;
   private readonly cacheStores: CacheStores;
-  private shutdownDrain: Promise<void> | undefined = undefined;
   private warned = new Set<string>();
 
   constructor(
@@ -169,9 +168,9 @@ export class Runtime
     if (this.requests) detachClients(this.modules);
   }
 
-  // The first of all on Nest 10. On later versions, that is `ResilienceRoutesModule`'s.
-  async onModuleDestroy(): Promise<void> {
-    await (this.shutdownDrain ??= this.drain.run());
+  // The first of all on Nest 10. On later versions, that is the one in `ResilienceRoutesModule`.
+  onModuleDestroy(): Promise<void> {
+    return this.drain.beforeDestroyHooks();
   }
 
   // Nest calls this after every onModuleDestroy, which may still need retries, and before the

@@ -153,7 +153,7 @@ export class Engine {
     const { host } = linked;
     const { events, lifetime } = this.services;
     const { attemptHook, counting } = events;
-    call.generation = lifetime.generation;
+    call.generation = lifetime.admit();
     if (attemptHook && linked.ownsAttempts) call.aroundAttempts(attemptHook);
     const { continues } = call.options;
     const attemptNumber = continues?.attemptNumber ?? 0;

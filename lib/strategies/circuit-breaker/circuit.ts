@@ -6,7 +6,7 @@ import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
 import { CIRCUIT_RETENTION, type NewBreak } from '../../core/store/circuits.js';
 import type { CircuitHandle, CircuitState, CircuitTrip, Retention } from '../../core/strategy.js';
-import { scheduleInBackground } from '../../core/time/clock.js';
+import { scheduleCleanUp } from '../../core/time/clock.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { type CircuitBreakerSettings, DEFAULT_BREAK } from './circuit-breaker.options.js';
 import { type Health, healthFor } from './health.js';
@@ -258,7 +258,7 @@ export class Circuit implements CircuitHandle {
     const { partition, clock } = this.host;
     this.dispose();
     if (partition === undefined || ms === Infinity) return;
-    this.cancelForgetting = scheduleInBackground(clock, this.forgetCause.bind(this), ms);
+    this.cancelForgetting = scheduleCleanUp(clock, this.forgetCause.bind(this), ms);
   }
 
   private forgetCause(): void {

@@ -28,7 +28,7 @@ export class Fallback implements StrategyExecutor {
   }
 
   private replace(outcome: Outcome, context: StrategyContext): Promise<unknown> {
-    return this.host.holdShutdown(this.replaceIfHandled(outcome, context));
+    return this.host.holdShutdown(() => this.replaceIfHandled(outcome, context));
   }
 
   private async replaceIfHandled(outcome: Outcome, context: StrategyContext): Promise<unknown> {

@@ -10,6 +10,7 @@ import {
   Transport,
 } from '@nestjs/microservices';
 import {
+  createPipeline,
   Fallback,
   ResilienceControl,
   ResilienceModule,
@@ -17,6 +18,7 @@ import {
   Returns,
 } from 'nestjs-resilience-pipelines';
 import { defer, EMPTY, lastValueFrom, Observable } from 'rxjs';
+import { hang } from '../../support/calls.js';
 import { closeAfterTest, ourLogs, testingModule } from '../../support/nest.js';
 import { describeWithRabbitMq, useRabbitMq } from '../../support/rabbitmq.js';
 import { until } from '../../support/until.js';
@@ -103,17 +105,23 @@ describeWithRabbitMq('a RabbitMQ consumer', () => {
 
   async function consume(
     orders,
-    { noAck = false, controller = Orders as any, oldNest = false } = {},
+    {
+      noAck = false,
+      controller = Orders as any,
+      oldNest = false,
+      nackOnInternalError = false,
+      mapErrors = true,
+    } = {},
   ) {
     const options = { urls: [broker.url], queue: randomUUID() };
     const module = await testingModule({
-      imports: [ResilienceModule.forRoot({ pipelines: { orders } })],
+      imports: [ResilienceModule.forRoot({ pipelines: { orders }, mapErrors })],
       controllers: [controller],
     }).compile();
     const app: any = closeAfterTest(
       module.createNestMicroservice({
         transport: Transport.RMQ,
-        options: { ...options, noAck, prefetchCount: 2 },
+        options: { ...options, noAck, prefetchCount: 2, nackOnInternalError },
       }),
     );
     const server = app.serverInstance;
@@ -277,6 +285,55 @@ describeWithRabbitMq('a RabbitMQ consumer', () => {
     await emit('plain', 2);
     await until(() => saved.length > 0);
     expect({ saved, channels: seen.channels.size }).toEqual({ saved: [2], channels: 1 });
+  });
+
+  describe('with nackOnInternalError', () => {
+    const nackOnInternalError = true;
+
+    @Controller()
+    class Undecorated {
+      @EventPattern('plain')
+      async plain(@Payload() id, @Ctx() context) {
+        await handle(id, context);
+      }
+    }
+
+    it.each([true, false])(
+      'keeps what an open circuit refuses, with mapErrors: %s',
+      async (mapErrors) => {
+        const { emit, control, seen } = await consume(breaker, { nackOnInternalError, mapErrors });
+        await control.isolate('orders');
+        await emit('plain', 1, 2, 3);
+        await until(() => seen.deliveries >= 2);
+        await control.close('orders');
+        await until(() => saved.length === 3);
+        expect(saved.sort()).toEqual([1, 2, 3]);
+      },
+    );
+
+    it("keeps what a service's pipeline refuses", async () => {
+      const { emit } = await consume({}, { nackOnInternalError, controller: Undecorated });
+      const limited = createPipeline({ rateLimiter: { permitLimit: 1, window: 300 } });
+      const save = handle;
+      handle = (id, context) => limited.execute(() => save(id, context));
+      await emit('plain', 1, 2, 3);
+      await until(() => saved.length === 3);
+      expect(saved.sort()).toEqual([1, 2, 3]);
+    });
+
+    it.each([Orders, Undecorated])(
+      'rejects what has timed out in %p, and goes on',
+      async (controller) => {
+        const { emit, leftOver } = await consume({}, { nackOnInternalError, controller });
+        const timed = createPipeline({ timeout: 20 });
+        const save = handle;
+        handle = (id, context) => (id <= 2 ? timed.execute(hang) : save(id, context));
+        await emit('plain', 1, 2, 3, 4);
+        await until(() => saved.length === 2);
+        await sleep(200);
+        expect([saved, await leftOver()]).toEqual([[3, 4], 0]);
+      },
+    );
   });
 
   it('is warned under manual acks only of a handler without @Ctx()', async () => {

@@ -56,6 +56,10 @@ describe.each([
     expect(await node(home, 'out/main.js')).toMatch(PASSED);
   });
 
+  it('drains before any destroy hook, whose calls keep their retries', async () => {
+    expect(await node(home, 'out/drain.js')).toBe('drained true 6\n');
+  });
+
   it("gives a request's deadline to its pipelines", async () => {
     expect(await node(home, 'out/propagation.js')).toBe('504 500 false\n');
   });

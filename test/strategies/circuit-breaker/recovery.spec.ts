@@ -183,6 +183,6 @@ describe('the circuit of a partition that is not called again', () => {
     const { pipeline, clock, isKept } = await opened({ maxPartitions: 1 });
     await clock.advance('2h');
     await pipeline.execute(() => 1, { partition: 'other' });
-    expect([await isKept(), clock.pendingTimers]).toEqual([false, 0]);
+    expect(await isKept()).toBe(false);
   });
 });
