@@ -21,6 +21,7 @@ export type {
   ResilienceEventData,
   Severity,
 } from './core/events/events.js';
+export type { Classify, ErrorClass } from './core/failure/classify.js';
 export {
   isFailure,
   isTransient,

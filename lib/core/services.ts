@@ -1,5 +1,6 @@
 import type { ResilienceContext } from './context.js';
 import { EventHub } from './events/event-hub.js';
+import { type Classify, guarded } from './failure/classify.js';
 import { Lifetime } from './lifetime.js';
 import type { Propagation } from './propagation/propagation.js';
 import type { AppCacheStores } from './results/cache-store.js';
@@ -34,6 +35,8 @@ export interface Services {
   readonly events: EventHub;
   readonly chaos: ChaosGate;
   readonly lifetime: Lifetime;
+  /** It never throws. */
+  readonly classify: Classify | undefined;
   /** `inherited` outside a module: such a pipeline does as the call or request around it does. */
   readonly propagation: Propagation | 'inherited' | false;
   /** Absent outside a Nest application. */
@@ -47,10 +50,13 @@ export function createServices(
   store?: ResilienceStore,
 ): Services {
   const clock = given.clock ?? systemClock;
+  const events = given.events ?? new EventHub();
   const services = {
     clock,
     random: given.random ?? (() => Math.random()),
-    events: given.events ?? new EventHub(),
+    events,
+    classify:
+      given.classify && guarded(given.classify, (what, error) => events.report(what, error)),
     chaos: given.chaos ?? { open: true },
     lifetime: given.lifetime ?? new Lifetime(clock),
     propagation: given.propagation ?? ('inherited' as const),

@@ -1,6 +1,7 @@
 import type { InjectionToken } from '@nestjs/common';
 import * as z from 'zod';
 import type { ConfigProblem } from '../core/errors.js';
+import type { Classify } from '../core/failure/classify.js';
 import * as field from '../core/schema/fields.js';
 import { section, type SettingsOf } from '../core/schema/section.js';
 import type { ResilienceStore } from '../core/store/store.js';
@@ -108,6 +109,8 @@ export interface ResilienceModuleOptions<
    * @default false
    */
   propagation?: boolean | PropagationOptions;
+  /** Teaches all pipelines, HTTP clients and metrics your own errors. @default none */
+  classify?: Classify;
   /** How calls are drained when the application closes. @default see `ShutdownOptions` */
   shutdown?: ShutdownOptions<Text>;
   /**
@@ -149,6 +152,7 @@ export const moduleSchema = section({
   telemetry: telemetrySchema,
   mapErrors: field.flag.optional(),
   propagation: propagationSchema,
+  classify: field.callback<Classify>().optional(),
   shutdown: shutdownSchema,
   // Checked by `storeIn`.
   store: field.anything.optional(),

@@ -1,5 +1,6 @@
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { ResilienceListener } from '../core/events/events.js';
+import type { Classify } from '../core/failure/classify.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
 import { section } from '../core/schema/section.js';
@@ -20,6 +21,8 @@ export interface StandaloneOptions {
   clock?: Clock;
   /** The source of jitter and chaos, from 0 up to 1. @default Math.random */
   random?: () => number;
+  /** Teaches the pipeline your own errors. @default none */
+  classify?: Classify;
   /** Hears every event of the pipeline's own strategies. @default none */
   onEvent?: ResilienceListener;
 }
@@ -33,6 +36,7 @@ const optionsSchema = section({
   name: field.text.optional(),
   clock: clockField.optional(),
   random: field.callback<() => number>().optional(),
+  classify: field.callback<Classify>().optional(),
   onEvent: field.callback<ResilienceListener>().optional(),
 });
 

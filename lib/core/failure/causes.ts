@@ -43,10 +43,27 @@ export function payloadOf(error: unknown): ErrorLike | undefined {
   return isObject(payload) && payload !== error ? payload : undefined;
 }
 
+/** Where TypeORM, Sequelize, GraphQL, the AI SDK, Apollo, Stripe and others keep the error that they wrap. */
+const WRAPPED = [
+  'driverError',
+  'parent',
+  'original',
+  'originalError',
+  'lastError',
+  'networkError',
+  'innerError',
+  'detail',
+];
+
 function wrappedBy(error: ErrorLike): unknown {
-  if (read(error, 'type') === 'StripeConnectionError') return read(error, 'detail');
-  // `driverError` is TypeORM's.
-  return read(error, 'cause') ?? read(error, 'driverError') ?? payloadOf(error);
+  const cause = read(error, 'cause');
+  if (cause !== undefined && cause !== null) return cause;
+  for (const key of WRAPPED) {
+    const inner = read(error, key);
+    // A `parent` may as well be a record, or a node of a tree.
+    if (typeof read(inner, 'stack') === 'string') return inner;
+  }
+  return read(error, 'driverError') ?? payloadOf(error);
 }
 
 function* follow(error: unknown, next: (link: ErrorLike) => unknown): Generator<ErrorLike> {

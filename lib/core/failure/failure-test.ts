@@ -35,10 +35,10 @@ export type ShouldHandle<T = unknown> =
  * the breaker does not count its answers. An old copy must not stand in for a deleted record.
  */
 const ACTS_ON: Record<FailureUse, readonly Verdict[]> = {
-  count: ['transient', 'unknown'],
+  count: ['transient', 'in-doubt', 'unknown'],
   retry: ['transient', 'unknown', 'bad-data', 'no-record'],
-  replace: ['transient', 'unknown', 'bad-data', 'no-record', 'refusal'],
-  'serve-stale': ['transient', 'unknown', 'bad-data', 'refusal'],
+  replace: ['transient', 'in-doubt', 'unknown', 'bad-data', 'no-record', 'refusal'],
+  'serve-stale': ['transient', 'in-doubt', 'unknown', 'bad-data', 'refusal'],
 };
 
 /** What a strategy decides without `shouldHandle`. */

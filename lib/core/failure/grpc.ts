@@ -2,26 +2,31 @@ import { isPlainObject } from '../util/values.js';
 import { read, readPath, safely } from './read.js';
 
 /**
- * The HTTP equivalents that `google.rpc.Code` gives. CANCELLED (1) is left out: its 499 would blame
+ * The HTTP equivalents that `google.rpc.Code` gives. CANCELLED has none here: its 499 would blame
  * the caller, but a client also gets it when a server or proxy drops the stream.
  */
-const HTTP_STATUS = new Map<unknown, number>([
-  [2, 500], // UNKNOWN
-  [3, 400], // INVALID_ARGUMENT
-  [4, 504], // DEADLINE_EXCEEDED
-  [5, 404], // NOT_FOUND
-  [6, 409], // ALREADY_EXISTS
-  [7, 403], // PERMISSION_DENIED
-  [8, 429], // RESOURCE_EXHAUSTED
-  [9, 400], // FAILED_PRECONDITION
-  [10, 409], // ABORTED
-  [11, 400], // OUT_OF_RANGE
-  [12, 501], // UNIMPLEMENTED
-  [13, 500], // INTERNAL
-  [14, 503], // UNAVAILABLE
-  [15, 500], // DATA_LOSS
-  [16, 401], // UNAUTHENTICATED
-]);
+const STATUSES: readonly (readonly [code: number, name: string, http?: number])[] = [
+  [1, 'CANCELLED'],
+  [2, 'UNKNOWN', 500],
+  [3, 'INVALID_ARGUMENT', 400],
+  [4, 'DEADLINE_EXCEEDED', 504],
+  [5, 'NOT_FOUND', 404],
+  [6, 'ALREADY_EXISTS', 409],
+  [7, 'PERMISSION_DENIED', 403],
+  [8, 'RESOURCE_EXHAUSTED', 429],
+  [9, 'FAILED_PRECONDITION', 400],
+  [10, 'ABORTED', 409],
+  [11, 'OUT_OF_RANGE', 400],
+  [12, 'UNIMPLEMENTED', 501],
+  [13, 'INTERNAL', 500],
+  [14, 'UNAVAILABLE', 503],
+  [15, 'DATA_LOSS', 500],
+  [16, 'UNAUTHENTICATED', 401],
+];
+const HTTP_STATUS = new Map<unknown, number | undefined>(
+  STATUSES.map(([code, , http]) => [code, http]),
+);
+const NAMES = new Map<unknown, string>(STATUSES.map(([code, name]) => [code, name]));
 
 const STATUS_FIELDS = new Set(['code', 'message', 'details', 'metadata']);
 
@@ -38,6 +43,11 @@ export function grpcStatusOf(error: unknown): number | undefined {
 export function grpcStatusOfPayload(payload: unknown): number | undefined {
   if (!safely(() => isPlainObject(payload))) return undefined;
   return HTTP_STATUS.get(read(payload, 'code') ?? read(payload, 'status'));
+}
+
+/** The name of a gRPC error's status, such as `UNAVAILABLE`. */
+export function grpcNameOf(error: unknown): string | undefined {
+  return isClientError(error) || isBareStatus(error) ? NAMES.get(read(error, 'code')) : undefined;
 }
 
 function isClientError(error: unknown): boolean {

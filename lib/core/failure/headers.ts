@@ -1,18 +1,24 @@
 import { isObject } from '../util/values.js';
 import { read, readPath, safely } from './read.js';
 
+const PLACES = [
+  ['headers'],
+  ['response', 'headers'],
+  ['responseHeaders'], // The AI SDK
+  ['$response', 'headers'], // The AWS SDK
+  ['metadata'], // gRPC
+];
+
 /**
  * One header of a response, or of the response behind an error.
  * @param name In lower case.
  */
 export function headerOf(carrier: unknown, name: string): string | undefined {
-  return (
-    lookUp(read(carrier, 'headers'), name) ??
-    lookUp(readPath(carrier, 'response', 'headers'), name) ??
-    // The AWS SDK, then gRPC.
-    lookUp(readPath(carrier, '$response', 'headers'), name) ??
-    lookUp(read(carrier, 'metadata'), name)
-  );
+  for (const path of PLACES) {
+    const value = lookUp(readPath(carrier, ...path), name);
+    if (value !== undefined) return value;
+  }
+  return undefined;
 }
 
 function lookUp(headers: unknown, wanted: string): string | undefined {

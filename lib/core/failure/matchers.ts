@@ -1,10 +1,11 @@
 import type { Outcome } from '../outcome.js';
 import { isRefusal, wrappedErrors } from './causes.js';
+import { grpcNameOf } from './grpc.js';
 import { isInstance, read } from './read.js';
 import { statusOfResult } from './response.js';
 import { sentStatusOf, statusOf } from './status.js';
 
-/** An error class, an error's `name` or `code`, or an HTTP status. */
+/** An error class, an error's `name` or `code`, an HTTP status, `'4xx'`, `'5xx'`, or the name of a gRPC status. */
 export type FailureMatcher = (abstract new (...args: never[]) => unknown) | string | number;
 
 /**
@@ -19,13 +20,18 @@ export function isListed(
 ): boolean {
   if (outcome.ok) {
     const status = statusOfResult(outcome.result);
-    return status !== undefined && list.includes(status);
+    return list.some((matcher) => matcher === status || isInClass(status, matcher));
   }
   for (const link of wrappedErrors(outcome.error)) {
     if (list.some((matcher) => matches(link, matcher))) return true;
     if (!pastRefusals && isRefusal(link)) break;
   }
   return false;
+}
+
+function isInClass(status: number | undefined, matcher: FailureMatcher): boolean {
+  if (status === undefined || typeof matcher !== 'string') return false;
+  return matcher.toLowerCase() === `${Math.floor(status / 100)}xx`;
 }
 
 function matches(error: unknown, matcher: FailureMatcher): boolean {
@@ -35,7 +41,8 @@ function matches(error: unknown, matcher: FailureMatcher): boolean {
   const isCode =
     typeof code === 'number' ? String(code) === String(matcher) : code === String(matcher);
   if (isCode || read(error, 'name') === matcher) return true;
-  if (typeof matcher === 'string') return false;
+  if (typeof matcher === 'string')
+    return grpcNameOf(error) === matcher || isInClass(statusOf(error), matcher);
   return (
     statusOf(error) === matcher ||
     sentStatusOf(error) === matcher ||

@@ -1,6 +1,6 @@
 import { isObject } from '../util/values.js';
 import { causeChain, errorsIn, isRefusal } from './causes.js';
-import { read, readPath, readText, safely } from './read.js';
+import { classNameOf, read, readPath, readText } from './read.js';
 
 /** Codes that can only come before the first byte is sent. */
 const NOT_CONNECTED = new Set<unknown>([
@@ -106,9 +106,4 @@ function hasLostItsCause(error: unknown): boolean {
     classNameOf(error) === 'APIConnectionError' &&
     ![...causeChain(error)].some((link) => readText(link, 'code'))
   );
-}
-
-function classNameOf(error: unknown): string | undefined {
-  const type = read(error, 'constructor');
-  return typeof type === 'function' ? safely(() => type.name) : undefined;
 }

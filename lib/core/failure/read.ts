@@ -42,3 +42,8 @@ export function isInstance(
     return false;
   }
 }
+
+export function classNameOf(value: unknown): string | undefined {
+  const type = read(value, 'constructor');
+  return typeof type === 'function' ? safely(() => type.name) : undefined;
+}

@@ -23,13 +23,19 @@ export function requestedWaitOf(outcome: Outcome): number | undefined {
 /** Whether the other side said that trying again is pointless. */
 export function forbidsRetry(outcome: Outcome): boolean {
   for (const carrier of carriersOf(outcome)) {
-    const advice = headerOf(carrier, 'x-should-retry') ?? headerOf(carrier, 'stripe-should-retry');
-    if (advice !== undefined) return advice.toLowerCase() === 'false';
+    const advice = retryAdviceOf(carrier);
+    if (advice !== undefined) return advice === 'false';
     // By gRPC's rules, a pushback that is negative or unreadable means "do not retry".
     const pushback = headerOf(carrier, PUSHBACK);
     if (pushback !== undefined) return !NUMBER.test(pushback);
   }
   return false;
+}
+
+/** What a response, or the one behind an error, says of trying again: `'true'` or `'false'`. */
+export function retryAdviceOf(carrier: unknown): string | undefined {
+  const advice = headerOf(carrier, 'x-should-retry') ?? headerOf(carrier, 'stripe-should-retry');
+  return advice?.toLowerCase();
 }
 
 /** The result, or the error and what it wraps. */
@@ -48,6 +54,7 @@ function* carriersOf(outcome: Outcome): Generator<unknown> {
 function waitIn(carrier: unknown): number | undefined {
   return (
     positive(numberIn(headerOf(carrier, 'retry-after-ms'))) ??
+    positive(numberIn(headerOf(carrier, 'x-ms-retry-after-ms'))) ??
     positive(numberIn(headerOf(carrier, PUSHBACK))) ??
     positive(retryAfterIn(carrier)) ??
     positive(quotaResetIn(carrier)) ??

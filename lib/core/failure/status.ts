@@ -2,29 +2,8 @@ import { isObject } from '../util/values.js';
 import { payloadOf } from './causes.js';
 import { grpcStatusOf, grpcStatusOfPayload } from './grpc.js';
 import { headerOf } from './headers.js';
-import { read, readPath } from './read.js';
-
-/** AWS sends these with a 400 or a 403, though they pass. Mostly the lists of its own SDK's retries. */
-const AWS_MEANINGS = new Map<unknown, number>([
-  ['BandwidthLimitExceeded', 429],
-  ['EC2ThrottledException', 429],
-  ['LimitExceededException', 429],
-  ['PriorRequestNotComplete', 429],
-  ['ProvisionedThroughputExceededException', 429],
-  ['RequestLimitExceeded', 429],
-  ['RequestThrottled', 429],
-  ['RequestThrottledException', 429],
-  ['SlowDown', 429],
-  ['ThrottledException', 429],
-  ['Throttling', 429],
-  ['ThrottlingException', 429],
-  ['TooManyRequestsException', 429],
-  ['TransactionInProgressException', 429],
-  ['RequestTimeout', 408],
-  ['RequestTimeoutException', 408],
-  ['InternalError', 500],
-  ['TransactionConflictException', 503],
-]);
+import { meaningOf } from './known/meaning.js';
+import { read, readPath, readText } from './read.js';
 
 export function isTransientStatus(status: number): boolean {
   return status >= 500 || status === 408 || status === 429;
@@ -53,8 +32,18 @@ export function sentStatusOf(error: unknown): number | undefined {
     asStatus(read(response, 'status')) ??
     // got, then the AWS SDK.
     asStatus(read(response, 'statusCode')) ??
-    asStatus(readPath(error, '$metadata', 'httpStatusCode'))
+    asStatus(readPath(error, '$metadata', 'httpStatusCode')) ??
+    statusInCodeOf(error)
   );
+}
+
+/** MongoDB and AMQP number their own errors in the same range. */
+function statusInCodeOf(error: unknown): number | undefined {
+  const code = read(error, 'code');
+  if (typeof code !== 'number' || code < 400 || code > 599) return undefined;
+  const isOwnNumber =
+    readText(error, 'name').startsWith('Mongo') || read(error, 'classId') !== undefined;
+  return isOwnNumber ? undefined : code;
 }
 
 /** True for Octokit's error when GitHub's hourly quota is spent. */
@@ -64,21 +53,20 @@ export function isGitHubQuotaSpent(error: unknown): boolean {
 
 function judgedStatusOf(error: unknown): number | undefined {
   const sent = sentStatusOf(error);
-  if (sent === undefined) return grpcStatusOf(error);
-  return isTransientStatus(sent) ? sent : (meantStatusOf(error, sent) ?? sent);
+  if (sent !== undefined && isTransientStatus(sent)) return sent;
+  const meaning = meaningOf(error);
+  if (typeof meaning === 'number') return meaning;
+  return sent === undefined ? grpcStatusOf(error) : (meantStatusOf(error, sent) ?? sent);
 }
 
-/** Some services report throttling or a passing fault under the status of a client error. */
+/** The passing faults, under the status of a client error, that no code tells. */
 function meantStatusOf(error: unknown, sent: number): number | undefined {
   if (isObject(read(error, '$metadata'))) return awsMeaningOf(error);
-  if (read(error, 'type') === 'StripeRateLimitError') return 429;
   if (sent !== 403 || !isOctokitError(error)) return undefined;
   return isGitHubQuotaSpent(error) || headerOf(error, 'retry-after') ? 429 : undefined;
 }
 
 function awsMeaningOf(error: unknown): number | undefined {
-  const named = AWS_MEANINGS.get(read(error, 'name'));
-  if (named !== undefined) return named;
   const retryable = read(error, '$retryable');
   if (retryable) return read(retryable, 'throttling') === true ? 429 : 503;
   // The signature was refused for our clock, and the SDK has corrected it for the next request.

@@ -1,11 +1,15 @@
 import type { Context, ResilienceContext } from '../context.js';
 import { markOf, ResilienceConfigError, TimeoutRejectedError } from '../errors.js';
 import type { Outcome } from '../outcome.js';
+import { isObject } from '../util/values.js';
 import { isJobSignal } from './bullmq.js';
 import { isRefusal, wrappedErrors } from './causes.js';
-import { databaseVerdictOf } from './database.js';
+import type { Classify, ErrorClass } from './classify.js';
+import type { Meaning } from './known/family.js';
+import { meaningOf } from './known/meaning.js';
 import { isNetworkError } from './network.js';
-import { isInstance, read } from './read.js';
+import { classNameOf, isInstance, read, readText } from './read.js';
+import { retryAdviceOf } from './requested-wait.js';
 import { statusOfResult } from './response.js';
 import { isTransientStatus, statusOf } from './status.js';
 
@@ -19,26 +23,67 @@ export type Verdict =
   | 'mistake'
   /** A pipeline turned the call away before it reached the dependency. */
   | 'refusal'
-  /** A database is up, and has rejected the data. */
+  /** The dependency is up, and the caller's input has been rejected. */
   | 'bad-data'
   /** A database is up, and has no such record. */
   | 'no-record'
   /** The same call may succeed a moment later. */
   | 'transient'
+  /** A transaction's commit has had no answer, so running it again could do its work twice. */
+  | 'in-doubt'
   /** An error of which we know nothing more. */
   | 'unknown';
 
 /** Statuses that say that the resource is gone, or is not the caller's to see. */
 const WITHDRAWN = new Set<unknown>([401, 403, 404, 410, 451]);
 
+const MEANINGS: Record<Extract<Meaning, string>, Verdict> = {
+  'bad-data': 'bad-data',
+  'no-record': 'no-record',
+  'turned-down': 'transient',
+  unanswered: 'transient',
+  'in-doubt': 'in-doubt',
+  unknown: 'unknown',
+};
+
+const TIMEOUT_NAME = /Time(d)?out(Error|Exception)$/i;
+const INVALID_INPUT_NAME =
+  /((Validation|Validator|Cast|InvalidArgument|InvalidInput)(Error|Exception)|ZodError)$/;
+
 /** `ChaosError` belongs to a strategy, and so cannot be imported here. This is its brand. */
 const CHAOS_ERROR = markOf('ChaosError');
 
-/** @param context Brings in the call's own rule, such as an HTTP client's. */
+/** What `classify` last made of an error, for `isTransient` and others that are given no context. */
+const taught = new WeakMap<object, ErrorClass>();
+
+/** @param context Brings in the application's `classify`, and the call's own rule, such as an HTTP client's. */
 export function verdictOf(outcome: Outcome, context?: ResilienceContext): Verdict {
+  const call = (context as Partial<Context> | undefined)?.call;
+  const own = outcome.ok ? undefined : taughtVerdictOf(outcome.error, call);
+  if (own) return own;
   const verdict = outcome.ok ? ofResult(outcome.result) : ofError(outcome.error);
-  const rules = (context as Partial<Context> | undefined)?.call?.rules;
-  return rules?.verdictOn?.(outcome, verdict) ?? verdict;
+  return call?.rules?.verdictOn?.(outcome, verdict) ?? verdict;
+}
+
+function taughtVerdictOf(
+  error: unknown,
+  call: Context['call'] | undefined,
+): ErrorClass | undefined {
+  if (!call) return taught.get(error as object);
+  const { classify } = call.pipeline.host.services;
+  const verdict = classify && ask(classify, error);
+  if (verdict && isObject(error)) taught.set(error, verdict);
+  else taught.delete(error as object);
+  return verdict;
+}
+
+function ask(classify: Classify, error: unknown): ErrorClass | undefined {
+  for (const link of isObject(error) ? wrappedErrors(error) : [error]) {
+    if (isRefusal(link)) break;
+    const verdict = classify(link);
+    if (verdict ?? ofLink(link)) return verdict;
+  }
+  return undefined;
 }
 
 /** The verdict on a whole call. If its caller gave up, the error says nothing of the dependency. */
@@ -101,9 +146,9 @@ export function isTransient(outcome: Outcome): boolean {
 }
 
 /** Whether an error, or one that it wraps, says that what was asked for is gone or forbidden. */
-export function isWithdrawn(error: unknown): boolean {
+export function isWithdrawn(error: unknown, context: ResilienceContext): boolean {
   for (const link of wrappedErrors(error)) {
-    const verdict = verdictOf({ ok: false, error: link });
+    const verdict = taughtVerdictOf(link, (context as Context).call) ?? ofError(link);
     if (verdict === 'unknown') continue;
     return verdict === 'no-record' || (verdict === 'answer' && WITHDRAWN.has(statusOf(link)));
   }
@@ -112,36 +157,69 @@ export function isWithdrawn(error: unknown): boolean {
 
 function ofResult(result: unknown): Verdict {
   const status = statusOfResult(result) ?? 0;
-  return status < 400 ? 'success' : ofStatus(status);
+  return status < 400 ? 'success' : ofStatus(status, result);
 }
 
-/** The outermost error that tells us anything decides. */
 function ofError(error: unknown): Verdict {
   if (isRefusal(error)) return 'refusal';
   if (isInstance(error, ResilienceConfigError)) return 'mistake';
+  const links: unknown[] = [];
   for (const link of wrappedErrors(error)) {
     // The cause of an open circuit is some earlier call's failure, not this one's.
     if (isRefusal(link)) break;
-    const verdict = ofLink(link);
-    // Code that wraps a 404 in an error of its own may mean that it cannot work without the thing.
-    if (verdict === 'answer' && link !== error) break;
-    if (verdict) return verdict;
+    links.push(link);
   }
-  return 'unknown';
+  const verdict = ofLinks(links) ?? ofNames(links);
+  if (verdict !== 'transient') return verdict;
+  // A wrapper may call it a connection error, and only the error inside know what was under way.
+  const meanings = links.map(meaningOf);
+  const isUnanswered = meanings.includes('unanswered') || links.some(isNetworkError);
+  return meanings.includes('in-doubt') || (isUnanswered && links.some(isOfCommit))
+    ? 'in-doubt'
+    : verdict;
+}
+
+/** The outermost error that tells us anything decides. */
+function ofLinks(links: readonly unknown[]): Verdict | undefined {
+  for (const [index, link] of links.entries()) {
+    const verdict = ofLink(link);
+    if (!verdict) continue;
+    // Code that makes a 404 the cause of its own error may mean that it cannot work without the thing.
+    const isCause = links.slice(0, index).some((outer) => isObject(read(outer, 'cause')));
+    return verdict === 'answer' && isCause ? 'unknown' : verdict;
+  }
+  return undefined;
 }
 
 function ofLink(error: unknown): Verdict | undefined {
   if (isJobSignal(error)) return 'answer';
+  const meaning = meaningOf(error);
+  if (typeof meaning === 'string') return MEANINGS[meaning];
   const status = statusOf(error) ?? 0;
-  if (status >= 400) return ofStatus(status);
+  if (status >= 400) return ofStatus(status, error);
   // A connection can break after a status of 200 or 302 has arrived.
   if (isNetworkError(error)) return 'transient';
   if (isInstance(error, TimeoutRejectedError) || read(error, CHAOS_ERROR)) return 'transient';
   // For a loop of redirects, got reports the last of them.
-  if (status >= 300 && read(error, 'code') !== 'ERR_TOO_MANY_REDIRECTS') return 'answer';
-  return databaseVerdictOf(error);
+  return status >= 300 && read(error, 'code') !== 'ERR_TOO_MANY_REDIRECTS' ? 'answer' : undefined;
 }
 
-function ofStatus(status: number): Verdict {
-  return isTransientStatus(status) ? 'transient' : 'answer';
+/** The last resort: what clients call their errors by convention. */
+function ofNames(links: readonly unknown[]): Verdict {
+  for (const link of links) {
+    const given = readText(link, 'name');
+    const name = given === 'Error' ? (classNameOf(link) ?? '') : given;
+    if (TIMEOUT_NAME.test(name)) return 'transient';
+    if (INVALID_INPUT_NAME.test(name)) return 'bad-data';
+  }
+  return 'unknown';
+}
+
+/** Whether the error names COMMIT as its statement. Knex puts that in front of the message. */
+function isOfCommit(error: unknown): boolean {
+  return ['sql', 'query', 'message'].some((key) => /^commit;?( - |$)/i.test(readText(error, key)));
+}
+
+function ofStatus(status: number, carrier: unknown): Verdict {
+  return isTransientStatus(status) || retryAdviceOf(carrier) === 'true' ? 'transient' : 'answer';
 }

@@ -98,7 +98,7 @@ export class Runtime
     private readonly modules: ModulesContainer,
   ) {
     const { settings, store, testHooks } = config;
-    const { clock, random } = (this.settings = settings);
+    const { clock, random, classify } = (this.settings = settings);
     this.log = new EventLog(this.logger, settings.telemetry ?? {}, clock ?? systemClock);
     const events = new EventHub(this.log.report);
     // The checked settings do not tell `false` from absent.
@@ -115,7 +115,7 @@ export class Runtime
       new Requests(settings.propagation, clock ?? systemClock, this.log.report);
     const propagation = this.requests?.propagation ?? false;
     this.services = createServices(
-      { clock, random, events, chaos: this.chaos, cacheStores, propagation },
+      { clock, random, classify, events, chaos: this.chaos, cacheStores, propagation },
       store,
     );
     this.registry = new Registry(

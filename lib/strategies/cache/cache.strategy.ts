@@ -51,7 +51,7 @@ export class Cache implements StrategyExecutor {
     if (!(await this.failures.handles(outcome, context))) {
       if (outcome.ok) lookup.store(outcome.result);
       // Otherwise the next outage would bring back what was deleted or forbidden.
-      else if (isWithdrawn(outcome.error)) lookup.remove();
+      else if (isWithdrawn(outcome.error, context)) lookup.remove();
       return unwrap(outcome);
     }
     const stale = await lookup.again();
