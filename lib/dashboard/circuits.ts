@@ -74,8 +74,9 @@ function reasonsOf({
   counts,
   error,
   status,
+  isUnrecognised,
   nextProbeAt,
 }: CircuitTrip): Omit<Trip, 'state'> {
   const failure = error === undefined ? statusText(status) : errorText(error);
-  return { since, by, counts, failure, nextProbeAt };
+  return { since, by, counts, failure, nextProbeAt, ...(isUnrecognised && { isUnrecognised }) };
 }

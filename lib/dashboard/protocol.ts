@@ -209,6 +209,8 @@ export interface Trip {
   by: 'hand' | 'this replica' | 'the fleet';
   counts?: { total: number; failures: number };
   failure?: FailureText;
+  /** Present if the library knows nothing of that failure. */
+  isUnrecognised?: true;
   /** Absent once the break is over, and for one without end. */
   nextProbeAt?: number;
 }

@@ -111,6 +111,8 @@ export function isFailing(verdict: Verdict | 'aborted'): boolean {
  * is one, and so is a database's rejection of the data.
  *
  * @remarks
+ * It follows the `classify` of the pipeline that has judged the error last.
+ *
  * Errors are recognised by their shape, so no client is a dependency, and the outermost error that
  * says anything decides.
  * - `RpcException`, `WsException` and a `ClientProxy`'s rejection are judged by the payload's
@@ -121,7 +123,7 @@ export function isFailing(verdict: Verdict | 'aborted'): boolean {
  * - Octokit's 403 is a 429 if it has `Retry-After`, or if the quota is spent.
  * - A child process's exit code, and the numeric `code` of a `DOMException` or of MongoDB, are not
  *   statuses.
- * - A database's error is also found in TypeORM's `driverError`, and behind Prisma's raw queries.
+ * - A database's error is also found inside an ORM's, and behind Prisma's raw queries.
  *
  * A response that axios, got, `undici.request` or `node:http` returns is judged by its status here,
  * and by `isTransient`, `standardHttp()`, lists, the dashboard and metrics. A strategy without
@@ -136,7 +138,8 @@ export function isFailure(outcome: Outcome): boolean {
 
 /**
  * Whether an outcome is a failure that is known to pass: status 408, 429, or 500 and up, a timeout,
- * a network error or a deadlock. A pipeline's refusal is not, and nor is an unknown error.
+ * a network error or a deadlock. A pipeline's refusal is not, nor an unknown error, nor a commit
+ * whose result is unknown. It follows the `classify` of the pipeline that has judged the error last.
  *
  * @example
  * createPipeline({ retry: { shouldHandle: ({ outcome }) => isTransient(outcome) } });

@@ -2,11 +2,15 @@ import type { Context } from '../../core/context.js';
 import { DURATION_FIELDS, type ResilienceEvent, type Severity } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
 import { statusOfResult } from '../../core/failure/response.js';
+import { verdictOf } from '../../core/failure/verdict.js';
 import type { Outcome } from '../../core/outcome.js';
 import { truncate } from '../../core/util/truncate.js';
 import { isObject, isPlainObject } from '../../core/util/values.js';
 import { errorFields, type Fields, fieldText, type LogRecord } from './log-record.js';
 import { quote } from './text.js';
+
+const UNRECOGNISED =
+  'This error was not recognised. If it is no outage, say so in the classify option.';
 
 const SOURCE = ['pipeline', 'strategy', 'operationKey', 'partition'];
 const NOT_DETAILS = new Set([
@@ -49,6 +53,9 @@ export function eventRecord(
     if (status !== undefined) fields.status = status;
   } else if (outcome) {
     addError('error', outcome.error);
+    if (event.name === 'OnCircuitOpened' && verdictOf(outcome, context) === 'unknown') {
+      parts.push(...add(fields, 'hint', UNRECOGNISED));
+    }
   }
   return { severity, text: [event.name, ...parts].join(' '), fields };
 }

@@ -81,13 +81,15 @@ function showTrips({ status: { circuit } }, detail) {
 }
 
 /** @param {Trip} trip */
-function describeTrip({ state, since, by, counts, nextProbeAt }) {
+function describeTrip({ state, since, by, counts, nextProbeAt, isUnrecognised }) {
   const why =
     counts?.total && `${figure(counts.failures)} of ${counted(counts.total, 'call')} failed`;
   return listed([
     `${TRIP_STATES[state]}${state === 'half-open' ? ', not closed' : ''} since ${moment(since)}`,
     { hand: 'by hand', 'the fleet': 'opened by another replica', 'this replica': '' }[by],
     why,
+    isUnrecognised &&
+      'the error was not recognised; if it is no outage, say so in the classify option',
     state === 'half-open' && 'the break is over',
     state === 'open' &&
       (nextProbeAt === undefined
