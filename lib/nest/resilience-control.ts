@@ -100,7 +100,8 @@ export class ResilienceControl {
 
   /**
    * Drains this replica as a shutdown does, and resolves when that is over. From then on the health
-   * indicator is down. Later calls are served as usual.
+   * indicator is down, and workers and consumers that it has stopped stay stopped. Later calls are
+   * served as usual.
    *
    * @example
    * await control.drain();

@@ -1,6 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigProblem } from '../../core/errors.js';
-import { promiseOf } from '../../core/outcome.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { BoundMethod } from '../methods/bound-method.js';
 import { RmqChannel } from './rmq-channel.js';
@@ -43,17 +42,6 @@ export function prepareServer(
     const message = riskOf(server, method);
     return message ? { path: method.name, message } : [];
   });
-}
-
-/**
- * With `gracefulShutdown`, Nest unsubscribes when it closes the server, which is after the destroy
- * hooks. Events that arrive until then would find the application's database closed.
- */
-export function stopIntake(server: Server, grace: number): Promise<unknown> | undefined {
-  if (!server.options?.gracefulShutdown) return undefined;
-  // RabbitMQ's takes its consumer, MQTT's its client, NATS's a timeout, and Redis's nothing.
-  const what = server.consumer ?? server.mqttClient ?? grace;
-  return promiseOf(() => server.stopReceivingMessages?.(what), undefined);
 }
 
 /** A message does not say whether it needs an ack, and an ack that it does not need is an error. */

@@ -22,7 +22,7 @@ import { Fleet } from '../control/fleet.js';
 import { Overrides } from '../control/overrides.js';
 import { providersOf } from '../discovery.js';
 import type { Features } from '../features.js';
-import { stopIntake } from '../handlers/servers.js';
+import { stopIntake } from '../handlers/intake.js';
 import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
@@ -134,7 +134,8 @@ export class Runtime
       grace: () =>
         settings.shutdown?.grace ??
         (!testHooks && isRealTime(this.services.clock) ? DEFAULT_GRACE : 0),
-      stopIntake: (grace) => binder.servers.flatMap((server) => stopIntake(server, grace) ?? []),
+      stopIntake: (grace) =>
+        this.phase === 'running' ? stopIntake(modules, binder.servers, grace) : [],
       onOverdue: (calls) =>
         this.log.write('Warning', `The shutdown's grace is over. Calls still under way: ${calls}`),
     });

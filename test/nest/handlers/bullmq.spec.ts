@@ -8,7 +8,12 @@ import {
   WaitingChildrenError,
   WaitingError,
 } from 'bullmq';
-import { createPipeline, ResilienceModule, Resilient } from 'nestjs-resilience-pipelines';
+import {
+  createPipeline,
+  ResilienceControl,
+  ResilienceModule,
+  Resilient,
+} from 'nestjs-resilience-pipelines';
 import { compileModule, tripAtOnce, twice } from '../../support/nest.js';
 import { describeWithRedis, useRedis } from '../../support/redis.js';
 import { until } from '../../support/until.js';
@@ -65,8 +70,22 @@ describeWithRedis('a BullMQ processor', () => {
       providers: [Jobs],
     });
     await app.init();
-    return { queue: app.get<Queue>(getQueueToken('jobs')), runs };
+    return { app, queue: app.get<Queue>(getQueueToken('jobs')), runs };
   }
+
+  it('takes no further job once it drains, and finishes the one that it has', async () => {
+    let finish;
+    const { app, queue, runs } = await work({}, () => new Promise((done) => (finish = done)));
+    await queue.obliterate({ force: true });
+    await queue.addBulk(['a', 'b'].map((name) => ({ name, data: {} })));
+    await until(() => runs.length > 0);
+    const drained = app.get(ResilienceControl).drain();
+    finish();
+    await drained;
+    await until(async () => (await queue.getCompletedCount()) === 1);
+    expect([runs, await queue.getWaitingCount()]).toEqual([['a'], 1]);
+    await queue.obliterate({ force: true });
+  });
 
   it('delays the jobs that an open circuit refuses, and spends none of their attempts', async () => {
     const circuitBreaker = { consecutiveFailures: 1, breakDuration: 400 };
