@@ -53,6 +53,7 @@ const WRAPPED = [
   'networkError',
   'innerError',
   'detail',
+  'err',
 ];
 
 function wrappedBy(error: ErrorLike): unknown {

@@ -1,7 +1,7 @@
 import type { Outcome } from '../outcome.js';
-import { isRefusal, wrappedErrors } from './causes.js';
+import { errorsIn, isRefusal, wrappedErrors } from './causes.js';
 import { headerOf } from './headers.js';
-import { read } from './read.js';
+import { read, readPath } from './read.js';
 import { isGitHubQuotaSpent, statusOf } from './status.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
@@ -58,8 +58,9 @@ function waitIn(carrier: unknown): number | undefined {
     positive(numberIn(headerOf(carrier, PUSHBACK))) ??
     positive(retryAfterIn(carrier)) ??
     positive(quotaResetIn(carrier)) ??
-    // How this library's own refusals arrive over RPC and WebSocket, which have no headers.
-    positive(secondsIn(read(carrier, 'retryAfterSeconds')))
+    // How this library's own refusals arrive over RPC, WebSocket and GraphQL, without headers.
+    positive(secondsIn(read(carrier, 'retryAfterSeconds'))) ??
+    positive(secondsIn(readPath(errorsIn(carrier)[0], 'extensions', 'retryAfterSeconds')))
   );
 }
 

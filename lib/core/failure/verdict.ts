@@ -46,6 +46,9 @@ const MEANINGS: Record<Extract<Meaning, string>, Verdict> = {
   unknown: 'unknown',
 };
 
+/** A `ClientProxy` that has lost its broker rejects with this text, and no error. */
+const RECONNECTING = 'Error: Connection lost. Trying to reconnect...';
+
 const TIMEOUT_NAME = /Time(d)?out(Error|Exception)$/i;
 const INVALID_INPUT_NAME =
   /((Validation|Validator|Cast|InvalidArgument|InvalidInput)(Error|Exception)|ZodError)$/;
@@ -166,6 +169,7 @@ function ofResult(result: unknown): Verdict {
 function ofError(error: unknown): Verdict {
   if (isRefusal(error)) return 'refusal';
   if (isInstance(error, ResilienceConfigError)) return 'mistake';
+  if (error === RECONNECTING) return 'transient';
   const links: unknown[] = [];
   for (const link of wrappedErrors(error)) {
     // The cause of an open circuit is some earlier call's failure, not this one's.

@@ -5,6 +5,7 @@ import {
   ANSWER,
   DATABASE_IS_UP,
   isListedBy,
+  removesStaleEntry,
   TRANSIENT,
   treatmentOf,
   UNKNOWN,
@@ -18,9 +19,15 @@ const grpc = (code) => errorWith({ code, details: '' });
 
 describe('an error of a client that has no row', () => {
   it.each([
-    ...['parent', 'original', 'originalError', 'lastError', 'networkError', 'innerError'].map(
-      (key) => [{ [key]: reset() }, TRANSIENT],
-    ),
+    ...[
+      'parent',
+      'original',
+      'originalError',
+      'lastError',
+      'networkError',
+      'innerError',
+      'err',
+    ].map((key) => [{ [key]: reset() }, TRANSIENT]),
     [{ parent: { code: 'ECONNRESET' } }, UNKNOWN],
     [{ lastError: errorWith({ status: 404 }) }, ANSWER],
     [{ cause: errorWith({ status: 404 }) }, UNKNOWN],
@@ -47,11 +54,23 @@ describe('an error of a client that has no row', () => {
   });
 
   it.each([
+    { errors: [{ extensions: { retryAfterSeconds: 2 } }] },
     { responseHeaders: { 'retry-after': '2' } },
     { headers: { 'x-ms-retry-after-ms': '2000' } },
   ])('%j asks for a wait', async (fields) => {
     expect(await waitAfter(errorWith({ statusCode: 429, ...fields }))).toBeGreaterThanOrEqual(2000);
   });
+});
+
+it("takes a ClientProxy's text for a lost broker as transient", async () => {
+  expect(await treatmentOf('Error: Connection lost. Trying to reconnect...')).toEqual(TRANSIENT);
+});
+
+it.each([
+  ['FORBIDDEN', true],
+  ['BAD_USER_INPUT', false],
+])("has GraphQL's %s remove a stale entry: %s", async (code, removes) => {
+  expect(await removesStaleEntry(errorWith({ extensions: { code } }))).toBe(removes);
 });
 
 describe('x-should-retry: true', () => {

@@ -14,6 +14,9 @@ export type Meaning =
   | 'unknown'
   /** The HTTP status that it stands for, where it has none or that of a client error. */
   | 400
+  | 401
+  | 403
+  | 404
   | 408
   | 429
   | 500

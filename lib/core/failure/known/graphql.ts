@@ -1,15 +1,11 @@
 import type { Family } from './family.js';
 
 /** The codes by which Apollo Server and Nest's driver blame the request. */
-const BAD_REQUEST: Family['rows'][number] = [
-  400,
-  'BAD_USER_INPUT',
-  'BAD_REQUEST',
-  'GRAPHQL_PARSE_FAILED',
-  'GRAPHQL_VALIDATION_FAILED',
-  'OPERATION_RESOLUTION_FAILURE',
-  'UNAUTHENTICATED',
-  'FORBIDDEN',
+const OF_THE_REQUEST: Family['rows'] = [
+  [401, 'UNAUTHENTICATED'],
+  [403, 'FORBIDDEN'],
+  [400, 'BAD_USER_INPUT', 'BAD_REQUEST', 'OPERATION_RESOLUTION_FAILURE'],
+  [400, 'GRAPHQL_PARSE_FAILED', 'GRAPHQL_VALIDATION_FAILED'],
 ];
 
 export const GRAPHQL: readonly Family[] = [
@@ -29,12 +25,13 @@ export const GRAPHQL: readonly Family[] = [
       [500, 500],
       [429, 429],
       [408, 408],
-      [400, 402, 404, 405, 406, 409, 410, 412, 413, 415],
+      [404, 404, 410],
+      [400, 402, 405, 406, 409, 412, 413, 415],
       // Apollo Server gives this code to any error that has none.
       ['unknown', 'INTERNAL_SERVER_ERROR'],
-      BAD_REQUEST,
+      ...OF_THE_REQUEST,
     ],
   },
   // A single `GraphQLError`, such as a resolver throws.
-  { marks: [{ 'extensions.code': true }], codeAt: ['extensions.code'], rows: [BAD_REQUEST] },
+  { marks: [{ 'extensions.code': true }], codeAt: ['extensions.code'], rows: OF_THE_REQUEST },
 ];
