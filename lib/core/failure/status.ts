@@ -2,6 +2,7 @@ import { isObject } from '../util/values.js';
 import { payloadOf } from './causes.js';
 import { grpcStatusOf, grpcStatusOfPayload } from './grpc.js';
 import { headerOf } from './headers.js';
+import type { Meaning } from './known/family.js';
 import { meaningOf } from './known/meaning.js';
 import { read, readPath, readText } from './read.js';
 
@@ -11,13 +12,26 @@ export function isTransientStatus(status: number): boolean {
 
 /** The HTTP status by which an error is judged. Its causes are not looked at. */
 export function statusOf(error: unknown): number | undefined {
-  const own = judgedStatusOf(error);
+  return statusGiven(error, meaningIn(error));
+}
+
+/** What the tables say of an error. They are not asked about one whose status says that it will pass. */
+export function meaningIn(error: unknown): Meaning | undefined {
+  return isTransientStatus(sentStatusOf(error) ?? 0) ? undefined : meaningOf(error);
+}
+
+/** As `statusOf`, for a caller that has looked up the meaning already. */
+export function statusGiven(error: unknown, meaning: Meaning | undefined): number | undefined {
+  const own = judgedStatusOf(error, meaning);
   if (own !== undefined) return own;
   const payload = payloadOf(error);
   if (!payload) return undefined;
   // Only an exception's payload is known to be Nest's. A plain object's `error` may be anyone's.
   const isException = typeof read(error, 'getError') === 'function';
-  return judgedStatusOf(payload) ?? (isException ? grpcStatusOfPayload(payload) : undefined);
+  return (
+    judgedStatusOf(payload, meaningIn(payload)) ??
+    (isException ? grpcStatusOfPayload(payload) : undefined)
+  );
 }
 
 /** The HTTP status that the error itself carries, as the server sent it. */
@@ -51,10 +65,9 @@ export function isGitHubQuotaSpent(error: unknown): boolean {
   return isOctokitError(error) && headerOf(error, 'x-ratelimit-remaining') === '0';
 }
 
-function judgedStatusOf(error: unknown): number | undefined {
+function judgedStatusOf(error: unknown, meaning: Meaning | undefined): number | undefined {
   const sent = sentStatusOf(error);
   if (sent !== undefined && isTransientStatus(sent)) return sent;
-  const meaning = meaningOf(error);
   if (typeof meaning === 'number') return meaning;
   return sent === undefined ? grpcStatusOf(error) : (meantStatusOf(error, sent) ?? sent);
 }

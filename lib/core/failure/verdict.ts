@@ -6,12 +6,11 @@ import { isJobSignal } from './bullmq.js';
 import { isRefusal, wrappedErrors } from './causes.js';
 import type { Classify, ErrorClass } from './classify.js';
 import type { Meaning } from './known/family.js';
-import { meaningOf } from './known/meaning.js';
 import { isNetworkError } from './network.js';
 import { classNameOf, isInstance, read, readText } from './read.js';
 import { retryAdviceOf } from './requested-wait.js';
 import { statusOfResult } from './response.js';
-import { isTransientStatus, statusOf } from './status.js';
+import { isTransientStatus, meaningIn, statusGiven, statusOf } from './status.js';
 
 /** What an outcome says. Strategies, HTTP clients, sagas, the dashboard and metrics all go by this. */
 export type Verdict =
@@ -179,7 +178,7 @@ function ofError(error: unknown): Verdict {
   const verdict = ofLinks(links) ?? ofNames(links);
   if (verdict !== 'transient') return verdict;
   // A wrapper may call it a connection error, and only the error inside know what was under way.
-  const meanings = links.map(meaningOf);
+  const meanings = links.map(meaningIn);
   const isUnanswered = meanings.includes('unanswered') || links.some(isNetworkError);
   return meanings.includes('in-doubt') || (isUnanswered && links.some(isOfCommit))
     ? 'in-doubt'
@@ -200,9 +199,9 @@ function ofLinks(links: readonly unknown[]): Verdict | undefined {
 
 function ofLink(error: unknown): Verdict | undefined {
   if (isJobSignal(error)) return 'answer';
-  const meaning = meaningOf(error);
+  const meaning = meaningIn(error);
   if (typeof meaning === 'string') return MEANINGS[meaning];
-  const status = statusOf(error) ?? 0;
+  const status = statusGiven(error, meaning) ?? 0;
   if (status >= 400) return ofStatus(status, error);
   // A connection can break after a status of 200 or 302 has arrived.
   if (isNetworkError(error)) return 'transient';

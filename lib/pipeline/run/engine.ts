@@ -2,7 +2,7 @@ import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { promiseOf, rejection, whenSettled } from '../../core/outcome.js';
+import { promiseOf, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
@@ -36,9 +36,8 @@ interface Linked extends PipelineFacts {
   readonly ownsAttempts: boolean;
   /** Those of this engine, and of the engines whose strategies it uses. */
   readonly versions: readonly Version[];
-  /** End a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
+  /** Ends a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
   readonly succeed: (result: unknown) => unknown;
-  readonly fail: (error: unknown) => Promise<never>;
 }
 
 /**
@@ -193,7 +192,6 @@ export class Engine {
       host,
       release,
       succeed: (result) => (lifetime.callEnded(), release.give(result)),
-      fail: (error) => (lifetime.callEnded(), rejection(error)),
       queues: strategies.some(({ traits }) => traits.queues),
       outermost: awaited ? (context) => this.enterAfter(awaited, context) : nest(this),
       ownsAttempts:
@@ -214,8 +212,11 @@ export class Engine {
   }
 }
 
-function enter({ outermost, host, succeed, fail }: Linked, context: Context): Promise<unknown> {
+function enter({ outermost, host, succeed }: Linked, context: Context): Promise<unknown> {
   if (context.cancellation) return context.cancellation.run(outermost, context);
-  host.services.lifetime.running++;
-  return outermost(context).then(succeed, fail);
+  const { lifetime } = host.services;
+  lifetime.running++;
+  const work = outermost(context);
+  // Passes on the rejected promise, since throwing again would nearly double the cost of a refusal.
+  return work.then(succeed, () => (lifetime.callEnded(), work));
 }

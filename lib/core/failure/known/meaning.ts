@@ -16,29 +16,31 @@ const FAMILIES = [...DATABASES, ...SERVICES].map(({ marks, codeAt, rows }) => ({
 
 /** What the tables say of an error. Its causes are not looked at. */
 export function meaningOf(error: unknown): Meaning | undefined {
-  const has = ([path, pattern]: readonly [Path, Pattern]): boolean =>
-    valuesAt(error, path).some((value) => matches(value, pattern));
+  const isMarked = ([path, pattern]: readonly [Path, Pattern]): boolean =>
+    has(error, path, pattern);
   for (const { marks, codeAt, rows } of FAMILIES) {
-    if (!marks.some((mark) => mark.every(has))) continue;
+    if (!marks.some((mark) => mark.every(isMarked))) continue;
     for (const path of codeAt) {
-      const codes = valuesAt(error, path);
-      const isListed = (pattern: Pattern): boolean => codes.some((code) => matches(code, pattern));
-      const row = rows.find(({ patterns }) => patterns.some(isListed));
+      const row = rows.find(({ patterns }) => patterns.some((it) => has(error, path, it)));
       if (row) return row.meaning;
     }
   }
   return undefined;
 }
 
-const NONE: readonly unknown[] = [];
+/** Whether any value at the path matches. */
+function has(value: unknown, path: Path, pattern: Pattern, depth = 0): boolean {
+  if (value === undefined || value === null) return false;
+  if (depth === path.length) return matches(value, pattern);
+  const key = path[depth] as string;
+  if (key === '*') return anyItemHas(value, path, pattern, depth + 1);
+  return has(key === 'class' ? classNameOf(value) : read(value, key), path, pattern, depth + 1);
+}
 
-function valuesAt(value: unknown, path: Path, depth = 0): readonly unknown[] {
-  const key = path[depth];
-  if (value === undefined || value === null) return NONE;
-  if (key === undefined) return [value];
-  const rest = (next: unknown): readonly unknown[] => valuesAt(next, path, depth + 1);
-  if (key === '*') return safely(() => (Array.isArray(value) ? value.flatMap(rest) : NONE)) ?? NONE;
-  return rest(key === 'class' ? classNameOf(value) : read(value, key));
+function anyItemHas(list: unknown, path: Path, pattern: Pattern, depth: number): boolean {
+  const look = (): boolean =>
+    Array.isArray(list) && list.some((it) => has(it, path, pattern, depth));
+  return safely(look) === true;
 }
 
 function matches(value: unknown, pattern: Pattern): boolean {
