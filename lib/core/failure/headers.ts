@@ -1,5 +1,5 @@
 import { isObject } from '../util/values.js';
-import { read, readPath, safely } from './read.js';
+import { readPath, safely } from './read.js';
 
 const PLACES = [
   ['headers'],

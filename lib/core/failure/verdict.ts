@@ -168,7 +168,7 @@ function ofResult(result: unknown): Verdict {
 function ofError(error: unknown): Verdict {
   if (isRefusal(error)) return 'refusal';
   if (isInstance(error, ResilienceConfigError)) return 'mistake';
-  if (error === RECONNECTING) return 'transient';
+  if (error === RECONNECTING || isInstance(error, TimeoutRejectedError)) return 'transient';
   const links: unknown[] = [];
   for (const link of wrappedErrors(error)) {
     // The cause of an open circuit is some earlier call's failure, not this one's.
