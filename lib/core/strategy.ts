@@ -100,8 +100,6 @@ export type Retention = 'idle' | 'recent' | 'busy';
 export interface CircuitTrip {
   /** When it was last closed. Failed probes do not move it. */
   readonly since: number;
-  /** The error that opened it is one of which the library knows nothing. */
-  readonly isUnrecognised?: boolean | undefined;
   /** Opened by hand, by this replica's calls or counts, or by another replica. */
   readonly by: 'hand' | 'this replica' | 'the fleet';
   /** The counts that first opened it. */

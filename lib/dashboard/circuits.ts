@@ -1,3 +1,4 @@
+import { verdictOf } from '../core/failure/verdict.js';
 import type { CircuitTrip } from '../core/strategy.js';
 import { truncate } from '../core/util/truncate.js';
 import type { PipelineView, StateView, StrategyView } from '../nest/inspect.js';
@@ -74,9 +75,9 @@ function reasonsOf({
   counts,
   error,
   status,
-  isUnrecognised,
   nextProbeAt,
 }: CircuitTrip): Omit<Trip, 'state'> {
   const failure = error === undefined ? statusText(status) : errorText(error);
+  const isUnrecognised = error !== undefined && verdictOf({ ok: false, error }) === 'unknown';
   return { since, by, counts, failure, nextProbeAt, ...(isUnrecognised && { isUnrecognised }) };
 }

@@ -2,7 +2,6 @@ import type { Context } from '../../core/context.js';
 import { BrokenCircuitError, IsolatedCircuitError } from '../../core/errors.js';
 import { causeChain } from '../../core/failure/failure.js';
 import { statusOfResult } from '../../core/failure/response.js';
-import { verdictOf } from '../../core/failure/verdict.js';
 import type { Host } from '../../core/host.js';
 import type { Outcome } from '../../core/outcome.js';
 import { CIRCUIT_RETENTION, type NewBreak } from '../../core/store/circuits.js';
@@ -160,7 +159,7 @@ export class Circuit implements CircuitHandle {
   async open(outcome: Outcome, context: Context, pooled = this.pooled): Promise<void> {
     this.pooled = pooled;
     const { breakDuration } = this.settings;
-    this.noteOrigin('this replica', pooled ?? this.health, outcome, context);
+    this.noteOrigin('this replica', pooled ?? this.health, outcome);
     const phase: Phase = (this.phase = {
       state: 'open',
       since: this.host.clock.now(),
@@ -266,18 +265,12 @@ export class Circuit implements CircuitHandle {
     if ('cause' in this.phase) this.phase.cause = undefined;
   }
 
-  private noteOrigin(
-    by: CircuitTrip['by'],
-    { total, failures }: Counts,
-    outcome?: Outcome,
-    context?: Context,
-  ): void {
+  private noteOrigin(by: CircuitTrip['by'], { total, failures }: Counts, outcome?: Outcome): void {
     this.origin ??= { since: this.host.clock.now(), by, counts: { total, failures } };
     if (!outcome) return;
     this.origin = {
       ...this.origin,
       status: outcome.ok ? statusOfResult(outcome.result) : undefined,
-      isUnrecognised: verdictOf(outcome, context) === 'unknown',
     };
   }
 
