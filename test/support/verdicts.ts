@@ -29,6 +29,8 @@ export async function treatmentOf(error) {
   };
 }
 
+export const judge = async (work) => treatmentOf(await thrownBy(work));
+
 export const TRANSIENT = {
   retried: true,
   counted: true,
@@ -38,6 +40,7 @@ export const TRANSIENT = {
   isTransient: true,
 };
 export const UNKNOWN = { ...TRANSIENT, retriedByStandardHttp: false, isTransient: false };
+export const IN_DOUBT = { ...UNKNOWN, retried: false };
 export const DATABASE_IS_UP = { ...UNKNOWN, counted: false };
 export const ANSWER = { ...DATABASE_IS_UP, retried: false, replaced: false, isFailure: false };
 

@@ -1,4 +1,5 @@
 import { show } from '../util/show.js';
+import { ignore } from '../util/values.js';
 
 /**
  * What an error means.
@@ -33,7 +34,7 @@ export function guarded(
       // `null` and `false` are what `&&` and `match` give for "not mine".
       const answer = classify(error) || undefined;
       if (CLASSES.has(answer)) return answer;
-      Promise.resolve(answer).catch(() => {});
+      Promise.resolve(answer).catch(ignore);
       throw new TypeError(
         `Expected 'transient', 'answer', 'bad-data' or undefined, found ${show(answer)}`,
       );

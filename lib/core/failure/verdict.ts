@@ -80,8 +80,7 @@ function taughtVerdictOf(
 }
 
 function ask(classify: Classify, error: unknown): ErrorClass | undefined {
-  for (const link of isObject(error) ? wrappedErrors(error) : [error]) {
-    if (isRefusal(link)) break;
+  for (const link of isObject(error) ? linksOf(error) : [error]) {
     const verdict = classify(link);
     if (verdict ?? ofLink(link)) return verdict;
   }
@@ -169,12 +168,7 @@ function ofError(error: unknown): Verdict {
   if (isRefusal(error)) return 'refusal';
   if (isInstance(error, ResilienceConfigError)) return 'mistake';
   if (error === RECONNECTING || isInstance(error, TimeoutRejectedError)) return 'transient';
-  const links: unknown[] = [];
-  for (const link of wrappedErrors(error)) {
-    // The cause of an open circuit is some earlier call's failure, not this one's.
-    if (isRefusal(link)) break;
-    links.push(link);
-  }
+  const links = linksOf(error);
   const verdict = ofLinks(links) ?? ofNames(links);
   if (verdict !== 'transient') return verdict;
   // A wrapper may call it a connection error, and only the error inside know what was under way.
@@ -183,6 +177,16 @@ function ofError(error: unknown): Verdict {
   return meanings.includes('in-doubt') || (isUnanswered && links.some(isOfCommit))
     ? 'in-doubt'
     : verdict;
+}
+
+/** The error and those that it wraps, up to a refusal, whose cause is some earlier call's failure. */
+function linksOf(error: unknown): unknown[] {
+  const links: unknown[] = [];
+  for (const link of wrappedErrors(error)) {
+    if (isRefusal(link)) break;
+    links.push(link);
+  }
+  return links;
 }
 
 /** The outermost error that tells us anything decides. */

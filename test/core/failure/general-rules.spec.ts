@@ -4,6 +4,7 @@ import { server } from '../../support/http.js';
 import {
   ANSWER,
   DATABASE_IS_UP,
+  IN_DOUBT,
   isListedBy,
   removesStaleEntry,
   TRANSIENT,
@@ -12,7 +13,6 @@ import {
   waitAfter,
 } from '../../support/verdicts.js';
 
-const IN_DOUBT = { ...UNKNOWN, retried: false };
 const reset = () => errorWith({ code: 'ECONNRESET' });
 const conflict = () => errorWith({ code: '40001', severity: 'ERROR' });
 const grpc = (code) => errorWith({ code, details: '' });

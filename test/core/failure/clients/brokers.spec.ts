@@ -19,6 +19,7 @@ import { errorWith } from '../../../support/calls.js';
 import { describeWithRedis, freePort, useRedis } from '../../../support/redis.js';
 import {
   DATABASE_IS_UP,
+  IN_DOUBT,
   thrownBy,
   TRANSIENT,
   treatmentOf,
@@ -27,7 +28,6 @@ import {
 
 const require = createRequire(import.meta.url);
 const host = '127.0.0.1';
-const IN_DOUBT = { ...UNKNOWN, retried: false };
 
 Logger.overrideLogger(false);
 

@@ -2,6 +2,8 @@ import { createRequire } from 'node:module';
 import { describeWithMongoDb, useMongoDb } from '../../../support/mongodb.js';
 import {
   DATABASE_IS_UP,
+  IN_DOUBT,
+  judge,
   removesStaleEntry,
   thrownBy,
   TRANSIENT,
@@ -12,9 +14,6 @@ import {
 const require = createRequire(import.meta.url);
 const { BSON, Decimal128, MongoClient, ObjectId, UUID } = require('mongodb');
 const mongoose = require('mongoose');
-
-const IN_DOUBT = { ...UNKNOWN, retried: false };
-const judge = async (work) => treatmentOf(await thrownBy(work));
 
 describeWithMongoDb('MongoDB', () => {
   const server = useMongoDb();

@@ -3,6 +3,8 @@ import { describeWithMariaDb, useMariaDb } from '../../../support/mariadb.js';
 import { until } from '../../../support/until.js';
 import {
   DATABASE_IS_UP,
+  IN_DOUBT,
+  judge,
   thrownBy,
   TRANSIENT,
   treatmentOf,
@@ -12,9 +14,6 @@ import {
 const require = createRequire(import.meta.url);
 const mysql2 = require('mysql2/promise');
 const mariadb = require('mariadb');
-
-const IN_DOUBT = { ...UNKNOWN, retried: false };
-const judge = async (work) => treatmentOf(await thrownBy(work));
 
 describeWithMariaDb('MariaDB', () => {
   const server = useMariaDb();

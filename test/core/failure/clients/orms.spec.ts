@@ -8,6 +8,8 @@ import { closedOrigin } from '../../../support/http.js';
 import { describeWithPostgres, usePostgres } from '../../../support/postgres.js';
 import {
   DATABASE_IS_UP,
+  IN_DOUBT,
+  judge,
   removesStaleEntry,
   thrownBy,
   TRANSIENT,
@@ -21,9 +23,6 @@ const prismaRuntime = require('@prisma/client/runtime/client');
 const knexFor = require('knex');
 const pg = require('pg');
 const { DataTypes, Sequelize } = require('sequelize');
-
-const IN_DOUBT = { ...UNKNOWN, retried: false };
-const judge = async (work) => treatmentOf(await thrownBy(work));
 
 /** The client that `prisma generate` would write. That command needs a download. */
 function prismaFor(connectionString: string, max = 5) {

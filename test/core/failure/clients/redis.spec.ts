@@ -3,13 +3,12 @@ import { describeWithRedis, freePort, useRedis, useServers } from '../../../supp
 import { until } from '../../../support/until.js';
 import {
   DATABASE_IS_UP,
+  IN_DOUBT,
   thrownBy,
   TRANSIENT,
   treatmentOf,
   UNKNOWN,
 } from '../../../support/verdicts.js';
-
-const IN_DOUBT = { ...UNKNOWN, retried: false };
 
 async function expectTreatment(work, message, expected) {
   const error = await thrownBy(work);
