@@ -8,7 +8,7 @@ export type {
   ResilienceDecorator,
   TypedResilienceDecorator,
 } from './nest/decorators/decorator-type.js';
-export { Idempotent, Returns } from './nest/decorators/method.decorators.js';
+export { Idempotent, Returns, SafeToRepeat } from './nest/decorators/method.decorators.js';
 export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';
 export {
   Bulkhead,

@@ -22,6 +22,8 @@ export interface TypeTraits {
   readonly setsDeadlines?: boolean;
   /** It can turn a call away, so a consumer may lose the message. */
   readonly refuses?: boolean;
+  /** It admits only so many calls, at once or in a period. */
+  readonly limits?: boolean;
 }
 
 /** What follows from a strategy's settings. */

@@ -19,7 +19,7 @@ export interface Strategy {
   /** Whether each partition gets an instance of its own. @default false */
   readonly partitioned?: boolean;
   /**
-   * Whether it may run a call more than once, as a retry does. Start-up then asks for `@Idempotent()`
+   * Whether it may run a call more than once, as a retry does. Start-up then asks for `@SafeToRepeat()`
    * on a route that writes, each attempt of an HTTP request may go to another endpoint, and the testing
    * module skips its waits.
    *

@@ -24,7 +24,7 @@ export class ResilienceFeatureModule extends ConfigurableModuleClass {}
 /**
  * Tells the runtime when an options factory fails, or it would wait for those definitions for ever.
  */
-function reportingFailure(provider: Provider): Provider {
+function reportingFailure(provider: Provider, feature: Feature): Provider {
   if (!('useFactory' in provider) || provider.provide !== MODULE_OPTIONS_TOKEN) return provider;
   return {
     ...provider,
@@ -33,7 +33,7 @@ function reportingFailure(provider: Provider): Provider {
       try {
         return (await provider.useFactory(...dependencies)) as unknown;
       } catch (error) {
-        features?.rollBack();
+        features?.rollBack(feature);
         throw error;
       }
     },
@@ -63,7 +63,7 @@ export function asFeature(module: DynamicModule, options?: unknown): DynamicModu
     ...module,
     exports: handles.map(({ provide }) => provide),
     providers: [
-      ...(module.providers ?? []).map(reportingFailure),
+      ...(module.providers ?? []).map((provider) => reportingFailure(provider, feature)),
       ...handles,
       { provide: FEATURE, useValue: feature },
       {

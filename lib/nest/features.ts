@@ -8,15 +8,17 @@ export interface Feature {
   readonly options?: unknown;
 }
 
+/** A pipeline that a feature cannot do without, and the path to report if it is unknown. */
+export interface Need {
+  readonly name: string;
+  readonly path: string;
+}
+
 /** How a module brings pipelines to the application, under the token `FEATURES`. */
 export interface Features {
-  /**
-   * @param need A pipeline that the feature cannot do without, and the path to report if it is
-   * unknown.
-   */
-  add(feature: Feature, options: unknown, need?: { name: string; path: string }): void;
+  add(feature: Feature, options: unknown, need?: Need): void;
   /** Call it when a feature's factory fails, or validation would wait for its options for ever. */
-  rollBack(): void;
+  rollBack(feature: Feature): void;
   /** A pipeline by name, whether or not it is registered yet. */
   handle(name: string): Pipeline;
   /** @throws ResilienceConfigError for an unknown name. */

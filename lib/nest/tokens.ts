@@ -5,6 +5,7 @@ export const OPTIONS = key('options');
 export const RUNTIME = key('runtime');
 export const APP_VIEW = key('app-view');
 export const FEATURES = key('features');
+export const ERROR_MAPPING = key('error-mapping');
 export const TEST_HOOKS = key('test-hooks');
 export const UNBOUND_RULES = key('unbound-rules');
 export const FEATURE = key('feature');

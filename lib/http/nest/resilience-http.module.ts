@@ -68,7 +68,7 @@ function clientModule(options: HttpClientAsyncOptions): DynamicModule {
         await useFactory(...(dependencies as never[])),
       );
     } catch (error) {
-      features.rollBack();
+      features.rollBack(feature);
       throw error;
     }
   };

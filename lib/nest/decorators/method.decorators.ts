@@ -30,13 +30,24 @@ export function Returns(
 }
 
 /**
- * Declares that running this route's handler twice is safe, which allows retries and hedges on it.
+ * Declares that running this route or mutation twice is safe, which allows retries and hedges on it.
+ * It does not make it so: no duplicate is removed.
  *
  * @example
- * `@Put() @Idempotent() @Retry() async save() {}`
+ * `@Put() @SafeToRepeat() @Retry() async save() {}`
+ */
+export function SafeToRepeat(): MethodDecorator {
+  return (prototype, key) => {
+    specOf(prototype, key).safeToRepeat = true;
+  };
+}
+
+/**
+ * The earlier name of `@SafeToRepeat()`.
+ *
+ * @deprecated Use `@SafeToRepeat()`. `@nestjs/idempotency` has an `@Idempotent()` that removes duplicate
+ * requests, and this one removes none.
  */
 export function Idempotent(): MethodDecorator {
-  return (prototype, key) => {
-    specOf(prototype, key).idempotent = true;
-  };
+  return SafeToRepeat();
 }

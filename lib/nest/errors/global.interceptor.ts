@@ -7,7 +7,7 @@ import { mapErrors } from './resilience.interceptor.js';
 /** Maps errors, and gives gRPC calls their scopes, as far as one application's options ask for either. */
 export class GlobalInterceptor implements NestInterceptor {
   constructor(
-    readonly mapsErrors: boolean,
+    private readonly mapsErrors: boolean,
     private readonly requests: Requests | undefined,
   ) {}
 

@@ -1,7 +1,7 @@
-import type { ExecutionContext } from '@nestjs/common';
+import type { ArgumentsHost } from '@nestjs/common';
 import type { ResilienceError, ResilienceErrorCode } from '../../core/errors.js';
 import { read, safely } from '../../core/failure/read.js';
-import { TRANSPORT, transportOf } from '../handlers/transport.js';
+import { handlerOf, TRANSPORT, transportOf } from '../handlers/transport.js';
 
 /** What we use of grpc-js's `Metadata`. */
 interface Metadata {
@@ -27,23 +27,20 @@ const CODES: Record<ResilienceErrorCode, number> = {
 };
 
 /** `undefined` unless the handler is a gRPC method. */
-export function grpcStatusFor(
-  error: ResilienceError,
-  context: ExecutionContext,
-): GrpcStatus | undefined {
-  // A context that was made by hand may have no handler.
-  if (safely(() => transportOf(context.getHandler())) !== TRANSPORT.grpc) return undefined;
+export function grpcStatusFor(error: ResilienceError, host: ArgumentsHost): GrpcStatus | undefined {
+  const handler = handlerOf(host);
+  const metadata = safely(() => newMetadata(host));
+  if (handler ? transportOf(handler) !== TRANSPORT.grpc : !metadata) return undefined;
   const code = CODES[error.code] ?? UNAVAILABLE;
   const wait = read(error, 'retryAfter');
-  const metadata = typeof wait === 'number' && Number.isFinite(wait) && newMetadata(context);
-  if (!metadata) return { code };
+  if (!metadata || typeof wait !== 'number' || !Number.isFinite(wait)) return { code };
   metadata.set('grpc-retry-pushback-ms', String(Math.ceil(wait)));
   return { code, metadata };
 }
 
 /** Takes the class from the request's own metadata, since grpc-js is not a dependency. */
-function newMetadata(context: ExecutionContext): Metadata | undefined {
-  const [first, second] = context.getArgs<unknown[]>();
+function newMetadata(host: ArgumentsHost): Metadata | undefined {
+  const [first, second] = host.getArgs<unknown[]>();
   // A `@GrpcStreamCall` handler gets the call first; the others get the metadata second.
   const received = [second, read(first, 'metadata')].find(
     (it) => typeof read(it, 'getMap') === 'function',

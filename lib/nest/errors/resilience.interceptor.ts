@@ -5,12 +5,9 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { catchError, type Observable } from 'rxjs';
-import { settleMapped } from '../handlers/find-exchange.js';
 import { requestsServedBy, scopeGrpcCall } from '../propagation/grpc-requests.js';
-import { grpcStatusFor } from './grpc-status.js';
+import { exceptionFor } from './exception-for.js';
 import { mappable } from './mappable.js';
-import { toHttpException } from './to-http-exception.js';
-import { isTransport, rejectAs } from './transport-exceptions.js';
 
 /**
  * Turns our errors into the transport's own exception. Add it where the module's own mapping
@@ -33,14 +30,6 @@ export function mapErrors(context: ExecutionContext, next: CallHandler): Observa
 }
 
 function fail(error: unknown, context: ExecutionContext): Promise<never> {
-  const ours = mappable(error);
-  if (!ours) throw error;
-  const type = context.getType<string>();
-  if (type === 'http') throw toHttpException(error, context.switchToHttp().getResponse<object>());
-  if (type === 'rpc') {
-    settleMapped(context, error);
-    return rejectAs(type, ours, grpcStatusFor(ours, context));
-  }
-  if (isTransport(type)) return rejectAs(type, ours);
-  throw error;
+  if (!mappable(error)) throw error;
+  return exceptionFor(error, context).then((exception) => Promise.reject(exception));
 }

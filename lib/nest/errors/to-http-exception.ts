@@ -18,7 +18,7 @@ interface HttpResponse {
 /**
  * Turns a timeout into a 504, and a refusal or a call that a shutdown has cut short into a 503, with
  * the error as `cause`. It gives back any other error as it is.
- * For guards and middleware, which interceptors do not cover.
+ * The module does this by itself, unless it has `mapErrors: false`.
  *
  * @param response Gets the `Retry-After` header, where the wait is known.
  *

@@ -1,4 +1,4 @@
-import { Logger } from '@nestjs/common';
+import { type ArgumentsHost, Logger } from '@nestjs/common';
 import type { ResilienceError } from '../../core/errors.js';
 import type { GrpcStatus } from './grpc-status.js';
 import { originalOf } from './mappable.js';
@@ -50,18 +50,36 @@ export function isTransport(type: string): type is Transport {
   return type === 'rpc' || type === 'ws' || type === 'graphql';
 }
 
-/** Rejects with the transport's own exception, which has the error as its `cause`. */
-export async function rejectAs(
+/** The transport's own exception, which has the error as its `cause`. */
+export async function toTransportException(
   transport: Transport,
   error: ResilienceError,
   grpc?: GrpcStatus,
-): Promise<never> {
+): Promise<Error> {
   const create = await (creators[transport] ??= load(transport));
   // Not enumerable, like a native `cause`, so a filter that sends the whole exception omits it.
-  throw Object.defineProperty(create({ ...publicErrorWithWaitOf(error), ...grpc }), 'cause', {
+  return Object.defineProperty(create({ ...publicErrorWithWaitOf(error), ...grpc }), 'cause', {
     value: originalOf(error),
     enumerable: false,
     writable: true,
     configurable: true,
   });
+}
+
+/** What Nest does with an exception that no filter answers. Its package is there, since it has called us. */
+export async function answerByDefault(
+  transport: 'rpc' | 'ws',
+  exception: unknown,
+  host: ArgumentsHost,
+): Promise<unknown> {
+  let filter: { catch(exception: unknown, host: ArgumentsHost): unknown };
+  try {
+    filter =
+      transport === 'rpc'
+        ? new (await import('@nestjs/microservices')).BaseRpcExceptionFilter()
+        : new (await import('@nestjs/websockets')).BaseWsExceptionFilter();
+  } catch {
+    throw exception;
+  }
+  return filter.catch(exception, host);
 }

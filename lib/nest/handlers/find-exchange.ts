@@ -1,9 +1,10 @@
 import { Readable } from 'node:stream';
-import type { ExecutionContext } from '@nestjs/common';
+import type { ArgumentsHost } from '@nestjs/common';
 import { isObservable } from 'rxjs';
 import { safely } from '../../core/failure/read.js';
 import type { Clock } from '../../core/time/clock.js';
 import { isObject } from '../../core/util/values.js';
+import { parameterOf, passesThrough } from '../metadata.js';
 import { BullmqJob, type Job } from './bullmq-job.js';
 import type { Exchange } from './exchange.js';
 import { GrpcCall } from './grpc-call.js';
@@ -16,9 +17,8 @@ import { RmqDelivery } from './rmq-delivery.js';
 import {
   grpcStreamingOf,
   handlerKindOf,
+  handlerOf,
   isEventHandler,
-  parameterOf,
-  passesThrough,
   processesJobs,
 } from './transport.js';
 
@@ -52,11 +52,11 @@ export function exchangeFinderFor(
 }
 
 /** For an error that has been mapped on its way out of a message's handler, decorated or not. */
-export function settleMapped(context: ExecutionContext, error: unknown): void {
+export function settleMapped(host: ArgumentsHost, error: unknown): void {
   // A context that was made by hand may have no arguments.
-  const args = safely(() => context.getArgs<unknown[]>()) ?? [];
+  const args = safely(() => host.getArgs<unknown[]>()) ?? [];
   const clock = RmqChannel.known(rmqContextIn(args)?.getChannelRef())?.rejectsFailures?.clock;
-  const delivery = clock && findDelivery(args, !isEventHandler(context.getHandler()), clock);
+  const delivery = clock && findDelivery(args, !isEventHandler(handlerOf(host) ?? {}), clock);
   if (delivery instanceof RmqDelivery) delivery.failedWithMapped(error);
 }
 

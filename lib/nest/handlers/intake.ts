@@ -2,8 +2,9 @@ import type { ModulesContainer } from '@nestjs/core';
 import { safely } from '../../core/failure/read.js';
 import { promiseOf } from '../../core/outcome.js';
 import { instancesIn } from '../discovery.js';
+import { warnOfMissing } from '../private-parts.js';
 import type { Server } from './servers.js';
-import { processesJobs } from './transport.js';
+import { processesJobs, TRANSPORT } from './transport.js';
 
 /** What we use of `@nestjs/bullmq`'s `WorkerHost`. */
 interface WorkerHost {
@@ -28,7 +29,11 @@ export function stopIntake(
   ];
 }
 
+const SUBSCRIBERS: unknown[] = [TRANSPORT.rmq, TRANSPORT.mqtt, TRANSPORT.nats, TRANSPORT.redis];
+
 /** RabbitMQ's server takes its consumer, MQTT's its client, NATS's a timeout, and Redis's nothing. */
 function unsubscribe(server: Server, grace: number): unknown {
+  if (!server.stopReceivingMessages && SUBSCRIBERS.includes(server.transportId))
+    warnOfMissing("The server's stopReceivingMessages", 'messages still arrive during a drain');
   return server.stopReceivingMessages?.(server.consumer ?? server.mqttClient ?? grace);
 }

@@ -1,17 +1,20 @@
+import type { CheckedStrategy } from '../../core/strategy-type.js';
+import { parameterOf, passesThrough } from '../metadata.js';
 import type { BoundMethod } from '../methods/bound-method.js';
-import { grpcStreamingOf, handlerKindOf, parameterOf, passesThrough } from './transport.js';
+import { grpcStreamingOf, handlerKindOf } from './transport.js';
 
 /** The strategies that can do nothing for a handler that sends its own answer. */
-export function replyWarnings({ owner, spec, engines }: BoundMethod): string[] {
+export function replyWarnings(
+  { owner, spec }: BoundMethod,
+  strategies: readonly CheckedStrategy[],
+): string[] {
   if (!answersItself(owner.prototype, spec.key)) return [];
-  return engines
-    .flatMap((engine) => engine.strategies)
-    .flatMap(({ kind, traits }) => {
-      if (traits.reusesResults)
-        return `sends its own answer, so its ${kind} is skipped; put that on a method that returns the data`;
-      if (!traits.givesValue) return [];
-      return "sends its own answer, so its fallback's value is never sent; use a fallback method that answers, or return the data";
-    });
+  return strategies.flatMap(({ kind, traits }) => {
+    if (traits.reusesResults)
+      return `sends its own answer, so its ${kind} is skipped; put that on a method that returns the data`;
+    if (!traits.givesValue) return [];
+    return "sends its own answer, so its fallback's value is never sent; use a fallback method that answers, or return the data";
+  });
 }
 
 function answersItself(prototype: object, key: string | symbol): boolean {

@@ -2,7 +2,7 @@ import { wrappedErrors } from '../../core/failure/causes.js';
 import type { Outcome } from '../../core/outcome.js';
 import type { Clock } from '../../core/time/clock.js';
 import { mappable } from '../errors/mappable.js';
-import { rejectAs } from '../errors/transport-exceptions.js';
+import { toTransportException } from '../errors/transport-exceptions.js';
 import { Exchange } from './exchange.js';
 import { isTurnedAway, pauseAfter } from './pause.js';
 import type { RmqChannel, RmqMessage } from './rmq-channel.js';
@@ -51,7 +51,7 @@ export class RmqDelivery extends Exchange {
     if (outcome.ok || !this.channel.rejectsFailures) return;
     // Nest would discard the message for any other error, and a hybrid application maps none.
     const ours = [...wrappedErrors(outcome.error)].map(mappable).find(Boolean);
-    if (ours) await rejectAs('rpc', ours);
+    if (ours) throw await toTransportException('rpc', ours);
   }
 
   private giveBack(error: unknown): void {

@@ -1,9 +1,11 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigProblem } from '../../core/errors.js';
 import type { Clock } from '../../core/time/clock.js';
+import { parameterOf } from '../metadata.js';
 import type { BoundMethod } from '../methods/bound-method.js';
+import { warnOfMissing } from '../private-parts.js';
 import { RmqChannel } from './rmq-channel.js';
-import { handlerKindOf, isEventHandler, parameterOf, TRANSPORT, transportOf } from './transport.js';
+import { handlerKindOf, isEventHandler, TRANSPORT, transportOf } from './transport.js';
 
 /** What we use of a microservice's server. Only `transportId` is public, and common to all. */
 export interface Server {
@@ -24,9 +26,26 @@ const FORGETFUL = new Map<unknown, string>([
   [TRANSPORT.mqtt, 'MQTT'],
 ]);
 
+const STAYS_UNACKNOWLEDGED = 'a refused message may stay unacknowledged';
+
 /** Calls back with each microservice's server before it listens. Older versions of Nest never do. */
 export function onServer(modules: ModulesContainer, callback: (server: Server) => void): void {
   (modules as Partial<ModulesContainer>).getRpcTargetRegistry?.<Server>().subscribe(callback);
+}
+
+/** Says what is lost, if Nest does not show its servers and a message handler can be refused. */
+export function checkServersAreShown(
+  modules: ModulesContainer,
+  methods: readonly BoundMethod[],
+): void {
+  const isAtRisk = ({ handler, engines }: BoundMethod): boolean =>
+    handlerKindOf(handler) === 'rpc' &&
+    engines.some(({ strategies }) => strategies.some(({ traits }) => traits.refuses));
+  if ('getRpcTargetRegistry' in modules || !methods.some(isAtRisk)) return;
+  warnOfMissing(
+    "Nest's list of microservice servers, which later versions of Nest 11 have,",
+    'start-up cannot warn of events that a refusal would lose, and a refused RabbitMQ message is given back only once a handler has acknowledged one',
+  );
 }
 
 /** Readies a server for its decorated handlers, and warns of those that could lose an event. */
@@ -38,6 +57,8 @@ export function prepareServer(
   const served = methods.filter((method) => isServedBy(server, method));
   const isOurs = served.length > 0 || server.options?.nackOnInternalError;
   if (isOurs && isRabbit(server) && !server.noAck) watchChannels(server, clock);
+  if (isOurs && server.transportId === TRANSPORT.rmq && !isRabbit(server))
+    warnOfMissing("ServerRMQ's noAck or setupChannel", STAYS_UNACKNOWLEDGED);
   return served.flatMap((method) => {
     const message = riskOf(server, method);
     return message ? { path: method.name, message } : [];
@@ -51,6 +72,7 @@ function watchChannels(server: Server, clock: Clock): void {
   server.setupChannel = (amqp, ...rest) => {
     const channel = RmqChannel.of(amqp);
     if (channel) channel.acksByHand = true;
+    else warnOfMissing("amqplib's channel", STAYS_UNACKNOWLEDGED);
     if (channel && server.options?.nackOnInternalError) channel.rejectsFailures = { clock };
     return setUp(amqp, ...rest);
   };

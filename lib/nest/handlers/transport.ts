@@ -1,13 +1,17 @@
+import type { ArgumentsHost, ExecutionContext } from '@nestjs/common';
+import { safely } from '../../core/failure/read.js';
+import { sendsEvents, verbOf } from '../metadata.js';
+
 /** How Nest reaches a handler. `sse` is an HTTP route whose Observable is sent as events. */
 export type HandlerKind = 'http' | 'sse' | 'rpc' | 'ws' | 'graphql';
 
-// Nest's own metadata keys, spelled out because most of these packages are optional.
+const RESOLVER_TYPE = 'graphql:resolver_type';
+
+// The metadata keys of Nest's optional packages, which cannot be imported while a class is decorated.
 const KEYS: readonly (readonly [string, HandlerKind])[] = [
-  ['__sse__', 'sse'],
-  ['method', 'http'],
   ['microservices:handler_type', 'rpc'],
   ['websockets:message_mapping', 'ws'],
-  ['graphql:resolver_type', 'graphql'],
+  [RESOLVER_TYPE, 'graphql'],
   ['graphql:resolve_property', 'graphql'],
   ['graphql:resolve_reference', 'graphql'],
 ];
@@ -15,11 +19,31 @@ const KEYS: readonly (readonly [string, HandlerKind])[] = [
 /** `undefined` for a method that is no handler. */
 export function handlerKindOf(method: unknown): HandlerKind | undefined {
   if (typeof method !== 'function') return undefined;
+  if (verbOf(method) !== undefined) return sendsEvents(method) ? 'sse' : 'http';
   return KEYS.find(([key]) => Reflect.getMetadata(key, method) !== undefined)?.[1];
 }
 
+/** A filter is given no handler, and a context that was made by hand may have none. */
+export function handlerOf(host: ArgumentsHost): object | undefined {
+  return safely(() => (host as ExecutionContext).getHandler()) ?? undefined;
+}
+
+const ROOT_TYPES = ['Query', 'Mutation', 'Subscription'] as const;
+
+/** What a GraphQL resolver resolves: an operation, or a field of an operation's result. */
+export function resolvedBy(
+  prototype: object,
+  handler: object,
+): (typeof ROOT_TYPES)[number] | 'field' | undefined {
+  if (handlerKindOf(handler) !== 'graphql') return undefined;
+  const type: unknown =
+    Reflect.getMetadata(RESOLVER_TYPE, handler) ??
+    Reflect.getMetadata(RESOLVER_TYPE, prototype.constructor);
+  return ROOT_TYPES.find((root) => root === type) ?? 'field';
+}
+
 /** The values of Nest's `Transport`. */
-export const TRANSPORT = { tcp: 0, redis: 1, nats: 2, mqtt: 3, grpc: 4, kafka: 6 } as const;
+export const TRANSPORT = { tcp: 0, redis: 1, nats: 2, mqtt: 3, grpc: 4, rmq: 5, kafka: 6 } as const;
 
 /** The transport that a message handler is limited to, if any. */
 export function transportOf(handler: object): unknown {
@@ -36,28 +60,6 @@ export function grpcStreamingOf(handler: object): unknown {
   const patterns = Reflect.getMetadata('microservices:pattern', handler) as
     ({ streaming?: unknown } | undefined)[] | undefined;
   return patterns?.[0]?.streaming;
-}
-
-/** The values of Nest's `RouteParamtypes` and `RpcParamtype`. */
-const PARAMETERS = { req: 0, res: 1, next: 2, ctx: 6 } as const;
-
-/** The position of the parameter that has this decorator of Nest's, or -1. */
-export function parameterOf(
-  prototype: object,
-  key: string | symbol,
-  decorator: keyof typeof PARAMETERS,
-): number {
-  const all = Reflect.getMetadata('__routeArguments__', prototype.constructor, key) as
-    Record<string, { index: number }> | undefined;
-  const found = Object.entries(all ?? {}).find(([id]) =>
-    id.startsWith(`${PARAMETERS[decorator]}:`),
-  );
-  return found?.[1].index ?? -1;
-}
-
-/** True for `@Res({ passthrough: true })`, where Nest still sends what the handler returns. */
-export function passesThrough(prototype: object, key: string | symbol): boolean {
-  return Reflect.getMetadata('__responsePassthrough__', prototype.constructor, key) === true;
 }
 
 /** True for the `process` method of a BullMQ `@Processor`. */

@@ -1,13 +1,15 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { describeProblem } from '../../core/errors.js';
-import { isSingleton, membersOf, prototypeOf } from '../discovery.js';
+import { isSingleton, membersOf, type Modules, prototypeOf } from '../discovery.js';
 import { onServer, prepareServer, type Server } from '../handlers/servers.js';
+import { Load } from '../runtime/lazy-load.js';
 import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { RollbackMap } from '../runtime/rollback-map.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { BINDER } from '../tokens.js';
 import { type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
+import type { BoundMethod } from './bound-method.js';
 import { hasClassUses } from './class-uses.js';
 import { systemClock } from '../../core/time/clock.js';
 import { InstanceNames } from './instance-names.js';
@@ -36,10 +38,9 @@ export class Binder implements InstanceBinder {
   private constructor(private readonly modules: ModulesContainer) {
     this.instanceNames = new InstanceNames(modules);
     onServer(modules, (server) => {
-      const methods = this.classes.flatMap((bound) => [...bound.methods.values()]);
       this.servers.push(server);
       const clock = this.runtime?.services.clock ?? systemClock;
-      for (const warning of prepareServer(server, methods, clock))
+      for (const warning of prepareServer(server, this.methods, clock))
         this.runtime?.log.write('Warning', describeProblem(warning));
     });
   }
@@ -53,6 +54,10 @@ export class Binder implements InstanceBinder {
 
   get classes(): BoundClass[] {
     return [...this.known.values()];
+  }
+
+  get methods(): BoundMethod[] {
+    return this.classes.flatMap((bound) => [...bound.methods.values()]);
   }
 
   attach(runtime: Runtime): void {
@@ -69,8 +74,8 @@ export class Binder implements InstanceBinder {
    * construct.
    * @param settled Whether every provider has been resolved, so that factories have run.
    */
-  discover(settled: boolean): void {
-    for (const { wrapper, module } of membersOf(this.modules)) {
+  discover(settled: boolean, modules: Modules = this.modules): void {
+    for (const { wrapper, module } of membersOf(modules)) {
       const constructed = prototypeOf(wrapper);
       const exists = settled ? isSingleton(wrapper, true) : !wrapper.metatype;
       const instance: unknown = exists ? wrapper.instance : undefined;
@@ -91,8 +96,9 @@ export class Binder implements InstanceBinder {
   private admit(prototype: object): BoundClass {
     const bound = this.add(prototype);
     // The class may be from a lazily loaded module: find its other classes, and the module's name.
-    this.discover(false);
-    this.runtime?.register();
+    const load = new Load(this.modules, prototype);
+    this.discover(false, load.modules);
+    this.runtime?.register(load);
     return bound;
   }
 

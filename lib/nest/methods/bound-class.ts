@@ -1,5 +1,6 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import { isPlainObject } from '../../core/util/values.js';
+import type { CheckedStrategy } from '../../core/strategy-type.js';
 import type { DeclaredPipeline } from '../../pipeline/define/declared-pipeline.js';
 import type { StrategyKind } from '../../pipeline/define/strategy-types.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
@@ -8,7 +9,7 @@ import { BoundMethod } from './bound-method.js';
 import { coverHandlers } from './class-uses.js';
 import type { InstanceNames } from './instance-names.js';
 import { checkDecorators, checkStrategies } from './method-checks.js';
-import { classNameOf, type MethodSpec, specsOf } from './method-spec.js';
+import { classNameOf, type MethodSpec, specsOf, type Use } from './method-spec.js';
 import { enginesFor } from './segments.js';
 
 /** The decorated methods of one concrete class in one application. Its instances all share it. */
@@ -62,6 +63,8 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
   let singles: Record<string, unknown> | undefined;
   const own = spec.uses.find(({ kind, fromClass }) => kind === 'pipeline' && !fromClass);
   const yielding: StrategyKind[] = [];
+  /** The decorators that give the method a single strategy. */
+  const givers = new Map<string, Use>();
 
   for (const use of spec.uses) {
     if (use.kind !== 'pipeline') {
@@ -69,6 +72,7 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
         if (isPlainObject(own.inline) && own.inline[use.kind] !== undefined) continue;
         yielding.push(use.kind);
       }
+      givers.set(use.kind, use);
       if (use.name === undefined) singles = { ...singles, [use.kind]: use.inline };
       else borrowed.set(use.kind, use.name);
     } else if (use.name === undefined) whole = use.inline ?? null;
@@ -94,6 +98,19 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
     yielding,
     within: overrides.map((override) => override.name),
     hidden: definition === undefined || overrides.length > 0,
+    omits: (strategy, ownKinds) => {
+      const giver = givers.get(strategy.kind) ?? spec.uses.find(({ kind }) => kind === 'pipeline');
+      return !!giver?.fromClass && !ownKinds.includes(strategy.kind) && isSpared(method, strategy);
+    },
     verify: (strategies) => checkStrategies(method, strategies),
   };
+}
+
+/**
+ * Whether a strategy of a resolver's class passes this method by. Nothing is known of what a mutation
+ * does, and one query resolves a field for each item of a list.
+ */
+function isSpared(method: BoundMethod, { traits }: CheckedStrategy): boolean {
+  if (traits.repeats) return method.resolves === 'Mutation' && !method.isSafeToRepeat;
+  return traits.limits === true && method.resolves === 'field';
 }

@@ -10,6 +10,7 @@ import { ObservableCall } from '../../pipeline/run/streams/observable-call.js';
 import { observe } from '../../pipeline/run/streams/observe.js';
 import type { Exchange } from '../handlers/exchange.js';
 import { type ExchangeFinder, exchangeFinderFor } from '../handlers/find-exchange.js';
+import { resolvedBy } from '../handlers/transport.js';
 import { withoutReuse } from '../handlers/without-reuse.js';
 import type { BoundClass } from './bound-class.js';
 import { Callers } from './callers.js';
@@ -22,6 +23,7 @@ import {
   type MethodSpec,
   type ReturnKind,
   returnKindOf,
+  specsOf,
 } from './method-spec.js';
 
 /** The part of a method's pipeline that runs in one of our wrappers. Most methods have one. */
@@ -76,6 +78,17 @@ export class BoundMethod {
   /** The function that Nest calls, which carries the metadata of its decorators. */
   get handler(): object {
     return Reflect.get(this.owner.prototype, this.spec.key) as object;
+  }
+
+  /** What it resolves, if it is a GraphQL resolver. */
+  get resolves(): ReturnType<typeof resolvedBy> {
+    return resolvedBy(this.owner.prototype, this.handler);
+  }
+
+  /** Whether it has `@SafeToRepeat()`, in its class or in a base class. */
+  get isSafeToRepeat(): boolean {
+    const { key } = this.spec;
+    return specsOf(this.owner.prototype).some((spec) => spec.safeToRepeat && spec.key === key);
   }
 
   get connected(): boolean {

@@ -5,9 +5,9 @@ import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
 import { closest } from '../../core/util/suggest.js';
 import { missingKeys } from '../../pipeline/resolve/review.js';
-import { replyWarnings } from '../handlers/reply-warnings.js';
+import { verbOf } from '../metadata.js';
 import type { BoundMethod } from './bound-method.js';
-import { type MethodSpec, returnKindOf, specsOf } from './method-spec.js';
+import { type MethodSpec, returnKindOf } from './method-spec.js';
 
 const SAFE_METHODS = [RequestMethod.GET, RequestMethod.HEAD, RequestMethod.OPTIONS];
 
@@ -44,16 +44,6 @@ export function checkStrategies(
     ...unshareable(method, strategies),
     ...unnamedInstances(method, strategies),
   ];
-}
-
-export function warnings(method: BoundMethod): ConfigProblem[] {
-  const messages = replyWarnings(method);
-  if (handlerMetadata('SCHEDULE_TIMEOUT_OPTIONS', method)) {
-    messages.push(
-      "has @Timeout from @nestjs/schedule, which runs the method once after start-up; to limit its time, import Timeout from 'nestjs-resilience-pipelines'",
-    );
-  }
-  return messages.map((message) => ({ path: method.name, message }));
 }
 
 function missingFallbacks(
@@ -94,20 +84,13 @@ function unnamedInstances(
 }
 
 function unsafeRepeats(method: BoundMethod, strategies: readonly CheckedStrategy[]): string[] {
-  const verb = handlerMetadata('method', method) as RequestMethod | undefined;
+  const verb = typeof method.handler === 'function' ? verbOf(method.handler) : undefined;
   if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
   const repeats = strategies.some(({ traits }) => traits.repeats);
-  const declared = specsOf(method.owner.prototype).some(
-    ({ key, idempotent }) => idempotent && key === method.spec.key,
-  );
-  if (!repeats || declared) return [];
+  if (!repeats || method.isSafeToRepeat) return [];
   return [
-    `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @Idempotent() if that is safe`,
+    `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe`,
   ];
-}
-
-function handlerMetadata(key: string, { handler }: BoundMethod): unknown {
-  return typeof handler === 'function' ? Reflect.getMetadata(key, handler) : undefined;
 }
 
 function methodNames(prototype: object | null): string[] {

@@ -35,7 +35,7 @@ export interface MethodSpec {
   wrapper?: Method;
   /** What `@Returns` was given. */
   returns?: unknown;
-  idempotent?: boolean;
+  safeToRepeat?: boolean;
   readonly signalIndexes: number[];
   readonly contextIndexes: number[];
 }

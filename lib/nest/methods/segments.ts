@@ -20,7 +20,10 @@ export function enginesFor(spec: MethodSpec, engine: Engine): Engine[] {
 }
 
 /** The wrapper in which each strategy runs, for strategies that are listed outermost first. */
-function levelsOf({ uses, wrapped }: MethodSpec, strategies: readonly CheckedStrategy[]): number[] {
+export function levelsOf(
+  { uses, wrapped }: MethodSpec,
+  strategies: readonly CheckedStrategy[],
+): number[] {
   const written = strategies.map(({ kind }, index) => {
     // A single decorator's strategy comes before any of its kind in a builder.
     const isFirst = strategies.findIndex((it) => it.kind === kind) === index;

@@ -5,6 +5,7 @@ import { Observable } from 'rxjs';
 import { read, safely } from '../../core/failure/read.js';
 import { inScope } from '../../core/propagation/ambient.js';
 import type { RequestScope } from '../../core/propagation/request-scope.js';
+import { warnOfMissing } from '../private-parts.js';
 import { emitInScope } from './emit-in-scope.js';
 import type { Requests } from './requests.js';
 
@@ -72,10 +73,10 @@ export function scopeGrpcCall(
 }
 
 function isServerCall(value: unknown): value is ServerCall {
-  return (
-    typeof read(value, 'getDeadline') === 'function' &&
-    typeof read(read(value, 'call'), 'sendStatus') === 'function'
-  );
+  if (typeof read(value, 'getDeadline') !== 'function') return false;
+  if (typeof read(read(value, 'call'), 'sendStatus') === 'function') return true;
+  warnOfMissing("grpc-js's sendStatus", "a gRPC call's deadline does not reach its pipelines");
+  return false;
 }
 
 /** The scope lasts until the status is sent, which a `@GrpcStreamCall` handler does after it returns. */

@@ -29,11 +29,13 @@ function withProperties(instance: object): unknown[] {
   return [instance, ...properties.map(({ value }) => value as unknown)];
 }
 
-/** By its shape, since `@nestjs/microservices` may not be installed. */
+/** By the name of its base class or by its shape, since `@nestjs/microservices` may not be installed. */
 function isClientProxy(value: unknown): value is ClientProxy {
-  return (
-    isObject(value) &&
-    safely(() => Object.hasOwn(value, 'routingMap')) === true &&
-    typeof read(value, 'connect') === 'function'
-  );
+  if (!isObject(value) || typeof read(value, 'connect') !== 'function') return false;
+  return safely(() => Object.hasOwn(value, 'routingMap') || extendsClientProxy(value)) === true;
+}
+
+function extendsClientProxy(value: object): boolean {
+  const base = Object.getPrototypeOf(value) as object | null;
+  return base !== null && (base.constructor?.name === 'ClientProxy' || extendsClientProxy(base));
 }

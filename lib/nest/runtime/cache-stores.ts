@@ -4,7 +4,7 @@ import {
   type CacheStore,
   flawAsStore,
 } from '../../core/results/cache-store.js';
-import { isResolved, isSingleton, providersOf, type Wrapper } from '../discovery.js';
+import { instanceOf, isSingleton, providersOf, type Wrapper } from '../discovery.js';
 import type { TestHooks } from '../test-hooks.js';
 import { UnansweredRequests } from './unanswered-requests.js';
 
@@ -24,8 +24,7 @@ export class CacheStores implements AppCacheStores {
   find(option: CacheStore | string, pipeline: string | undefined): CacheStore | undefined {
     const standIn = this.testHooks?.cacheStore(pipeline);
     if (standIn || typeof option !== 'string') return standIn ?? (option as CacheStore);
-    const provider = this.providerOf(option);
-    return isResolved(provider) ? (provider?.instance as CacheStore) : undefined;
+    return instanceOf(this.providerOf(option), this.isSettled()) as CacheStore | undefined;
   }
 
   problemWith(token: string, pipeline: string | undefined): string | undefined {
@@ -38,7 +37,7 @@ export class CacheStores implements AppCacheStores {
         : `is provided by ${length} modules; make exactly one of them global, or give the store a token of its own`;
     }
     // A provider in a module that is being loaded lazily may not be resolved yet.
-    const settled = this.isSettled() && isResolved(provider);
+    const settled = this.isSettled() && instanceOf(provider, true) !== undefined;
     if (!isSingleton(provider, settled)) return 'is not a singleton';
     const flaw = settled ? flawAsStore(provider.instance) : undefined;
     return flaw && `stands for ${flaw}`;

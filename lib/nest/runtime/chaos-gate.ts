@@ -5,7 +5,7 @@ import type { ChaosGate, ChaosManager } from '../../core/services.js';
 import { seededRandom } from '../../core/util/random.js';
 import { show } from '../../core/util/show.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
-import { isResolved, isSingleton, providersOf, type Wrapper } from '../discovery.js';
+import { instanceOf, isSingleton, providersOf, type Wrapper } from '../discovery.js';
 import type { ChaosGateOptions } from '../module-options.js';
 
 /** Keeps chaos out of an application that has not asked for it. */
@@ -13,6 +13,8 @@ export class ModuleChaosGate implements ChaosGate {
   /** Whether the module's options allow chaos. If not, nothing at run time can turn it on. */
   readonly allowed: boolean;
   stopped = false;
+  /** Whether every provider has been resolved. */
+  settled = false;
   open: boolean;
   readonly random: (() => number) | undefined;
   private announced = false;
@@ -38,12 +40,11 @@ export class ModuleChaosGate implements ChaosGate {
   /** Read on each use: the manager may itself depend on pipelines, and so be built after us. */
   get manager(): ChaosManager | undefined {
     if (this.options.manager === undefined) return undefined;
-    const manager = this.managerProvider?.instance as ChaosManager | undefined;
-    // Until Nest has constructed it, there is nothing here, or an object with no fields yet.
-    return manager && isResolved(this.managerProvider) ? manager : NOBODY;
+    return (instanceOf(this.managerProvider, this.settled) as ChaosManager | undefined) ?? NOBODY;
   }
 
-  problems(settled: boolean): ConfigProblem[] {
+  problems(): ConfigProblem[] {
+    const { settled } = this;
     const { manager } = this.options;
     const provider = this.managerProvider;
     if (manager === undefined) return [];

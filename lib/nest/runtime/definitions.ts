@@ -1,12 +1,11 @@
-import type { ModulesContainer } from '@nestjs/core';
 import { normalise } from '../../config/normalise.js';
 import type { ConfigProblem } from '../../core/errors.js';
 import { check } from '../../core/schema/check.js';
 import { isPlainObject } from '../../core/util/values.js';
 import type { DeclaredPipeline } from '../../pipeline/define/declared-pipeline.js';
 import { definitionSchema } from '../../pipeline/define/definition.js';
-import { providersOf } from '../discovery.js';
-import type { Feature } from '../features.js';
+import { type Modules, providersOf } from '../discovery.js';
+import type { Feature, Need } from '../features.js';
 import { featureSchema, pipelinesIn } from '../module-options.js';
 import { FEATURE } from '../tokens.js';
 import { RollbackMap } from './rollback-map.js';
@@ -16,16 +15,14 @@ export class Definitions {
   readonly features = new RollbackMap<Feature, unknown>();
 
   private readonly misread = new WeakMap<Feature, ConfigProblem[]>();
+  private readonly needOf = new WeakMap<Feature, Need>();
 
-  constructor(
-    private readonly root: unknown,
-    private readonly modules: ModulesContainer,
-  ) {}
+  constructor(private readonly root: unknown) {}
 
-  /** Finds the features in the container, also those whose factories have yet to run. */
-  discover(): void {
+  /** Finds the features of these modules, also those whose factories have yet to run. */
+  discover(modules: Modules): void {
     const { features } = this;
-    for (const { wrapper } of providersOf(this.modules, FEATURE)) {
+    for (const { wrapper } of providersOf(modules, FEATURE)) {
       const feature = wrapper.instance as Feature;
       if (!features.has(feature) && !features.wasRolledBack(feature))
         features.set(feature, feature.options);
@@ -37,8 +34,13 @@ export class Definitions {
     return ![...this.features.values()].includes(undefined);
   }
 
+  get needs(): Need[] {
+    return [...this.features.keys()].flatMap((feature) => this.needOf.get(feature) ?? []);
+  }
+
   /** Returns false if the feature's options were known already. */
-  add(feature: Feature, options: unknown): boolean {
+  add(feature: Feature, options: unknown, need?: Need): boolean {
+    if (need) this.needOf.set(feature, need);
     if (this.features.get(feature) !== undefined) return false;
     const problems: ConfigProblem[] = [];
     const read = feature.options === undefined ? withLooseValues(options, problems) : options;

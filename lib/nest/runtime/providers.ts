@@ -1,5 +1,12 @@
 import type { DynamicModule, FactoryProvider } from '@nestjs/common';
-import { APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core';
+import {
+  APP_FILTER,
+  APP_INTERCEPTOR,
+  ApplicationConfig,
+  HttpAdapterHost,
+  ModulesContainer,
+} from '@nestjs/core';
+import { ErrorMapping, IdleFilter } from '../errors/error-mapping.js';
 import { GlobalInterceptor } from '../errors/global.interceptor.js';
 import { Binder } from '../methods/binder.js';
 import { PipelineProvider } from '../pipeline-provider.js';
@@ -9,6 +16,7 @@ import { ResilienceEvents } from '../resilience-events.js';
 import {
   APP_VIEW,
   BINDER,
+  ERROR_MAPPING,
   FEATURES,
   getPipelineToken,
   knownPipelineTokens,
@@ -54,6 +62,23 @@ const interceptor: FactoryProvider<GlobalInterceptor> = {
   inject: [RUNTIME, ModulesContainer],
 };
 
+const errorMapping: FactoryProvider<ErrorMapping | null> = {
+  provide: ERROR_MAPPING,
+  useFactory({ settings }: Runtime, ...parts: ConstructorParameters<typeof ErrorMapping>) {
+    if (settings.mapErrors === false) return null;
+    const mapping = new ErrorMapping(...parts);
+    mapping.beforeMessages();
+    return mapping;
+  },
+  inject: [RUNTIME, ModulesContainer, ApplicationConfig, HttpAdapterHost],
+};
+
+const filter: FactoryProvider = {
+  provide: APP_FILTER,
+  useFactory: (mapping: ErrorMapping | null) => mapping?.globalFilter() ?? new IdleFilter(),
+  inject: [ERROR_MAPPING],
+};
+
 /**
  * Gives a handle whether or not the name exists: start-up reports that, with the other mistakes.
  */
@@ -65,7 +90,7 @@ function pipelineProvider(name: string): FactoryProvider {
  * Adds the root's providers to a module that provides its options. The lists are getters so that
  * they are made when Nest scans the module, when classes declared after it have also registered
  * their `@InjectPipeline` names.
- * @param intercepts False if the options are known to need no global interceptor.
+ * @param intercepts False if the options are known to need no global interceptor or filter.
  * @param own Providers to export as well, each in place of ours with the same token.
  */
 export function asRoot(
@@ -73,7 +98,7 @@ export function asRoot(
   { intercepts = true },
   own: FactoryProvider[] = [],
 ): DynamicModule {
-  const interceptors = intercepts ? [interceptor] : [];
+  const enhancers = intercepts ? [interceptor, errorMapping, filter] : [];
   const exported = (): FactoryProvider[] => [
     ...injectables.filter((ours) => !own.some(({ provide }) => provide === ours.provide)),
     ...own,
@@ -83,7 +108,7 @@ export function asRoot(
     ...module,
     imports: [...(module.imports ?? []), ResilienceRoutesModule],
     get providers() {
-      return [...(module.providers ?? []), ...exported(), ...interceptors];
+      return [...(module.providers ?? []), ...exported(), ...enhancers];
     },
     get exports() {
       return exported().map(({ provide }) => provide);

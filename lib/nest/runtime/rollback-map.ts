@@ -11,6 +11,17 @@ export class RollbackMap<Key, Value> extends Map<Key, Value> {
     return this.rolledBack.has(key) && !this.has(key);
   }
 
+  /**
+   * Takes out the keys that were added since the last `checkpoint`, except those that `stay`.
+   * @returns What puts them back, if there were any.
+   */
+  setAside(stays: (key: Key) => boolean): (() => void) | undefined {
+    const aside = [...this].filter(([key]) => !this.accepted.has(key) && !stays(key));
+    for (const [key] of aside) this.delete(key);
+    if (aside.length === 0) return undefined;
+    return () => aside.forEach(([key, value]) => this.set(key, value));
+  }
+
   checkpoint(): void {
     this.accepted = new Set(this.keys());
   }

@@ -5,10 +5,11 @@ import {
   type NestModule,
   type OnModuleDestroy,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
-import { spareRoutesTheInterceptor } from '../errors/route-mapping.js';
+import { HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import type { ErrorMapping } from '../errors/error-mapping.js';
+import { warnOfMissing } from '../private-parts.js';
 import { scopeHttpRequests } from '../propagation/http-requests.js';
-import { RUNTIME } from '../tokens.js';
+import { ERROR_MAPPING, RUNTIME } from '../tokens.js';
 import type { Runtime } from './runtime.js';
 
 const runtimeOf = (ref: ModuleRef): Runtime => ref.get<Runtime>(RUNTIME, { strict: false });
@@ -27,19 +28,22 @@ const firstDestroyHook: FactoryProvider<OnModuleDestroy> = {
 export class ResilienceRoutesModule implements NestModule {
   constructor(
     @Inject(ModuleRef) private readonly ref: ModuleRef,
-    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
-    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+    @Inject(ModulesContainer) modules: ModulesContainer,
     @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
   ) {
     // Nest destroys the modules that are nearest to the root first.
     for (const module of modules.values()) {
-      if (module.metatype === ResilienceRoutesModule) module.distance = -1;
+      if (module.metatype !== ResilienceRoutesModule) continue;
+      if (typeof module.distance !== 'number')
+        warnOfMissing("A module's distance", 'other destroy hooks may run before the drain');
+      module.distance = -1;
     }
   }
 
-  async configure(): Promise<void> {
-    const { requests } = runtimeOf(this.ref);
+  configure(): void {
+    const { requests, settings } = runtimeOf(this.ref);
     if (requests) scopeHttpRequests(this.host.httpAdapter, requests);
-    await spareRoutesTheInterceptor(this.config, this.modules, this.host.httpAdapter);
+    if (settings.mapErrors !== false)
+      this.ref.get<ErrorMapping>(ERROR_MAPPING, { strict: false }).beforeRoutes();
   }
 }

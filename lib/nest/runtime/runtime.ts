@@ -23,9 +23,11 @@ import { Overrides } from '../control/overrides.js';
 import { providersOf } from '../discovery.js';
 import type { Features } from '../features.js';
 import { stopIntake } from '../handlers/intake.js';
+import { checkServersAreShown } from '../handlers/servers.js';
 import type { AppView, Fault } from '../inspect.js';
 import type { Binder } from '../methods/binder.js';
 import type { ModuleSettings } from '../module-options.js';
+import { checkMetadataKeys } from '../private-parts.js';
 import { detachClients } from '../propagation/lazy-clients.js';
 import { Requests } from '../propagation/requests.js';
 import { DEFAULT_GRACE } from '../shutdown.options.js';
@@ -38,6 +40,7 @@ import { AppValidator, type ValidationResult } from './app-validator.js';
 import { CacheStores } from './cache-stores.js';
 import { ModuleChaosGate } from './chaos-gate.js';
 import { Drain } from './drain.js';
+import { Load } from './lazy-load.js';
 import type { RootConfig } from './root-config.js';
 import { RuntimeView } from './runtime-view.js';
 import { sharedStrategiesOf, warningOnce } from './shared-terms.js';
@@ -71,11 +74,10 @@ export class Runtime
   readonly view: AppView = new RuntimeView(this);
   readonly features: Features = {
     add: (feature, options, need) => {
-      const { needed, definitions } = this.validator;
-      if (need && !needed.has(need.name)) needed.set(need.name, need.path);
-      if (definitions.add(feature, options)) this.register();
+      if (this.validator.definitions.add(feature, options, need))
+        this.register(new Load(this.modules, feature));
     },
-    rollBack: () => this.rollBack(),
+    rollBack: (feature) => this.within(new Load(this.modules, feature), () => this.rollBack()),
     handle: (name) => this.registry.handle(name),
     get: (name) => this.get(name),
   };
@@ -152,6 +154,7 @@ export class Runtime
     if (this.phase === 'running') return;
     this.binder.discover(true);
     this.phase = 'running';
+    this.chaos.settled = true;
     try {
       this.refresh();
     } catch (error) {
@@ -159,6 +162,8 @@ export class Runtime
       await this.services.store?.close();
       throw error;
     }
+    checkMetadataKeys();
+    checkServersAreShown(this.modules, this.binder.methods);
     await this.services.store?.start();
     await this.services.store?.roster.start(warningOnce(this.log));
     this.chaos.announce(this.logger, this.registry);
@@ -262,20 +267,32 @@ export class Runtime
   /** Goes back to the last valid set of classes and features, after a module has failed to load. */
   private rollBack(): void {
     if (this.phase === 'loading') return;
-    this.validator.definitions.discover();
     for (const map of this.validator.registrations) map.rollBack();
     this.binder.assignNames();
     this.refresh();
   }
 
   /** Registers a newly found class or feature, or rolls it back if it has problems. */
-  register(): void {
-    this.validator.definitions.discover();
+  register(load?: Load): void {
+    this.within(load, () => {
+      try {
+        this.refresh();
+      } catch (error) {
+        this.rollBack();
+        throw error;
+      }
+    });
+  }
+
+  /** Runs `step` as if no other lazy load were under way. */
+  private within(load: Load | undefined, step: () => void): void {
+    if (load) this.validator.definitions.discover(load.modules);
+    const others = load && this.phase === 'running' ? this.validator.setAsideOtherLoads(load) : [];
     try {
-      this.refresh();
-    } catch (error) {
-      this.rollBack();
-      throw error;
+      step();
+    } finally {
+      for (const putBack of others) putBack();
+      if (others.length > 0) this.refresh();
     }
   }
 
@@ -283,7 +300,7 @@ export class Runtime
   private refresh(): void {
     const running = this.phase === 'running';
     const result = this.validator.validate(this.sources);
-    const problems = [...this.chaos.problems(running), ...result.problems];
+    const problems = [...this.chaos.problems(), ...result.problems];
     // Unmatched settings alone do not fail start-up yet: a factory may still build their class.
     if (running || problems.length > 0) problems.push(...result.unmatched);
     // Until every definition is in, what looks like a mistake may not be one.

@@ -32,6 +32,11 @@ export interface DeclaredPipeline {
   readonly within?: readonly string[];
   /** Cannot be looked up by name. */
   readonly hidden?: boolean;
+  /**
+   * Leaves out a strategy that the method has from its class, and that does not suit it.
+   * @param ownKinds The kinds that the method has from its own `@Resilient`, if it is `yielding` any.
+   */
+  omits?(strategy: CheckedStrategy, ownKinds: readonly string[]): boolean;
   /** Checks the finished list of strategies against the method that will use them. */
   verify?(strategies: readonly CheckedStrategy[]): ConfigProblem[];
 }

@@ -7,6 +7,9 @@ import { isChaosPatch } from '../define/builder-chaos.js';
 import type { DeclaredPipeline } from '../define/declared-pipeline.js';
 import { definitionSchema } from '../define/definition.js';
 
+/** The most ancestors that a pipeline may have. Folding them is recursive. */
+const MAX_ANCESTORS = 1000;
+
 /** Folds each pipeline's parent, definition and patches into one definition. */
 export class Inheritance {
   private readonly merged = new Map<DeclaredPipeline, unknown>();
@@ -22,6 +25,27 @@ export class Inheritance {
     const name = parentName(declared);
     const parent = name === undefined ? undefined : this.pipelines.get(name);
     return parent?.hidden ? undefined : parent;
+  }
+
+  /** Reports each chain of `extends` that is too long. Returns the pipelines beyond the limit. */
+  cutLongChains(): DeclaredPipeline[] {
+    const depths = new Map<DeclaredPipeline | undefined, number>([[undefined, -1]]);
+    for (const start of this.pipelines.values()) {
+      const line = new Set<DeclaredPipeline>();
+      let next: DeclaredPipeline | undefined = start;
+      for (; next && !depths.has(next) && !line.has(next); next = this.parentOf(next))
+        line.add(next);
+      let depth = depths.get(next) ?? -1;
+      for (const declared of [...line].reverse()) depths.set(declared, ++depth);
+    }
+    const beyond = [...this.pipelines.values()].filter((it) => depths.get(it)! > MAX_ANCESTORS);
+    for (const declared of beyond) {
+      this.merged.set(declared, {});
+      if (depths.get(declared) !== MAX_ANCESTORS + 1) continue;
+      const message = `makes a chain of more than ${MAX_ANCESTORS} pipelines that extend one another; extend one that is nearer to the start of the chain`;
+      this.problems.push({ path: `${declared.path}.extends`, message });
+    }
+    return beyond;
   }
 
   definitionOf(declared: DeclaredPipeline): unknown {

@@ -45,6 +45,7 @@ export class Resolver implements Findings {
         this.fail(path, `the name ${show(name)} is empty or reads as a duration; choose another`);
       }
     }
+    for (const declared of this.inheritance.cutLongChains()) this.results.set(declared, undefined);
     for (const declared of this.pipelines.values()) this.resolve(declared);
   }
 
@@ -76,17 +77,16 @@ export class Resolver implements Findings {
   private resolveAnew(written: DeclaredPipeline): ResolvedPipeline | undefined {
     const engine = this.current.engineOf(written.name);
     const recipe = this.checkRecipe(written);
-    const declared = written.yielding?.length
-      ? withoutYielded(written, this.kindsUnder(written, recipe))
-      : written;
+    const ownKinds = written.yielding?.length ? this.kindsUnder(written, recipe) : undefined;
+    const declared = ownKinds ? withoutYielded(written, ownKinds) : written;
     const checked = this.check(declared);
     const found = [...this.link(declared, engine, checked), ...this.linksIn(recipe, engine)];
     const links = found.filter((link) => link !== undefined);
     if (!checked || (declared.recipe && !recipe) || links.length < found.length) return undefined;
 
-    const strategies = this.withoutOuterKinds(
-      declared,
-      links.flatMap((link) => this.strategiesOf(link)),
+    const all = links.flatMap((link) => this.strategiesOf(link));
+    const strategies = this.withoutOuterKinds(declared, all).filter(
+      (strategy) => !declared.omits?.(strategy, ownKinds ?? []),
     );
     const { problems, warnings } = review(engine, strategies, declared.path);
     problems.push(...(declared.verify?.(strategies) ?? []));
@@ -100,7 +100,7 @@ export class Resolver implements Findings {
       declared.definition === undefined && lenders.size === 1 ? [...lenders][0] : undefined;
     return {
       engine,
-      links: declared.within?.length ? strategies : links,
+      links: declared.within?.length || strategies.length < all.length ? strategies : links,
       strategies,
       label,
       ...pipelineSettingsOf(recipe ?? checked),

@@ -10,7 +10,7 @@ export const bulkhead: StrategyType<BulkheadSettings, Bulkhead> = {
   name: 'Bulkhead',
   schema: bulkheadSchema,
   create: (settings, host, previous) => new Bulkhead(settings, host, previous),
-  traits: { refuses: true },
+  traits: { refuses: true, limits: true },
   traitsFor: (settings) => ({
     ...queue.limiterTraits(settings, termsOf(settings, 'permitLimit')),
     waitsWithoutLimit: queue.longestQueueTime(settings) === Infinity,

@@ -19,7 +19,7 @@ export const rateLimiter: StrategyType<RateLimiterSettings, RateLimiter> = {
   name: 'RateLimiter',
   schema: rateLimiterSchema,
   create: (settings, host, previous) => new RateLimiter(settings, host, previous),
-  traits: { waits: true, refuses: true },
+  traits: { waits: true, refuses: true, limits: true },
   traitsFor(settings) {
     const burst = settings.algorithm === 'token-bucket' ? (settings.burst ?? 'default') : undefined;
     const terms = termsOf({ ...settings, burst }, 'algorithm', 'permitLimit', 'window', 'burst');

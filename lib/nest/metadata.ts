@@ -1,0 +1,63 @@
+// What the decorators of `@nestjs/common` record. Nest exports these keys only from a deep path, which
+// could move, so they are spelled out here, and `private-parts.ts` checks them at start-up.
+import type { RequestMethod, Type } from '@nestjs/common';
+
+const FILTERS = '__exceptionFilters__';
+
+/** The verb of an HTTP route. */
+export function verbOf(handler: object): RequestMethod | undefined {
+  return Reflect.getMetadata('method', handler) as RequestMethod | undefined;
+}
+
+export function sendsEvents(handler: object): boolean {
+  return Reflect.getMetadata('__sse__', handler) !== undefined;
+}
+
+/** What `@UseFilters` has put on a class or a method. */
+export function filtersOn(target: object): unknown[] {
+  return (Reflect.getMetadata(FILTERS, target) as unknown[] | undefined) ?? [];
+}
+
+export function setFilters(target: object, filters: readonly unknown[]): void {
+  if (filters.length > 0) Reflect.defineMetadata(FILTERS, filters, target);
+  else Reflect.deleteMetadata(FILTERS, target);
+}
+
+/** What a filter's `@Catch` names. */
+export function typesCaughtBy({ constructor }: object): Type[] {
+  return (
+    (Reflect.getMetadata('__filterCatchExceptions__', constructor) as Type[] | undefined) ?? []
+  );
+}
+
+/** The tokens in a class's `@Inject` decorators. */
+export function tokensInjectedInto(type: object): unknown[] {
+  const listOf = (key: string): Record<string, unknown>[] =>
+    (Reflect.getMetadata(key, type) as Record<string, unknown>[] | undefined) ?? [];
+  return [
+    ...listOf('self:paramtypes').map(({ param }) => param),
+    ...listOf('self:properties_metadata').map(({ type }) => type),
+  ];
+}
+
+/** The values of Nest's `RouteParamtypes` and `RpcParamtype`. */
+const PARAMETERS = { req: 0, res: 1, next: 2, ctx: 6 } as const;
+
+/** The position of the parameter that has this decorator of Nest's, or -1. */
+export function parameterOf(
+  prototype: object,
+  key: string | symbol,
+  decorator: keyof typeof PARAMETERS,
+): number {
+  const all = Reflect.getMetadata('__routeArguments__', prototype.constructor, key) as
+    Record<string, { index: number }> | undefined;
+  const found = Object.entries(all ?? {}).find(([id]) =>
+    id.startsWith(`${PARAMETERS[decorator]}:`),
+  );
+  return found?.[1].index ?? -1;
+}
+
+/** True for `@Res({ passthrough: true })`, where Nest still sends what the handler returns. */
+export function passesThrough(prototype: object, key: string | symbol): boolean {
+  return Reflect.getMetadata('__responsePassthrough__', prototype.constructor, key) === true;
+}

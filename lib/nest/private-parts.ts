@@ -1,0 +1,72 @@
+import {
+  Catch,
+  Inject,
+  Logger,
+  Next,
+  Post,
+  RequestMethod,
+  Res,
+  Sse,
+  UseFilters,
+} from '@nestjs/common';
+import { safely } from '../core/failure/read.js';
+import { missingPart } from '../core/util/missing-part.js';
+import {
+  filtersOn,
+  parameterOf,
+  passesThrough,
+  sendsEvents,
+  tokensInjectedInto,
+  typesCaughtBy,
+  verbOf,
+} from './metadata.js';
+
+/** Warns once that something in `docs/private-parts.md` is not where it was, and what is lost by that. */
+export function warnOfMissing(part: string, loss: string): void {
+  const warning = missingPart(part, loss);
+  if (warning) new Logger('Resilience').warn(warning);
+}
+
+/** Decorates a class as an application would, and checks that `metadata.ts` reads all of it back. */
+export function checkMetadataKeys(): void {
+  @Catch(RangeError)
+  @UseFilters({ catch: () => undefined })
+  class Probe {
+    constructor(@Inject('token') readonly injected?: unknown) {}
+
+    @Post()
+    post(@Res({ passthrough: true }) _response: unknown, @Next() _next: unknown): void {}
+
+    @Sse()
+    events(): void {}
+  }
+  const { prototype } = Probe;
+  const method = (key: keyof Probe): object => Reflect.get(prototype, key) as object;
+  const check = (decorator: string, isRead: () => boolean, loss: string): void => {
+    if (!safely(isRead)) warnOfMissing(`The metadata of Nest's ${decorator}`, loss);
+  };
+
+  check(
+    '@Post() and @Sse()',
+    () => verbOf(method('post')) === RequestMethod.POST && sendsEvents(method('events')),
+    'a route that is not safe to repeat may be retried',
+  );
+  check(
+    '@Res() and @Next()',
+    () =>
+      parameterOf(prototype, 'post', 'res') === 0 &&
+      parameterOf(prototype, 'post', 'next') === 1 &&
+      passesThrough(prototype, 'post'),
+    'a handler may be retried after it has begun its response',
+  );
+  check(
+    '@UseFilters() and @Catch()',
+    () => filtersOn(Probe).length === 1 && typesCaughtBy(new Probe())[0] === RangeError,
+    "a guard's error may reach the wrong filter",
+  );
+  check(
+    '@Inject()',
+    () => tokensInjectedInto(Probe).includes('token'),
+    'start-up does not check the names in @InjectPipeline()',
+  );
+}
