@@ -18,9 +18,13 @@ export function filtersOn(target: object): unknown[] {
   return (Reflect.getMetadata(FILTERS, target) as unknown[] | undefined) ?? [];
 }
 
+/** Leaves nothing on the target if the list is the one that it would inherit. */
 export function setFilters(target: object, filters: readonly unknown[]): void {
-  if (filters.length > 0) Reflect.defineMetadata(FILTERS, filters, target);
-  else Reflect.deleteMetadata(FILTERS, target);
+  const inherited = filtersOn(Object.getPrototypeOf(target) as object);
+  const isSame =
+    inherited.length === filters.length && inherited.every((it, i) => it === filters[i]);
+  if (isSame) Reflect.deleteMetadata(FILTERS, target);
+  else Reflect.defineMetadata(FILTERS, filters, target);
 }
 
 /** What a filter's `@Catch` names. */

@@ -90,7 +90,7 @@ export interface ResilienceModuleOptions<
    */
   telemetry?: boolean | TelemetryOptions<Text>;
   /**
-   * Turns timeouts and refusals that leave a handler into 504 and 503.
+   * Turns timeouts and refusals that leave a handler, guard, middleware or pipe into 504 and 503.
    *
    * @remarks
    * A bundled application maps errors for those optional peers that are installed.

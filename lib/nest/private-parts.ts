@@ -10,7 +10,7 @@ import {
   UseFilters,
 } from '@nestjs/common';
 import { safely } from '../core/failure/read.js';
-import { missingPart } from '../core/util/missing-part.js';
+import { warnOfMissingPart } from '../core/util/missing-part.js';
 import {
   filtersOn,
   parameterOf,
@@ -21,10 +21,9 @@ import {
   verbOf,
 } from './metadata.js';
 
-/** Warns once that something in `docs/private-parts.md` is not where it was, and what is lost by that. */
+/** Warns once, through Nest's logger, that a private part is not where it was. */
 export function warnOfMissing(part: string, loss: string): void {
-  const warning = missingPart(part, loss);
-  if (warning) new Logger('Resilience').warn(warning);
+  warnOfMissingPart(part, loss, (line) => new Logger('Resilience').warn(line));
 }
 
 /** Decorates a class as an application would, and checks that `metadata.ts` reads all of it back. */

@@ -1,4 +1,5 @@
 import type { Cluster, ClusterNode, ClusterOptions, Redis } from 'ioredis';
+import { warnOfMissingPart } from '../core/util/missing-part.js';
 import type { Deadlines } from './deadlines.js';
 import type { Dialer } from './dialer.js';
 import type { Topology, TopologyListener } from './topology.js';
@@ -71,7 +72,9 @@ export class ClusterTopology implements Topology {
       },
     });
     cluster.on('error', dialer.remember).on('node error', dialer.remember).on('+node', guardAsking);
+    let hasRefreshed = false;
     cluster.on('refresh', () => {
+      hasRefreshed = true;
       if (cluster.nodes().length > 0) this.seen.clear();
       for (const node of cluster.nodes()) this.see(node);
     });
@@ -79,6 +82,11 @@ export class ClusterTopology implements Topology {
       await this.patience.race(cluster.connect());
       if (cluster.nodes('master').length === 0)
         throw new Error('The Cluster has no slots assigned');
+      if (!hasRefreshed)
+        warnOfMissingPart(
+          "The Cluster's refresh event",
+          'only its start-up nodes can be found again',
+        );
       return cluster;
     } catch (error) {
       cluster.disconnect();

@@ -2,6 +2,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import type { RedisOptions } from 'ioredis';
 import { StoreUnavailable } from '../core/store/store.js';
+import { warnOfMissingPart } from '../core/util/missing-part.js';
 
 /**
  * Laid over the user's options, which keep the address, credentials and TLS. Nothing is queued,
@@ -48,6 +49,7 @@ type Connector = Pick<InstanceType<ConnectorClass>, 'check' | 'connect' | 'disco
 export class Dialer {
   closed = false;
   private readonly sockets = new Set<net.Socket>();
+  private hasDialed = false;
   private cause: Error | undefined = undefined;
   /** How far the newest connection has come, until the server first answers on it. */
   private stage: keyof typeof HINTS | undefined = undefined;
@@ -72,6 +74,11 @@ export class Dialer {
   /** Call it after a success, so that earlier errors are not blamed for a later failure. */
   forget(): void {
     this.cause = this.stage = undefined;
+    if (this.hasDialed) return;
+    warnOfMissingPart(
+      "The Redis client's Connector option",
+      "the store's sockets hold the process open, and a failed TLS handshake may end it",
+    );
   }
 
   /**
@@ -123,6 +130,7 @@ export class Dialer {
   }
 
   private adopt(socket: net.Socket): void {
+    this.hasDialed = true;
     this.sockets.add(socket);
     socket.on('error', this.remember).once('close', () => this.sockets.delete(socket));
     // Only the deadline timer of a pending request keeps the process alive.

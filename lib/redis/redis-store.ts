@@ -118,5 +118,5 @@ export class RedisStore implements ResilienceStore {
 
 function isClient(value: unknown): boolean {
   if (!isObject(value) || !isObject(value.options)) return false;
-  return typeof value.duplicate === 'function' && 'isCluster' in value;
+  return typeof value.duplicate === 'function' && typeof value.defineCommand === 'function';
 }

@@ -54,7 +54,8 @@ export class Sockets {
   /** Lets the commands of this tick leave in one write: a system call costs more than a command. */
   batch(): void {
     if (this.corked || isCluster(this.commands)) return;
-    const { stream } = this.commands;
+    const { stream } = this.commands as Partial<Redis>;
+    if (!stream) return;
     this.corked = true;
     stream.cork();
     process.nextTick(() => {

@@ -15,7 +15,7 @@ export interface Topology {
   close?(): void;
 }
 
-export const isCluster = (client: Redis | Cluster): client is Cluster => client.isCluster;
+export const isCluster = (client: Redis | Cluster): client is Cluster => 'nodes' in client;
 
 /** One address, which is resolved again for each connection. */
 export function singleServer(client: Redis): Topology {

@@ -19,6 +19,16 @@ import { until } from '../support/until.js';
 const json = (status, value) =>
   answer(status, JSON.stringify(value), { 'content-type': 'application/json' });
 
+it('follows the redirect of a POST where the fetch adapter has no Request class', async () => {
+  const target = await server(json(200, { paid: true }));
+  const api = await server(answer(307, '', { location: target.url }));
+  const config = { adapter: 'fetch', env: { fetch, Request: null, Response: null } };
+  const instance = applyResilience(newAxios(config), standardHttp({ retry }));
+
+  expect((await instance.post(api.url, { cents: 5 })).data).toEqual({ paid: true });
+  expect(target.headers('content-length')).toEqual(['11']);
+});
+
 describe.each(['http', 'fetch'])('applyResilience over the %s adapter', (adapter) => {
   const create = (config = {}, pipeline = standardHttp({ retry }), options?) =>
     applyResilience(newAxios({ adapter, ...config }), pipeline, options);

@@ -4,7 +4,7 @@ import { grpcStatusOf, grpcStatusOfPayload } from './grpc.js';
 import { headerOf } from './headers.js';
 import type { Meaning } from './known/family.js';
 import { meaningOf } from './known/meaning.js';
-import { read, readPath, readText } from './read.js';
+import { read, readPath, readText, safely } from './read.js';
 
 export function isTransientStatus(status: number): boolean {
   return status >= 500 || status === 408 || status === 429;
@@ -40,15 +40,21 @@ export function sentStatusOf(error: unknown): number | undefined {
   if (read(error, 'pid') !== undefined && read(error, 'signal') !== undefined) return undefined;
   const response = read(error, 'response');
   return (
-    // A Nest HttpException has its `status` too, under a private name that has never changed.
     asStatus(read(error, 'status')) ??
     asStatus(read(error, 'statusCode')) ??
     asStatus(read(response, 'status')) ??
     // got, then the AWS SDK.
     asStatus(read(response, 'statusCode')) ??
     asStatus(readPath(error, '$metadata', 'httpStatusCode')) ??
-    statusInCodeOf(error)
+    statusInCodeOf(error) ??
+    nestStatusOf(error)
   );
+}
+
+/** An `HttpException` has a `status` too, which is read first, but is private. */
+function nestStatusOf(error: unknown): number | undefined {
+  if (typeof read(error, 'getResponse') !== 'function') return undefined;
+  return asStatus(safely(() => (error as { getStatus(): unknown }).getStatus()));
 }
 
 /** MongoDB and AMQP number their own errors in the same range. */

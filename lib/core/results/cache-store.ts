@@ -29,7 +29,8 @@ export function flawAsStore(value: unknown): string | undefined {
     return value === null || value === undefined ? 'nothing' : `a ${typeof value}`;
   const has = (method: string): boolean => typeof value[method] === 'function';
   // ioredis and node-redis have all three methods, but their `set` takes other arguments.
-  if (has('sendCommand')) return 'a Redis client; give a Keyv instance on that Redis';
+  if (has('duplicate') || has('sendCommand'))
+    return 'a Redis client; give a Keyv instance on that Redis';
   if (has('then')) return 'a promise; await it';
   return has('get') && has('set') && (has('delete') || has('del'))
     ? undefined

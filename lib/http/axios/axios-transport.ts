@@ -145,8 +145,9 @@ export class AxiosTransport implements Transport<AxiosResponse> {
       ...(secrets.length > 0 && { sensitiveHeaders: [...sensitiveHeaders, ...secrets] }),
       beforeRedirect(options, ...rest) {
         beforeRedirect?.(options, ...rest);
-        sending.redirectedTo = options.href;
-        if (originOf(options.href) === url.origin) return;
+        // `href` is not documented. Without it, every target counts as another origin.
+        sending.redirectedTo = (options.href as string | undefined) ?? 'about:blank';
+        if (originOf(sending.redirectedTo) === url.origin) return;
         for (const name of Object.keys(options.headers))
           if (secrets.includes(name.toLowerCase())) delete options.headers[name];
       },

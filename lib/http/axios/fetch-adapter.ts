@@ -3,11 +3,12 @@ import { followRedirects } from '../fetch/redirects.js';
 import { mindsRedirects, type Sending } from '../transport.js';
 import type { Config } from './axios.types.js';
 
-type Send = (request: Request, options: RequestInit) => Promise<Response>;
+/** Axios gives the URL in place of a request if its `env` has `Request: null`. */
+type Send = (request: Request | string, options: RequestInit) => Promise<Response>;
 
 /** One `fetch` for all requests, since axios caches an adapter for ever for each that it sees. */
 export function relay(
-  request: Request,
+  request: Request | string,
   { resilienceSend, ...options }: RequestInit & { resilienceSend: Send },
 ): Promise<Response> {
   return resilienceSend(request, options);
@@ -31,10 +32,18 @@ export function watchFetchAdapter(
     const send = env?.fetch ?? fetch;
     // Axios's own timeout comes through the request's signal, and must not look like our abort.
     const controller = new AbortController();
-    listen(request.signal, controller);
+    const { signal, redirect = 'follow' } = typeof request === 'string' ? options : request;
+    if (signal) listen(signal, controller);
     listen(sending.controller.signal, controller);
     const init = { ...options, signal: controller.signal };
-    if (!mustWatch || request.redirect !== 'follow') return send(request, init);
+    if (!mustWatch || redirect !== 'follow') return send(request, init);
+    if (typeof request === 'string')
+      return followRedirects(
+        send,
+        request,
+        { ...init, headers: new Headers(init.headers) },
+        sending,
+      );
 
     const { method, headers } = request;
     const body = (request.body && data) as RequestInit['body'];

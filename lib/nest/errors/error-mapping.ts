@@ -12,7 +12,7 @@ import {
   type ModulesContainer,
 } from '@nestjs/core';
 import { read } from '../../core/failure/read.js';
-import { type NestModule, prototypeOf } from '../discovery.js';
+import { isSingleton, type Member, type NestModule, prototypeOf } from '../discovery.js';
 import { type HandlerKind, handlerKindOf } from '../handlers/transport.js';
 import { filtersOn, setFilters } from '../metadata.js';
 import { warnOfMissing } from '../private-parts.js';
@@ -22,9 +22,7 @@ import { Mappable } from './mappable.js';
 import { MappingFilter } from './mapping.filter.js';
 
 /** A controller, resolver or gateway. */
-interface Owner {
-  readonly type: object;
-  readonly module: NestModule;
+interface Owner extends Member {
   readonly handlers: readonly object[];
 }
 
@@ -40,7 +38,8 @@ export class IdleFilter implements ExceptionFilter {
  * a `@UseFilters` of ours only where that is not enough.
  */
 export class ErrorMapping implements OnApplicationBootstrap, OnApplicationShutdown {
-  private readonly removals: (() => void)[] = [];
+  /** The stand-ins that are on classes and methods, and whether Nest reads each only at start-up. */
+  private placed: { target: object; standIn: object; isReadOnce: boolean }[] = [];
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -60,35 +59,38 @@ export class ErrorMapping implements OnApplicationBootstrap, OnApplicationShutdo
   /** Nest binds message handlers and gateways before it calls any hook, so this cannot wait for one. */
   beforeMessages(): void {
     const { adapterHost, config } = this;
-    const hasNoServer = (): boolean => !adapterHost.httpAdapter;
     // A hybrid application may or may not give its microservices our interceptor. If it does, it gives
-    // them our global filter too.
-    @Catch(
-      class MappableInMicroservice {
-        static [Symbol.hasInstance] = (error: unknown): boolean =>
-          hasNoServer() && error instanceof Mappable;
-      },
-    )
+    // them our global filter too. Whether this is one is not known yet.
+    class MappableInMicroservice {
+      static [Symbol.hasInstance](error: unknown): boolean {
+        return !adapterHost.httpAdapter && error instanceof Mappable;
+      }
+    }
+    @Catch(MappableInMicroservice)
     class MicroserviceFilter extends MappingFilter {}
-    for (const owner of this.ownersOf(['rpc'])) this.cover(owner, true, MicroserviceFilter);
+    for (const owner of this.ownersOf(['rpc']))
+      this.cover(owner, { always: true, Filter: MicroserviceFilter });
     // Before Nest 12, which added this method, no global interceptor maps a gateway's own errors.
     if (!('getRouteConflictPolicy' in config)) return;
-    for (const owner of this.ownersOf(['ws'])) this.cover(owner, true);
+    for (const owner of this.ownersOf(['ws'])) this.cover(owner, { always: true });
   }
 
   /** For when the application has added its global filters, and no route or resolver is built yet. */
   beforeRoutes(): void {
     this.config.useGlobalFilters(this.globalFilter());
-    const areScoped = this.config.getGlobalRequestFilters().length > 0;
-    for (const owner of this.ownersOf(['http', 'sse', 'graphql'])) this.cover(owner, areScoped);
+    // Global filters that are not singletons are asked before the others.
+    const always = this.config.getGlobalRequestFilters().length > 0;
+    for (const owner of this.ownersOf(['http', 'sse', 'graphql']))
+      this.cover(owner, { always, isReadOnce: isSingleton(owner.wrapper, true) });
   }
 
   onApplicationBootstrap(): void {
     mapFieldErrors(this.modules);
+    this.remove(({ isReadOnce }) => isReadOnce);
   }
 
   onApplicationShutdown(): void {
-    for (const remove of this.removals.splice(0)) remove();
+    this.remove(() => true);
   }
 
   private ownersOf(kinds: readonly HandlerKind[]): Owner[] {
@@ -102,19 +104,26 @@ export class ErrorMapping implements OnApplicationBootstrap, OnApplicationShutdo
             .getAllMethodNames(prototype)
             .map((name) => Reflect.get(prototype, name) as object)
             .filter((method) => kinds.some((kind) => kind === handlerKindOf(method)));
-          return { type: wrapper.metatype as object, module, handlers };
+          return { wrapper, module, handlers };
         }),
       )
       .filter(({ handlers }) => handlers.length > 0);
   }
 
   /** @param always False to leave alone a class that has no filters of its own. */
-  private cover({ type, module, handlers }: Owner, always: boolean, Filter = MappingFilter): void {
+  private cover(
+    { wrapper, module, handlers }: Owner,
+    { always = false, isReadOnce = false, Filter = MappingFilter },
+  ): void {
     const place = (target: object, own: readonly unknown[]): void => {
       const later = (host: ArgumentsHost): Promise<ExceptionFilter[]> =>
         instancesOf([...this.globalsFor(host), ...entriesOf(own, module)], host);
-      this.place(new Filter(later, this.adapterHost), target, module);
+      const standIn = standInFor(new Filter(later, this.adapterHost), module);
+      if (!standIn) return;
+      setFilters(target, [...filtersOn(target), standIn]);
+      this.placed.push({ target, standIn, isReadOnce });
     };
+    const type = wrapper.metatype as object;
     const onClass = ownFilters(type);
     if (always || onClass.length > 0) place(type, onClass);
     for (const handler of handlers) {
@@ -123,26 +132,15 @@ export class ErrorMapping implements OnApplicationBootstrap, OnApplicationShutdo
     }
   }
 
-  /**
-   * Applications may share a class, so it gets only a stand-in. Nest looks a filter's class up in the
-   * module, and finds our filter under it in this application alone.
-   */
-  private place(filter: MappingFilter, target: object, module: NestModule): void {
-    if (typeof module.addInjectable !== 'function') {
-      return warnOfMissing(
-        "Nest's Module.addInjectable",
-        "a guard's error is not mapped where a class or method has filters of its own",
-      );
-    }
-    class ResilienceFilter extends IdleFilter {}
-    module.addInjectable({ provide: ResilienceFilter, useValue: filter }, 'filter');
-    setFilters(target, [...filtersOn(target), ResilienceFilter]);
-    this.removals.push(() =>
+  private remove(isDone: (placed: ErrorMapping['placed'][number]) => boolean): void {
+    const done = new Set<unknown>(this.placed.filter(isDone).map(({ standIn }) => standIn));
+    // From every target, since a subclass's list holds a copy of its base class's.
+    for (const { target } of this.placed)
       setFilters(
         target,
-        filtersOn(target).filter((it) => it !== ResilienceFilter),
-      ),
-    );
+        filtersOn(target).filter((it) => !done.has(it)),
+      );
+    this.placed = this.placed.filter(({ standIn }) => !done.has(standIn));
   }
 
   /** Gateways have no global filters, nor, for all that we know, have a hybrid's microservices. */
@@ -155,6 +153,22 @@ export class ErrorMapping implements OnApplicationBootstrap, OnApplicationShutdo
       ...scoped.map(({ token, host: module }) => ({ filter: token, module })),
     ];
   }
+}
+
+/**
+ * Applications may share a class, so it gets only a stand-in that catches nothing. Nest looks a filter's
+ * class up in the module, and in this application alone finds our filter under it.
+ */
+function standInFor(filter: MappingFilter, module: NestModule): object | undefined {
+  if (typeof module.addInjectable !== 'function') {
+    return void warnOfMissing(
+      "Nest's Module.addInjectable",
+      "a guard's error is not mapped where a class or method has filters of its own",
+    );
+  }
+  class ResilienceFilter extends IdleFilter {}
+  module.addInjectable({ provide: ResilienceFilter, useValue: filter }, 'filter');
+  return ResilienceFilter;
 }
 
 function ownFilters(target: object): unknown[] {

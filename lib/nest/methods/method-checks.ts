@@ -89,7 +89,7 @@ function unsafeRepeats(method: BoundMethod, strategies: readonly CheckedStrategy
   const repeats = strategies.some(({ traits }) => traits.repeats);
   if (!repeats || method.isSafeToRepeat) return [];
   return [
-    `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe`,
+    `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe (it was formerly named @Idempotent())`,
   ];
 }
 

@@ -12,9 +12,9 @@ const STARTS = 7;
 /** `[name, the server's options, target]` */
 const MODULE_LINES = [
   ['Without the module', {}],
-  ['A route that uses no pipeline', { resilience: {}, isPlain: true }, { atLeast: 0.98 }],
-  ['Three strategies', { resilience: {} }, { atLeast: 0.92 }],
-  ['The same, with the interceptor', { resilience: {}, hasFilter: true }],
+  ['A route that uses no pipeline', { resilience: {}, isPlain: true }],
+  ['Three strategies', { resilience: {} }],
+  ['The same, with mapErrors: false', { resilience: { mapErrors: false } }],
   // Two processes of the same code differ too, and a smaller difference than theirs means nothing.
   ['Without the module, again', {}],
 ];

@@ -1,6 +1,6 @@
 import './steady-ticks.js';
 import assert from 'node:assert/strict';
-import { Controller, Get, Inject, UseFilters } from '@nestjs/common';
+import { Controller, Get, Inject } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { decorate, moduleOf } from '../support/nest.js';
@@ -45,9 +45,7 @@ async function protect(options, isPlain) {
   return ResilienceModule.forRoot({ pipelines: { payments }, ...options });
 }
 
-await serve(async ({ resilience, isPlain, hasFilter }) => {
-  // A controller with a filter of its own keeps our interceptor.
-  if (hasFilter) UseFilters({ catch() {} })(PaymentsController);
+await serve(async ({ resilience, isPlain }) => {
   const imports = resilience ? [await protect(resilience, isPlain)] : [];
   const module = moduleOf({ imports, controllers: [PaymentsController], providers: [Payments] });
   const app = await NestFactory.create(module, new FastifyAdapter());

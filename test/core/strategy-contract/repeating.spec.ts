@@ -126,7 +126,7 @@ describe("a user's own retry on a handler", () => {
   });
 
   it('stops start-up on a POST route, unless that is marked as idempotent', async () => {
-    expect(await nest.mistakes(serve(Post(), retrying, hang))).toContain('add @Idempotent()');
+    expect(await nest.mistakes(serve(Post(), retrying, hang))).toContain('add @SafeToRepeat()');
     const { request } = await serve(Post(), retrying, (it) => it.end('ok'), Idempotent());
     expect(await (await request('/', { method: 'POST' })).text()).toBe('ok');
   });

@@ -173,7 +173,7 @@ describe('@Hedge on a POST route', () => {
   }
 
   it('stops start-up without @Idempotent', async () => {
-    expect(await mistakes(serveOrders(() => {}))).toContain('add @Idempotent()');
+    expect(await mistakes(serveOrders(() => {}))).toContain('add @SafeToRepeat()');
   });
 
   it('answers from the hedge with it', async () => {

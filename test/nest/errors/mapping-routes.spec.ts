@@ -64,10 +64,6 @@ class Routes {
   @Get('pipe') pipe(@Query('id', { transform: refuse }) id) {
     return id;
   }
-  /** Nest calls a handler from this method of its own only when the route has an interceptor. */
-  @Get('intercepted') intercepted() {
-    return String(new Error().stack.includes('transformDeferred'));
-  }
 }
 
 @Controller('plain')
@@ -129,7 +125,7 @@ const all = (paths, answer) => Object.fromEntries(paths.map((path) => [path, ans
 describe.each([
   ['Express', ExpressAdapter],
   ['Fastify', FastifyAdapter],
-])('mapping errors without an interceptor on %s', (_, Adapter) => {
+])('mapping errors on %s', (_, Adapter) => {
   async function create({ root = ResilienceModule.forRoot(), ...metadata } = {}) {
     const imports = [root, { module: Middleware }];
     const module = await testingModule({
@@ -154,19 +150,6 @@ describe.each([
     return found;
   }
 
-  it('leaves the interceptor only to the controllers that need it', async () => {
-    const app = await create();
-    app.useGlobalFilters(filter('global'));
-    const spared = ['/plain/intercepted', '/guarded/intercepted'];
-    const kept = ['/filtered/intercepted', '/events/intercepted', '/scoped/intercepted'];
-
-    expect(await answers(app, [...spared, ...kept])).toEqual({
-      ...all(spared, '200 false'),
-      ...all(kept, '200 true'),
-    });
-  });
-
-  // A second global interceptor keeps ours on every route, so both ways must give these answers.
   describe.each([
     ['by itself', []],
     ['beside a global interceptor', [{ intercept: (_, next) => next.handle() }]],
@@ -183,9 +166,9 @@ describe.each([
       expect(logs.filter(({ level }) => level === 'error')).toEqual([]);
     });
 
-    it('leaves those of guards and middleware alone', async () => {
+    it('maps those of guards and middleware, unless a filter names their class', async () => {
       expect(await answers(await withFilters(), BEFORE_HANDLER)).toEqual(
-        all(BEFORE_HANDLER, '500'),
+        all(BEFORE_HANDLER, '503 2 CIRCUIT_OPEN'),
       );
       const app = await withFilters([filter('raw', BrokenCircuitError)]);
       expect(await answers(app, [...BEFORE_HANDLER, ...FAILING])).toEqual({
@@ -194,13 +177,13 @@ describe.each([
       });
     });
 
-    it('tells a global guard from the handler', async () => {
+    it('maps the error of a global guard', async () => {
       const canActivate = (context) => context.getHandler().name !== 'pipe' || refuse();
       const providers = [{ provide: APP_GUARD, useValue: { canActivate } }];
       const app = await withFilters([], { providers });
 
       expect(await answers(app, ['/plain/pipe', '/plain/thrown'])).toEqual({
-        '/plain/pipe': '500',
+        '/plain/pipe': '503 2 CIRCUIT_OPEN',
         '/plain/thrown': '503 2 CIRCUIT_OPEN',
       });
     });
@@ -213,7 +196,7 @@ describe.each([
       expect(await answers(app, [...FAILING, '/filtered/own', '/guarded/guard'])).toEqual({
         ...all(FAILING, '418 2 http: ServiceUnavailableException'),
         '/filtered/own': '418 2 own: ServiceUnavailableException',
-        '/guarded/guard': '418 any: BrokenCircuitError',
+        '/guarded/guard': '418 2 http: ServiceUnavailableException',
       });
     });
 
@@ -222,9 +205,8 @@ describe.each([
       ['RPC', (exception) => throwError(() => exception)],
     ])('answers where a filter for %s returns its answer', async (_, returning) => {
       const app = await withFilters([{ catch: returning }]);
-      expect(await answers(app, ['/plain/thrown'])).toEqual({
-        '/plain/thrown': '503 2 CIRCUIT_OPEN',
-      });
+      const paths = ['/plain/thrown', ...BEFORE_HANDLER];
+      expect(await answers(app, paths)).toEqual(all(paths, '503 2 CIRCUIT_OPEN'));
     });
 
     it("shows a controller's interceptors the error before it is mapped", async () => {
@@ -240,19 +222,18 @@ describe.each([
 
   // Fastify has no `next`, and does not itself start under fake timers.
   if (Adapter === ExpressAdapter) {
-    it('starts under fake timers, and puts the interceptor back', async () => {
+    it('starts under fake timers', async () => {
       const app = await create();
       jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
       await app.init().finally(() => jest.useRealTimers());
-      expect(await answers(app, ['/scoped/thrown', '/plain/intercepted'])).toEqual({
+      expect(await answers(app, ['/scoped/thrown'])).toEqual({
         '/scoped/thrown': '503 2 CIRCUIT_OPEN',
-        '/plain/intercepted': '200 false',
       });
     });
 
-    it("leaves a guard's error alone after an earlier route has passed the request on", async () => {
+    it("maps a guard's error after an earlier route has passed the request on", async () => {
       const app = await create({ controllers: [Chain] });
-      expect(await answers(app, ['/chain'])).toEqual({ '/chain': '500' });
+      expect(await answers(app, ['/chain'])).toEqual({ '/chain': '503 2 CIRCUIT_OPEN' });
     });
   }
 
@@ -278,9 +259,10 @@ describe.each([
     const app = await create({
       providers: [{ provide: APP_FILTER, useClass, scope: Scope[scope] }],
     });
-    expect(await answers(app, ['/plain/thrown'])).toEqual({
-      '/plain/thrown': '418 2 scoped: ServiceUnavailableException',
-    });
+    const paths = ['/plain/thrown', '/guarded/guard'];
+    expect(await answers(app, paths)).toEqual(
+      all(paths, '418 2 scoped: ServiceUnavailableException'),
+    );
   });
 
   it('keeps apart applications that start at once with the same controllers', async () => {

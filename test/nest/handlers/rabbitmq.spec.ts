@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Catch, Controller, UseFilters } from '@nestjs/common';
+import { Catch, Controller, UseFilters, UseGuards } from '@nestjs/common';
 import {
   ClientProxyFactory,
   Ctx,
@@ -12,6 +12,7 @@ import {
 import {
   createPipeline,
   Fallback,
+  isFailure,
   ResilienceControl,
   ResilienceModule,
   Resilient,
@@ -321,6 +322,17 @@ describeWithRabbitMq('a RabbitMQ consumer', () => {
       expect(saved.sort()).toEqual([1, 2, 3]);
     });
 
+    it("keeps what a guard's pipeline refuses", async () => {
+      const limited = createPipeline({ rateLimiter: { permitLimit: 1, window: 300 } });
+      @Controller()
+      @UseGuards({ canActivate: () => limited.execute(() => true) })
+      class Guarded extends Undecorated {}
+      const { emit } = await consume({}, { nackOnInternalError, controller: Guarded });
+      await emit('plain', 1, 2, 3);
+      await until(() => saved.length === 3);
+      expect(saved.sort()).toEqual([1, 2, 3]);
+    });
+
     it.each([Orders, Undecorated])(
       'rejects what has timed out in %p, and goes on',
       async (controller) => {
@@ -334,6 +346,12 @@ describeWithRabbitMq('a RabbitMQ consumer', () => {
         expect([saved, await leftOver()]).toEqual([[3, 4], 0]);
       },
     );
+  });
+
+  it("does not take the number in amqplib's error for an HTTP status", async () => {
+    const channel = (await broker.connection.createChannel()).on('error', () => {});
+    const error = await channel.checkQueue('absent').catch((it) => it);
+    expect([error.code, isFailure({ ok: false, error })]).toEqual([404, true]);
   });
 
   it('is warned under manual acks only of a handler without @Ctx()', async () => {

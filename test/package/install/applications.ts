@@ -64,13 +64,16 @@ describe.each([
     expect(await node(home, 'out/propagation.js')).toBe('504 500 false\n');
   });
 
-  it('maps errors, with an interceptor only on the routes that need one', async () => {
+  it('maps the errors of handlers, guards and middleware, and misses no private part', async () => {
     expect((await node(home, 'out/mapping.js')).trim().split('\n')).toEqual([
-      'global interceptors: 1',
-      'plain: 503 global false',
-      'guarded: 503 global false',
-      'filtered: 503 own true',
-      'guard: 500',
+      'plain/refused: 503 global',
+      'guarded/refused: 503 global',
+      'filtered/refused: 503 own',
+      'named/refused: 503 global',
+      'guarded/guard: 503 global',
+      'filtered/guard: 503 own',
+      'named/guard: 418 BrokenCircuitError',
+      'middleware: 503 global',
       'as Nest: true',
     ]);
   });

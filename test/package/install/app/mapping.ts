@@ -1,5 +1,4 @@
-// Routes are spared our global interceptor by way of the order in which Nest builds them, which each
-// major version has to prove.
+// Our filter gets ahead of a controller's own by a private part of Nest, which each major version has to prove.
 import 'reflect-metadata';
 import {
   type ArgumentsHost,
@@ -8,11 +7,13 @@ import {
   GatewayTimeoutException,
   Get,
   HttpException,
+  type MiddlewareConsumer,
   Module,
+  type NestModule,
   UseFilters,
   UseGuards,
 } from '@nestjs/common';
-import { ApplicationConfig, NestFactory } from '@nestjs/core';
+import { NestFactory } from '@nestjs/core';
 import {
   BrokenCircuitError,
   ResilienceModule,
@@ -36,12 +37,6 @@ class Routes {
   @Get('refused')
   refused() {
     refuse();
-  }
-
-  /** Nest calls a handler from this method of its own only when the route has an interceptor. */
-  @Get('intercepted')
-  intercepted() {
-    return String(new Error().stack?.includes('transformDeferred'));
   }
 }
 
@@ -79,29 +74,40 @@ class LateFilter {
 
 @Controller('filtered')
 @UseFilters(new Filter('own'))
-class Filtered extends Routes {}
+class Filtered extends Guarded {}
 
-@Module({ imports: [ResilienceModule.forRoot()], controllers: [Plain, Guarded, Filtered] })
-class AppModule {
-  constructor(private readonly config: ApplicationConfig) {}
+@Catch(BrokenCircuitError)
+class RawFilter {
+  catch(error: BrokenCircuitError, host: ArgumentsHost) {
+    host.switchToHttp().getResponse().status(418).send(error.name);
+  }
+}
 
-  /** This is when GraphQL builds its resolvers. */
-  onModuleInit() {
-    console.log(`global interceptors: ${this.config.getGlobalInterceptors().length}`);
+@Controller('named')
+@UseFilters(RawFilter)
+class Named extends Guarded {}
+
+@Module({ imports: [ResilienceModule.forRoot()], controllers: [Plain, Guarded, Filtered, Named] })
+class AppModule implements NestModule {
+  configure(consumer: MiddlewareConsumer) {
+    consumer.apply(refuse).forRoutes('middleware');
   }
 }
 
 async function main(): Promise<void> {
-  const app = await NestFactory.create(AppModule, { logger: false, forceCloseConnections: true });
+  const app = await NestFactory.create(AppModule, {
+    logger: ['warn'],
+    forceCloseConnections: true,
+  });
   app.useGlobalFilters(new Filter('global'), new LateFilter());
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
-  for (const controller of ['plain', 'guarded', 'filtered']) {
-    const refused = await fetch(`${url}/${controller}/refused`);
-    const intercepted = await (await fetch(`${url}/${controller}/intercepted`)).text();
-    console.log(`${controller}: ${refused.status} ${await refused.text()} ${intercepted}`);
+  const refused = ['plain', 'guarded', 'filtered', 'named'].map((it) => `${it}/refused`);
+  const guarded = ['guarded', 'filtered', 'named'].map((it) => `${it}/guard`);
+  for (const path of [...refused, ...guarded, 'middleware']) {
+    const response = await fetch(`${url}/${path}`);
+    console.log(`${path}: ${response.status} ${await response.text()}`);
   }
-  console.log(`guard: ${(await fetch(`${url}/guarded/guard`)).status}`);
   const late = await fetch(`${url}/plain/late`);
   console.log(`as Nest: ${late.status === (await fetch(`${url}/plain/late-by-hand`)).status}`);
   await app.close();
