@@ -43,7 +43,16 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: Calls of {{ $labels.pipeline_name }} hang, and none succeeds.
+          summary: Calls of {{ $labels.pipeline_name }} hang.
+
+      # A 401 or a 403 is no failure, so an expired key raises no other alert.
+      - alert: ResilienceCallsDenied
+        expr: |
+          max by (job, pipeline_name) (resilience_pipeline_denied) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Nearly all calls of {{ $labels.pipeline_name }} get a 401 or a 403.
 
       # The window keeps a store that comes and goes from starting the wait again each time.
       - alert: ResilienceStoreLost

@@ -50,10 +50,20 @@ export interface Invocation {
 
 /** What holds for every call of one pipeline. */
 export interface PipelineFacts {
+  /** The name of the pipeline or method that runs them. Their events may name another. */
+  readonly name: string | undefined;
   readonly host: Host;
   readonly release: ReleasePolicy;
   /** One of its strategies can keep a call waiting in a queue. */
   readonly queues: boolean;
+}
+
+/** A call's stays in queues. */
+export interface QueueStays {
+  /** In how many queues its attempts are waiting now. */
+  waiting: number;
+  /** The milliseconds of the stays that have ended. */
+  waited: number;
 }
 
 export type Work = (context: Context) => unknown;
@@ -67,6 +77,7 @@ interface Lazy {
   abandonedWork?: AbandonedWork;
   failedResponses?: WeakSet<object>;
   wrappers?: AttemptHook[];
+  queueStays?: QueueStays;
 }
 
 /** One call through a pipeline: the work, and what all of its attempts share. */
@@ -116,6 +127,10 @@ export class Call {
   /** The responses that a strategy has judged to be failures. The call may still return one. */
   get failedResponses(): WeakSet<object> {
     return ((this.lazy ??= {}).failedResponses ??= new WeakSet());
+  }
+
+  get queueStays(): QueueStays {
+    return ((this.lazy ??= {}).queueStays ??= { waiting: 0, waited: 0 });
   }
 
   /** True when the work goes on after its first value, as an Observable does. */

@@ -16,6 +16,8 @@ export interface StrategyOptions {
 export interface TypeTraits {
   /** It starts the attempts of a call, so each of them may go to a different endpoint. */
   readonly startsAttempts?: boolean;
+  /** Those attempts may run at the same time. */
+  readonly overlapsAttempts?: boolean;
   /** Its timers only delay a call, so a test may skip them. */
   readonly waits?: boolean;
   /** Its timers end a call, so a test must not skip them. */

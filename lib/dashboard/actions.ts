@@ -6,10 +6,10 @@ import { type Action, MAX_CHAOS_DURATION } from './protocol.js';
 
 const pipeline = z.string();
 const share = z.number().positive().max(1);
-const duration = z.number().positive().max(MAX_CHAOS_DURATION);
+const duration = z.number().positive().max(MAX_CHAOS_DURATION, 'may be an hour at most');
 
 const actionSchema = z.discriminatedUnion('action', [
-  z.strictObject({ action: z.enum(['isolate', 'close']), pipeline }),
+  z.strictObject({ action: z.enum(['isolate', 'close', 'endChaos']), pipeline }),
   z.strictObject({ action: z.enum(['stopChaos', 'resumeChaos']) }),
   z
     .strictObject({
@@ -44,6 +44,8 @@ export function perform(action: Action, control: ResilienceControl): Promise<voi
       return control.isolate(action.pipeline);
     case 'close':
       return control.close(action.pipeline);
+    case 'endChaos':
+      return control.endChaos(action.pipeline);
     case 'stopChaos':
       return control.stopChaos();
     case 'resumeChaos':
@@ -71,6 +73,8 @@ export function describeAction(action: Action): string {
       return `Isolated the circuit of ${show(action.pipeline)}`;
     case 'close':
       return `Closed the circuit of ${show(action.pipeline)}`;
+    case 'endChaos':
+      return `Ended the chaos in ${show(action.pipeline)}`;
     case 'stopChaos':
       return 'Stopped all chaos';
     case 'resumeChaos':

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { scheduleInBackground } from '../core/time/clock.js';
 import type { AppView } from '../nest/inspect.js';
-import type { Frame, PipelineStatus, TrafficStatus } from './protocol.js';
+import { type Frame, type PipelineStatus, STREAM_SECONDS, type TrafficStatus } from './protocol.js';
 import type { Statistics } from './statistics.js';
 import { faultsOf, statusOf, trafficOf } from './status.js';
 
@@ -17,6 +17,8 @@ type Statuses = ReadonlyMap<
 /** A connected page. Frames are not queued for it: `seen` records what it was last sent. */
 interface Viewer {
   readonly response: ServerResponse;
+  /** The second in which its stream ends. */
+  readonly endsAt: number;
   blocked: boolean;
   seen?: { statuses: Statuses; second: number; revision: number };
 }
@@ -34,7 +36,11 @@ export class Broadcast {
   }
 
   add(response: ServerResponse): void {
-    const viewer: Viewer = { response, blocked: false };
+    const viewer: Viewer = {
+      response,
+      endsAt: this.statistics.second + STREAM_SECONDS,
+      blocked: false,
+    };
     response.on('drain', () => (viewer.blocked = false));
     response.on('close', () => this.remove(viewer));
     this.viewers.add(viewer);
@@ -45,11 +51,15 @@ export class Broadcast {
   send(viewers: Iterable<Viewer> = this.viewers): void {
     let statuses: Statuses | undefined;
     for (const viewer of viewers) {
-      if (viewer.blocked || viewer.response.writableEnded) continue;
+      const { response, blocked, endsAt } = viewer;
+      if (blocked || response.writableEnded) continue;
       statuses ??= this.statuses();
       const frame = this.frameFor(viewer, statuses);
+      // A stream that is behind would lose what it holds, so it ends once it has caught up.
+      if (this.statistics.second >= endsAt && response.writableLength === 0) frame.isLast = true;
       viewer.seen = { statuses, second: frame.second, revision: this.statistics.events.revision };
-      viewer.blocked = !viewer.response.write(`data: ${JSON.stringify(frame)}\n\n`);
+      viewer.blocked = !response.write(`data: ${JSON.stringify(frame)}\n\n`);
+      if (frame.isLast) response.end();
     }
   }
 

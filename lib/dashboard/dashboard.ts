@@ -85,6 +85,8 @@ export class Dashboard {
       ...tripsOf(pipeline),
       strategies: strategiesOf(pipeline),
       methods: pipeline.methods(),
+      overdue: pipeline.traffic.overdue,
+      reach: pipeline.reach(),
       ...this.statistics.historyOf(name),
     } satisfies PipelineDetail);
   }

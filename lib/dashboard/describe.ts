@@ -3,7 +3,7 @@ import type { StrategyType } from '../core/strategy-type.js';
 import { truncate } from '../core/util/truncate.js';
 import { isPlainObject } from '../core/util/values.js';
 import type { PipelineView, StrategyView } from '../nest/inspect.js';
-import { durationText } from './duration-text.js';
+import { durationText } from '../core/time/duration-text.js';
 import type { PipelineDetail } from './protocol.js';
 
 type Row = [name: string, value: string];

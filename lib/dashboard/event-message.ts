@@ -2,8 +2,9 @@ import { type CallFigures, DURATION_FIELDS, type ResilienceEvent } from '../core
 import { describeError } from '../core/failure/describe-error.js';
 import { statusOfResult } from '../core/failure/response.js';
 import type { Outcome } from '../core/outcome.js';
+import { percentText } from '../core/util/percent.js';
 import { truncate } from '../core/util/truncate.js';
-import { durationText } from './duration-text.js';
+import { durationText } from '../core/time/duration-text.js';
 
 /** Summarises an event's numbers and error. It goes by field name, so new events work too. */
 export function messageOf(event: ResilienceEvent): string {
@@ -11,11 +12,15 @@ export function messageOf(event: ResilienceEvent): string {
   const parts: string[] = [];
   if (data.isManual === true) parts.push('manual');
   if (event.name === 'OnPipelineTroubled') {
-    parts.push(event.trouble, `${event.inFlight} in flight`, `${event.queued} queued`);
+    parts.push(
+      event.denied ? 'denied' : event.trouble,
+      `${event.inFlight} in flight`,
+      `${event.queued} queued`,
+    );
   }
   if (event.name === 'OnChaosEnded') {
     const success = (figures?: CallFigures): string =>
-      figures ? `${Math.floor(figures.successRatio * 1000) / 10}%` : 'no calls';
+      figures ? percentText(figures.successRatio, 1) : 'no calls';
     parts.push(event.reason, `success ${success(event.before)} → ${success(event.during)}`);
   }
   if (event.partition !== undefined) parts.push(`partition ${truncate(event.partition, 60)}`);

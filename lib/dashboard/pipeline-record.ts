@@ -15,6 +15,7 @@ const LASTS: Record<Sign, number> = {
 /** What the dashboard remembers of one pipeline. It holds text, and no error or request. */
 export class PipelineRecord {
   latestError: LatestError | undefined;
+  latestClientError: LatestError | undefined;
   private lastOwnErrorAt = -Infinity;
   private readonly signedAt = new Map<Sign, number>();
 
@@ -30,10 +31,22 @@ export class PipelineRecord {
   noteError(outcome: Outcome, isRefusal: boolean, operationKey: unknown, now: number): void {
     // Refusals come in floods, and would bury the dependency's own error, which says more.
     if (isRefusal && now - this.lastOwnErrorAt < WINDOW) return;
-    const text = outcomeText(outcome);
-    if (!text) return;
-    if (!isRefusal) this.lastOwnErrorAt = now;
-    const source = typeof operationKey === 'string' ? truncate(operationKey) : undefined;
-    this.latestError = { ...text, at: now, operationKey: source };
+    const error = latestErrorOf(outcome, operationKey, now);
+    if (error && !isRefusal) this.lastOwnErrorAt = now;
+    this.latestError = error ?? this.latestError;
   }
+
+  noteClientError(outcome: Outcome, operationKey: unknown, now: number): void {
+    this.latestClientError = latestErrorOf(outcome, operationKey, now);
+  }
+}
+
+function latestErrorOf(
+  outcome: Outcome,
+  operationKey: unknown,
+  at: number,
+): LatestError | undefined {
+  const text = outcomeText(outcome);
+  const source = typeof operationKey === 'string' ? truncate(operationKey) : undefined;
+  return text && { ...text, at, operationKey: source };
 }

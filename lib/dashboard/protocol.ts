@@ -37,6 +37,8 @@ export const MOST_TRIPS = 8;
 export const RECENT_EVENTS = 30;
 /** The longest chaos that the dashboard starts. */
 export const MAX_CHAOS_DURATION = 3_600_000;
+/** The server ends a stream after this long, so that the guard judges the viewer again. */
+export const STREAM_SECONDS = 50;
 
 /**
  * Sent on connecting, then every second and after each action. It holds what is new to this viewer,
@@ -59,6 +61,10 @@ export interface Frame {
   failedReload?: FaultStatus;
   /** `off`: the module allows no chaos. `stopped`: until `resumeChaos`. */
   chaos: 'off' | 'on' | 'stopped';
+  /** Present while some controls hold on this replica only, since the store did not confirm them. */
+  localControls?: { isolated: readonly string[]; chaosStopped: boolean };
+  /** The stream ends after this frame, and the page should open another at once. */
+  isLast?: true;
   /** Pipelines that are new or whose status changed. Each replaces its earlier status. */
   pipelines: PipelineStatus[];
   /** Pipelines whose running calls changed. A name alone has none any more. */
@@ -92,13 +98,15 @@ export interface TrafficStatus {
   since: number;
   /** `since` is when the first in line joined. */
   queue?: { size: number; since: number };
-  trouble?: 'stuck' | 'saturated';
+  /** `overdue`: a call or two have run for too long, while others succeed. */
+  trouble?: 'stuck' | 'saturated' | 'overdue';
 }
 
 /**
  * One second of one pipeline. Calls count when they end, and failures are the calls whose outcome
  * is a failure, so not a 404. Refusals include those that a fallback hid. Percentiles are up to 9% high, and 0
- * without calls. Mistakes, such as a bad certificate, are no failures, and are left off while 0.
+ * without calls. Mistakes, such as a bad certificate, client errors and calls that their callers gave
+ * up are no failures. Those columns are left off the end while 0.
  */
 export type Sample = [
   second: number,
@@ -110,6 +118,8 @@ export type Sample = [
   p95: number,
   p99: number,
   mistakes?: number,
+  clientErrors?: number,
+  aborted?: number,
 ];
 
 /**
@@ -118,7 +128,7 @@ export type Sample = [
  */
 export type Sign = 'covered' | 'injected' | 'cacheFailed';
 
-export type Control = 'isolate' | 'close' | 'startChaos';
+export type Control = 'isolate' | 'close' | 'startChaos' | 'endChaos';
 
 export interface PipelineStatus {
   name: string;
@@ -133,6 +143,8 @@ export interface PipelineStatus {
   /** Of the latest chaos that has ended. */
   chaosResult?: ChaosResult;
   signs?: Sign[];
+  /** Present if nearly all of its latest calls have got a 401 or a 403. */
+  denied?: true;
   /** The actions that would change something now. */
   controls: Control[];
 }
@@ -142,6 +154,8 @@ export interface CircuitStatus {
   state: 'closed' | 'open' | 'half-open' | 'isolated';
   /** Only for a partitioned pipeline: how many partitions are not closed, out of how many. */
   partitions?: { open: number; total: number };
+  /** Present if it is isolated on this replica only. */
+  isLocal?: true;
 }
 
 export interface ChaosStatus {
@@ -172,6 +186,7 @@ export interface ChaosResult {
 export interface Figures {
   calls: number;
   successRatio: number;
+  gaveUp?: number;
   p50: number;
   p95: number;
   p99: number;
@@ -186,7 +201,16 @@ export interface PipelineDetail {
   trips: Trip[];
   /** How many more there are. */
   moreTrips: number;
+  /** How many calls have run for too long, if any has. */
+  overdue?: number;
   latestError?: LatestError;
+  /** Apart from other errors, which a flood of 404s would bury. */
+  latestClientError?: LatestError;
+  /**
+   * The other pipelines and methods that its controls act on. Those `withoutChaos` use it, but get
+   * none of its chaos.
+   */
+  reach: { circuit: string[]; chaos: string[]; withoutChaos: string[] };
   /** Outermost first. Options that have an effect, as text, such as `['delay', '200 ms']`. */
   strategies: { kind: string; name: string; options: [name: string, value: string][] }[];
   /** `borrows` lists the kinds that a method takes; it is absent if it uses the whole pipeline. */
@@ -240,7 +264,7 @@ export interface RecentEvent {
 }
 
 export type Action =
-  | { action: 'isolate' | 'close'; pipeline: string }
+  | { action: 'isolate' | 'close' | 'endChaos'; pipeline: string }
   | {
       action: 'startChaos';
       pipeline: string;

@@ -43,10 +43,12 @@ export class Statistics {
     return busy.map(({ name, samples }) => [name, samples.slice(-share)]);
   }
 
-  historyOf(name: string): Pick<PipelineDetail, 'samples' | 'events' | 'latestError'> {
-    const record = this.records.get(name);
+  historyOf(
+    name: string,
+  ): Pick<PipelineDetail, 'samples' | 'events' | 'latestError' | 'latestClientError'> {
+    const { latestError, latestClientError } = this.records.get(name) ?? {};
     const samples = this.samplesOf(name, -Infinity, this.second - 1);
-    return { samples, events: this.events.of(name), latestError: record?.latestError };
+    return { samples, events: this.events.of(name), latestError, latestClientError };
   }
 
   signsOf(name: string): Sign[] | undefined {
@@ -60,9 +62,10 @@ export class Statistics {
 
   private samplesOf(name: string, after: number, last: number): Sample[] {
     return (this.app.tallies.get(name)?.secondsBetween(after, last) ?? []).map((it) => {
-      const { second, calls, failures, retries, refusals, p50, p95, p99, mistakes } = it;
+      const { second, calls, failures, retries, refusals, p50, p95, p99 } = it;
+      const rare = [it.mistakes, it.clientErrors, it.aborted];
       const sample: Sample = [second, calls, failures, retries, refusals, p50, p95, p99];
-      if (mistakes > 0) sample.push(mistakes);
+      sample.push(...rare.slice(0, rare.findLastIndex((count) => count > 0) + 1));
       return sample;
     });
   }
@@ -73,17 +76,21 @@ export class Statistics {
       return;
     if (name === 'OnReload' && !this.isListed(pipeline)) return this.forgetRemoved();
     const sign = SIGNS.get(name);
-    if (sign) this.recordOf(pipeline)?.noteSign(sign, this.app.clock.now());
     // A failure that the caller may never see.
-    if ((name === 'OnRetry' || sign === 'covered') && 'outcome' in event && event.outcome) {
-      this.noteError(pipeline, event.outcome, verdictOf(event.outcome, context), operationKey);
+    const hidden =
+      (name === 'OnRetry' || sign === 'covered') && 'outcome' in event && event.outcome;
+    for (const concerned of sign || hidden ? this.app.pipelinesOf(event) : []) {
+      if (sign) this.recordOf(concerned)?.noteSign(sign, this.app.clock.now());
+      if (hidden) this.noteError(concerned, hidden, verdictOf(hidden, context), operationKey);
     }
     this.note(event);
   }
 
-  private recordCall({ pipelines, outcome, verdict, duration, context }: EndedCall): void {
+  private recordCall(call: EndedCall): void {
+    const { pipelines, outcome, verdict, clientError, duration, endedAt, context } = call;
     const { operationKey, partition } = context;
     for (const pipeline of pipelines) {
+      if (clientError) this.recordOf(pipeline)?.noteClientError(outcome, operationKey, endedAt);
       if (!this.noteError(pipeline, outcome, verdict, operationKey)) continue;
       const source = { pipeline, strategy: undefined, operationKey, partition, context };
       const name = 'PipelineExecuted';

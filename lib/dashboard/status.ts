@@ -29,26 +29,30 @@ export function statusOf(
   // As `ResilienceControl` has it: borrowed breakers are steered only if there is none of its own.
   const own = breakers.filter(({ owner }) => owner.name === name);
   const steered = own.length > 0 ? own : breakers;
+  const { isolated } = app.localControls;
+  const isLocal = steered.some(({ owner }) => isolated.includes(owner.name ?? name));
   const controls: Record<Control, boolean> = {
-    isolate: steered.some(({ state }) => state.circuit !== 'isolated'),
+    isolate: isLocal || steered.some(({ state }) => state.circuit !== 'isolated'),
     close: steered.some((breaker) => tripped.has(breaker)),
     // Unlike the others, chaos is not applied to this replica alone when the store is away.
     startChaos: app.chaos === 'on' && !app.store?.lost && pipeline.takesChaos,
+    endChaos: pipeline.hasChaosSet,
   };
   return {
     name,
     kinds: strategies.map(({ kind }) => kind),
-    circuit: state && { state, partitions },
+    circuit: state && { state, partitions, ...(isLocal && { isLocal }) },
     trippedSince: since,
     chaos: chaosOf(strategies, app),
     chaosResult: pipeline.chaosResult,
     signs,
+    denied: pipeline.isDenied || undefined,
     controls: (Object.keys(controls) as Control[]).filter((control) => controls[control]),
   };
 }
 
 export function trafficOf(pipeline: PipelineView, { clock }: AppView): TrafficStatus | undefined {
-  const { inFlight, queued, oldest = 0, longestWait, trouble } = pipeline.traffic;
+  const { inFlight, queued, oldest = 0, longestWait, overdue, trouble } = pipeline.traffic;
   if (inFlight === 0) return undefined;
   const now = clock.now();
   return {
@@ -58,15 +62,19 @@ export function trafficOf(pipeline: PipelineView, { clock }: AppView): TrafficSt
       longestWait === undefined
         ? undefined
         : { size: queued, since: Math.round(now - longestWait) },
-    trouble,
+    trouble: trouble ?? (overdue ? 'overdue' : undefined),
   };
 }
 
-export function faultsOf(app: AppView): Pick<Frame, 'lostStore' | 'failedReload'> {
-  const { store, failedReload } = app;
+export function faultsOf(
+  app: AppView,
+): Pick<Frame, 'lostStore' | 'failedReload' | 'localControls'> {
+  const { store, failedReload, localControls } = app;
+  const hasLocal = localControls.isolated.length > 0 || localControls.chaosStopped;
   return {
     lostStore: store?.lost && { ...faultStatus(store.lost), onFailure: store.onFailure },
     failedReload: failedReload && faultStatus(failedReload),
+    localControls: hasLocal ? localControls : undefined,
   };
 }
 

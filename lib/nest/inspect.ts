@@ -11,7 +11,7 @@ import type { CircuitState, CircuitTrip, LimitUsage } from '../core/strategy.js'
 import type { CheckedStrategy } from '../core/strategy-type.js';
 import type { Clock } from '../core/time/clock.js';
 import type { AbortWhen } from './control/chaos-terms.js';
-import type { EndedCall } from './tally/call-tally.js';
+import type { Act, EndedCall } from './tally/call-tally.js';
 import type { PipelineTally } from './tally/pipeline-tally.js';
 
 /**
@@ -33,6 +33,8 @@ export interface AppView {
   readonly store: StoreView | undefined;
   /** The latest change of configuration that was refused, until a good one replaces it. */
   readonly failedReload: Fault | undefined;
+  /** Isolations and a stop of chaos that the store has not confirmed, so that they hold only here. */
+  readonly localControls: { readonly isolated: readonly string[]; readonly chaosStopped: boolean };
   /** Running calls, by the pipeline name in their events. Counted from the first `onEvent` on. */
   readonly callsInFlight: ReadonlyMap<string | undefined, number>;
   /** What each pipeline's calls came to, second by second. Counted from the first `onEvent` on. */
@@ -45,6 +47,9 @@ export interface AppView {
   get(name: string): PipelineView;
   /** Every strategy once, however many pipelines run through it. */
   strategies(): StrategyView[];
+
+  /** The listed pipelines that an event of a strategy concerns. It names only the strategy's owner. */
+  pipelinesOf(event: Act): string[];
 
   /** Hears every event, those of healthy calls too. */
   onEvent(listener: ResilienceListener): void;
@@ -82,8 +87,10 @@ export interface Traffic {
   /** For how many milliseconds the oldest call has run, and the first in a queue has waited. */
   readonly oldest: number | undefined;
   readonly longestWait: number | undefined;
+  /** How many calls have been at work for `telemetry.stuckAfter`, if any has. */
+  readonly overdue: number | undefined;
   /**
-   * `stuck`: a call has run for `telemetry.stuckAfter`, and none has succeeded in that time.
+   * `stuck`: three calls are overdue, or one is and none has succeeded in that time.
    * `saturated`: a call has been in a queue for a second.
    */
   readonly trouble: 'stuck' | 'saturated' | undefined;
@@ -92,6 +99,10 @@ export interface Traffic {
 export interface PipelineView {
   readonly name: string;
   readonly traffic: Traffic;
+  /** Nearly all of its latest calls have got a 401 or a 403. */
+  readonly isDenied: boolean;
+  /** A `setChaos` of its own is in force. */
+  readonly hasChaosSet: boolean;
   /** False for a method that borrows its chaos, which must be set on the lender. */
   readonly takesChaos: boolean;
   /** Of the latest `setChaos` that has ended. `endedAt` is on `AppView.clock`. */
@@ -101,6 +112,11 @@ export interface PipelineView {
   readonly circuitState: CircuitState | undefined;
   /** One of its breakers refuses calls in general, and not only those of some partitions. */
   readonly isCutOff: boolean;
+  /**
+   * The other pipelines and methods that a control of this one acts on: isolating or closing its
+   * `circuit`, and setting its `chaos`. Those `withoutChaos` use it, but get none of its chaos.
+   */
+  reach(): { circuit: string[]; chaos: string[]; withoutChaos: string[] };
   /** Outermost first, with nested pipelines spelled out. */
   strategies(): StrategyView[];
   /**

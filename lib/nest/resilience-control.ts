@@ -69,6 +69,16 @@ export class ResilienceControl {
   }
 
   /**
+   * Ends the pipeline's `setChaos`, and leaves its updates and all other chaos as they are.
+   *
+   * @example
+   * await control.endChaos('payments');
+   */
+  endChaos(name: PipelineName): Promise<void> {
+    return this.act('endChaos', name, (target) => target.endChaos(name));
+  }
+
+  /**
    * Takes back every `update` and `setChaos` of the pipeline.
    *
    * @example
@@ -79,7 +89,8 @@ export class ResilienceControl {
   }
 
   /**
-   * Stops all chaos in all pipelines, configured chaos too, until `resumeChaos`.
+   * Stops all chaos in all pipelines, configured chaos too, until `resumeChaos`. The experiments of
+   * `setChaos` end for good.
    *
    * @example
    * await control.stopChaos();
@@ -89,7 +100,7 @@ export class ResilienceControl {
   }
 
   /**
-   * Undoes `stopChaos`. It allows no chaos that the module does not.
+   * Lets configured chaos go on after `stopChaos`. It allows no chaos that the module does not.
    *
    * @example
    * await control.resumeChaos();

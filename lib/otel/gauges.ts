@@ -79,12 +79,14 @@ export class Gauges {
   }
 }
 
-function measureTraffic({ name, traffic }: PipelineView, add: Add): void {
+function measureTraffic({ name, traffic, isDenied }: PipelineView, add: Add): void {
   const tags = withSource({}, name, undefined);
   // Only makes the series. `traffic.inFlight` would count a method's call under two names.
   add('inFlight', tags, 0);
   add('oldest', tags, traffic.oldest ?? 0);
   add('longestWait', tags, traffic.longestWait ?? 0);
+  add('overdue', tags, traffic.overdue ?? 0);
+  add('denied', tags, isDenied ? 1 : 0);
   for (const kind of TROUBLES) {
     add('trouble', { ...tags, 'trouble.kind': kind }, traffic.trouble === kind ? 1 : 0);
   }

@@ -15,6 +15,8 @@ const GAUGES = {
   queued: ['resilience.queue.length', '{call}', 'Calls that wait for a permit'],
   longestWait: ['resilience.queue.longest_wait', 'ms', 'Time that the first in a queue has waited'],
   trouble: ['resilience.pipeline.trouble', '{pipeline}', '1 while it is stuck, or saturated'],
+  overdue: ['resilience.calls.overdue', '{call}', 'Calls that have run for too long'],
+  denied: ['resilience.pipeline.denied', '{pipeline}', '1 while nearly all calls get a 401 or 403'],
   limitSize: ['resilience.limit.size', '{permit}', 'Permits of a bulkhead or rate limiter'],
   limitUsed: ['resilience.limit.used', '{permit}', 'Permits that this replica has taken'],
   storeLost: ['resilience.store.lost', '{store}', '1 while the store does not answer'],

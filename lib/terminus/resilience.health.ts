@@ -13,8 +13,8 @@ import { APP_VIEW } from '../nest/tokens.js';
 
 export interface ResilienceHealthOptions {
   /**
-   * The pipelines whose open or isolated circuit makes the check fail. One that is stuck or saturated
-   * makes it degraded. A pipeline with partitions fails the check only if all of its circuits are
+   * The pipelines whose open or isolated circuit makes the check fail. One that is stuck, saturated
+   * or denied makes it degraded. A pipeline with partitions fails the check only if all of its circuits are
    * open, or the one for calls without a key.
    * @default none
    */
@@ -34,12 +34,14 @@ export type ResilienceHealthStatus = {
   failing?: string[];
   /** The application is shutting down, or has been told to `drain()`, and so is down. Absent otherwise. */
   draining?: true;
-  /** The store is lost, or a critical pipeline is in `troubled`. Absent otherwise. */
+  /** The store is lost, or a critical pipeline is in `troubled` or `denied`. Absent otherwise. */
   degraded?: true;
   /** Absent if the module has no store. */
   store?: { state: 'available' | 'lost'; onFailure: 'local' | 'allow' | 'deny' };
   /** The pipelines that are stuck or saturated. Absent if none is, or if calls are not timed. */
   troubled?: Record<string, 'stuck' | 'saturated'>;
+  /** The pipelines whose calls nearly all get a 401 or a 403. Absent as `troubled` is. */
+  denied?: string[];
 };
 
 /** Terminus 10 and 11 have this error. 12 dropped it, and brought the status `degraded`. */
@@ -112,19 +114,22 @@ export class ResilienceHealthIndicator {
   /** Leaves out the store's error: it names hosts, and a health route is often public. */
   private impairments(
     critical: readonly string[],
-  ): Pick<ResilienceHealthStatus, 'degraded' | 'store' | 'troubled'> {
+  ): Pick<ResilienceHealthStatus, 'degraded' | 'store' | 'troubled' | 'denied'> {
     const { store } = this.app;
-    const troubled = this.app
-      .pipelines()
-      .flatMap(({ name, traffic: { trouble } }) => (trouble ? [[name, trouble] as const] : []));
-    const degraded =
-      store?.lost !== undefined || troubled.some(([name]) => critical.includes(name));
+    const pipelines = this.app.pipelines();
+    const troubled = pipelines.flatMap(({ name, traffic: { trouble } }) =>
+      trouble ? [[name, trouble] as const] : [],
+    );
+    const denied = pipelines.filter(({ isDenied }) => isDenied).map(({ name }) => name);
+    const impaired = [...troubled.map(([name]) => name), ...denied];
+    const degraded = store?.lost !== undefined || impaired.some((name) => critical.includes(name));
     return {
       ...(degraded && { degraded }),
       ...(store && {
         store: { state: store.lost ? 'lost' : 'available', onFailure: store.onFailure },
       }),
       ...(troubled.length > 0 && { troubled: Object.fromEntries(troubled) }),
+      ...(denied.length > 0 && { denied }),
     };
   }
 

@@ -38,6 +38,7 @@ export class AppModule {
       chaos: { manager: TestUserChaos },
       // Pipelines end at the caller's deadline, and an answer says when retrying it is pointless.
       propagation: true,
+      telemetry: { style: 'plain' } as const,
     };
     const resilience = redisUrl
       ? ResilienceModule.forRootAsync({

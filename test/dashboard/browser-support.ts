@@ -34,7 +34,8 @@ export function describeInBrowser(title: string, body: () => void) {
 }
 
 export async function openPage(url: string, options = {}): Promise<Page> {
-  const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
+  const context = await browser.newContext({ viewport: { width: 1360, height: 900 }, ...options });
+  const page = await context.newPage();
   page.setDefaultTimeout(20_000);
   page.on('pageerror', (error) => complaints.push(String(error)));
   page.on('console', (message) => {

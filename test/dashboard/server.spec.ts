@@ -146,7 +146,7 @@ describe.each(platforms)('the dashboard on %s', (_, adapter) => {
       ]);
     });
 
-    it('start only the chaos that was asked for, stop it, resume it, and let it expire', async () => {
+    it('start only the chaos that was asked for, stop it for good, and let the next expire', async () => {
       const configured = { enabled: false, latency: { enabled: true, injectionRate: 0 } };
       const { act, pipeline, watch, clock } = await serve({
         resilience: { pipelines: { payments: { chaos: configured } } },
@@ -168,15 +168,17 @@ describe.each(platforms)('the dashboard on %s', (_, adapter) => {
       expect(await succeeds()).toBe(true);
       expect(await frame()).toMatchObject({
         chaos: 'stopped',
-        pipelines: [{ chaos: { active: false } }],
+        pipelines: [{ chaosResult: { reason: 'stopped' } }],
       });
       expect((await act(chaos)).status).toBe(409);
 
       await act({ action: 'resumeChaos' });
+      expect(await succeeds()).toBe(true);
+      await act(chaos);
       expect(await succeeds()).toBe(false);
       await clock.advance(5000);
       expect(await succeeds()).toBe(true);
-      expect(actionLogs()).toHaveLength(3);
+      expect(actionLogs()).toHaveLength(4);
     });
 
     it('add latency', async () => {

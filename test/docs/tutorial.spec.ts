@@ -80,7 +80,7 @@ describe('the tutorial, followed in a project from `nest new`', () => {
 
     const [, promised] = /Every answer is `(.+?)`/.exec(page)!;
     expect(answers.map(({ body }) => body)).toEqual(Array(10).fill(promised));
-    expect(log).toContain('OnRetry');
+    expect(log).toContain(/the log says `(.+?)`/.exec(page)![1]);
   });
 
   it('answers 500 once in an outage, and then 503 with Retry-After', async () => {

@@ -196,7 +196,7 @@ tests:
         eval_time: 2m
         exp_alerts:
           - exp_labels: { job: shop, pipeline_name: hanging, severity: critical }
-            exp_annotations: { summary: 'Calls of hanging hang, and none succeeds.' }
+            exp_annotations: { summary: 'Calls of hanging hang.' }
       - { alertname: ResiliencePipelineStuck, eval_time: 7m }
       - { alertname: ResiliencePipelineSaturated, eval_time: 4m30s }
       - alertname: ResiliencePipelineSaturated
@@ -205,6 +205,22 @@ tests:
           - exp_labels: { job: shop, pipeline_name: busy, severity: warning }
             exp_annotations: { summary: Calls of busy wait a second or more for a permit. }
       - { alertname: ResiliencePipelineSaturated, eval_time: 8m }
+
+  - name: denied for long, and for a moment
+    interval: 30s
+    input_series:
+      - series: resilience_pipeline_denied{job="shop", pipeline_name="expired"}
+        values: 1x12 0x10
+      - series: resilience_pipeline_denied{job="shop", pipeline_name="rotated"}
+        values: 1x3 0x19
+    alert_rule_test:
+      - { alertname: ResilienceCallsDenied, eval_time: 1m30s }
+      - alertname: ResilienceCallsDenied
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { job: shop, pipeline_name: expired, severity: critical }
+            exp_annotations: { summary: Nearly all calls of expired get a 401 or a 403. }
+      - { alertname: ResilienceCallsDenied, eval_time: 7m }
 
   - name: a reload that stays failed, and one that is soon mended
     interval: 1m

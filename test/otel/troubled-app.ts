@@ -5,11 +5,12 @@ import { MetricsModule } from '../../sample-app/src/metrics/metrics.module.js';
 import { hang } from '../support/calls.js';
 import { FakeClock } from '../support/clock.js';
 
-/** Serves `/metrics` with a stuck and a saturated pipeline, which the sample's timeouts rule out. */
+/** Serves `/metrics` with a stuck, a saturated and a denied pipeline, which the sample never has. */
 export async function startTroubledApp(store) {
   const clock = new FakeClock();
   const pipelines = {
     stuck: {},
+    denied: {},
     saturated: { rateLimiter: { permitLimit: 1, window: '1h', queueLimit: 1 } },
   };
   @Module({ imports: [ResilienceModule.forRoot({ clock, store, pipelines }), MetricsModule] })
@@ -21,6 +22,7 @@ export async function startTroubledApp(store) {
   void run('stuck', hang);
   await run('saturated', () => 1);
   void run('saturated', () => 1);
+  for (let i = 0; i < 3; i++) await run('denied', () => new Response(null, { status: 401 }));
   await clock.advance('1m');
   return app;
 }

@@ -121,8 +121,10 @@ describeWithRedis('controls in Redis', () => {
     await b.control.close('payments');
     await until(() => a.state() === 'closed');
     expect(await a.call()).toBe('ok');
+    // The experiment was reported as stopped here, so resuming ends it for the others too.
     await b.control.resumeChaos();
-    await until(async () => (await a.call()) === 'chaos');
+    await until(async () => (await b.call()) === 'ok');
+    expect(await a.call()).toBe('ok');
   });
 
   it("closes here while frozen, until the fleet's isolation can be read again", async () => {

@@ -1,4 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
+import type { Call } from '../call.js';
 import type { Context, ResilienceContext } from '../context.js';
 import type { ResilienceErrorCode } from '../errors.js';
 import type { Outcome } from '../outcome.js';
@@ -36,14 +37,9 @@ export type AttemptHook = (
   isInjected?: boolean,
 ) => Promise<unknown>;
 
-/**
- * Told that a call starts. Gives the function to tell how it has ended.
- * @param engine The name of the pipeline or method that runs the call.
- * @param label The pipeline that its events name.
- */
+/** Told that a call starts. Gives the function to tell how it has ended. */
 export type CallCounter = (
-  engine: string | undefined,
-  label: string | undefined,
+  call: Call,
   startedAt: number,
 ) => (outcome: Outcome, context: Context, now: number) => void;
 

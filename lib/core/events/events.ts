@@ -4,11 +4,16 @@ import type { Outcome } from '../outcome.js';
 
 export type Severity = 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
 
-/** What the callers of a pipeline got over some time. Calls that they aborted are left out, unless for a timeout. */
+/** What the callers of a pipeline got over some time. */
 export interface CallFigures {
   readonly calls: number;
-  /** The share that did not fail, from 0 to 1. A 404 or a fallback's result is no failure. */
+  /**
+   * The share that did not fail, from 0 to 1. A 404 or a fallback's result is no failure, but a call
+   * that its caller gave up is one.
+   */
   readonly successRatio: number;
+  /** How many of the calls their callers gave up. Absent if none. */
+  readonly gaveUp?: number;
   /** Percentiles of their duration in milliseconds, up to 9% too high. */
   readonly p50: number;
   readonly p95: number;
@@ -63,6 +68,8 @@ export interface ResilienceEventData {
     age: number | undefined;
     /** The latest failure, if the trouble is `'failing'`. */
     outcome: Outcome | undefined;
+    /** Present if it is `'failing'` because nearly all of its calls get a 401 or a 403. */
+    denied?: true;
   };
   /** It has had no trouble for 10 s. The trouble lasted this `duration`. */
   OnPipelineRecovered: { duration: number };

@@ -100,6 +100,14 @@ export function verdictOnCall(
   return read(reason, 'name') === 'TimeoutError' ? 'transient' : 'aborted';
 }
 
+/** The status, from 400 up, of an outcome whose verdict is `'answer'`. A redirect has none. */
+export function clientErrorOf(outcome: Outcome): number | undefined {
+  const statuses = outcome.ok
+    ? [statusOfResult(outcome.result)]
+    : linksOf(outcome.error).map(statusOf);
+  return statuses.find((status) => status !== undefined && status >= 400);
+}
+
 export function isFailing(verdict: Verdict | 'aborted'): boolean {
   return (
     verdict !== 'success' && verdict !== 'answer' && verdict !== 'mistake' && verdict !== 'aborted'

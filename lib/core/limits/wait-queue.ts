@@ -99,6 +99,7 @@ export class WaitQueue {
       if (this.isShutTo(context)) return resolve('closing');
       const waiter = new Waiter(this, ++this.joined, clock.now(), context, resolve, reject);
       this.waiters.push(waiter);
+      context.call.queueStays.waiting++;
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
         waiter.cancelTimer = clock.schedule(
           () => this.endWait(waiter, 'wait-too-long'),
@@ -176,12 +177,15 @@ export class WaitQueue {
   }
 
   remove(waiter: Waiter): void {
-    const { cancellation } = waiter.context;
+    const { cancellation, call } = waiter.context;
+    const now = this.host.clock.now();
+    call.queueStays.waiting--;
+    call.queueStays.waited += now - waiter.joinedAt;
     this.waiters.remove(waiter);
     waiter.hasLeft = true;
     waiter.cancelTimer?.();
     cancellation?.unsubscribe(waiter);
-    cancellation?.noteWait(waiter.joinedAt, this.host.clock.now());
+    cancellation?.noteWait(waiter.joinedAt, now);
     if (this.size > 0) return;
     this.host.services.lifetime.unsubscribe(this.onShutdown);
     this.onBusy?.(false);

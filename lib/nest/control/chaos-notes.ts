@@ -6,10 +6,11 @@ import { abortWhenSchema, type ChaosTerms } from './chaos-terms.js';
 // more there is to say goes in a field of its own, which older ones pass over. It counts only if it
 // has the entry's id, that is, if one write made both: an older replica replaces the entry alone.
 
-/** The `abortWhen` of chaos that is set, or that chaos was taken back because it was aborted. */
+/** The `abortWhen` of chaos that is set, or why chaos was taken back. */
 export interface ChaosNote {
   readonly abortWhen?: ChaosTerms['abortWhen'];
   readonly aborted?: boolean;
+  readonly stopped?: boolean;
 }
 
 const noteField = (name: string): string => `chaos-note:${name}`;
@@ -32,11 +33,11 @@ export function noteOf({ entries }: ControlSnapshot, name: string, id: string): 
   const entry = entries.get(noteField(name));
   if (entry?.id !== id) return {};
   try {
-    const { abortWhen, aborted } = JSON.parse(entry.value) as ChaosNote;
+    const { abortWhen, aborted, stopped } = JSON.parse(entry.value) as ChaosNote;
     // Picks the fields that this release knows, since a later one may add more.
     const { failureRatio, minimumThroughput } = abortWhen ?? {};
     const known = abortWhen && { failureRatio, minimumThroughput };
-    return { abortWhen: check(abortWhenSchema, known, '', []), aborted };
+    return { abortWhen: check(abortWhenSchema, known, '', []), aborted, stopped };
   } catch {
     return {};
   }

@@ -4,6 +4,7 @@ import type { Registry } from '../../pipeline/resolve/registry.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
 import { Engine } from '../../pipeline/run/engine.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { pipelinesUsedBy } from '../tally/used-pipelines.js';
 
 /** A reload resolves every pipeline anew, which empties this cache. */
 const reaching = new WeakMap<ResolvedPipeline, readonly string[]>();
@@ -28,6 +29,21 @@ export function chaosSourcesOf(resolved: ResolvedPipeline, registry: Registry): 
     reaching.set(resolved, names);
   }
   return names;
+}
+
+/** The other pipelines and methods that this one's chaos reaches, and those that use it but are `missed`. */
+export function chaosReachOf(
+  name: string,
+  registry: Registry,
+): { reached: string[]; missed: string[] } {
+  const reach = { reached: [] as string[], missed: [] as string[] };
+  for (const other of registry.all) {
+    if (other.declared.name === name) continue;
+    if (chaosSourcesOf(other, registry).includes(name)) reach.reached.push(other.declared.name);
+    else if (pipelinesUsedBy(other, registry).includes(name))
+      reach.missed.push(other.declared.name);
+  }
+  return reach;
 }
 
 /** The rate that `ResilienceControl` has given a kind of chaos, here or in a pipeline that this extends. */

@@ -99,9 +99,10 @@ export class ControlApplier {
 
   private followChaos(order: Order): void {
     const { experiments, services } = this.runtime;
-    const { name, id, value, endsAt, note: { abortWhen, aborted } = {} } = order;
+    const { name, id, value, endsAt, note: { abortWhen, aborted, stopped } = {} } = order;
     if (this.isOver(order)) {
-      experiments.end(name, aborted ? 'aborted' : value === OFF ? 'reset' : 'expired');
+      const takenBack = aborted ? 'aborted' : stopped ? 'stopped' : 'reset';
+      experiments.end(name, value === OFF ? takenBack : 'expired');
     } else {
       experiments.begin(name, { duration: endsAt - services.clock.now(), abortWhen, id });
     }

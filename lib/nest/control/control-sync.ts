@@ -11,6 +11,8 @@ const CLOSE_IS_NEWS_FOR = 10_000;
 interface Known extends Order {
   /** When `hold` switched it on without the store, by the system's clock. */
   heldAt?: number;
+  /** It is held, and the store's entry, as far as we know, says otherwise. */
+  isLocal?: boolean;
 }
 
 /** Keeps this replica in step with the fleet's controls, and applies each entry once. */
@@ -23,6 +25,10 @@ export class ControlSync {
 
   constructor(private readonly runtime: Runtime) {
     this.applier = new ControlApplier(runtime);
+  }
+
+  get localControls(): Order[] {
+    return [...this.known.values()].filter(({ isLocal }) => isLocal);
   }
 
   valueOf(kind: Kind, name: string): string {
@@ -42,6 +48,7 @@ export class ControlSync {
       const isOwn = entry.id === ownId;
       if (!isOwn && known?.heldAt !== undefined && askedAt - (now - entry.at) < known.heldAt) {
         known.id = entry.id;
+        known.isLocal = entry.value === OFF;
         continue;
       }
       const order = this.orderOf(field, entry, snapshot);
@@ -60,9 +67,9 @@ export class ControlSync {
   /** Switches a control on locally, until the store has an entry written after this moment. */
   hold(kind: Kind, name: string): void {
     const field = fieldOf(kind, name);
-    const id = this.known.get(field)?.id;
+    const { id, value = OFF, isLocal = value === OFF } = this.known.get(field) ?? {};
     const heldAt = systemClock.now();
-    this.known.set(field, { kind, name, id, value: ON, endsAt: Infinity, heldAt });
+    this.known.set(field, { kind, name, id, value: ON, endsAt: Infinity, heldAt, isLocal });
     this.apply();
   }
 

@@ -1,6 +1,6 @@
 import type { CallFigures, ResilienceEventData } from '../../core/events/events.js';
 import { RollingWindow } from '../../core/limits/rolling-window.js';
-import { CallCounts } from '../tally/counts.js';
+import { CallCounts, type Ending, isUnserved } from '../tally/counts.js';
 import type { ChaosTerms } from './chaos-terms.js';
 
 export type ExperimentResult = ResilienceEventData['OnChaosEnded'];
@@ -27,9 +27,9 @@ export class Experiment {
     return isTooMany(all.failures, all.calls) || isTooMany(recent.marked, recent.total);
   }
 
-  add(now: number, duration: number, failed: boolean): void {
-    this.all.add(duration, failed);
-    this.recent.add(now, failed);
+  add(now: number, duration: number, ending: Ending): void {
+    this.all.add(duration, ending);
+    this.recent.add(now, isUnserved(ending));
   }
 
   resultAt(now: number, reason: ExperimentResult['reason']): ExperimentResult {

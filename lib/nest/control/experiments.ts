@@ -1,10 +1,9 @@
 import type { CallFigures } from '../../core/events/events.js';
-import { isFailing } from '../../core/failure/verdict.js';
 import { Host } from '../../core/host.js';
 import { scheduleInBackground } from '../../core/time/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { EndedCall } from '../tally/call-tally.js';
-import { RecentCalls } from '../tally/counts.js';
+import { type Ending, RecentCalls } from '../tally/counts.js';
 import { quote } from '../telemetry/text.js';
 import { chaosSourcesOf } from './chaos-reach.js';
 import type { ChaosTerms } from './chaos-terms.js';
@@ -62,12 +61,21 @@ export class Experiments {
     this.close(name, standing, reason);
   }
 
-  /** Stopping all chaos ends each experiment, and resuming starts a new one on the same terms. */
+  /** Stopping all chaos ends each experiment for good. Resuming starts what was set meanwhile. */
   gateChanged(): void {
     for (const [name, standing] of [...this.standing]) {
       if (this.runtime.chaos.open) this.start(name, standing);
-      else this.report(name, standing, 'stopped');
+      else if (standing.experiment) this.endEverywhere(name, 'stopped');
     }
+  }
+
+  /** Takes a `setChaos` back here at once, and on the other replicas as soon as the store can be reached. */
+  endEverywhere(name: string, reason: 'aborted' | 'stopped'): void {
+    const standing = this.standing.get(name);
+    if (!standing) return;
+    const { id } = standing.terms;
+    if (id !== undefined) this.runtime.fleet?.endInStore(name, id, reason);
+    this.takeBack(name, reason);
   }
 
   private start(name: string, standing: Standing, before?: CallFigures): void {
@@ -80,14 +88,9 @@ export class Experiments {
 
   private close(name: string, standing: Standing | undefined, reason: Reason): void {
     standing?.end?.cancel();
-    if (standing) this.report(name, standing, reason);
-  }
-
-  private report(name: string, standing: Standing, reason: Reason): void {
     const { services } = this.runtime;
     const endedAt = services.clock.now();
-    const result = standing.experiment?.resultAt(endedAt, reason);
-    standing.experiment = undefined;
+    const result = standing?.experiment?.resultAt(endedAt, reason);
     if (!result) return;
     this.results.set(name, { ...result, endedAt });
     const severity = reason === 'aborted' ? 'Warning' : 'Information';
@@ -106,24 +109,23 @@ export class Experiments {
   private count({ engine, verdict, duration, endedAt }: EndedCall): void {
     const { registry } = this.runtime;
     const resolved = registry.find(engine);
-    if (!resolved || verdict === 'aborted') return;
+    if (!resolved) return;
     for (const name of chaosSourcesOf(resolved, registry)) {
-      this.add(name, endedAt, duration, isFailing(verdict));
+      this.add(name, endedAt, duration, verdict);
     }
   }
 
-  private add(name: string, now: number, duration: number, failed: boolean): void {
-    const { experiment, terms } = this.standing.get(name) ?? {};
+  private add(name: string, now: number, duration: number, ending: Ending): void {
+    const { experiment } = this.standing.get(name) ?? {};
     if (experiment) {
-      experiment.add(now, duration, failed);
-      if (!experiment.mustAbort) return;
-      if (terms?.id !== undefined) this.runtime.fleet?.abortChaos(name, terms.id);
-      return this.takeBack(name, 'aborted');
+      experiment.add(now, duration, ending);
+      if (experiment.mustAbort) this.endEverywhere(name, 'aborted');
+      return;
     }
     // A call that began during the last experiment may have met its chaos.
     if (now - duration < (this.results.get(name)?.endedAt ?? -Infinity)) return;
     let baseline = this.baselines.get(name);
     if (!baseline) this.baselines.set(name, (baseline = new RecentCalls()));
-    baseline.add(now, duration, failed);
+    baseline.add(now, duration, ending);
   }
 }

@@ -10,7 +10,7 @@ import { definitionSchema } from '../../pipeline/define/definition.js';
 import { controlledBreakers } from '../../pipeline/run/circuits.js';
 import { FleetNotReachedError } from '../errors/fleet-not-reached.error.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { noteChange, noteRemoval } from './chaos-notes.js';
+import { type ChaosNote, noteChange, noteRemoval } from './chaos-notes.js';
 import { readStored } from './control-applier.js';
 import { ControlLedger } from './control-ledger.js';
 import { ControlSync } from './control-sync.js';
@@ -34,8 +34,8 @@ export class Fleet {
   private readonly store: ControlStore;
   private readonly sync: ControlSync;
   private readonly ledger: ControlLedger;
-  /** The ids of the chaos entries that this replica has aborted, and the store may still hold. */
-  private readonly aborted = new Map<string, string>();
+  /** The chaos entries that this replica has ended, and the store may still hold. */
+  private readonly ended = new Map<string, { id: string; note: ChaosNote }>();
   /** Serialises reads and writes, so that an older snapshot is never applied after a newer one. */
   private queue: Promise<unknown> = Promise.resolve();
   private waitingRead: Promise<void> | undefined;
@@ -55,6 +55,11 @@ export class Fleet {
     });
   }
 
+  /** The controls that are on here, and that the store has not confirmed. */
+  get localControls(): { kind: Kind; name: string }[] {
+    return this.sync.localControls;
+  }
+
   pipelinesChanged(): void {
     this.sync.apply();
   }
@@ -69,8 +74,11 @@ export class Fleet {
     return this.switchOff('isolate', stands ? [name] : this.ownersOfCircuits(name));
   }
 
-  setChaosStopped(stopped: boolean): Promise<void> {
-    return stopped ? this.switchOn('stop', ['']) : this.switchOff('stop', ['']);
+  async setChaosStopped(stopped: boolean): Promise<void> {
+    if (!stopped) return this.switchOff('stop', ['']);
+    await this.switchOn('stop', ['']);
+    // Now that the stop is in the store, so may the ends of its experiments be.
+    if (this.ended.size > 0) await detached(() => this.refresh());
   }
 
   update(name: string, patch: unknown): Promise<void> {
@@ -102,13 +110,24 @@ export class Fleet {
         : noteRemoval(snapshot, name);
       return [{ field: fieldOf('chaos', name), value, lasts }, ...note];
     });
-    runtime.overrides.warnIfStopped(name);
+    runtime.overrides.warnOfReach(name);
   }
 
   /** Ends the chaos of that entry on the other replicas too, as soon as the store can be reached. */
-  abortChaos(name: string, id: string): void {
-    this.aborted.set(name, id);
+  endInStore(name: string, id: string, reason: 'aborted' | 'stopped'): void {
+    this.ended.set(name, { id, note: { [reason]: true } });
     void detached(() => this.refresh());
+  }
+
+  /** Applies locally before it writes, as `stopChaos` does. */
+  async endChaos(name: string): Promise<void> {
+    const endHere = (): void => this.runtime.experiments.endEverywhere(name, 'stopped');
+    if (this.sync.valueOf('chaos', name) === OFF) this.runtime.get(name);
+    endHere();
+    return this.write(
+      () => [takenBack('chaos', name), noteChange(name, { stopped: true }, 0)],
+      endHere,
+    );
   }
 
   reset(name: string): Promise<void> {
@@ -192,21 +211,24 @@ export class Fleet {
   private async readAndRepair(): Promise<void> {
     let snapshot = await this.follow(() => this.store.read());
     for (let round = 0; round < MAX_REPAIRS; round++) {
-      const aborts = this.abortsDue(snapshot);
-      const repairs = aborts.length > 0 ? aborts : this.ledger.repairs(snapshot);
+      const ends = this.endsDue(snapshot);
+      const repairs = ends.length > 0 ? ends : this.ledger.repairs(snapshot);
       if (repairs.length === 0) return;
       snapshot = await this.follow(() => this.store.write(randomUUID(), repairs));
     }
   }
 
-  private abortsDue({ entries }: ControlSnapshot): ControlChange[] {
-    return [...this.aborted].flatMap(([name, id]) => {
+  private endsDue({ entries }: ControlSnapshot): ControlChange[] {
+    // A stop that the store has not confirmed is not sent later, nor is what it has brought about.
+    const isStopLocal = this.localControls.some(({ kind }) => kind === 'stop');
+    return [...this.ended].flatMap(([name, { id, note }]) => {
+      if (note.stopped && isStopLocal) return [];
       // Also if the store has lost the entry: the other replicas still follow it.
       const expected = entries.get(fieldOf('chaos', name))?.id ?? '';
       if (expected === id || expected === '') {
-        return [{ ...takenBack('chaos', name), expected }, noteChange(name, { aborted: true }, 0)];
+        return [{ ...takenBack('chaos', name), expected }, noteChange(name, note, 0)];
       }
-      this.aborted.delete(name);
+      this.ended.delete(name);
       return [];
     });
   }

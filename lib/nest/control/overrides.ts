@@ -7,6 +7,7 @@ import { isPlainObject } from '../../core/util/values.js';
 import { definitionSchema } from '../../pipeline/define/definition.js';
 import { closeCircuits, isolateCircuits } from '../../pipeline/run/circuits.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { chaosReachOf } from './chaos-reach.js';
 import { type ChaosTerms, chaosTermsSchema } from './chaos-terms.js';
 
 /** The highest-priority source of configuration: what `ResilienceControl` has changed. */
@@ -38,7 +39,13 @@ export class Overrides {
     const { chaos, terms } = this.readChaos(name, given, options);
     runtime.reload({ chaos: new Map(runtime.sources.chaos).set(name, chaos) });
     runtime.experiments.begin(name, terms);
-    this.warnIfStopped(name);
+    this.warnOfReach(name);
+  }
+
+  endChaos(name: string): void {
+    const { experiments } = this.runtime;
+    if (!experiments.standing.has(name)) this.runtime.get(name);
+    experiments.endEverywhere(name, 'stopped');
   }
 
   readChaos(name: string, chaos: unknown, options: unknown): { chaos: unknown; terms: ChaosTerms } {
@@ -61,12 +68,16 @@ export class Overrides {
     return { chaos: this.read(name, { chaos }).chaos, terms: { duration, abortWhen } };
   }
 
-  warnIfStopped(name: string): void {
-    const { runtime } = this;
-    if (runtime.chaos.stopped)
-      runtime.log.write(
-        'Warning',
-        `Chaos for ${show(name)} is set, but all chaos is stopped until resumeChaos()`,
+  /** Says so if chaos that has just been set reaches fewer calls than one would think. */
+  warnOfReach(name: string): void {
+    const { chaos, log, registry, sources } = this.runtime;
+    const warn = (but: string): void =>
+      log.write('Warning', `Chaos for ${show(name)} is set, but ${but}`);
+    if (chaos.stopped) warn('all chaos is stopped until resumeChaos()');
+    const missed = sources.chaos.get(name) ? chaosReachOf(name, registry).missed : [];
+    if (missed.length > 0)
+      warn(
+        `does not reach the methods that borrow only its other strategies: ${missed.join(', ')}`,
       );
   }
 

@@ -6,7 +6,9 @@ import type { BoundMethod } from './bound-method.js';
 import type { Method } from './method-spec.js';
 import { levelsOf } from './segments.js';
 
-/** A timeout outside a transaction does not end it, so each attempt that timed out can still commit. */
+const UNLESS_SAFE = 'If committing twice does no harm, add @SafeToRepeat()';
+
+/** A transaction goes on when a strategy outside it gives an attempt up, so several can commit. */
 export function transactionWarning(
   method: BoundMethod,
   strategies: readonly CheckedStrategy[],
@@ -14,14 +16,22 @@ export function transactionWarning(
 ): string | undefined {
   const { spec } = method;
   const repeater = strategies.findIndex(({ traits }) => traits.repeats);
-  const timeout = strategies.findIndex(({ traits }, i) => traits.setsDeadlines && i > repeater);
-  if (repeater < 0 || timeout < 0 || method.isSafeToRepeat) return undefined;
-  const insideTimeout = spec.wrapped.slice(0, levelsOf(spec, strategies)[timeout]! + 1);
-  if (!insideTimeout.some((wrapper) => isTransactional(wrapper, modules))) return undefined;
+  if (repeater < 0 || method.isSafeToRepeat) return undefined;
+  const levels = levelsOf(spec, strategies);
+  const outside = strategies.filter((_, index) =>
+    spec.wrapped
+      .slice(0, levels[index]! + 1)
+      .some((it) => index >= repeater && isTransactional(it, modules)),
+  );
+  const hedge = outside.find(({ traits }) => traits.overlapsAttempts);
+  if (hedge) {
+    return `its ${hedge.kind} is outside @Transactional, so its attempts run side by side, and each can commit. Use a retry in its place. ${UNLESS_SAFE}`;
+  }
+  if (!outside.some(({ traits }) => traits.setsDeadlines)) return undefined;
   return (
     `its ${strategies[repeater]!.kind} and its timeout are both outside @Transactional, so an attempt that times out can still commit, and so can each of the next. ` +
     'Write them in the order @Retry(…) @Transactional() @Timeout(…), so that the timeout rolls its attempt back; a file or a control can then change that timeout. ' +
-    'If committing twice does no harm, add @SafeToRepeat()'
+    `Also take @Signal() and call signal.throwIfAborted() before each write, or one that comes after the rollback is committed by itself. ${UNLESS_SAFE}`
   );
 }
 

@@ -5,10 +5,11 @@ import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/e
 import type { StrategyInstance } from '../../core/strategy.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
-import { circuitStateOf, isCutOff } from '../../pipeline/run/circuits.js';
-import type { RunningStrategy } from '../../pipeline/run/engine.js';
+import { circuitStateOf, controlledBreakers, isCutOff } from '../../pipeline/run/circuits.js';
+import type { Engine, RunningStrategy } from '../../pipeline/run/engine.js';
+import { chaosReachOf } from '../control/chaos-reach.js';
 import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
-import type { EndedCall } from '../tally/call-tally.js';
+import type { Act, EndedCall } from '../tally/call-tally.js';
 import type { Runtime } from './runtime.js';
 import { pipelinesUsedBy } from '../tally/used-pipelines.js';
 
@@ -53,6 +54,18 @@ export class RuntimeView implements AppView {
 
   get failedReload(): AppView['failedReload'] {
     return [...this.runtime.failedReloads.values()].sort((a, b) => a.since - b.since).at(-1);
+  }
+
+  get localControls(): AppView['localControls'] {
+    const all = this.runtime.fleet?.localControls ?? [];
+    return {
+      isolated: all.filter(({ kind }) => kind === 'isolate').map(({ name }) => name),
+      chaosStopped: all.some(({ kind }) => kind === 'stop'),
+    };
+  }
+
+  pipelinesOf(event: Act): string[] {
+    return this.runtime.tally.pipelinesOf(event);
   }
 
   pipelines(): PipelineView[] {
@@ -121,6 +134,10 @@ export class RuntimeView implements AppView {
       get traffic() {
         return watch.trafficOf(name);
       },
+      get isDenied() {
+        return watch.isDenied(name);
+      },
+      hasChaosSet: Boolean(this.runtime.sources.chaos.get(name)),
       get circuitState() {
         return circuitStateOf(engine);
       },
@@ -129,7 +146,19 @@ export class RuntimeView implements AppView {
       },
       strategies: () => engine.strategies.map((strategy) => this.strategyView(strategy)),
       methods: () => this.methodsUsing(name),
+      reach: () => {
+        const { reached, missed } = chaosReachOf(name, this.runtime.registry);
+        return { circuit: this.sharingCircuitWith(engine), chaos: reached, withoutChaos: missed };
+      },
     };
+  }
+
+  private sharingCircuitWith(engine: Engine): string[] {
+    const breakers = circuitStateOf(engine) ? controlledBreakers(engine) : [];
+    return this.runtime.registry.all
+      .filter((other) => other.engine !== engine)
+      .filter((other) => other.engine.strategies.some((it) => breakers.includes(it)))
+      .map(({ declared }) => declared.name);
   }
 
   private strategyView(strategy: RunningStrategy): StrategyView {
@@ -160,8 +189,7 @@ export class RuntimeView implements AppView {
 
   private methodsUsing(name: string): ReturnType<PipelineView['methods']> {
     const { binder, registry } = this.runtime;
-    const methods = binder.classes.flatMap((bound) => [...bound.methods.values()]);
-    return methods.flatMap((method) => {
+    return binder.methods.flatMap((method) => {
       const resolved = registry.find(method.name);
       if (!resolved || !pipelinesUsedBy(resolved, this.runtime.registry).includes(name)) return [];
       const { base, borrowed = [] } = resolved.declared;

@@ -127,6 +127,7 @@ export class Runtime
       testHooks && ((resolved) => underTest(resolved, testHooks)),
     );
     this.tally = new CallTally(this.registry);
+    if (!silent) this.log.followCalls(this.tally);
     this.experiments = new Experiments(this);
     this.fleet = this.services.store && new Fleet(this, this.services.store);
     this.watch = new Watch(this, settings.telemetry?.stuckAfter);

@@ -5,7 +5,8 @@ import type { Outcome } from '../../core/outcome.js';
 import { clearInterval, setInterval } from '../../core/time/real-timers.js';
 import { detached } from '../../core/util/detached.js';
 import type { Traffic } from '../inspect.js';
-import { trafficOf } from '../tally/traffic.js';
+import { isDenial } from '../tally/pipeline-tally.js';
+import { isDenied, trafficOf } from '../tally/traffic.js';
 import type { Runtime } from './runtime.js';
 
 type Trouble = ResilienceEventData['OnPipelineTroubled']['trouble'];
@@ -27,8 +28,10 @@ interface Incident {
 export class Watch {
   /** Each is kept only until the next look, since it may keep a request alive. */
   private readonly lastFailures = new Map<string, Outcome>();
+  private readonly lastDenials = new Map<string, Outcome>();
   private readonly incidents = new Map<string, Incident>();
   private started = false;
+  private lookedAt = 0;
 
   constructor(
     private readonly runtime: Runtime,
@@ -41,9 +44,13 @@ export class Watch {
   start(): void {
     if (this.started) return;
     this.started = true;
-    this.runtime.tally.onCall(({ pipelines, outcome, verdict }) => {
-      if (!isFailing(verdict) && verdict !== 'mistake') return;
-      for (const name of pipelines) this.lastFailures.set(name, outcome);
+    this.lookedAt = this.runtime.services.clock.now();
+    this.runtime.tally.onCall(({ pipelines, outcome, verdict, clientError, endedAt }) => {
+      const hasFailed = isFailing(verdict) || verdict === 'mistake';
+      const latest = hasFailed ? this.lastFailures : isDenial(clientError) && this.lastDenials;
+      if (latest) for (const name of pipelines) latest.set(name, outcome);
+      // The module's clock may run ahead of the timer below, as a simulated one does.
+      if (endedAt - this.lookedAt > 2 * LOOK_EVERY) detached(() => this.look());
     });
     // A real timer whatever the clock: a test's clock would count it, or skip ahead to it.
     const timer = detached(() => setInterval(() => this.look(), LOOK_EVERY).unref());
@@ -55,19 +62,26 @@ export class Watch {
     return trafficOf(registry.find(name)?.engine, tally.pipelines.get(name), this.stuckAfter);
   }
 
+  isDenied(name: string): boolean {
+    const { services, tally } = this.runtime;
+    return isDenied(tally.pipelines.get(name), services.clock.now());
+  }
+
   private look(): void {
     const { services, tally } = this.runtime;
-    const now = services.clock.now();
+    const now = (this.lookedAt = services.clock.now());
     for (const name of new Set([...tally.pipelines.keys(), ...this.incidents.keys()])) {
       this.lookAt(name, now);
     }
     this.lastFailures.clear();
+    this.lastDenials.clear();
   }
 
   private lookAt(name: string, now: number): void {
     const { inFlight, queued, oldest: age, trouble: ofTraffic } = this.trafficOf(name);
-    const failure = this.failureOf(name, now);
-    const trouble = ofTraffic !== 'stuck' && failure ? 'failing' : ofTraffic;
+    const denied = this.isDenied(name);
+    const failure = denied ? this.lastDenials.get(name) : this.failureOf(name, now);
+    const trouble = ofTraffic !== 'stuck' && (denied || failure) ? 'failing' : ofTraffic;
     const incident = this.incidents.get(name);
     const host = (): Host => new Host(this.runtime.services, name);
     if (!trouble) {
@@ -87,6 +101,7 @@ export class Watch {
       queued,
       age,
       outcome,
+      ...(denied && trouble === 'failing' && { denied }),
     });
   }
 

@@ -1,6 +1,6 @@
-import type { Context } from '../../core/context.js';
+import type { Context, ResilienceContext } from '../../core/context.js';
 import type { CallCounter } from '../../core/events/event-hub.js';
-import { type Verdict, verdictOnCall } from '../../core/failure/verdict.js';
+import { clientErrorOf, type Verdict, verdictOnCall } from '../../core/failure/verdict.js';
 import type { Outcome } from '../../core/outcome.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
 import { PipelineTally } from './pipeline-tally.js';
@@ -14,8 +14,16 @@ export interface EndedCall {
   readonly context: Context;
   readonly outcome: Outcome;
   readonly verdict: Verdict | 'aborted';
+  /** The status of an answer such as a 404. */
+  readonly clientError: number | undefined;
   readonly duration: number;
   readonly endedAt: number;
+}
+
+/** An event or a refusal. */
+export interface Act {
+  readonly pipeline: string | undefined;
+  readonly context: ResilienceContext | undefined;
 }
 
 /** Counts an application's calls, for the watch, metrics, the dashboard and chaos experiments. */
@@ -35,34 +43,63 @@ export class CallTally {
     if (this.listeners.push(listener) > 1) return;
     const { events } = this.registry.services;
     events.counting = true;
-    events.refusalCounters.add(({ pipeline }) => this.note(pipeline, 'refusals'));
+    events.refusalCounters.add((refusal) => this.note(refusal, 'refusals'));
     events.subscribe(
-      ({ name, pipeline = '' }) => {
-        if (name === 'OnRetry') this.note(pipeline, 'retries');
+      (event) => {
+        const { name, pipeline = '' } = event;
+        if (name === 'OnRetry') this.note(event, 'retries');
         if (name === 'OnReload' && !this.isListed(pipeline)) this.pipelines.delete(pipeline);
       },
       { tracing: false },
     );
   }
 
-  private readonly count: CallCounter = (engine = '', label, startedAt) => {
+  /**
+   * The listed pipelines in which a strategy has acted: its owner, which the event names, and those
+   * that have lent it to the call or have borrowed it for the call.
+   */
+  pipelinesOf({ pipeline: owner = '', context }: Act): string[] {
+    const usedBy = (name = ''): string[] => {
+      const resolved = this.registry.find(name);
+      return resolved ? pipelinesUsedBy(resolved, this.registry) : [];
+    };
+    const ofCall = usedBy((context as Partial<Context> | undefined)?.call?.pipeline.name);
+    const others = ofCall.filter((name) => name !== owner && usedBy(name).includes(owner));
+    return this.isListed(owner) ? [owner, ...others] : others;
+  }
+
+  private readonly count: CallCounter = (call, startedAt) => {
+    const { name: engine = '', host, queues } = call.pipeline;
+    const label = host.pipeline;
+    const stays = queues ? call.queueStays : undefined;
     const resolved = this.registry.find(engine);
     const pipelines = resolved ? pipelinesUsedBy(resolved, this.registry) : [];
     const tallies = pipelines.map((name) => this.tallyOf(name));
-    const running = tallies.map((tally) => [tally, tally.begin(startedAt)] as const);
+    const running = tallies.map((tally) => [tally, tally.begin(startedAt, stays)] as const);
     this.inFlight.set(label, (this.inFlight.get(label) ?? 0) + 1);
     return (outcome, context, endedAt) => {
       const verdict = verdictOnCall(outcome, context);
+      const clientError = verdict === 'answer' ? clientErrorOf(outcome) : undefined;
       this.inFlight.set(label, (this.inFlight.get(label) ?? 1) - 1);
-      for (const [tally, call] of running) tally.end(call, endedAt, verdict);
+      for (const [tally, entry] of running) tally.end(entry, endedAt, verdict, clientError);
       const duration = endedAt - startedAt;
-      const ended = { engine, pipelines, context, outcome, verdict, duration, endedAt };
+      const ended = {
+        engine,
+        pipelines,
+        context,
+        outcome,
+        verdict,
+        clientError,
+        duration,
+        endedAt,
+      };
       for (const listener of this.listeners) listener(ended);
     };
   };
 
-  private note(name = '', what: 'retries' | 'refusals'): void {
-    if (this.isListed(name)) this.tallyOf(name).at(this.registry.services.clock.now())[what]++;
+  private note(act: Act, what: 'retries' | 'refusals'): void {
+    const now = this.registry.services.clock.now();
+    for (const name of this.pipelinesOf(act)) this.tallyOf(name).at(now)[what]++;
   }
 
   private tallyOf(name: string): PipelineTally {

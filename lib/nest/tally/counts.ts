@@ -1,9 +1,16 @@
 import type { CallFigures } from '../../core/events/events.js';
+import { isFailing, type Verdict } from '../../core/failure/verdict.js';
 import { LatencyHistogram } from '../../core/time/latency-histogram.js';
+
+export type Ending = Verdict | 'aborted';
+
+/** A caller who gave up got no answer either, and latency may be why. */
+export const isUnserved = (ending: Ending): boolean => ending === 'aborted' || isFailing(ending);
 
 /** Adds up how calls ended. */
 export class CallCounts {
   failures = 0;
+  private gaveUp = 0;
   private readonly latencies = new LatencyHistogram();
 
   get calls(): number {
@@ -11,19 +18,22 @@ export class CallCounts {
   }
 
   get figures(): CallFigures | undefined {
-    const { calls, failures, latencies } = this;
+    const { calls, failures, gaveUp, latencies } = this;
+    if (calls === 0) return undefined;
     const successRatio = (calls - failures) / calls;
-    return calls === 0 ? undefined : { calls, successRatio, ...latencies.percentiles };
+    return { calls, successRatio, ...(gaveUp > 0 && { gaveUp }), ...latencies.percentiles };
   }
 
-  add(duration: number, failed: boolean): void {
+  add(duration: number, ending: Ending): void {
     this.latencies.add(duration);
-    if (failed) this.failures++;
+    if (isUnserved(ending)) this.failures++;
+    if (ending === 'aborted') this.gaveUp++;
   }
 
   addAll(other: CallCounts): void {
     this.latencies.addAll(other.latencies);
     this.failures += other.failures;
+    this.gaveUp += other.gaveUp;
   }
 }
 
@@ -35,9 +45,9 @@ export class RecentCalls {
   private current = new CallCounts();
   private previous: CallCounts | undefined;
 
-  add(now: number, duration: number, failed: boolean): void {
+  add(now: number, duration: number, ending: Ending): void {
     this.moveTo(now);
-    this.current.add(duration, failed);
+    this.current.add(duration, ending);
   }
 
   figuresAt(now: number): CallFigures | undefined {

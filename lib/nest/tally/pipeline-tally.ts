@@ -1,10 +1,10 @@
+import type { QueueStays } from '../../core/call.js';
 import { isFailing, type Verdict } from '../../core/failure/verdict.js';
 import { LatencyHistogram } from '../../core/time/latency-histogram.js';
 import { type Linked, LinkedList } from '../../core/util/linked-list.js';
+import { UsualSlowest } from './usual-slowest.js';
 
 const SECONDS_KEPT = 120;
-/** How long a slow success goes on showing that such a wait is normal. */
-const SLOWEST_KEPT = 3_600_000;
 
 /** What happened in one second. Percentiles are 0 without calls. */
 export interface Second {
@@ -12,6 +12,11 @@ export interface Second {
   calls: number;
   failures: number;
   mistakes: number;
+  clientErrors: number;
+  /** The client errors that were a 401 or a 403. */
+  denied: number;
+  /** Calls that their callers gave up. */
+  aborted: number;
   retries: number;
   /** Those that a fallback hid too. */
   refusals: number;
@@ -22,25 +27,29 @@ export interface Second {
 
 export interface RunningCall extends Linked<RunningCall> {
   readonly startedAt: number;
+  /** Absent if its pipeline has no queue. */
+  readonly stays: QueueStays | undefined;
 }
+
+export const isDenial = (status: number | undefined): boolean => status === 401 || status === 403;
 
 /** One pipeline's calls: those that are running, and how the others ended, second by second. */
 export class PipelineTally {
   /** Oldest first. */
   readonly running = new LinkedList<RunningCall>();
   lastSuccessAt = -Infinity;
-  private slowest = { duration: 0, at: -Infinity };
+  readonly usualSlowest = new UsualSlowest();
   /** The seconds that had traffic. The last may be in progress. */
   private readonly seconds: Second[] = [];
   private readonly latencies = new LatencyHistogram();
 
-  begin(startedAt: number): RunningCall {
-    const call = { previous: undefined, next: undefined, startedAt };
+  begin(startedAt: number, stays: QueueStays | undefined): RunningCall {
+    const call = { previous: undefined, next: undefined, startedAt, stays };
     this.running.push(call);
     return call;
   }
 
-  end(call: RunningCall, now: number, verdict: Verdict | 'aborted'): void {
+  end(call: RunningCall, now: number, verdict: Verdict | 'aborted', clientError?: number): void {
     const duration = now - call.startedAt;
     const second = this.at(now);
     this.running.remove(call);
@@ -48,15 +57,13 @@ export class PipelineTally {
     second.calls++;
     if (isFailing(verdict)) second.failures++;
     if (verdict === 'mistake') second.mistakes++;
+    if (verdict === 'aborted') second.aborted++;
+    if (clientError) second.clientErrors++;
+    if (isDenial(clientError)) second.denied++;
     // The dependency has done its job when it answers 404, too.
     if (verdict !== 'success' && verdict !== 'answer') return;
     this.lastSuccessAt = now;
-    if (duration >= this.slowestSuccessAt(now)) this.slowest = { duration, at: now };
-  }
-
-  /** The duration of a recent call that took longer than the others and still succeeded. */
-  slowestSuccessAt(now: number): number {
-    return now - this.slowest.at < SLOWEST_KEPT ? this.slowest.duration : 0;
+    this.usualSlowest.add(now, duration - (call.stays?.waited ?? 0));
   }
 
   /** The seconds that had traffic, later than `after` and up to `last`. */
@@ -74,7 +81,16 @@ export class PipelineTally {
     this.notePercentiles();
     this.latencies.clear();
     const counts = { calls: 0, failures: 0, mistakes: 0, retries: 0, refusals: 0 };
-    const next = { second, ...counts, p50: 0, p95: 0, p99: 0 };
+    const next = {
+      second,
+      ...counts,
+      clientErrors: 0,
+      denied: 0,
+      aborted: 0,
+      p50: 0,
+      p95: 0,
+      p99: 0,
+    };
     if (this.seconds.push(next) > SECONDS_KEPT + 1) this.seconds.shift();
     return next;
   }

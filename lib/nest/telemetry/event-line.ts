@@ -9,7 +9,7 @@ import { isObject, isPlainObject } from '../../core/util/values.js';
 import { errorFields, type Fields, fieldText, type LogRecord } from './log-record.js';
 import { quote } from './text.js';
 
-const UNRECOGNISED =
+export const UNRECOGNISED =
   'This error was not recognised. If it is no outage, say so in the classify option.';
 
 const SOURCE = ['pipeline', 'strategy', 'operationKey', 'partition'];
@@ -85,9 +85,12 @@ function add(fields: Fields, key: string, value: unknown): string[] {
   return [`${key}=${rounded}${isDuration ? 'ms' : ''}`];
 }
 
-/** The log line for a failed reload. Its limit is higher, to fit every problem's path and fix. */
 export function reloadFailedLine(error: unknown): string {
+  return `ReloadFailed: The last good settings stay in force. ${reloadProblems(error)}`;
+}
+
+/** It may be longer than other values in a line, to fit every problem's path and fix. */
+export function reloadProblems(error: unknown): string {
   const message = isObject(error) && typeof error.message === 'string' ? error.message : error;
-  const mistakes = truncate(String(message).replaceAll('\n  ', ' | '), 4000);
-  return `ReloadFailed: The last good settings stay in force. ${mistakes}`;
+  return truncate(String(message).replaceAll('\n  ', ' | '), 4000);
 }

@@ -3,15 +3,18 @@ import type { EventHub } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, Severity } from '../../core/events/events.js';
 import { describeError } from '../../core/failure/describe-error.js';
 import { statusOfResult } from '../../core/failure/response.js';
+import { isFailing } from '../../core/failure/verdict.js';
 import type { Clock } from '../../core/time/clock.js';
 import { show } from '../../core/util/show.js';
 import { truncate } from '../../core/util/truncate.js';
 import { ignore, isThenable } from '../../core/util/values.js';
+import type { CallTally } from '../tally/call-tally.js';
 import { eventRecord } from './event-line.js';
 import { errorFields, heldBack, type LogRecord } from './log-record.js';
 import { LogThrottle } from './log-throttle.js';
 import { LogWriter, SEVERITIES } from './log-writer.js';
 import { isOfPartitionCircuit, PartitionLog } from './partition-log.js';
+import { endOf, isToldByAnother, plainLine, plainSeverityOf } from './plain-line.js';
 import type { TelemetrySettings } from './telemetry.options.js';
 import { LONGEST_VALUE } from './text.js';
 import { Turns } from './turns.js';
@@ -40,7 +43,7 @@ export class EventLog {
   private readonly partitions: PartitionLog;
   private readonly turns = new Turns((error) => this.report('Logging an event failed', error));
   /** Caches `severityProvider`'s answers, so that the log and the metrics get the same one. */
-  private readonly provided = new WeakMap<ResilienceEvent, Severity | 'None'>();
+  private readonly provided = new WeakMap<ResilienceEvent, Severity | 'None' | undefined>();
 
   constructor(
     logger: Logger,
@@ -67,23 +70,33 @@ export class EventLog {
   listenTo(events: EventHub): void {
     const tracing = this.settings.logEveryCall ?? false;
     const listener = (event: ResilienceEvent): void => {
-      if (tracing || !isRoutine(event)) this.turns.take(() => this.log(event));
+      if (this.isPlain && isToldByAnother(event)) return;
+      // In plain words, the end of a call comes from the tally, which knows whether it failed.
+      if (this.isPlain && event.name === 'PipelineExecuted') return;
+      if (tracing || !this.isRoutine(event)) this.turns.take(() => this.log(event));
     };
     events.subscribe(listener, { tracing, reportsFailures: true });
   }
 
+  /** No event says that a caller was failed, which is what a plain log most needs to tell. */
+  followCalls(tally: CallTally): void {
+    if (!this.isPlain) return;
+    tally.onCall((call) => {
+      const hasFailed = isFailing(call.verdict) || call.verdict === 'mistake';
+      if (hasFailed || this.settings.logEveryCall)
+        this.turns.take(() => this.log(endOf(call, hasFailed)));
+    });
+  }
+
   /** Never throws. */
   severityOf(event: ResilienceEvent): Severity | 'None' {
-    if (!this.settings.severityProvider) return event.severity;
-    let severity = this.provided.get(event);
-    if (!severity) this.provided.set(event, (severity = this.askForSeverity(event)));
-    return severity;
+    return this.providedFor(event) ?? event.severity;
   }
 
   /** Logs an error from user code that cannot be thrown to any caller. */
   readonly report = (what: string, error: unknown): void => {
     this.throttled(what, () => ({
-      severity: 'Error',
+      severity: this.isPlain ? 'Warning' : 'Error',
       text: `${what}: ${truncate(describeError(error), LONGEST_VALUE)}`,
       fields: { event: NOTICE, error: errorFields(error) },
     }));
@@ -99,17 +112,30 @@ export class EventLog {
     this.writer.stopWaiting();
   }
 
+  private get isPlain(): boolean {
+    return this.settings.style === 'plain';
+  }
+
+  /** Events logged only under `logEveryCall`. `OnRetry` or `OnHedging` covers a non-final failure. */
+  private isRoutine({ name, severity }: ResilienceEvent): boolean {
+    if (name === 'ExecutionAttempt') return this.isPlain || severity !== 'Error';
+    return (
+      name === 'PipelineExecuting' || (name === 'PipelineExecuted' && severity === 'Information')
+    );
+  }
+
   private log(event: ResilienceEvent): void {
-    const given = this.severityOf(event);
+    const own = this.isPlain ? plainSeverityOf(event) : event.severity;
+    const given = this.providedFor(event) ?? own;
     if (isOfPartitionCircuit(event)) return this.partitions.add(event, given);
     const { name, pipeline, strategy } = event;
     // These two cannot be silenced: nothing else would report the failure.
     if (given === 'None' && name !== 'ObserverFailed' && name !== 'ReloadFailed') return;
 
-    const severity = given === 'None' ? event.severity : given;
+    const severity = given === 'None' ? own : given;
     const record = (): LogRecord => this.recordOf(event, severity);
     if (CHANGES_OF_STATE.has(name)) this.announce(record());
-    else if (isRoutine(event)) this.writer.write(record());
+    else if (this.isRoutine(event)) this.writer.write(record());
     else this.throttled(`${pipeline}\n${strategy}\n${name}\n${severity}`, record);
   }
 
@@ -132,19 +158,27 @@ export class EventLog {
   }
 
   private recordOf(event: ResilienceEvent, severity: Severity): LogRecord {
-    return eventRecord(event, severity, (result) => this.format(result, event));
+    const format = (result: unknown): string | undefined => this.format(result, event);
+    const record = eventRecord(event, severity, format);
+    if (!this.isPlain) return record;
+    // The fields have the result as it was formatted, so the user's function is called only once.
+    return { ...record, text: plainLine(event, record.fields.result as string | undefined) };
   }
 
-  private askForSeverity(event: ResilienceEvent): Severity | 'None' {
+  private providedFor(event: ResilienceEvent): Severity | 'None' | undefined {
+    if (!this.settings.severityProvider) return undefined;
+    return this.provided.getOrInsertComputed(event, () => this.askForSeverity(event));
+  }
+
+  private askForSeverity(event: ResilienceEvent): Severity | 'None' | undefined {
     try {
       const given = atOnce(this.settings.severityProvider?.({ event, context: event.context }));
-      if (given === undefined) return event.severity;
-      if (given === 'None' || SEVERITIES.includes(given)) return given;
+      if (given === undefined || given === 'None' || SEVERITIES.includes(given)) return given;
       const expected = [...SEVERITIES, 'None'].join(', ');
       throw new TypeError(`expected one of ${expected}, found ${show(given)}`);
     } catch (error) {
       this.report('telemetry.severityProvider failed', error);
-      return event.severity;
+      return undefined;
     }
   }
 
@@ -159,12 +193,6 @@ export class EventLog {
       return undefined;
     }
   }
-}
-
-/** Events logged only under `logEveryCall`. `OnRetry` or `OnHedging` covers a non-final failure. */
-function isRoutine({ name, severity }: ResilienceEvent): boolean {
-  if (name === 'ExecutionAttempt') return severity !== 'Error';
-  return name === 'PipelineExecuting' || name === 'PipelineExecuted';
 }
 
 function atOnce<T>(answer: T): T {

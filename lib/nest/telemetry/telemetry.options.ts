@@ -29,6 +29,16 @@ export interface ResultFormatterArguments {
  */
 export interface TelemetryOptions<Text extends string = never> {
   /**
+   * How a line is written. `'events'` gives an event's name and data, at its own severity, for
+   * programs to parse.
+   *
+   * `'plain'` gives one sentence for each thing that happened, for people to read. Its wording may
+   * change. A line is an error only if a caller was failed or a circuit opened, unless
+   * `severityProvider` says otherwise. To see which calls fail, it has every call timed.
+   * @default 'events'
+   */
+  style?: 'events' | 'plain';
+  /**
    * Gives an event's log level and `event.severity` tag; `undefined` keeps its own. `'None'`
    * silences the log, not the metric. `events$` keeps the original severity.
    *
@@ -91,14 +101,16 @@ export interface TelemetryOptions<Text extends string = never> {
    */
   collapseWindow?: Duration | Text;
   /**
-   * A pipeline is stuck once a call has run this long while none succeeded. Giving it also turns on
-   * the watch for troubled pipelines, as the dashboard and `./otel` do, which has every call timed.
-   * @default '10s', or twice the slowest success of the last hour if that is longer
+   * A call is overdue once it has run this long, not counting time in a queue. A pipeline is stuck if
+   * three are, or if one is and none has succeeded in that time. Giving this option also turns on the
+   * watch for troubled pipelines, as the dashboard and `./otel` do, which has every call timed.
+   * @default '10s', or twice what its slow calls usually take if that is longer
    */
   stuckAfter?: Duration | Text;
 }
 
 export const telemetrySchema = section({
+  style: field.oneOf('events', 'plain').optional(),
   severityProvider: field.callback<TelemetryOptions['severityProvider']>().optional(),
   resultFormatter: field.callback<TelemetryOptions['resultFormatter']>().optional(),
   logEveryCall: field.flag.optional(),

@@ -165,7 +165,7 @@ export class Engine {
     const { host } = linked;
     const { clock, tracing } = host;
     const startedAt = clock.now();
-    const count = this.services.events.callCounter?.(this.name, host.pipeline, startedAt);
+    const count = this.services.events.callCounter?.(context.call, startedAt);
     if (tracing) host.emit('PipelineExecuting', 'Debug', context, {});
     return whenSettled(enter(linked, context), (outcome) => {
       const now = clock.now();
@@ -189,6 +189,7 @@ export class Engine {
     const release = new ReleasePolicy(this.release, host);
     const { lifetime } = this.services;
     return {
+      name: this.name,
       host,
       release,
       succeed: (result) => (lifetime.callEnded(), release.give(result)),

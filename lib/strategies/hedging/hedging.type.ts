@@ -18,7 +18,7 @@ export const hedging: StrategyType<HedgingSettings, Hedging> = {
   name: 'Hedging',
   schema: hedgingSchema,
   create: (settings, host, previous) => new Hedging(settings, host, previous),
-  traits: { startsAttempts: true },
+  traits: { startsAttempts: true, overlapsAttempts: true },
   traitsFor: ({ budget, delay }) => ({
     repeats: true,
     ...budgetTraits(budget),

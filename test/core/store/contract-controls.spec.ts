@@ -126,16 +126,39 @@ eachStore('controls', ({ replica }) => {
     }
   });
 
-  it('sets, stops and resumes chaos everywhere', async () => {
-    const [a, b] = [await join(), await join()];
+  it('sets and stops chaos everywhere, and resumes only what is configured', async () => {
+    const options = { pipelines: { payments, mail: { chaos: always } } };
+    const [a, b] = [await join(options), await join(options)];
     await a.control.setChaos('payments', always);
     await until(async () => (await b.call()) === 'chaos');
     await b.control.stopChaos();
     await until(async () => (await a.call()) === 'ok');
-    const late = await join();
-    expect(await late.call()).toBe('ok');
+    const late = await join(options);
+    expect([await late.call(), await late.call('mail')]).toEqual(['ok', 'ok']);
     await a.control.resumeChaos();
-    await until(async () => (await late.call()) === 'chaos');
+    for (const it of [a, b, late, await join(options)]) {
+      await until(async () => (await it.call('mail')) === 'chaos');
+      expect(await it.call()).toBe('ok');
+    }
+  });
+
+  it('ends one experiment everywhere, and leaves updates and other chaos', async () => {
+    const [a, b] = [await join(), await join()];
+    const ends = [];
+    a.app
+      .get(ResilienceEvents)
+      .events$.subscribe((it) => it.name === 'OnChaosEnded' && ends.push(it));
+    await a.control.update('payments', { timeout: '9s' });
+    for (const name of ['payments', 'mail']) await a.control.setChaos(name, always);
+    await b.control.endChaos('payments');
+    await until(() => ends.length > 0);
+
+    expect(ends).toMatchObject([{ pipeline: 'payments', reason: 'stopped' }]);
+    for (const it of [a, b, await join()]) {
+      expect([await it.call(), await it.call('mail')]).toEqual(['ok', 'chaos']);
+      expect(it.options('timeout').timeout).toBe(9000);
+    }
+    expect(await mistakes(a.control.endChaos('paymnts'))).toContain('did you mean');
   });
 
   it("ends chaos by the store's clock, also after the replica that set it has gone", async () => {

@@ -1,3 +1,4 @@
+import { setImmediate as flush } from 'node:timers/promises';
 import { running } from '../../support/config.js';
 import { ourLogs } from '../../support/nest.js';
 
@@ -12,6 +13,44 @@ describe('an experiment', () => {
     await control.setChaos('pay', { ...always, enabled: () => ++calls > 2 }, { abortWhen });
     for (let i = 0; i < 10; i++) await get('pay').executeOutcome(() => 'ok');
     expect(events('OnChaosEnded')).toMatchObject([{ during: { calls: 4, successRatio: 0.5 } }]);
+  });
+
+  it('counts callers that give up, and is aborted for them', async () => {
+    const { control, get, events } = await allowed();
+    const abortWhen = { failureRatio: 0.5, minimumThroughput: 4 };
+    let calls = 0;
+    await control.setChaos(
+      'pay',
+      { latency: '10s', injectionRate: 1, enabled: () => ++calls > 2 },
+      { abortWhen },
+    );
+    for (let i = 0; i < 4; i++) {
+      const caller = new AbortController();
+      const call = get('pay').executeOutcome(() => 'ok', { signal: caller.signal });
+      await flush();
+      caller.abort();
+      await call;
+    }
+    expect(events('OnChaosEnded')).toMatchObject([
+      { reason: 'aborted', during: { calls: 4, successRatio: 0.5, gaveUp: 2 } },
+    ]);
+  });
+
+  it('stays ended once all chaos has been stopped, unlike one that is set meanwhile', async () => {
+    const { control, get, events } = await allowed();
+    const fails = async () => !(await get('pay').executeOutcome(() => 'ok')).ok;
+    await control.setChaos('pay', always);
+    await control.stopChaos();
+    await control.resumeChaos();
+    expect(await fails()).toBe(false);
+
+    await control.stopChaos();
+    await control.setChaos('pay', always);
+    await control.resumeChaos();
+    expect(await fails()).toBe(true);
+    await control.endChaos('pay');
+    expect(await fails()).toBe(false);
+    expect(events('OnChaosEnded').map(({ reason }) => reason)).toEqual(['stopped', 'stopped']);
   });
 
   it('gives percentiles that are at most 9% too high, before and during', async () => {

@@ -20,7 +20,7 @@ const pipelines = {
   built: (builder) => builder.addRetry(twice),
   limited: { bulkhead: { permitLimit: 1 }, retry: twice },
 };
-const warnings = () => ourLogs().filter(({ level }) => level === 'warn');
+const warnings = () => ourLogs().filter(({ message }) => message.startsWith('Payments.'));
 
 describe('a mutation', () => {
   async function open(onClass, onMethod = []) {

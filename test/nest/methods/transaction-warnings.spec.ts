@@ -2,6 +2,7 @@ import { ClsPluginTransactional, Transactional } from '@nestjs-cls/transactional
 import { ClsModule, UseCls } from 'nestjs-cls';
 import {
   Chaos,
+  Hedge,
   ResilienceControl,
   Resilient,
   Retry,
@@ -22,7 +23,7 @@ const adapter = {
 const cls = () => ClsModule.forRoot({ plugins: [new ClsPluginTransactional({ adapter })] });
 const pipelines = { bank: { retry: true, timeout: '1s' } };
 const WARNING = expect.stringMatching(
-  /^Bank\.transfer: .*can still commit.*@Retry\(…\) @Transactional\(\) @Timeout\(…\)/,
+  /^Bank\.transfer: .*can still commit.*@Retry\(…\) @Transactional\(\) @Timeout\(…\).*throwIfAborted/,
 );
 const warnings = () => ourLogs().flatMap(({ level, message }) => (level === 'warn' ? message : []));
 
@@ -63,6 +64,13 @@ describe.each([
   ])('start-up says nothing of %s', async (_, decorators) => {
     await bank(decorators(), imports());
     expect(warnings()).toEqual([]);
+  });
+
+  it('start-up warns of a hedge above it', async () => {
+    await bank([Hedge(), Tx(), Timeout('1s')], imports());
+    expect(warnings()).toEqual([
+      expect.stringMatching(/^Bank\.transfer: its hedging .*each can commit/),
+    ]);
   });
 
   it('a control that adds the timeout gets the warning, once', async () => {

@@ -36,18 +36,23 @@ describe('an adapter', () => {
   });
 
   it.each([
-    ['59m', undefined],
+    ['58m', undefined],
     ['1h', 'stuck'],
-  ])('is told of a call of 15 s, %s after a success of 20 s, as %p', async (pause, trouble) => {
-    const { pay, view, clock } = await viewed({}, { telemetry: {} });
-    view.onEvent(() => {});
-    await clock.advance('2h');
-    start(pay, () => new Promise((done) => clock.schedule(done, 20_000)));
-    await clock.advance(20_000);
-    await pay.execute(() => 'quick');
-    await clock.advance(pause);
-    start(pay, hang);
-    await clock.advance(15_000);
-    expect(view.get('pay').traffic.trouble).toBe(trouble);
-  });
+  ])(
+    'is told of a call of 15 s, %s after two minutes with a success of 20 s, as %p',
+    async (pause, trouble) => {
+      const { pay, view, clock } = await viewed({}, { telemetry: {} });
+      view.onEvent(() => {});
+      await clock.advance('2h');
+      for (const length of ['1m', '20s']) {
+        start(pay, () => new Promise((done) => clock.schedule(done, 20_000)));
+        await clock.advance(length);
+      }
+      await pay.execute(() => 'quick');
+      await clock.advance(pause);
+      start(pay, hang);
+      await clock.advance(15_000);
+      expect(view.get('pay').traffic.trouble).toBe(trouble);
+    },
+  );
 });

@@ -1,4 +1,4 @@
-import { Injectable, NotFoundException } from '@nestjs/common';
+import { ForbiddenException, Injectable, NotFoundException } from '@nestjs/common';
 import { Resilient } from 'nestjs-resilience-pipelines';
 import { APP_VIEW } from '../../../lib/nest/tokens.js';
 import { fail } from '../../support/calls.js';
@@ -49,15 +49,80 @@ describe("a pipeline's traffic", () => {
     expect(traffic().trouble).toBe('stuck');
   });
 
-  it('allows twice as long as a call that has succeeded', async () => {
+  it('allows twice as long as its slow calls usually take', async () => {
     const { pay, clock, traffic, lasting } = await watched({});
-    void pay.execute(lasting(60_000));
-    await clock.advance(60_000);
+    for (let i = 0; i < 2; i++) {
+      void pay.execute(lasting(60_000));
+      await clock.advance(60_000);
+    }
     void pay.execute(never);
     await clock.advance(119_999);
     expect(traffic().trouble).toBeUndefined();
     await clock.advance(1);
     expect(traffic().trouble).toBe('stuck');
+  });
+
+  it.each([
+    [0, 1, 1],
+    [0, 400, 1],
+    [30, 1, 5],
+  ])(
+    'learns nothing when, after %d calm minutes, %d calls take 80 s, %d times over',
+    async (calm, calls, rounds) => {
+      const { pay, clock, traffic, lasting } = await watched({});
+      for (let minute = 0; minute < calm; minute++) {
+        await pay.execute(() => 'ok');
+        await clock.advance('1m');
+      }
+      for (let round = 0; round < rounds; round++) {
+        void inTurn(pay, calls, lasting(80_000));
+        await clock.advance(80_000);
+      }
+      void pay.execute(never);
+      await clock.advance(10_000);
+      expect(traffic().trouble).toBe('stuck');
+    },
+  );
+
+  it('is stuck once three calls are overdue, whatever else succeeds', async () => {
+    const { pay, clock, traffic } = await watched({ bulkhead: { permitLimit: 9 } });
+    const seen = [];
+    for (let second = 1; second <= 12; second++) {
+      void pay.executeOutcome(never, { partition: 'hanging' });
+      await clock.advance(1000);
+      await pay.execute(() => 'ok', { partition: 'well' });
+      if (second >= 9) seen.push([traffic().overdue, traffic().trouble]);
+    }
+    expect(seen).toEqual([
+      [undefined, undefined],
+      [1, undefined],
+      [2, undefined],
+      [3, 'stuck'],
+    ]);
+  });
+
+  it("does not hold a call's time in a queue against it", async () => {
+    const rateLimiter = { permitLimit: 3, window: '1m', queueLimit: 3 };
+    const { pay, clock, traffic } = await watched({ rateLimiter });
+    await inTurn(pay, 3, () => 'ok');
+    void inTurn(pay, 3, never);
+    await clock.advance(69_999);
+    expect(traffic()).toMatchObject({ queued: 0, overdue: undefined, trouble: undefined });
+    await clock.advance(1);
+    expect(traffic()).toMatchObject({ overdue: 3, trouble: 'stuck' });
+  });
+
+  it('does not count a stream that is past its first item', async () => {
+    const { pay, clock, traffic } = await watched({});
+    const stream = (items) =>
+      pay.iterate(async function* () {
+        yield* items;
+        await never();
+      });
+    for (const it of [stream([1]), stream([1]), stream([1]), stream([])])
+      void it.next().then(() => it.next());
+    await clock.advance(20_000);
+    expect(traffic().overdue).toBe(1);
   });
 
   it("is not stuck while calls only wait for a rate limit's next permit", async () => {
@@ -113,6 +178,30 @@ describe('the watch', () => {
       expect.stringMatching(/trouble=stuck inFlight=1 queued=0 age=5000ms/),
       expect.stringMatching(/^OnPipelineRecovered pipeline=pay/),
     ]);
+  });
+
+  it.each([
+    ['thrown', () => Promise.reject(new ForbiddenException())],
+    ['in a response', () => new Response(null, { status: 401 })],
+  ])('tells of denials that are %s, also between rare calls', async (_, deny) => {
+    const pipelines = { expired: {}, login: {} };
+    const { get, clock, events } = await running({ telemetry: { stuckAfter: '5s' }, pipelines });
+    for (let i = 0; i < 3; i++) {
+      await clock.advance('30s');
+      await get('login').execute(() => 'ok');
+      await inTurn(get('login'), 4, deny);
+      await clock.advance('5s');
+      await get('expired').executeOutcome(deny);
+    }
+    expect(events('OnPipelineTroubled')).toMatchObject([
+      { pipeline: 'expired', trouble: 'failing', denied: true, outcome: {} },
+    ]);
+
+    for (let i = 0; i < 2; i++) {
+      await clock.advance('10s');
+      await get('expired').execute(() => 'ok');
+    }
+    expect(events('OnPipelineRecovered')).toMatchObject([{ pipeline: 'expired' }]);
   });
 
   it("takes callers' own timeouts and our mistakes for trouble, and other aborts for none", async () => {

@@ -103,15 +103,15 @@ describe('the log', () => {
     await control.isolate('shop');
     await control.update('shop', { timeout: '2s', fallback: { value: 4242 } });
     await control.setChaos('shop', { injectionRate: 0.5, fault: true }, { duration: '1m' });
-    await control.stopChaos();
     await expect(control.close('nope')).rejects.toThrow();
     await clock.advance('1m');
+    await control.stopChaos();
     expect(lines().filter((line) => !/^\w+ On/.test(line))).toEqual([
       'log ResilienceControl.isolate pipeline=shop',
       'log ResilienceControl.update pipeline=shop timeout=2s fallback.value=…',
       'log ResilienceControl.setChaos pipeline=shop chaos.injectionRate=0.5 chaos.fault=true duration=1m',
-      'log ResilienceControl.stopChaos',
       'log The time for chaos is over: pipeline=shop',
+      'log ResilienceControl.stopChaos',
     ]);
   });
 });

@@ -1,5 +1,5 @@
 /** @import { FaultStatus } from '../../protocol.js' */
-import { byId, setText } from './dom.js';
+import { byId, html, setText, showItems } from './dom.js';
 import { moment, showFailure } from './findings.js';
 import { model } from './model.js';
 
@@ -13,7 +13,13 @@ const WITHOUT_STORE = {
 
 /** What is wrong with the application as a whole. */
 export function showBanners() {
-  const { lostStore, failedReload } = model;
+  const { lostStore, failedReload, localControls } = model;
+  byId('local').hidden = !localControls;
+  const local = [
+    ...(localControls?.isolated ?? []).map((name) => `${name} is isolated on this replica only.`),
+    ...(localControls?.chaosStopped ? ['Chaos is stopped on this replica only.'] : []),
+  ];
+  showItems(byId('local-controls'), local, (text) => html('li', {}, text));
   showFault('store', lostStore);
   showFault('reload', failedReload);
   if (!lostStore) return;

@@ -1,6 +1,7 @@
-/** @import { Action } from '../../protocol.js' */
+/** @import { Action, PipelineDetail } from '../../protocol.js' */
 import { MAX_CHAOS_DURATION } from '../../protocol.js';
-import { byId, setAttribute, setText } from './dom.js';
+import { detailOf } from './detail.js';
+import { byId, html, setAttribute, setText, showItems } from './dom.js';
 import { model } from './model.js';
 import { selected } from './selection.js';
 import { send } from './server.js';
@@ -17,7 +18,20 @@ const input = (id) => byId(id, HTMLInputElement);
  * @property {string} question
  * @property {string} consequence
  * @property {() => Action} action
+ * @property {[list: keyof PipelineDetail['reach'], lead: string][]} [reach] What else it acts on.
  */
+
+/** @type {Proposal} */
+const RESUME = {
+  verb: 'Resume chaos',
+  question: 'Resume chaos?',
+  consequence:
+    'The chaos that is configured reaches calls again, in every pipeline. Experiments that were stopped stay ended.',
+  action: () => ({ action: 'resumeChaos' }),
+};
+
+/** A stop that holds only here is not finished, so it stays on offer. */
+const isStoppedEverywhere = () => model.chaos === 'stopped' && !model.localControls?.chaosStopped;
 
 /** @type {Record<string, (pipeline: string) => Proposal>} By the id of the button. */
 const PROPOSALS = {
@@ -26,12 +40,14 @@ const PROPOSALS = {
     question: `Isolate ${pipeline}?`,
     consequence: 'Every call through its circuit is refused until somebody closes it.',
     action: () => ({ action: 'isolate', pipeline }),
+    reach: [['circuit', 'These share the circuit, so their calls are refused too:']],
   }),
   close: (pipeline) => ({
     verb: 'Close circuit',
     question: `Close the circuit of ${pipeline}?`,
     consequence: 'All calls reach the dependency again at once, whether or not it has recovered.',
     action: () => ({ action: 'close', pipeline }),
+    reach: [['circuit', 'These share the circuit, so it closes for them too:']],
   }),
   'start-chaos': (pipeline) => ({
     verb: 'Start chaos',
@@ -48,19 +64,26 @@ const PROPOSALS = {
         ? { kind: 'latency', latency: input('latency').valueAsNumber }
         : { kind: 'fault' }),
     }),
+    reach: [
+      ['chaos', 'It also reaches the calls of:'],
+      ['withoutChaos', 'It does not reach these, which borrow only its other strategies:'],
+    ],
   }),
+  'end-chaos': (pipeline) => ({
+    verb: 'End chaos',
+    question: `End the chaos in ${pipeline}?`,
+    consequence: 'This experiment ends for good. Configured chaos and other experiments go on.',
+    action: () => ({ action: 'endChaos', pipeline }),
+  }),
+  'resume-chaos': () => RESUME,
   'all-chaos': () =>
-    model.chaos === 'stopped'
-      ? {
-          verb: 'Resume chaos',
-          question: 'Resume chaos?',
-          consequence: 'The chaos that is configured reaches calls again, in every pipeline.',
-          action: () => ({ action: 'resumeChaos' }),
-        }
+    isStoppedEverywhere()
+      ? RESUME
       : {
           verb: 'Stop all chaos',
           question: 'Stop all chaos?',
-          consequence: 'No pipeline injects anything until somebody resumes chaos.',
+          consequence:
+            'Every experiment ends, and no pipeline injects anything until somebody resumes chaos.',
           action: () => ({ action: 'stopChaos' }),
         },
 };
@@ -106,7 +129,22 @@ function ask(proposal, error = '') {
   setText(byId('confirm'), proposal.verb);
   setText(byId('action-error'), error);
   fields.hidden = fields.disabled = proposal.action().action !== 'startChaos';
+  showReach(proposal);
   if (!dialog.open) dialog.showModal();
+}
+
+/** @param {Proposal} proposal */
+function showReach({ action, reach = [] }) {
+  const target = action();
+  const known = detailOf('pipeline' in target ? target.pipeline : undefined)?.reach;
+  const groups = known
+    ? reach.flatMap(([list, lead]) => (known[list].length ? { lead, names: known[list] } : []))
+    : reach
+        .slice(0, 1)
+        .map(() => ({ lead: 'What else this affects is not known yet.', names: [] }));
+  showItems(byId('reach'), groups, ({ lead, names }) =>
+    html('p', {}, lead, ...names.map((name) => html('code', {}, name))),
+  );
 }
 
 /**
@@ -127,6 +165,11 @@ export function installControls() {
     });
   }
   input('duration').max = String(MAX_CHAOS_DURATION / 1000);
+  input('latency').max = String(MAX_CHAOS_DURATION);
+  for (const field of [input('duration'), input('latency')]) {
+    const limit = () => (field.validity.rangeOverflow ? 'This may be an hour at most.' : '');
+    field.addEventListener('input', () => field.setCustomValidity(limit()));
+  }
   kind.addEventListener('change', () => (input('latency').disabled = kind.value !== 'latency'));
   input('abort-ratio').addEventListener(
     'input',
@@ -142,7 +185,10 @@ export function installControls() {
     setAttribute(byId('isolate'), 'aria-disabled', String(!controls.includes('isolate')));
     offer('close', controls.includes('close'));
     offer('start-chaos', controls.includes('startChaos'));
+    offer('end-chaos', controls.includes('endChaos'));
+    offer('resume-chaos', model.chaos === 'stopped' && !isStoppedEverywhere());
+    if (pending && dialog.open) showReach(pending);
     byId('all-chaos').hidden = model.chaos === 'off';
-    setText(byId('all-chaos'), model.chaos === 'stopped' ? 'Resume chaos' : 'Stop all chaos');
+    setText(byId('all-chaos'), isStoppedEverywhere() ? 'Resume chaos' : 'Stop all chaos');
   };
 }

@@ -17,11 +17,23 @@ let detail;
 const loading = new Set();
 let strays = 0;
 
+/**
+ * The details of a pipeline, if they have arrived.
+ * @param {string | undefined} name
+ */
+export const detailOf = (name) =>
+  detail?.name === name && detail?.replica === model.replica ? detail : undefined;
+
 export function showDetail() {
   const name = selected();
   const pipeline = name === undefined ? undefined : model.pipelines.get(name);
   byId('detail').hidden = !pipeline;
   document.body.classList.toggle('selected', Boolean(pipeline));
+  byId('unknown').hidden = name === undefined || !model.replica || pipeline !== undefined;
+  setText(
+    byId('unknown'),
+    `This replica has no pipeline named “${name}”. Choose one from the list.`,
+  );
   if (!pipeline) return;
 
   const { status, health } = pipeline;
@@ -33,9 +45,13 @@ export function showDetail() {
   byId('circuit').hidden = state !== undefined && state !== 'closed';
   drawCharts(pipeline.samples);
 
-  const known = detail?.name === name && detail?.replica === model.replica ? detail : undefined;
+  const known = detailOf(name);
   showDiagnosis(pipeline, known);
   showExperiment(status.chaosResult);
+  const missed = (status.chaos?.active && known?.reach.withoutChaos) || [];
+  byId('without-chaos').hidden = missed.length === 0;
+  const why = 'Its chaos does not reach the methods that borrow only its other strategies';
+  setText(byId('without-chaos'), missed.length ? `${why}: ${missed.join(', ')}` : '');
   showItems(byId('strategies'), known?.strategies ?? [], drawStrategy);
   showItems(byId('methods'), known?.methods ?? [], drawMethod);
   showEvents(byId('events'), known?.events ?? [], 'operationKey');

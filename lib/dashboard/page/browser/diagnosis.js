@@ -14,6 +14,7 @@ const MEANINGS = {
   'half-open': 'The break is over, and a trial call decides whether the circuit closes.',
   isolated: 'Calls are refused until somebody closes the circuit.',
 };
+const ONLY_HERE = 'Only this replica refuses calls. Isolate it again to reach the others.';
 const TRIP_STATES = { open: 'Open', 'half-open': 'Half-open', isolated: 'Isolated' };
 
 /**
@@ -21,24 +22,30 @@ const TRIP_STATES = { open: 'Open', 'half-open': 'Half-open', isolated: 'Isolate
  * @param {PipelineDetail | undefined} detail
  */
 export function showDiagnosis(pipeline, detail) {
-  const { health, traffic } = pipeline;
+  const { health, traffic, status } = pipeline;
   setText(byId('story'), `Last ${WINDOW_SECONDS} s: ${health.lately}`);
   setText(byId('traffic'), `Now: ${health.running ?? 'nothing in flight'}`);
-  showTrouble(traffic);
+  showTrouble(traffic, detail?.overdue);
   showTrips(pipeline, detail);
-  showLatestError(detail?.latestError, health.troubled ? health.level : 'idle');
+  showLatest('latest-error', detail?.latestError, health.troubled ? health.level : 'idle');
+  showLatest('client-error', detail?.latestClientError, status.denied ? 'bad' : 'idle');
+  byId('denied').hidden = !status.denied;
 }
 
-/** @param {TrafficStatus | undefined} traffic */
-function showTrouble(traffic) {
+/**
+ * @param {TrafficStatus | undefined} traffic
+ * @param {number | undefined} overdue
+ */
+function showTrouble(traffic, overdue) {
   byId('trouble').hidden = !traffic?.trouble;
-  if (!traffic?.trouble) return;
+  if (!traffic) return;
   const { trouble, since, queue } = traffic;
-  const isStuck = trouble === 'stuck';
-  setAttribute(byId('trouble'), 'data-level', isStuck ? 'bad' : 'warn');
-  setText(byId('trouble-title'), isStuck ? 'Calls hang' : 'Calls wait for a permit');
+  const title = trouble === 'saturated' ? 'Calls wait for a permit' : 'Calls hang';
+  setAttribute(byId('trouble'), 'data-level', trouble === 'stuck' ? 'bad' : 'warn');
+  setText(byId('trouble-title'), title);
   const facts = [
-    isStuck && `The oldest began at ${moment(since)}, and none has succeeded lately.`,
+    overdue && `${counted(overdue, 'call is', 'calls are')} overdue.`,
+    trouble !== 'saturated' && `The oldest began at ${moment(since)}.`,
     queue &&
       `The first of ${figure(queue.size)} queued has waited ${span(model.now - queue.since)}.`,
   ];
@@ -52,12 +59,12 @@ function showTrouble(traffic) {
 function showTrips({ status: { circuit } }, detail) {
   const { state = 'closed', partitions } = circuit ?? {};
   byId('circuits').hidden = state === 'closed';
-  const trips = state === 'closed' ? [] : (detail?.trips ?? []);
+  const trips = state === 'closed' ? [] : inStep(detail?.trips ?? [], state);
   const title = partitions?.open
     ? `Circuit not closed in ${figure(partitions.open)} of ${counted(partitions.total, 'partition')}`
     : `Circuit ${state}`;
   setText(byId('circuits-title'), title);
-  setText(byId('meaning'), MEANINGS[state]);
+  setText(byId('meaning'), circuit?.isLocal ? ONLY_HERE : MEANINGS[state]);
 
   // In an outage most partitions fail alike, so a failure is spelled out once for each run of them.
   const failures = trips.map(({ failure }) => JSON.stringify(failure));
@@ -80,6 +87,20 @@ function showTrips({ status: { circuit } }, detail) {
   setText(byId('more-trips'), more ? `and ${counted(more, 'more circuit')}` : '');
 }
 
+/**
+ * Details are fetched apart from the frames, so a probe can fall between the two. The frame decides.
+ * @param {Trip[]} trips The worst first.
+ * @param {Trip['state']} state
+ * @returns {Trip[]}
+ */
+function inStep(trips, state) {
+  const worst = trips[0]?.state;
+  if (worst === state) return trips;
+  return trips.map((trip) =>
+    trip.state === worst ? { ...trip, state, nextProbeAt: model.now } : trip,
+  );
+}
+
 /** @param {Trip} trip */
 function describeTrip({ state, since, by, counts, nextProbeAt, isUnrecognised }) {
   const why =
@@ -94,19 +115,20 @@ function describeTrip({ state, since, by, counts, nextProbeAt, isUnrecognised })
     state === 'open' &&
       (nextProbeAt === undefined
         ? 'no probe: it must be closed by hand'
-        : `next probe in ${span(nextProbeAt - model.now)}`),
+        : nextProbeAt > model.now && `next probe in ${span(nextProbeAt - model.now)}`),
   ]);
 }
 
 /**
+ * @param {string} id
  * @param {LatestError | undefined} error
  * @param {string} level
  */
-function showLatestError(error, level) {
-  byId('latest-error').hidden = !error;
-  showFailure(byId('latest-error-text'), error);
+function showLatest(id, error, level) {
+  byId(id).hidden = !error;
+  showFailure(byId(`${id}-text`), error);
   if (!error) return;
   const isFresh = model.now - error.at < WINDOW_SECONDS * 1000;
-  setAttribute(byId('latest-error'), 'data-level', isFresh ? level : 'idle');
-  setText(byId('latest-error-when'), listed([moment(error.at), error.operationKey]));
+  setAttribute(byId(id), 'data-level', isFresh ? level : 'idle');
+  setText(byId(`${id}-when`), listed([moment(error.at), error.operationKey]));
 }

@@ -1,9 +1,10 @@
 // The result of the latest chaos that an operator set on a pipeline.
 
 /** @import { ChaosResult, Figures } from '../../protocol.js' */
+import { percentText } from '../../../core/util/percent.js';
 import { byId, html, setAttribute, setText, showItems } from './dom.js';
 import { moment } from './findings.js';
-import { duration, figure, span } from './format.js';
+import { counted, duration, figure, span } from './format.js';
 
 const ENDINGS = {
   expired: 'Chaos ran its time',
@@ -20,6 +21,11 @@ export function showExperiment(result) {
   const { reason, endedAt, before, during } = result;
   setAttribute(byId('experiment'), 'data-level', reason === 'aborted' ? 'warn' : 'idle');
   setText(byId('experiment-title'), ENDINGS[reason]);
+  const gaveUp = during?.gaveUp;
+  setText(
+    byId('experiment-note'),
+    gaveUp ? `${counted(gaveUp, 'caller')} gave up during it, which counts as no success.` : '',
+  );
   setText(byId('experiment-when'), `after ${span(result.duration)}, at ${moment(endedAt)}`);
   const rows = [
     { when: 'Before', figures: before },
@@ -33,8 +39,7 @@ function drawRow({ when, figures }) {
   const cells = figures
     ? [
         figure(figures.calls),
-        // Rounded down, so that a few failures never read as 100%.
-        `${Math.floor(figures.successRatio * 1000) / 10}%`,
+        percentText(figures.successRatio, 1),
         ...[figures.p50, figures.p95, figures.p99].map(duration),
       ]
     : ['0', '–', '–', '–', '–'];

@@ -1,4 +1,5 @@
-import { durationText } from '../../duration-text.js';
+import { durationText } from '../../../core/time/duration-text.js';
+import { percentText } from '../../../core/util/percent.js';
 
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
 const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: 'medium', hourCycle: 'h23' });
@@ -7,7 +8,7 @@ const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: 'medium', hour
 export const figure = (value) => compact.format(value);
 
 /** @param {number} ratio */
-export const percent = (ratio) => `${figure(ratio < 0.1 ? ratio * 100 : Math.floor(ratio * 100))}%`;
+export const percent = (ratio) => (ratio < 0.1 ? `${figure(ratio * 100)}%` : percentText(ratio));
 
 /**
  * A measured duration, to about three digits.

@@ -9,11 +9,14 @@ const FAILING_RATIO = 0.2;
 const LEVELS = {
   'Circuit open': 'bad',
   Isolated: 'bad',
+  'Isolated here only': 'bad',
   'Half-open': 'bad',
   Stuck: 'bad',
   Failing: 'bad',
   Misconfigured: 'bad',
+  Denied: 'bad',
   Saturated: 'warn',
+  Overdue: 'warn',
   Refusing: 'warn',
   'Falling back': 'warn',
   'Some errors': 'warn',
@@ -36,13 +39,15 @@ const ORDER = Object.keys(LEVELS);
  * @param {Sample[]} samples
  * @param {Frame} frame
  */
-export function assess({ circuit, trippedSince, chaos, signs = [] }, traffic, samples, frame) {
+export function assess(status, traffic, samples, frame) {
+  const { circuit, trippedSince, chaos, denied, signs = [] } = status;
   const recent = samples
     .slice(-WINDOW_SECONDS)
     .filter(([at]) => at > frame.second - WINDOW_SECONDS);
-  /** @param {1 | 2 | 3 | 4 | 8} column */
+  /** @param {1 | 2 | 3 | 4 | 8 | 9 | 10} column */
   const sum = (column) => recent.reduce((total, sample) => total + (sample[column] ?? 0), 0);
   const [calls, failures, retries, refusals, mistakes] = [sum(1), sum(2), sum(3), sum(4), sum(8)];
+  const [clientErrors, aborted] = [sum(9), sum(10)];
   const errors = failures + mistakes;
   const covering = signs.includes('covered');
   // Standing chaos that a manager keeps for test users is no news until it strikes.
@@ -54,13 +59,15 @@ export function assess({ circuit, trippedSince, chaos, signs = [] }, traffic, sa
   /** @returns {keyof typeof LEVELS} */
   function name() {
     if (circuit?.state === 'open') return 'Circuit open';
-    if (circuit?.state === 'isolated') return 'Isolated';
+    if (circuit?.state === 'isolated') return circuit.isLocal ? 'Isolated here only' : 'Isolated';
     if (circuit?.state === 'half-open') return 'Half-open';
     if (traffic?.trouble === 'stuck') return 'Stuck';
     if (errors > 0 && errors >= calls * FAILING_RATIO) {
       return mistakes > failures ? 'Misconfigured' : 'Failing';
     }
+    if (denied) return 'Denied';
     if (traffic?.trouble === 'saturated') return 'Saturated';
+    if (traffic?.trouble === 'overdue') return 'Overdue';
     if (refusals > 0) return 'Refusing';
     if (covering) return 'Falling back';
     if (errors > 0) return 'Some errors';
@@ -79,6 +86,8 @@ export function assess({ circuit, trippedSince, chaos, signs = [] }, traffic, sa
   const lately = listed([
     failures && `${percent(failures / calls)} failed`,
     mistakes && `${percent(mistakes / calls)} misconfigured`,
+    clientErrors && `${percent(clientErrors / calls)} client errors`,
+    aborted && `${percent(aborted / calls)} given up`,
     refusals && `${figure(refusals)} refused`,
     retries && counted(retries, 'retry', 'retries'),
     covering && 'serving substitutes',
@@ -113,7 +122,7 @@ export function assess({ circuit, trippedSince, chaos, signs = [] }, traffic, sa
  * @param {string} label
  */
 function rankOf(label) {
-  if (label === 'Isolated' || label === 'Half-open') return 0;
+  if (label.startsWith('Isolated') || label === 'Half-open') return 0;
   return ORDER.indexOf(label === 'Waiting' ? 'Healthy' : label);
 }
 

@@ -7,7 +7,7 @@ import { focusRow, showList } from './list.js';
 import { apply, model, worstFirst } from './model.js';
 import { linkTo, select, selected } from './selection.js';
 import { follow } from './server.js';
-import { showConnection, showSummary } from './summary.js';
+import { showConnection, showPause, showSummary } from './summary.js';
 
 /** As in layout.css: the list and the detail take turns. */
 const narrow = matchMedia('(max-width: 860px)');
@@ -18,29 +18,30 @@ if (readOnly) document.querySelectorAll('[data-control]').forEach((control) => c
 const showControls = readOnly ? undefined : installControls();
 
 function show() {
-  if (document.hidden) return;
   showReplica();
   showBanners();
   showList();
   showDetail();
   showControls?.();
   showEvents(byId('all-events'), model.events, 'pipeline');
-  void loadDetail();
+  void loadDetail().then(showControls);
 }
 
 let lastSelected = selected();
 
 const reconnect = follow(
   (frame) => {
+    const isFirst = model.pipelines.size === 0;
     apply(frame);
     // Only at the start: a selection that followed the worst would change under the controls.
-    const worst = selected() === undefined && !narrow.matches && frame.reset && worstFirst()[0];
+    const worst = selected() === undefined && !narrow.matches && isFirst && worstFirst()[0];
     if (worst) history.replaceState(null, '', linkTo((lastSelected = worst.status.name)));
     showConnection(true);
     showSummary();
     show();
   },
   () => showConnection(false),
+  showPause,
 );
 
 addEventListener('hashchange', () => {
@@ -54,7 +55,6 @@ addEventListener('hashchange', () => {
   }
   lastSelected = name;
 });
-document.addEventListener('visibilitychange', show);
 byId('reconnect').addEventListener('click', reconnect);
 byId('dismiss').addEventListener('click', () => {
   model.formerReplica = undefined;

@@ -34,6 +34,8 @@ export const model = {
   lostStore: undefined,
   /** @type {Frame['failedReload']} */
   failedReload: undefined,
+  /** @type {Frame['localControls']} */
+  localControls: undefined,
   /** @type {Frame['chaos']} */
   chaos: 'off',
   /** @type {Map<string, Pipeline>} */
@@ -46,13 +48,19 @@ export const model = {
 export function apply(frame) {
   const { pipelines } = model;
   if (frame.reset) {
-    pipelines.clear();
+    // A first frame may hold only the latest samples, and the same replica's earlier ones are still true.
+    const isSameReplica = model.replica === frame.replica && frame.now >= model.now;
+    const kept = new Set(isSameReplica ? frame.pipelines.map(({ name }) => name) : []);
+    for (const [name, pipeline] of pipelines) {
+      if (kept.has(name)) pipeline.traffic = undefined;
+      else pipelines.delete(name);
+    }
     model.events = [];
     if (model.replica && model.replica !== frame.replica) model.formerReplica = model.replica;
     model.replica = frame.replica ?? '';
   }
-  const { second, time, now, chaos, lostStore, failedReload } = frame;
-  Object.assign(model, { second, time, now, chaos, lostStore, failedReload });
+  const { second, time, now, chaos, lostStore, failedReload, localControls } = frame;
+  Object.assign(model, { second, time, now, chaos, lostStore, failedReload, localControls });
   // Kept through small differences, which would make a time of day flicker between two seconds.
   if (Math.abs(time - now - model.epoch) > 500) model.epoch = time - now;
   for (const name of frame.removed) pipelines.delete(name);

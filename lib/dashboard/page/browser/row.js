@@ -5,7 +5,22 @@ import { createPlot } from './plot.js';
 
 const SPARK_SECONDS = 60;
 
+/** About as many characters as a line of a row has room for. */
+const LINE = 24;
+
 /** @typedef {ReturnType<typeof createRow>} Row */
+
+/**
+ * A long name gets a second line for its end, which is where the methods of a class differ.
+ * @param {string} name
+ */
+function linesOf(name) {
+  const characters = [...name];
+  const cut = Math.max(characters.length - LINE, characters.lastIndexOf('.'));
+  const lines =
+    characters.length > LINE ? [characters.slice(0, cut), characters.slice(cut)] : [characters];
+  return lines.map((line) => html('span', {}, line.join('')));
+}
 
 /** @param {string} name */
 export function createRow(name) {
@@ -20,7 +35,7 @@ export function createRow(name) {
     ],
     SPARK_SECONDS,
   );
-  const title = html('span', { class: 'name', title: name }, name);
+  const title = html('span', { class: 'name', title: name }, ...linesOf(name));
   const button = html(
     'button',
     { type: 'button', class: 'row', tabindex: '-1' },

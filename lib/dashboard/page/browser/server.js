@@ -52,12 +52,14 @@ export async function send(action) {
 }
 
 /**
- * Reconnects by itself, because `EventSource` gives up for good after a proxy's 502.
+ * Reconnects by itself, because `EventSource` gives up for good after a proxy's 502. A hidden tab lets
+ * go of its stream, since a browser has only six connections to a host, and an action needs one.
  * @param {(frame: Frame) => void} onFrame
  * @param {() => void} onLost
+ * @param {() => void} onPause
  * @returns {() => void} Reconnects at once.
  */
-export function follow(onFrame, onLost) {
+export function follow(onFrame, onLost, onPause) {
   /** @type {EventSource | undefined} */
   let source;
   let timer = 0;
@@ -71,12 +73,17 @@ export function follow(onFrame, onLost) {
 
   function connect() {
     source?.close();
+    clearTimeout(timer);
+    if (document.hidden) return onPause();
     source = new EventSource(route('stream'));
     source.onerror = lose;
     source.onmessage = ({ data }) => {
       failures = 0;
       after(SILENCE_MS, lose);
-      onFrame(JSON.parse(data));
+      /** @type {Frame} */
+      const frame = JSON.parse(data);
+      if (frame.isLast) connect();
+      onFrame(frame);
     };
     after(SILENCE_MS, lose);
   }
@@ -87,6 +94,7 @@ export function follow(onFrame, onLost) {
     onLost();
   }
 
+  document.addEventListener('visibilitychange', connect);
   connect();
   return connect;
 }

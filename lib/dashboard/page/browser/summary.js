@@ -8,19 +8,37 @@ const MOST_NAMED = 4;
 export function showSummary() {
   const all = worstFirst();
   const troubled = all.filter(({ health }) => health.troubled);
-  const { lostStore, failedReload } = model;
+  const { lostStore, failedReload, localControls } = model;
   const problems = listed([
     lostStore && 'Store lost',
+    localControls && 'A control holds only here',
     failedReload && 'Reload failed',
     troubled.length && `${counted(troubled.length, 'pipeline needs', 'pipelines need')} attention`,
   ]);
   setText(byId('headline'), problems || (all.length ? 'No problems' : 'No pipelines'));
-  const level = lostStore ? 'bad' : (troubled[0]?.health.level ?? (failedReload ? 'warn' : 'good'));
+  const level =
+    lostStore || localControls
+      ? 'bad'
+      : (troubled[0]?.health.level ?? (failedReload ? 'warn' : 'good'));
   setAttribute(byId('summary'), 'data-level', level);
   const names = troubled.slice(0, MOST_NAMED).map(({ status }) => status.name);
   showItems(byId('culprits'), names, (name) => html('a', { href: linkTo(name) }, name));
-  const count = troubled.length + [lostStore, failedReload].filter(Boolean).length;
+  const count = troubled.length + [lostStore, failedReload, localControls].filter(Boolean).length;
   document.title = count ? `(${count}) Resilience` : 'Resilience';
+}
+
+/** A hidden tab hears nothing, so its title must not go on saying that all is well. */
+export function showPause() {
+  setText(byId('connection'), 'Paused');
+  setAttribute(byId('connection'), 'data-level', 'idle');
+  document.body.classList.add('stale');
+  document.title = '(paused) Resilience';
+  showUnknown();
+}
+
+function showUnknown() {
+  setText(byId('headline'), 'State unknown');
+  setAttribute(byId('summary'), 'data-level', 'idle');
 }
 
 /** @param {boolean} live */
@@ -35,6 +53,5 @@ export function showConnection(live) {
   if (live) return;
   document.title = '(offline) Resilience';
   // The application may be down, which an old "No problems" would deny.
-  setText(byId('headline'), 'State unknown');
-  setAttribute(byId('summary'), 'data-level', 'idle');
+  showUnknown();
 }

@@ -4,7 +4,7 @@ const UNITS = [
   ['min', 60_000],
 ] as const;
 
-/** A duration to the millisecond: `200 ms`, `1.5 s`, `1 min 30 s`. The page bundles this too. */
+/** A duration to the millisecond: `200 ms`, `1.5 s`, `1 min 30 s`. The dashboard's page bundles this too. */
 export function durationText(ms: number): string {
   if (!Number.isFinite(ms)) return String(ms);
   if (ms < 1000) return `${Number(ms.toFixed(3))} ms`;
