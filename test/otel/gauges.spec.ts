@@ -115,6 +115,21 @@ describe('calls that do not end', () => {
   });
 });
 
+it('counts overdue calls, and flags a pipeline that is denied', async () => {
+  const { pay, reader, clock } = await setUp({});
+  const caller = new AbortController();
+  const read = async () => [
+    await valueOf(reader, 'resilience.calls.overdue'),
+    await valueOf(reader, 'resilience.pipeline.denied'),
+  ];
+  void pay.executeOutcome(never, caller);
+  expect(await read()).toEqual([0, 0]);
+  await clock.advance('10s');
+  for (let i = 0; i < 3; i++) await pay.execute(() => new Response(null, { status: 403 }));
+  expect(await read()).toEqual([1, 1]);
+  caller.abort();
+});
+
 describe("a limit's size and use", () => {
   it('follow a rate limiter through its window, and a change of size', async () => {
     const { pay, reader, clock, control } = await setUp({

@@ -169,4 +169,12 @@ describe('a troubled pipeline', () => {
     await clock.advance('4s');
     expect(await health()).toMatchObject({ code: 200, status, troubled: { [name]: 'stuck' } });
   });
+
+  it('is listed as denied while nearly all of its calls get a 401', async () => {
+    const { run, health } = await setUp({ pipelines, telemetry: { stuckAfter: '5s' } });
+    for (let i = 0; i < 3; i++) await run('payments', () => new Response(null, { status: 401 }));
+    expect(await health()).toMatchObject({ code: 200, status: 'degraded', denied: ['payments'] });
+    await run('payments', () => 'ok');
+    expect(await health()).not.toHaveProperty('denied');
+  });
 });

@@ -146,7 +146,7 @@ export class AxiosTransport implements Transport<AxiosResponse> {
       beforeRedirect(options, ...rest) {
         beforeRedirect?.(options, ...rest);
         // `href` is not documented. Without it, every target counts as another origin.
-        sending.redirectedTo = (options.href as string | undefined) ?? 'about:blank';
+        sending.redirectedTo = options.href ?? 'about:blank';
         if (originOf(sending.redirectedTo) === url.origin) return;
         for (const name of Object.keys(options.headers))
           if (secrets.includes(name.toLowerCase())) delete options.headers[name];
