@@ -9,6 +9,8 @@ const LAYERS = ['core', 'strategies', 'pipeline', 'config', 'saga', 'nest'];
 const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'testing'];
 /** These work without Nest. Each may import the layers up to `saga` and the tools before it, and nothing imports them. */
 const TOOLS = ['simulate', 'cli'];
+/** The command's one way into Nest. It imports this only once a user's module has turned out to need Nest. */
+const PREVIEW = 'nest/preview.js';
 /** The insides of an application. Adapters read it through nest/inspect.ts instead. */
 const CLOSED_TO_ADAPTERS = /^(nest\/(runtime|control|methods)|pipeline\/(resolve|run))\//;
 /** A strategy knows a call through its context, as a user's own does. */
@@ -44,7 +46,7 @@ const isStrategy = ({ unit }) => unit.startsWith('strategies/');
 const USE_THE_CONTEXT = 'is a strategy: ask its context, in core/strategy-context.ts.';
 const USE_THE_VIEW = 'is an adapter: read the application through AppView, in nest/inspect.ts.';
 
-function violation(file, from, specifier) {
+function violation(file, from, specifier, isDynamic) {
   if (specifier === PACKAGE || specifier.startsWith(`${PACKAGE}/`)) {
     return 'Inside lib/, import by relative path.';
   }
@@ -60,6 +62,7 @@ function violation(file, from, specifier) {
   if (isAdapter(from) && CLOSED_TO_ADAPTERS.test(inLib)) return `${from.unit} ${USE_THE_VIEW}`;
   if (isStrategy(from) && CLOSED_TO_STRATEGIES.test(inLib))
     return `${from.unit} ${USE_THE_CONTEXT}`;
+  if (isDynamic && from.unit === 'cli/' && inLib === PREVIEW) return undefined;
   const to = locate(target);
   if (to && (to.unit === from.unit || (to.rank < from.rank && (from.isTool || !to.isTool))))
     return undefined;
@@ -75,9 +78,14 @@ export const layers = {
       const message = 'This file is in no known layer; list it in scripts/eslint-layers.js.';
       return { Program: (node) => context.report({ node, message }) };
     }
-    const check = ({ source }) => {
+    const check = ({ type, source }) => {
       if (typeof source?.value !== 'string') return;
-      const message = violation(context.filename, from, source.value);
+      const message = violation(
+        context.filename,
+        from,
+        source.value,
+        /^(ImportExpression|TSImportType)$/.test(type),
+      );
       if (message) context.report({ node: source, message });
     };
     // The two ways to the insides that need no import of them.

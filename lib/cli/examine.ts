@@ -1,16 +1,19 @@
-import { fold, SourceMerger } from '../config/source-merger.js';
+import { fold } from '../config/source-merger.js';
+import type { Validation } from '../config/validate.js';
 import type { ConfigProblem } from '../core/errors.js';
 import { merge } from '../core/schema/merge.js';
+import { factsAbout } from '../core/schema/problem-facts.js';
 import { isPlainObject } from '../core/util/values.js';
+import { isTimeout } from '../pipeline/define/bare-durations.js';
 import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
 import { definitionSchema } from '../pipeline/define/definition.js';
-import { endlessQueues } from '../pipeline/resolve/endless-queues.js';
 import type { ResolvedPipeline } from '../pipeline/resolve/resolved-pipeline.js';
 import type { Findings } from '../pipeline/resolve/review.js';
 import { newRegistry } from '../simulate/replicas.js';
 import type { Inputs } from './inputs.js';
+import { notesOn } from './notes.js';
 
-/** What start-up would say, as far as that can be told without the application. */
+/** What start-up would say, as far as that can be told without starting. */
 export interface Examination extends Findings {
   /** The pipelines that are complete and valid, in the order in which they were written. */
   readonly pipelines: readonly ResolvedPipeline[];
@@ -21,52 +24,52 @@ export interface Examination extends Findings {
 }
 
 /**
- * Without a module, each pipeline is taken to be only what the file says, and what code could
- * supply (a required option, the pipeline in `extends`) is a warning in place of an error. A `store`
- * is taken to be there.
+ * Where code is unseen, each pipeline is taken to be only what is seen of it. What that code could
+ * supply, such as a required option or the pipeline in `extends`, is a warning in place of an error.
  */
 export function examine(inputs: Inputs): Examination {
-  const { inCode, sources, seesCode } = inputs;
-  const known = new SourceMerger(inCode, sources);
-  // A patch without a pipeline gets an empty one, so that its values are still checked.
-  const unseen = standInsFor(known.unmatched);
-  const merger = new SourceMerger([...inCode, ...unseen], sources);
-  const resolver = newRegistry().resolve(merger.pipelines);
-
-  const mayBeMendedInCode = (problem: ConfigProblem): boolean => {
-    const owner = merger.pipelines.findLast(({ path }) => isUnder(problem, path));
-    const isUnseen = !seesCode || unseen.some(({ name }) => name === owner?.name);
-    return isUnseen && owner !== undefined && isOmission(problem, owner);
-  };
-  const omissions = resolver.problems.filter(mayBeMendedInCode);
-  const mistakes = resolver.problems.filter((problem) => !omissions.includes(problem));
-  const pipelines = selfContained(known.pipelines);
-  const incomplete = merger.pipelines
-    .map(({ name }) => name)
-    .filter((name) => !pipelines.some(({ declared }) => declared.name === name));
-  // A file can leave only a method's name unmatched, which is in order. A variable may be misspelt.
-  const strayVariables = known.unmatched.filter(
-    (problem) => !sources.file?.patches.some(({ name }) => fold(name) === fold(nameIn(problem))),
+  const { app, sources } = inputs;
+  const seen = app ? inputs.validate([]).declared : [];
+  // Beside a Nest module, exported definitions stand for those that only its factories know.
+  const exported = inputs.exported.filter(
+    ({ name }) => !seen.some((it) => it.name === name && !it.isFromFile),
   );
+  const known = inputs.validate(exported);
 
+  // A patch whose pipeline may be in unseen code gets an empty one, so that its values are still checked.
+  const strays = known.unmatched.filter((problem) => mayBeUnseen(nameIn(problem), inputs));
+  const standIns = standInsFor(strays);
+  const whole = standIns.length > 0 ? inputs.validate([...exported, ...standIns]) : known;
+  const omissions = whole.problems.filter((it) => mayBeMended(it, whole, standIns, inputs));
+  // Without the application, a file's patch of a method is in order. A variable may be misspelt.
+  const isInFile = (problem: ConfigProblem): boolean =>
+    sources.file?.patches.some(({ name }) => fold(name) === fold(nameIn(problem))) ?? false;
+  const doubts = [...omissions, ...strays.filter((it) => app ?? !isInFile(it))];
+
+  const own = selfContained(known.declared);
+  const pipelines = [...own, ...builtBeside(known.declared, inputs)];
+  const incomplete = whole.declared
+    .map(({ name }) => name)
+    .filter((name) => !own.some(({ declared }) => declared.name === name));
   return {
     pipelines,
     incomplete,
-    problems: [...merger.problems, ...mistakes.map(merger.locate)],
-    warnings: [
-      ...known.warnings,
-      ...[...omissions.map(merger.locate), ...strayVariables].map(unlessInCode),
-      ...resolver.warnings.map(merger.locate),
-      ...(inputs.hasReentry ? [] : endlessQueues(pipelines).map(merger.locate)),
-    ],
-    notes: notesOn(inputs, pipelines, incomplete),
+    problems: [...whole.problems.filter((it) => !omissions.includes(it)), ...whole.unmatched],
+    warnings: [...whole.warnings, ...doubts.map(unlessInCode)],
+    notes: notesOn(inputs, own, incomplete),
   };
 }
 
 const nameIn = ({ path }: ConfigProblem): string => path.slice('pipelines.'.length);
 
-const isUnder = (problem: ConfigProblem, path: string): boolean =>
-  `${problem.path}.`.startsWith(`${path}.`);
+/** Whether code that the command cannot see could define a pipeline of this name. */
+function mayBeUnseen(name: string, { app }: Inputs): boolean {
+  if (!app) return true;
+  const isIt = (other: string): boolean => fold(other) === fold(name);
+  // No factory's options define a method's pipeline, and only those have a dot in a file.
+  const mayBring = (only: string | undefined): boolean => (only ? isIt(only) : !name.includes('.'));
+  return app.strayMethods.some(isIt) || app.unknowns.some((it) => mayBring(it.name));
+}
 
 function standInsFor(unmatched: readonly ConfigProblem[]): DeclaredPipeline[] {
   return unmatched
@@ -76,17 +79,33 @@ function standInsFor(unmatched: readonly ConfigProblem[]): DeclaredPipeline[] {
     );
 }
 
-/** Whether the problem is about something left out, which a definition in code could supply. */
-function isOmission({ code, message }: ConfigProblem, { patches = [] }: DeclaredPipeline): boolean {
-  if (code === 'UNKNOWN_PIPELINE' || /^(is required|has nothing to fall back)/.test(message)) {
-    return true;
-  }
-  if (!message.includes('is above the totalTimeout')) return false;
-  // `timeout: true` keeps the length that the code gives, and has the default only here.
+function mayBeMended(
+  problem: ConfigProblem,
+  { declared }: Validation,
+  standIns: readonly DeclaredPipeline[],
+  inputs: Inputs,
+): boolean {
+  const { app, moduleFiles } = inputs;
+  const { missing, isOmission, causes = [] } = factsAbout(problem);
+  const owner = declared.findLast(({ path }) => `${problem.path}.`.startsWith(`${path}.`));
+  if (app && missing !== undefined) return mayBeUnseen(missing, inputs);
+  if (!owner) return false;
+  const isUnseen =
+    standIns.some(({ name }) => name === owner.name) ||
+    (app ? owner.isFromFile === true && mayBeUnseen(owner.name, inputs) : moduleFiles.length === 0);
+  return (
+    isUnseen && (missing !== undefined || isOmission === true || hasDefaultLength(causes, owner))
+  );
+}
+
+/** `timeout: true` keeps the length that the code gives, and has the default only here. */
+function hasDefaultLength(causes: readonly string[], { patches = [] }: DeclaredPipeline): boolean {
+  const kinds = causes.map((path) => path.slice(path.lastIndexOf('.') + 1));
   const options = patches.reduce((all, patch) => merge(definitionSchema, all, patch), {});
-  const { timeout, totalTimeout } = options as Record<string, unknown>;
-  return [timeout, totalTimeout].some(
-    (it) => it === true || (isPlainObject(it) && it.timeout === undefined),
+  const lengths = kinds.map((kind) => (options as Record<string, unknown>)[kind]);
+  return (
+    kinds.every(isTimeout) &&
+    lengths.some((it) => it === true || (isPlainObject(it) && it.timeout === undefined))
   );
 }
 
@@ -101,33 +120,14 @@ function selfContained(declared: readonly DeclaredPipeline[]): ResolvedPipeline[
   return kept.length === declared.length ? kept : selfContained(kept.map((it) => it.declared));
 }
 
-function notesOn(
-  { inCode, seesCode, hasStore }: Inputs,
-  pipelines: readonly ResolvedPipeline[],
-  incomplete: readonly string[],
-): string[] {
-  const namesOf = (test: (pipeline: ResolvedPipeline) => boolean): string[] =>
-    pipelines.filter(test).map(({ declared }) => declared.name);
-  const about = (names: readonly string[], text: string): string[] =>
-    names.length > 0 ? [`${names.join(', ')}: ${text}`] : [];
-  const onlyInFile = namesOf(({ declared }) => !inCode.some(({ name }) => name === declared.name));
-  const shared = namesOf(({ strategies }) => strategies.some(({ traits }) => traits.sharedBy));
-
-  return [
-    seesCode
-      ? 'Decorators, HTTP clients and features outside the loaded modules were not seen.'
-      : 'Your code was not read, so each pipeline is taken to be only what the file and variables say. If the code defines it too, load that with --module FILE.',
-    ...about(
-      seesCode ? onlyInFile : [],
-      'not in a loaded module, so taken to be only what the file and variables say.',
-    ),
-    ...about(
-      incomplete,
-      'left out, for want of the definition in code. The values given were checked.',
-    ),
-    ...about(
-      hasStore ? [] : shared,
-      "shared state needs a store in the module's options, which is taken to be there.",
-    ),
-  ];
+/** A built pipeline has nothing to do with a module's pipeline of the same name. */
+function builtBeside(others: readonly DeclaredPipeline[], { built }: Inputs): ResolvedPipeline[] {
+  const taken = new Set(others.map(({ name }) => name));
+  const named = built.map((declared) => {
+    let { name } = declared;
+    while (taken.has(name)) name += ' (built)';
+    taken.add(name);
+    return { ...declared, name };
+  });
+  return newRegistry().resolve(named).resolved;
 }

@@ -4,6 +4,8 @@ import { normalise } from '../config/normalise.js';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import { isObject, isPlainObject } from '../core/util/values.js';
 import { definitionSchema } from '../pipeline/define/definition.js';
+import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
+import { checkedFormOf } from '../pipeline/standalone.js';
 import type { Terminal } from './terminal.js';
 import { messageOf } from './text.js';
 
@@ -16,23 +18,68 @@ export interface CodeOptions {
   readonly store?: unknown;
 }
 
+/** What a user's file exports. */
+export interface Loaded {
+  /** Nest modules, as classes or dynamic modules. */
+  readonly roots: readonly object[];
+  /** Absent if it has roots, or only built pipelines. */
+  readonly options: CodeOptions | undefined;
+  /** Those from `createPipeline` or a builder, which no file or variable changes. */
+  readonly built: readonly DeclaredPipeline[];
+}
+
 const EXPECTED =
-  'export `pipelines`, or as the default the pipelines, the options of forRoot, or a function that gives either';
+  'export a Nest module, the results of createPipeline, `pipelines`, or as the default the pipelines, the options of forRoot, or a function that gives either';
 
 /**
  * Runs a user's ES or CommonJS module, and finds the definitions among its exports. If it gives the
  * options of `forRoot`, their `configFile`, `env` and `propagation` are followed too.
  */
-export async function loadModule(file: string, terminal: Terminal): Promise<CodeOptions> {
-  const exported = chooseExport(await importFile(file, terminal));
+export async function loadModule(file: string, terminal: Terminal): Promise<Loaded> {
+  const exports = exportsOf(await importFile(file, terminal));
+  const modules = new Set(Object.values(exports).filter(isNestModule));
+  // A class is complete only with what its dynamic module adds.
+  for (const it of modules) if ('module' in it) modules.delete(it.module as object);
+  const roots = [...modules];
+  const built = builtAmong(exports);
+  if (roots.length > 0) return { roots, options: undefined, built };
+
+  const exported = chooseExport(exports);
+  if (built.length > 0 && (exported === undefined || checkedFormOf(exported)))
+    return { roots, options: undefined, built };
   const given = await evaluate(exported, file);
+  if (isNestModule(given)) return { roots: [given], options: undefined, built };
   const isOptions = isObject(given) && ('pipelines' in given || 'configFile' in given);
   const options = isOptions ? given : { pipelines: given ?? null };
   const { pipelines: written = {} } = options;
-  const pipelines = await evaluate(written, file);
-  if (!isPlainObject(pipelines)) throw new Error(`${file}: has no definitions; ${EXPECTED}`);
+  const all = await evaluate(written, file);
+  if (!isPlainObject(all)) throw new Error(`${file}: has no definitions; ${EXPECTED}`);
+  const pipelines = Object.fromEntries(Object.entries(all).filter(([, it]) => !checkedFormOf(it)));
   const isFactory = typeof exported === 'function';
-  return { ...options, pipelines: isFactory ? withLooseValues(pipelines) : pipelines };
+  return {
+    roots,
+    options: { ...options, pipelines: isFactory ? withLooseValues(pipelines) : pipelines },
+    built: builtAmong({ ...exports, ...all }),
+  };
+}
+
+/** By what `@Module` records, since Nest may not be installed. */
+function isNestModule(value: unknown): value is object {
+  if (isPlainObject(value)) return typeof value.module === 'function';
+  const keys =
+    typeof value === 'function' && (Reflect as Partial<typeof Reflect>).getOwnMetadataKeys?.(value);
+  return ['imports', 'providers', 'controllers'].some((key) => keys && keys.includes(key));
+}
+
+function builtAmong(values: Record<string, unknown>): DeclaredPipeline[] {
+  const found = new Map<unknown, DeclaredPipeline>();
+  for (const [key, value] of Object.entries(values)) {
+    const checked = checkedFormOf(value);
+    if (!checked || (key === 'default' && found.has(value))) continue;
+    const { name = key } = value as { name?: string };
+    found.set(value, { name, path: name, definition: {}, checked });
+  }
+  return [...found.values()];
 }
 
 async function importFile(file: string, terminal: Terminal): Promise<Record<string, unknown>> {
@@ -49,10 +96,16 @@ async function importFile(file: string, terminal: Terminal): Promise<Record<stri
   }
 }
 
-function chooseExport(namespace: Record<string, unknown>): unknown {
-  // CommonJS that was compiled from ES syntax has its exports, a default too, inside `default`.
+/** CommonJS that was compiled from ES syntax has its exports, a default too, inside `default`. */
+function exportsOf(namespace: Record<string, unknown>): Record<string, unknown> {
   const inner = namespace.default;
-  const exports = isObject(inner) && inner.__esModule ? inner : namespace;
+  if (isObject(inner) && inner.__esModule) return inner;
+  // Node finds the names of other CommonJS exports only where it can read them off the source.
+  const isCommonJs = isPlainObject(inner) && namespace['module.exports'] === inner;
+  return isCommonJs && Object.values(inner).some(isNestModule) ? inner : namespace;
+}
+
+function chooseExport(exports: Record<string, unknown>): unknown {
   const hasPipelines = (value: unknown): boolean => isObject(value) && 'pipelines' in value;
   if (hasPipelines(exports.default)) return exports.default;
   if (hasPipelines(exports)) return exports;

@@ -5,6 +5,7 @@ import { show } from '../core/util/show.js';
 import { suggest } from '../core/util/suggest.js';
 import { isPlainObject } from '../core/util/values.js';
 import { definitionSchema } from '../pipeline/define/definition.js';
+import { bareSeconds } from './bare-seconds.js';
 import { decode } from './decode.js';
 import { fold } from './forms.js';
 import { normalise } from './normalise.js';
@@ -38,10 +39,10 @@ export async function parseConfigFile(bytes: Uint8Array, file: string): Promise<
     const text = decode(bytes);
     const root = await (isJson(file, text) ? parseJson(text) : parseYaml(text));
     if (root && text.includes('\uFFFD')) refuseLostCharacters(root, '');
-    const patches = [...pipelinesIn(root, report)].flatMap(
-      ([name, node]) => readPipeline(name, node, file, report) ?? [],
-    );
-    return { patches, problems };
+    const nodes = [...pipelinesIn(root, report)];
+    const patches = nodes.flatMap(([name, node]) => readPipeline(name, node, file, report) ?? []);
+    const warnings = nodes.flatMap(([name, node]) => bareSeconds(node, `pipelines.${name}`, file));
+    return { patches, problems, warnings };
   } catch (error) {
     if (!(error instanceof Unreadable)) throw error;
     report(error.line, error.path, error.message);

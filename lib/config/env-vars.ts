@@ -32,14 +32,8 @@ interface KeyMatch {
 export function readEnvVars(env: Record<string, string | undefined>): ConfigSource {
   const patches = new Map<string, VariablePatch>();
   const problems: ConfigProblem[] = [];
-  // Shorthands come before the options inside them, and a list's items in their order.
-  const variables = Object.keys(env)
-    .filter((variable) => OURS.test(variable))
-    .sort((a, b) => sortKey(a).localeCompare(sortKey(b), 'en', { numeric: true }));
-
-  for (const variable of variables) {
+  for (const variable of variablesIn(env)) {
     const text = String(env[variable] ?? '').trim();
-    if (text === '') continue;
     const [name = '', ...segments] = variable.slice(PREFIX.length).split('__');
     const root = joinPath('pipelines', [name]);
     try {
@@ -70,6 +64,14 @@ export function readEnvVars(env: Record<string, string | undefined>): ConfigSour
     }
   }
   return { patches: [...patches.values()], problems };
+}
+
+/** The names of those that are ours and have a value. Shorthands come before the options inside them,
+ * and a list's items in their order. */
+export function variablesIn(env: Record<string, string | undefined>): string[] {
+  return Object.keys(env)
+    .filter((variable) => OURS.test(variable) && String(env[variable] ?? '').trim() !== '')
+    .sort((a, b) => sortKey(a).localeCompare(sortKey(b), 'en', { numeric: true }));
 }
 
 function sortKey(variable: string): string {

@@ -1,8 +1,9 @@
 import type { ConfigProblem } from '../core/errors.js';
+import { factsAbout, withFacts } from '../core/schema/problem-facts.js';
 import { show } from '../core/util/show.js';
 import { closest } from '../core/util/suggest.js';
 import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
-import { unknownPipeline } from '../pipeline/resolve/inheritance.js';
+import { parentName, unknownPipeline } from '../pipeline/resolve/inheritance.js';
 import { blame } from './blame.js';
 import type { ConfigSource, Patch } from './source.js';
 
@@ -52,22 +53,57 @@ export class SourceMerger {
   }
 
   /**
-   * Adds the file and line, or the variable, that the problem comes from, if it comes from either.
+   * Adds the file and line, or the variable, that the problem comes from. That is where its option
+   * is set, here or in a pipeline that this one extends, or else where one of its causes is.
    */
   readonly locate = (problem: ConfigProblem): ConfigProblem => {
-    if (problem.source) return problem;
-    for (const [declared, patches] of this.patches) {
-      if (!`${problem.path}.`.startsWith(`${declared.path}.`)) continue;
-      const path = problem.path.slice(declared.path.length + 1);
-      const sources = [declared.definition, ...this.patchesOf(declared)];
-      // Blame a patch for a whole pipeline only if it defined the pipeline, or patched a builder.
-      const isPatchAtFault =
-        typeof declared.definition === 'function' || !this.inCode.includes(declared);
-      const patch = path === '' ? isPatchAtFault && patches[0] : patches[blame(sources, path) - 1];
-      if (patch) return { ...problem, source: patch.locate(path).source };
-    }
-    return problem;
+    if (problem.source || this.patches.size === 0) return problem;
+    const facts = factsAbout(problem);
+    const source =
+      this.sourceOf(problem.path) ??
+      facts.causes
+        ?.values()
+        .map((path) => this.sourceOf(path))
+        .find(Boolean);
+    return source ? withFacts({ ...problem, source }, facts) : problem;
   };
+
+  private sourceOf(fullPath: string): string | undefined {
+    for (const declared of this.byName.values()) {
+      const root = [declared.path, `pipelines.${declared.name}`].find((it) =>
+        `${fullPath}.`.startsWith(`${it}.`),
+      );
+      const source = root && this.sourceIn(declared, fullPath.slice(root.length + 1));
+      if (source) return source;
+    }
+    return undefined;
+  }
+
+  private sourceIn(declared: DeclaredPipeline, path: string): string | undefined {
+    // Blame a patch for a whole pipeline only if it defined the pipeline, or patched a builder.
+    if (path === '') {
+      const isPatchAtFault = typeof declared.definition === 'function' || declared.isFromFile;
+      return isPatchAtFault ? this.patches.get(declared)?.[0]?.locate('').source : undefined;
+    }
+    const layers = this.lineOf(declared).flatMap((member) => {
+      const located = [undefined, ...(this.patches.get(member) ?? [])];
+      const all = [member.definition, ...this.patchesOf(member)];
+      return all.map((options, index) => ({ options, patch: located[index] }));
+    });
+    const sources = layers.map(({ options }) => options);
+    return layers[blame(sources, path)]?.patch?.locate(path).source;
+  }
+
+  /** The pipeline, after those that it extends. */
+  private lineOf(declared: DeclaredPipeline): DeclaredPipeline[] {
+    const line = new Set([declared]);
+    for (const member of line) {
+      const name = parentName({ ...member, patches: this.patchesOf(member) });
+      const parent = name === undefined ? undefined : this.byName.get(name);
+      if (parent) line.add(parent);
+    }
+    return [...line].reverse();
+  }
 
   private patchesOf(declared: DeclaredPipeline): unknown[] {
     const { updates, chaos } = this.sources;
@@ -79,10 +115,11 @@ export class SourceMerger {
   }
 
   private add(
-    { patches, problems }: ConfigSource,
+    { patches, problems, warnings = [] }: ConfigSource,
     define?: (name: string) => DeclaredPipeline | undefined,
   ): void {
     this.problems.push(...problems);
+    this.warnings.push(...warnings);
     const spellings = new Map<DeclaredPipeline, string>();
     for (const patch of patches) {
       const { name } = patch;
@@ -116,7 +153,7 @@ export class SourceMerger {
 
   private define(name: string, pipelines: DeclaredPipeline[]): DeclaredPipeline | undefined {
     if (METHOD_NAME.test(name)) return undefined;
-    const declared = { name, path: `pipelines.${name}`, definition: {} };
+    const declared = { name, path: `pipelines.${name}`, definition: {}, isFromFile: true };
     pipelines.push(declared);
     this.index(declared);
     return declared;

@@ -19,4 +19,6 @@ export interface ConfigSource {
   readonly patches: readonly Patch[];
   /** What could not be read. A source that has any problems is not used. */
   readonly problems: readonly ConfigProblem[];
+  /** What could be read, but was probably meant otherwise. */
+  readonly warnings?: readonly ConfigProblem[];
 }

@@ -160,8 +160,6 @@ export interface ConfigProblem {
   readonly message: string;
   /** The file and line, or the environment variable, unless it is in code. */
   readonly source?: string | undefined;
-  /** @internal Marks the problems that code must tell apart, so that none has to read a message. */
-  readonly code?: 'UNKNOWN_PIPELINE';
 }
 
 export function describeProblem({ source, path, message }: ConfigProblem): string {

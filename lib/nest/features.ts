@@ -6,6 +6,10 @@ export interface Feature {
   readonly id: string;
   /** Absent for an async feature, whose options come from a factory. */
   readonly options?: unknown;
+  /** For a feature that brings only a pipeline of this name, as an HTTP client does. */
+  readonly name?: string;
+  /** For the command line: adds it as its provider would, if that needs no factory of the user's. */
+  preview?(features: Features): void;
 }
 
 /** A pipeline that a feature cannot do without, and the path to report if it is unknown. */

@@ -140,6 +140,12 @@ export class ResilienceControl {
       if (error instanceof FleetNotReachedError) log.write('Error', `${line()}: ${error.message}`);
       throw error;
     }
-    log.write('Information', line());
+    const target = name === undefined ? 'the application' : quote(name);
+    const details = describePatch(patch).join(', ');
+    log.write(
+      'Information',
+      line(),
+      `${method} was applied to ${target}${details && `, with ${details}`}.`,
+    );
   }
 }

@@ -40,6 +40,13 @@ const optionsSchema = section({
   onEvent: field.callback<ResilienceListener>().optional(),
 });
 
+const builtFrom = new WeakMap<object, CheckedPipeline>();
+
+/** What the value was built from, if it is a pipeline that belongs to no registry. */
+export function checkedFormOf(value: unknown): CheckedPipeline | undefined {
+  return builtFrom.get(value as object);
+}
+
 /** Makes a pipeline that belongs to no registry. */
 export function assemble(checked: CheckedPipeline, options: StandaloneOptions): Pipeline {
   const problems: ConfigProblem[] = [];
@@ -64,5 +71,7 @@ export function assemble(checked: CheckedPipeline, options: StandaloneOptions): 
   if (problems.length > 0) throw new ResilienceConfigError(problems);
 
   engine.configure({ links, ...pipelineSettingsOf(checked) });
-  return new Pipeline(engine);
+  const pipeline = new Pipeline(engine);
+  builtFrom.set(pipeline, checked);
+  return pipeline;
 }

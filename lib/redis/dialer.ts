@@ -74,6 +74,10 @@ export class Dialer {
   /** Call it after a success, so that earlier errors are not blamed for a later failure. */
   forget(): void {
     this.cause = this.stage = undefined;
+  }
+
+  /** Call it when Redis has answered, which it can only have done through one of these sockets. */
+  checkUsed(): void {
     if (this.hasDialed) return;
     warnOfMissingPart(
       "The Redis client's Connector option",

@@ -48,6 +48,7 @@ export class Sockets {
   proven(): void {
     // A first answer can be the default user's, just after the client's password was refused.
     if (!this.fresh && !this.broken) this.dialer.forget();
+    this.dialer.checkUsed();
     this.fresh = false;
   }
 

@@ -1,7 +1,10 @@
 import { formatDuration, formatNumber, formatShare } from './format.js';
-import { conditionsOf, latenciesOf, type ScenarioSettings } from './scenario.js';
+import { conditionsOf, latenciesOf, type ScenarioSettings, workforceOf } from './scenario.js';
 
 type Phase = ScenarioSettings['phases'][number];
+
+/** The 99th percentile of the standard normal distribution. */
+const P99 = 2.326;
 
 const list = new Intl.ListFormat('en-GB');
 const count = (value: number, noun: string): string =>
@@ -28,6 +31,31 @@ export function describeScenario(scenario: ScenarioSettings): string {
   });
   if (events.length === 0) return `${traffic}.`;
   return `${traffic}. ${events.join('; ').replace(/^f/, 'F')}.`;
+}
+
+/** What else the figures of a scenario depend on. */
+export function describeModel(scenario: ScenarioSettings): string {
+  const { rate, spread, queueLimit, patience } = scenario;
+  const { workers, seconds } = workforceOf(scenario);
+  const tail = Math.exp(spread * P99 - spread ** 2 / 2);
+  const latency = `The latency is a mean, and one call in a hundred takes ${formatNumber(tail)} times as long or more.`;
+  const queue = queueLimit === Infinity ? 'has no limit' : `holds ${count(queueLimit, 'call')}`;
+  const dependency =
+    workers === Infinity
+      ? 'The dependency has a worker for every call.'
+      : `The dependency has ${count(workers, 'worker')}, ${formatShare((rate * seconds) / workers)} busy in normal times, and its queue ${queue}.`;
+  return [
+    spread > 0 ? latency : 'The latency does not vary.',
+    dependency,
+    `Callers have ${formatDuration(patience)} of patience.`,
+  ].join(' ');
+}
+
+/** Which calls the figures of its table are about. */
+export function describeSpan(scenario: ScenarioSettings): string {
+  return conditionsOf(scenario).every(({ isNormal }) => isNormal)
+    ? 'The figures are for the whole run.'
+    : 'The figures are for the calls that were made during the trouble.';
 }
 
 function changesIn(phase: Phase, scenario: ScenarioSettings): string[] {

@@ -1,5 +1,5 @@
 /** What became of some calls. Each counts at the time when it was made. */
-interface CallCounts {
+export interface CallCounts {
   readonly calls: number;
   /** The dependency answered them with success, while their callers still waited. */
   readonly succeeded: number;
@@ -9,7 +9,7 @@ interface CallCounts {
   readonly refused: number;
   /** They ended in an error or a timeout, or outlasted their callers' patience. */
   readonly failed: number;
-  /** The requests that reached the dependency in that time. */
+  /** The requests that reached the dependency for these calls, however late. */
   readonly attempts: number;
   /** Milliseconds until callers had any outcome, a quick refusal too, or gave up. 0 without calls. */
   readonly p50: number;
@@ -39,11 +39,14 @@ export interface SimulatedSecond extends CallCounts {
 export interface SimulationRun extends CallCounts {
   readonly pipeline: string;
   readonly scenario: string;
+  /** The calls of the phases that are not normal, together. Absent if there is no such phase. */
+  readonly trouble?: CallCounts;
   /**
    * Milliseconds from the end of the trouble until calls fare as they did before it, in whole seconds.
-   * That is once, for five seconds, their share of successes is at least 95% of the earlier one, and
-   * their median latency is within the earlier p99 or twice the earlier median.
-   * `null` if they never do, and absent unless the scenario has normal phases before and after.
+   * A call fares well if it succeeds within twice the earlier p99, and nearly the same share must do
+   * so again. A shortfall that chance could explain is passed over.
+   * `null` if they never do, or if none succeeded before. Absent unless the scenario has normal
+   * phases before and after.
    */
   readonly timeToRecover?: number | null;
   readonly phases: readonly PhaseResult[];

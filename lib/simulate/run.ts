@@ -1,4 +1,4 @@
-import { Call } from '../core/call.js';
+import { Call, type Work } from '../core/call.js';
 import { ResilienceError } from '../core/errors.js';
 import { isRefusal } from '../core/failure/causes.js';
 import { MemoryStore } from '../core/store/memory/memory-store.js';
@@ -27,7 +27,6 @@ export class Run {
   /** Apart from the other draws, so that every pipeline gets the same calls at the same times. */
   private readonly arrivals: () => number;
   private inFlight = 0;
-  private attemptsRead = 0;
   /** An error from the user's own code, which would pass for the dependency's. */
   private strayError: { readonly error: unknown } | undefined = undefined;
 
@@ -57,11 +56,8 @@ export class Run {
     try {
       for (const { services } of engines) await services.store?.start();
       for (const phase of this.phases) await this.runPhase(phase, onSecond);
-      // The last calls get their time, and the attempts that they make count for the last second.
-      const end = clock.now();
-      const last = this.attemptsRead;
-      await clock.runUntil(end + scenario.patience, () => this.inFlight === 0);
-      this.tally.addLateAttempts(this.dependency.attempts - last);
+      // The last calls get their time.
+      await clock.runUntil(clock.now() + scenario.patience, () => this.inFlight === 0);
     } finally {
       for (const { services } of engines) services.lifetime.close();
     }
@@ -91,13 +87,18 @@ export class Run {
   private call(): void {
     const { clock, engines } = this;
     const engine = engines[Math.floor(this.arrivals() * engines.length)] as Engine;
-    const end = this.tally.begin(clock.now());
+    const startedAt = clock.now();
+    const end = this.tally.begin(startedAt);
+    const work: Work = (context) => {
+      this.tally.addAttempt(startedAt);
+      return this.dependency.call(context);
+    };
     const ended = (fate: Fate): void => {
       this.inFlight--;
       end(fate, clock.now());
     };
     this.inFlight++;
-    engine.run(new Call(this.dependency.call, OPTIONS)).then(
+    engine.run(new Call(work, OPTIONS)).then(
       (result) => ended(result === ANSWER ? 'succeeded' : 'covered'),
       (error: unknown) => {
         const isExpected = error instanceof ResilienceError || error instanceof StatusError;
@@ -128,8 +129,6 @@ export class Run {
 
   private read(): Reading {
     const { dependency, engines } = this;
-    const attempts = dependency.attempts - this.attemptsRead;
-    this.attemptsRead = dependency.attempts;
     const bulkheads = engines.flatMap(
       (it) => it.strategies.find(({ traits }) => traits.concurrencyLimit) ?? [],
     );
@@ -137,7 +136,6 @@ export class Run {
     const total = limits.reduce((sum, limit) => sum + limit, 0);
     const [first] = bulkheads;
     return {
-      attempts,
       backlog: dependency.backlog,
       ...(first && {
         limit: first.traits.sharedBy

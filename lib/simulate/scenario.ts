@@ -32,7 +32,7 @@ export interface Scenario {
   /**
    * The calls that the dependency works on at once. Others queue, and are served even after their
    * callers have left.
-   * @default enough to be 80% busy
+   * @default the fewest that are at most 80% busy
    */
   workers?: number;
   /** Past so many in its queue, the dependency answers 503. @default Infinity */
@@ -51,17 +51,15 @@ export interface Scenario {
 }
 
 const above0 = z.number('a number above 0').positive('a number above 0');
-/** A file may give it as a percentage. */
-const share = z
-  .number('a number above 0')
-  .positive('a number above 0')
-  .register(field.quantities, { kind: 'ratio' });
+/** A file may give a factor as a percentage. */
+const factor = (number: z.ZodNumber) =>
+  z.union([number, number.clone().register(field.quantities, { kind: 'ratio' })]);
 const finite = (what: string) => field.duration.refine(Number.isFinite, `a finite ${what}`);
 
 const phaseSchema = section({
   duration: field.duration.refine((ms) => ms % 1000 === 0, "whole seconds, such as '30s'"),
   load: field.numberFrom(0).default(1),
-  capacity: share.default(1),
+  capacity: factor(above0).default(1),
   slowdown: above0.default(1),
   failureRate: field.ratio.optional(),
   quota: field.numberFrom(0).optional(),
@@ -123,15 +121,20 @@ export function latenciesOf({ latency }: ScenarioSettings): { value: number; wei
   return mix.map(({ value, weight }) => ({ value, weight: weight / total }));
 }
 
-export function conditionsOf(scenario: ScenarioSettings): Conditions[] {
+/** The dependency in normal times. `seconds` is the mean time that a worker takes for a call. */
+export function workforceOf(scenario: ScenarioSettings): { workers: number; seconds: number } {
   const seconds = latenciesOf(scenario).reduce((sum, it) => sum + it.value * it.weight, 0) / 1000;
   // The margin keeps 800 × 0.05 ÷ 0.8, which is 50.00…01, from giving 51.
-  const normal =
-    scenario.workers ?? Math.ceil((scenario.rate * seconds) / USUAL_UTILISATION - 1e-9);
+  const needed = Math.ceil((scenario.rate * seconds) / USUAL_UTILISATION - 1e-9);
+  return { workers: Math.max(1, scenario.workers ?? needed), seconds };
+}
+
+export function conditionsOf(scenario: ScenarioSettings): Conditions[] {
+  const { workers: normal, seconds } = workforceOf(scenario);
   let end = 0;
   return scenario.phases.map((phase) => {
     const { duration, load, capacity, slowdown, failureRate = scenario.failureRate } = phase;
-    const exact = Math.max(1, normal) * capacity;
+    const exact = normal * capacity;
     const workers = Math.max(1, Math.round(exact));
     const quota = (phase.quota ?? Infinity) * scenario.rate;
     return {

@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { Module, type DynamicModule } from '@nestjs/common';
 import { Redis } from 'ioredis';
 import { ResilienceModule } from 'nestjs-resilience-pipelines';
@@ -15,6 +16,8 @@ import { TestUserChaos } from './resilience/test-user.chaos.js';
 import { Settings } from './settings.js';
 import { ShippingModule } from './shipping/shipping.module.js';
 import { UsersModule } from './users/users.module.js';
+
+export const CONFIG_FILE = fileURLToPath(new URL('../resilience.yaml', import.meta.url));
 
 @Module({
   imports: [
@@ -59,3 +62,6 @@ export class AppModule {
     };
   }
 }
+
+/** For `check --module` and `simulate --module`, which cannot call `reading` themselves. */
+export const shop = AppModule.reading(CONFIG_FILE, {});

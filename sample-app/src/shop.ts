@@ -1,11 +1,10 @@
-import { fileURLToPath } from 'node:url';
 import { Logger, type INestApplication, type LogLevel } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { AppModule } from './app.module.js';
+import { AppModule, CONFIG_FILE } from './app.module.js';
 import type { Settings } from './settings.js';
 import { shippingTransport } from './shipping/shipping.module.js';
 
-export const CONFIG_FILE = fileURLToPath(new URL('../resilience.yaml', import.meta.url));
+export { CONFIG_FILE };
 
 export interface ShopOptions extends Settings {
   /** @default 0, any free port */

@@ -32,6 +32,21 @@ describe('check', () => {
     expect(out).toMatch(/^warning: r.yaml:3: pipelines.a.bulkhead: lets a call wait/);
   });
 
+  it.each([
+    ['timeout: 5', true],
+    ["total_timeout: { timeout: '30' }", true],
+    ['circuitBreaker: { breakDuration: 60 }', true],
+    ['timeout: 5ms', false],
+    ['timeout: 500', false],
+    ['retry: { delay: 50 }', false],
+    ['fallback: { value: { timeout: 5 } }', false],
+  ])('takes %s for seconds without their unit: %p', async (text, warns) => {
+    const file = write('r.yaml', `pipelines:\n  a: { ${text} }\n`);
+    const { code, out } = await run(['check', file, '--strict']);
+
+    expect([code, /^warning: r.yaml:2: .* has no unit/.test(out)]).toEqual([Number(warns), warns]);
+  });
+
   it('lays variables over the file, and names the one at fault', async () => {
     const good = await check('a: { timeout: 1s }', { RESILIENCE__A__TIMEOUT: '3s' });
     const bad = await check('a: { timeout: 1s }', { RESILIENCE__A__TIMEOUT: 'soon' });

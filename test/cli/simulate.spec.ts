@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { scenarios, simulate } from 'nestjs-resilience-pipelines/simulate';
+import { stringify } from 'yaml';
 import { rowOf, useCommand } from './terminal.js';
 
 const { folder, write, run } = useCommand();
@@ -48,6 +49,50 @@ describe('simulate', () => {
     expect(rowOf(out, 'payments')).toEqual(['0%', '0%', '0%', expect.any(String), '3.00×']);
     expect(rowOf(out, 'covered')).toEqual(['0%', '100%', '0%', expect.any(String), '1.00×']);
     expect(out).toContain('note: Orders.place: left out');
+  });
+
+  it('leads with the trouble', async () => {
+    const { out } = await command('--scenario outage --rate 20 --pipeline covered');
+
+    const cells = rowOf(out, 'Pipeline').map((title, at) => [title, rowOf(out, 'covered')[at]]);
+    expect(Object.fromEntries(cells)).toMatchObject({
+      Success: '0%',
+      Fallbacks: '100%',
+      'Whole run': expect.stringMatching(/^7\d/),
+    });
+  });
+
+  it('states its assumptions, in the terminal and on the page', async () => {
+    const page = path.join(folder, 'assumed.html');
+    const flags = '--scenario steady --rate 20 --latency 200 --seed 7 --pipeline payments --html';
+    const env = { RESILIENCE__PAYMENTS__TIMEOUT: '3s', SECRET: 'no' };
+
+    const { out } = await run(['simulate', config, ...flags.split(' '), page], { env });
+
+    for (const text of [out, fs.readFileSync(page, 'utf8')]) {
+      expect(text).toMatch(/latency is a mean.*5 workers, 80% busy.*10 s of patience/);
+      expect(text).toMatch(
+        /seed is 7.*file is \S*r\.yaml.*apply: RESILIENCE__PAYMENTS__TIMEOUT=3s\./s,
+      );
+      expect(text).toMatch(
+        /payments has retry \(maxRetryAttempts 2, .*then timeout \(timeout 3 s\)/,
+      );
+    }
+  });
+
+  it.each(Object.keys(scenarios))('runs %s alike when it is saved as a file', async (name) => {
+    const runs = async (scenario) =>
+      JSON.parse((await command('--pipeline covered --rate 2 --json --scenario', scenario)).out)
+        .runs;
+    const builtIn = await runs(name);
+
+    expect(await runs(write('saved.json', JSON.stringify(scenarios[name])))).toEqual(builtIn);
+    expect(await runs(write('saved.yaml', stringify(scenarios[name])))).toEqual(builtIn);
+  });
+
+  it('takes a capacity as a percentage too', async () => {
+    const file = write('half.yaml', 'phases: [{ duration: 1s, capacity: 50% }]');
+    expect((await command('--scenario', file)).out).toContain('has 50% of its workers');
   });
 
   it('redraws one line on a screen, and clears it', async () => {

@@ -12,7 +12,10 @@ export function useCommand() {
     fs.writeFileSync(path.join(folder, name), text);
     return path.join(folder, name);
   };
-  const run = async (args: string[], { env = {}, isInteractive = false } = {}) => {
+  const run = async (
+    args: string[],
+    { env = {}, isInteractive = false, importModule = (file) => import(file) } = {},
+  ) => {
     const printed = { out: '', err: '' };
     const local = (text: string) => text.replaceAll(folder + path.sep, '');
     const code = await main(args, {
@@ -20,7 +23,7 @@ export function useCommand() {
       err: (text) => void (printed.err += local(text)),
       isInteractive,
       env,
-      importModule: (file) => import(file),
+      importModule,
       version: () => '',
     });
     return { code, ...printed };

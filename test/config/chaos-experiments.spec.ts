@@ -135,7 +135,7 @@ describe('abortWhen', () => {
     expect(ended()).toHaveLength(aborts);
   });
 
-  it('leaves out calls that their callers abort', async () => {
+  it('counts calls that their callers abort', async () => {
     const { control, get, faults } = await allowed({ pay: {} });
     let enabled = false;
     await control.setChaos('pay', { ...always, enabled: () => enabled }, { abortWhen });
@@ -146,7 +146,7 @@ describe('abortWhen', () => {
       await call;
     }
     enabled = true;
-    expect(await faults(10)).toBe(4);
+    expect(await faults(10)).toBe(0);
   });
 
   it("counts calls that run into their callers' own timeouts", async () => {
@@ -257,6 +257,7 @@ describe('OnChaosEnded', () => {
     await control.stopChaos();
     await control.resumeChaos();
     await control.resumeChaos();
+    await control.setChaos('pay', always);
     await faults(2);
     await control.reset('pay');
     await control.reset('pay');

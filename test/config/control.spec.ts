@@ -205,7 +205,7 @@ describe.each([[undefined], [{ enabled: false }]])('with the module option chaos
 });
 
 describe('stopChaos', () => {
-  it('stops configured chaos and chaos set before or after it, until resumeChaos', async () => {
+  it('stops configured chaos and chaos set after it until resumeChaos, and chaos set before for good', async () => {
     const pipelines = { a: { chaos: always }, b: (it) => it.addChaos(always), c: {}, d: {} };
     const { control, get } = await running({ pipelines, chaos: { enabled: true } });
     const injecting = () => Promise.all(Object.keys(pipelines).map((name) => injects(get(name))));
@@ -216,6 +216,6 @@ describe('stopChaos', () => {
     expect(ourLogs().at(-2).message).toContain('stopped until resumeChaos()');
 
     await control.resumeChaos();
-    expect(await injecting()).toEqual([true, true, true, true]);
+    expect(await injecting()).toEqual([true, true, false, true]);
   });
 });

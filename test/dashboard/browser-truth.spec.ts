@@ -69,6 +69,16 @@ describeInBrowser('what the page tells an operator', () => {
     await see(page, '#headline', '1 pipeline needs attention');
   });
 
+  it('does not call a pipeline healthy while most of its callers give up', async () => {
+    const { page, pipeline, clock } = await open();
+    await pipeline().execute(() => 'ok');
+    for (let i = 0; i < 3; i++)
+      await pipeline().executeOutcome(hang, { signal: AbortSignal.abort() });
+    await clock.advance('1s');
+    await see(page, '#state', 'Callers give up');
+    await see(page, '#story', '75% given up');
+  });
+
   it('ends one experiment, and counts the callers that gave up in it', async () => {
     const { page, pipeline, clock, control } = await open();
     await control.setChaos('payments', { latency: '10s', injectionRate: 1 }, { duration: '1m' });

@@ -57,6 +57,12 @@ describe('the import rules of lib/', () => {
     }
   });
 
+  it('let the command reach Nest only through a late import of the preview', () => {
+    expect(lint('cli/a.ts', "import('../nest/preview.js');")).toEqual([]);
+    expect(lint('cli/a.ts', "import '../nest/preview.js';")).toEqual(['project/layers']);
+    expect(lint('cli/a.ts', "import('../nest/tokens.js');")).toEqual(['project/layers']);
+  });
+
   it.each([
     `import { RUNTIME } from '../nest/tokens.js';`,
     'pipeline.engine.partitions;',

@@ -1,3 +1,4 @@
+import * as fc from 'fast-check';
 import { scenarios } from 'nestjs-resilience-pipelines/simulate';
 import { expectNear, lasting, runOf } from './support.js';
 
@@ -116,10 +117,50 @@ describe('time to recover', () => {
     expect([10, 30, 70].map((at) => run.seconds[at].openCircuits)).toEqual([0, 1, 0]);
   });
 
+  it('is at most a second for a pipeline without state, whatever fails in the calm', async () => {
+    const cases = fc.record({
+      seed: fc.integer({ min: 1, max: 1e6 }),
+      rate: fc.integer({ min: 2, max: 60 }),
+      failureRate: fc.integer({ min: 0, max: 60 }).map((percent) => percent / 100),
+      latency: fc.integer({ min: 20, max: 500 }),
+    });
+    await fc.assert(
+      fc.asyncProperty(cases, async ({ seed, ...given }) => {
+        const scenario = { ...scenarios.outage, ...given, workers: Infinity };
+        const { timeToRecover } = await runOf({ timeout: '5s' }, scenario, seed);
+        expect([0, 1000]).toContain(timeToRecover);
+      }),
+      { seed: 1, numRuns: 50 },
+    );
+  });
+
+  it.each([1, 2, 3, 4])(
+    'is what is left of a break where some always fail, on seed %d',
+    async (seed) => {
+      const circuitBreaker = { consecutiveFailures: 10, breakDuration: '39.5s' };
+      const scenario = { ...scenarios.outage, rate: 40, failureRate: 0.2 };
+      const run = await runOf({ circuitBreaker }, scenario, seed);
+      // A probe may fail too, and bring a second break.
+      const closesAt = run.seconds.findLastIndex(({ openCircuits }) => openCircuits > 0) + 1.5;
+      expectNear(run.timeToRecover, (closesAt - 50) * 1000, 1000);
+    },
+  );
+
+  it('is null for a pipeline that serves nothing', async () => {
+    const run = await runOf({ timeout: 1 }, { ...scenarios.outage, rate: 5 });
+    expect([run.succeeded, run.timeToRecover]).toEqual([0, null]);
+  });
+
   it('is 0 when nothing lingers, null when retries keep the trouble going, and absent without any', async () => {
     const storm = { retry: { delay: 0 }, timeout: '1s' };
     expect((await runOf({}, 'outage')).timeToRecover).toBe(0);
     expect((await runOf(storm, { ...scenarios.spike, rate: 20 })).timeToRecover).toBeNull();
     expect(await runOf({}, lasting('5s'))).not.toHaveProperty('timeToRecover');
   });
+});
+
+it('shows no spike of attempts in the last second, however late the retries come', async () => {
+  const retry = { maxRetryAttempts: 3, delay: '2s' };
+  const { seconds } = await runOf({ retry }, lasting('10s', { failureRate: 1 }));
+  expect(seconds.map(({ attempts, calls }) => attempts / calls)).toEqual(Array(10).fill(4));
 });

@@ -1,5 +1,6 @@
 import { access, constants, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
+import { inLineOrder } from '../../config/validate.js';
 import { describeProblem, ResilienceConfigError } from '../../core/errors.js';
 import { show } from '../../core/util/show.js';
 import { suggest } from '../../core/util/suggest.js';
@@ -10,6 +11,7 @@ import { type Examination, examine } from '../examine.js';
 import { readInputs } from '../inputs.js';
 import type { Terminal } from '../terminal.js';
 import { counted, labelled, lines, messageOf } from '../text.js';
+import { assumptionsOf } from './assumptions.js';
 import { Progress } from './progress.js';
 import { chooseScenarios } from './scenarios.js';
 import { renderTables } from './tables.js';
@@ -35,12 +37,14 @@ export async function simulateCommand(args: string[], terminal: Terminal): Promi
   const { html, seed = 1 } = flags;
   const scenarios = await chooseScenarios(flags);
   if (html !== undefined) await checkDestination(html);
-  const examination = examine(await readInputs(file, flags.module, terminal));
-  if (examination.problems.length > 0) throw new ResilienceConfigError(examination.problems);
-  terminal.err(lines(labelled('warning', examination.warnings.map(describeProblem))));
+  const inputs = await readInputs(file, flags.module, terminal);
+  const examination = examine(inputs);
+  const { problems, warnings, pipelines } = examination;
+  if (problems.length > 0) throw new ResilienceConfigError(inLineOrder(problems));
+  terminal.err(lines(labelled('warning', inLineOrder(warnings).map(describeProblem))));
 
   const names = [BASELINE.name, ...choosePipelines(examination, flags.pipeline)];
-  const declared = [BASELINE, ...examination.pipelines.map((it) => it.declared)];
+  const declared = [BASELINE, ...pipelines.map((it) => it.declared)];
   const title = `Simulating ${counted(names.length * scenarios.length, 'run')}`;
   const progress = new Progress(terminal, title);
   const { runs, notes } = await simulateAll(
@@ -51,7 +55,9 @@ export async function simulateCommand(args: string[], terminal: Terminal): Promi
     progress.update,
   ).finally(() => progress.end());
 
-  const simulation = { runs, notes: [...examination.notes, ...notes] };
+  const chosen = pipelines.filter((it) => names.includes(it.declared.name));
+  const assumptions = assumptionsOf(inputs, chosen, seed);
+  const simulation = { runs, notes: [...examination.notes, ...notes], assumptions };
   terminal.out(
     flags.json ? `${JSON.stringify(simulation)}\n` : renderTables(simulation, scenarios),
   );
@@ -64,7 +70,9 @@ export async function simulateCommand(args: string[], terminal: Terminal): Promi
 
 function choosePipelines({ pipelines, incomplete }: Examination, given?: string[]): string[] {
   const known = pipelines.map(({ declared }) => declared.name);
-  const names = [...new Set(given ?? known)];
+  // A method that only names a pipeline would repeat that one's figures.
+  const withSettings = pipelines.flatMap(({ declared }) => (declared.hidden ? [] : declared.name));
+  const names = [...new Set(given ?? withSettings)];
   const unknown = names.length === 0 ? incomplete[0] : names.find((it) => !known.includes(it));
   if (unknown === undefined) {
     if (names.length > 0) return names;

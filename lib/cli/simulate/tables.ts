@@ -1,28 +1,32 @@
-import { cellOf, COLUMNS } from '../../simulate/columns.js';
-import { describeScenario } from '../../simulate/describe.js';
-import type { Simulation } from '../../simulate/results.js';
+import { cellOf, columnsFor } from '../../simulate/columns.js';
+import { describeModel, describeScenario, describeSpan } from '../../simulate/describe.js';
+import type { Report } from '../../simulate/report/index.js';
 import type { ScenarioSettings } from '../../simulate/scenario.js';
 import { labelled, paragraphs, table } from '../text.js';
 
 const LEGEND = [
-  'Figures are for the whole run, calm phases included. p99 is the wait for any outcome.',
-  'Load is the attempts that reached the dependency, for each call.',
+  'p99 is the wait for any outcome. Load is the attempts that reached the dependency, for each call.',
+  'Whole run is the share of successes with the calm before and after the trouble counted in.',
 ];
 
 export function renderTables(
-  { runs, notes }: Simulation,
+  { runs, notes, assumptions = [] }: Report,
   scenarios: readonly ScenarioSettings[],
 ): string {
   const blocks = scenarios.flatMap((scenario) => {
     const own = runs.filter((run) => run.scenario === scenario.name);
-    const columns = COLUMNS.filter((it) => own.some((run) => it.matters?.(run) ?? true));
+    const columns = columnsFor(own);
     const rows = own.map((run) => [run.pipeline, ...columns.map((column) => cellOf(column, run))]);
     return [
-      [`${scenario.name}: ${describeScenario(scenario)}`],
+      [
+        `${scenario.name}: ${describeScenario(scenario)}`,
+        describeModel(scenario),
+        describeSpan(scenario),
+      ],
       table([['Pipeline', ...columns.map(({ title }) => title)], ...rows]).map(
         (line) => `  ${line}`,
       ),
     ];
   });
-  return paragraphs(...blocks, LEGEND, labelled('note', notes));
+  return paragraphs(...blocks, LEGEND, labelled('assumed', assumptions), labelled('note', notes));
 }

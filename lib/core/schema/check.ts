@@ -2,10 +2,13 @@ import type { z } from 'zod';
 import type { ConfigProblem } from '../errors.js';
 import { show } from '../util/show.js';
 import { isObject } from '../util/values.js';
+import { withFacts } from './problem-facts.js';
 import { unknownOption } from './unknown-option.js';
 
 type Issue = z.core.$ZodIssue;
 type Path = readonly PropertyKey[];
+/** `section` is the strategy whose options are each valid, but wrong together. */
+type Mistake = [path: Path, message: string, facts?: { isOmission?: boolean; section?: Path }];
 
 /** Gives the settings for `input`, or `undefined` after adding every mistake to `problems`. */
 export function check<T>(
@@ -18,12 +21,14 @@ export function check<T>(
   const parsed = schema.safeParse(input, { reportInput: true, jitless: true });
   if (parsed.success) return parsed.data;
 
-  const found = new Map<string, string>();
-  for (const [path, message] of parsed.error.issues.flatMap((issue) => explain(issue, [], input))) {
-    const where = joinPath(root, path);
-    if (!found.has(where)) found.set(where, message);
+  const found = new Map<string, ConfigProblem>();
+  for (const mistake of parsed.error.issues.flatMap((issue) => explain(issue, [], input))) {
+    const [at, message, { isOmission, section } = {}] = mistake;
+    const path = joinPath(root, at);
+    const causes = section && [joinPath(root, section)];
+    if (!found.has(path)) found.set(path, withFacts({ path, message }, { isOmission, causes }));
   }
-  for (const [path, message] of found) problems.push({ path, message });
+  problems.push(...found.values());
   return undefined;
 }
 
@@ -34,13 +39,16 @@ export function joinPath(root: string, path: Path): string {
   }, root);
 }
 
-function explain(issue: Issue, parent: Path, input: unknown): [Path, string][] {
+function explain(issue: Issue, parent: Path, input: unknown): Mistake[] {
   const path = [...parent, ...issue.path];
   if (issue.code === 'unrecognized_keys') {
     const known = issue.message.split(' ');
     return issue.keys.map((key) => [[...path, key], unknownOption(key, known)]);
   }
-  if (issue.code === 'custom' && issue.params?.sentence) return [[path, issue.message]];
+  if (issue.code === 'custom' && issue.params?.sentence) {
+    const section = issue.params.isOfSection ? { section: path.slice(0, 1) } : {};
+    return [[path, issue.message, { isOmission: issue.params.isOmission === true, ...section }]];
+  }
   if (issue.code === 'invalid_union') {
     // If a union member failed only on a nested key, the user meant that member: report its errors.
     const meant = issue.errors.find((issues) => issues.every(isDeep));
@@ -48,7 +56,7 @@ function explain(issue: Issue, parent: Path, input: unknown): [Path, string][] {
   }
   const expected = [...new Set(alternativesIn(issue).map(({ message }) => message))].join(', or ');
   return issue.input === undefined
-    ? [[path, `is required; expected ${expected}`]]
+    ? [[path, `is required; expected ${expected}`, { isOmission: true }]]
     : [
         [
           asWritten(path, input),

@@ -9,7 +9,7 @@ export interface SectionRules<Settings, Complete> {
   /** Groups of options that rule each other out. In a merge, the later source picks the group. */
   alternatives?: readonly (readonly string[])[];
   /** Finds options that are each valid, but wrong in combination. */
-  check?: (settings: Settings) => { key?: string; message: string } | undefined;
+  check?: (settings: Settings) => { key?: string; message: string; isOmission?: true } | undefined;
   /** Fills in the defaults that depend on other options. */
   complete?: (settings: Settings) => Complete;
 }
@@ -50,7 +50,8 @@ export function section<S extends Shape, Complete = z.output<z.ZodObject<S>>>(
       const found = check?.(settings);
       if (!found) return;
       const path = found.key ? [found.key] : [];
-      context.addIssue({ code: 'custom', path, message: found.message, params: SENTENCE });
+      const params = { ...SENTENCE, isOmission: found.isOmission, isOfSection: true };
+      context.addIssue({ code: 'custom', path, message: found.message, params });
     })
     .transform((settings) => complete?.(settings) ?? (settings as Complete));
 

@@ -27,7 +27,7 @@ export class ResilienceHttpModule {
    */
   static register(options: HttpClientOptions): DynamicModule {
     checkName(options);
-    return clientModule({ name: options.name, useFactory: () => options });
+    return clientModule({ name: options.name, useFactory: () => options }, options);
   }
 
   /**
@@ -46,10 +46,15 @@ export class ResilienceHttpModule {
   }
 }
 
-function clientModule(options: HttpClientAsyncOptions): DynamicModule {
+/** @param known The client's options, if no factory makes them. */
+function clientModule(options: HttpClientAsyncOptions, known?: HttpClientOptions): DynamicModule {
   const { name, imports = [], inject = [], useFactory } = options;
   // Registering as a feature delays start-up validation until the client's pipeline is known.
-  const feature: Feature = { id: randomUUID() };
+  const feature: Feature = {
+    id: randomUUID(),
+    name,
+    ...(known && { preview: (features) => void registerClient(features, feature, name, known) }),
+  };
   // A separate token, so that a test which overrides the client keeps its pipeline.
   const registration = `ResilienceHttpClient:${name}`;
 

@@ -3,7 +3,7 @@ import { systemClock } from '../../core/time/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { noteOf } from './chaos-notes.js';
 import { ControlApplier, type Order } from './control-applier.js';
-import { fieldOf, type Kind, OFF, ON, parseField, where } from './fields.js';
+import { fieldOf, inWords, type Kind, OFF, ON, parseField, where } from './fields.js';
 
 /** An older `close` is not applied to a circuit that is not isolated: it may have opened since. */
 const CLOSE_IS_NEWS_FOR = 10_000;
@@ -120,6 +120,7 @@ export class ControlSync {
 
   private announce(order: Order): void {
     const state = this.stands(order) ? 'set' : 'taken back';
-    this.runtime.log.write('Information', `The fleet's ${order.kind} is ${state}${where(order)}`);
+    const line = `The fleet's ${order.kind} is ${state}${where(order)}`;
+    this.runtime.log.write('Information', line, `Another replica has ${state} ${inWords(order)}.`);
   }
 }

@@ -39,7 +39,12 @@ export class Experiments {
     const { clock } = this.runtime.services;
     const { duration } = terms;
     const expire = (): void => {
-      this.runtime.log.write('Information', `The time for chaos is over: pipeline=${quote(name)}`);
+      const over = 'The time for chaos is over';
+      this.runtime.log.write(
+        'Information',
+        `${over}: pipeline=${quote(name)}`,
+        `${over} in ${quote(name)}.`,
+      );
       this.takeBack(name, 'expired');
     };
     const end =

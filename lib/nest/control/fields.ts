@@ -17,6 +17,12 @@ export const fieldOf = (kind: Kind, pipeline = ''): string => `${kind}:${pipelin
 export const where = ({ kind, name }: { kind: Kind; name: string }): string =>
   kind === 'stop' ? ': all chaos' : `: pipeline=${quote(name)}`;
 
+/** A control as the object of a sentence. */
+export function inWords({ kind, name }: { kind: Kind; name: string }): string {
+  const what = { update: 'an update of', chaos: 'chaos in', isolate: 'the isolation of' };
+  return kind === 'stop' ? 'the stop of all chaos' : `${what[kind]} ${quote(name)}`;
+}
+
 /** Gives nothing for a kind that only a later release knows. */
 export function parseField(field: string): { kind: Kind; name: string } | undefined {
   const kind = KINDS.find((it) => field.startsWith(`${it}:`));

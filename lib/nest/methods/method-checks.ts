@@ -1,10 +1,12 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ConfigProblem } from '../../core/errors.js';
 import { NEEDS_SHARED_KEY, NO_STREAMS } from '../../core/results/call-keys.js';
+import { withFacts } from '../../core/schema/problem-facts.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { show } from '../../core/util/show.js';
 import { closest } from '../../core/util/suggest.js';
-import { missingKeys } from '../../pipeline/resolve/review.js';
+import type { ResolvedStrategy } from '../../pipeline/resolve/resolved-pipeline.js';
+import { missingKeys, pathOf } from '../../pipeline/resolve/review.js';
 import { verbOf } from '../metadata.js';
 import type { BoundMethod } from './bound-method.js';
 import { type MethodSpec, returnKindOf } from './method-spec.js';
@@ -36,30 +38,42 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
 /** Mistakes in running this method through these strategies. */
 export function checkStrategies(
   method: BoundMethod,
-  strategies: readonly CheckedStrategy[],
+  strategies: readonly ResolvedStrategy[],
 ): ConfigProblem[] {
-  const messages = [...missingFallbacks(method, strategies), ...unsafeRepeats(method, strategies)];
   return [
-    ...messages.map((message) => ({ path: method.name, message })),
+    ...missingFallbacks(method, strategies),
+    ...unsafeRepeats(method, strategies),
     ...unshareable(method, strategies),
     ...unnamedInstances(method, strategies),
   ];
 }
 
+/** A problem of the method, which whoever has added these strategies to it has brought about. */
+export function causedBy(
+  strategies: readonly ResolvedStrategy[],
+  { name }: BoundMethod,
+  message: string,
+): ConfigProblem {
+  return withFacts({ path: name, message }, { causes: strategies.map(pathOf) });
+}
+
 function missingFallbacks(
-  { owner, spec }: BoundMethod,
-  strategies: readonly CheckedStrategy[],
-): string[] {
-  return strategies.flatMap(({ traits: { callsMethod: method } }) => {
-    if (method === undefined) return [];
-    if (method === spec.key)
-      return `is its own fallback method, which would never end; name another`;
-    const known = methodNames(owner.prototype);
-    if (known.includes(method)) return [];
-    const match = closest(method, known);
-    const fix = match ? `did you mean ${match}?` : 'add it as a method, not as a property';
-    return `the fallback method ${show(method)} does not exist; ${fix}`;
+  bound: BoundMethod,
+  strategies: readonly ResolvedStrategy[],
+): ConfigProblem[] {
+  return strategies.flatMap((strategy) => {
+    const message = flawOfFallback(bound, strategy.traits.callsMethod);
+    return message ? causedBy([strategy], bound, message) : [];
   });
+}
+
+function flawOfFallback({ owner, spec }: BoundMethod, method?: string): string | undefined {
+  if (method === spec.key) return `is its own fallback method, which would never end; name another`;
+  const known = method === undefined ? [] : methodNames(owner.prototype);
+  if (method === undefined || known.includes(method)) return undefined;
+  const match = closest(method, known);
+  const fix = match ? `did you mean ${match}?` : 'add it as a method, not as a property';
+  return `the fallback method ${show(method)} does not exist; ${fix}`;
 }
 
 function unshareable(
@@ -83,14 +97,16 @@ function unnamedInstances(
   return [{ path: `${name}.${needy.kind}.key`, message: NEEDS_SHARED_KEY }];
 }
 
-function unsafeRepeats(method: BoundMethod, strategies: readonly CheckedStrategy[]): string[] {
+function unsafeRepeats(
+  method: BoundMethod,
+  strategies: readonly ResolvedStrategy[],
+): ConfigProblem[] {
   const verb = typeof method.handler === 'function' ? verbOf(method.handler) : undefined;
   if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
-  const repeats = strategies.some(({ traits }) => traits.repeats);
-  if (!repeats || method.isSafeToRepeat) return [];
-  return [
-    `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe (it was formerly named @Idempotent())`,
-  ];
+  const repeaters = strategies.filter(({ traits }) => traits.repeats);
+  if (repeaters.length === 0 || method.isSafeToRepeat) return [];
+  const message = `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe (it was formerly named @Idempotent())`;
+  return [causedBy(repeaters, method, message)];
 }
 
 function methodNames(prototype: object | null): string[] {

@@ -1,22 +1,40 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigProblem } from '../../core/errors.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
+import type { ResolvedStrategy } from '../../pipeline/resolve/resolved-pipeline.js';
 import { replyWarnings } from '../handlers/reply-warnings.js';
 import type { BoundMethod } from './bound-method.js';
+import { causedBy } from './method-checks.js';
 import { transactionWarning } from './transactions.js';
 
 /** What is allowed on a method, but is unlikely to do what was meant. */
 export function warnings(
   method: BoundMethod,
-  strategies: readonly CheckedStrategy[],
+  strategies: readonly ResolvedStrategy[],
   modules: ModulesContainer,
 ): ConfigProblem[] {
+  const about = (
+    concerns: (it: CheckedStrategy['traits']) => unknown,
+    ...messages: (string | undefined)[]
+  ) =>
+    messages.flatMap((message) =>
+      message
+        ? causedBy(
+            strategies.filter(({ traits }) => concerns(traits)),
+            method,
+            message,
+          )
+        : [],
+    );
   return [
-    ...replyWarnings(method, strategies),
-    mutationWarning(method, strategies),
-    transactionWarning(method, strategies, modules),
-    scheduleWarning(method),
-  ].flatMap((message) => (message ? { path: method.name, message } : []));
+    ...about((it) => it.reusesResults ?? it.givesValue, ...replyWarnings(method, strategies)),
+    ...about((it) => it.repeats, mutationWarning(method, strategies)),
+    ...about(
+      (it) => it.repeats ?? it.setsDeadlines,
+      transactionWarning(method, strategies, modules),
+    ),
+    ...about(() => false, scheduleWarning(method)),
+  ];
 }
 
 function mutationWarning(

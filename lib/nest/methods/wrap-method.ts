@@ -3,6 +3,9 @@ import { bindingOf, requestBinding } from './binding.js';
 import { classNameOf, type Method, type MethodSpec, specOf, type Use } from './method-spec.js';
 import { callUnconnected } from './unbound.js';
 
+/** Every method that has been decorated in this process, as `Class.method`, in a provider or not. */
+export const decoratedMethods = new Set<string>();
+
 /** Records a decorator, and wraps the method unless our own wrapper is directly below. */
 export function addUse(
   use: Use,
@@ -17,6 +20,7 @@ export function addUse(
       `@${use.decorator} goes on an instance method, not on a property or static method`,
     );
   }
+  decoratedMethods.add(`${classNameOf(prototype)}.${String(key)}`);
   const spec = specOf(prototype, key);
   const method = descriptor.value as Method;
   if (method !== spec.wrapper) {

@@ -1,25 +1,16 @@
 import type { ModulesContainer } from '@nestjs/core';
-import { type ConfigSources, SourceMerger } from '../../config/source-merger.js';
-import type { ConfigProblem } from '../../core/errors.js';
+import type { ConfigSources } from '../../config/source-merger.js';
+import { validate, type Validation } from '../../config/validate.js';
 import { withBareDurations } from '../../pipeline/define/bare-durations.js';
+import type { DeclaredPipeline } from '../../pipeline/define/declared-pipeline.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
-import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
-import type { Findings } from '../../pipeline/resolve/review.js';
 import { injectedPipelines, membersOf } from '../discovery.js';
 import type { Binder } from '../methods/binder.js';
 import { warnings } from '../methods/method-warnings.js';
-import { endlessQueues } from '../../pipeline/resolve/endless-queues.js';
 import { Definitions } from './definitions.js';
 import type { Load } from './lazy-load.js';
 import { RollbackMap } from './rollback-map.js';
 import type { RootConfig } from './root-config.js';
-
-export interface ValidationResult extends Findings {
-  /** The pipelines that have no problem. */
-  readonly resolved: readonly ResolvedPipeline[];
-  /** Settings for pipelines that do not exist, or not yet. */
-  readonly unmatched: readonly ConfigProblem[];
-}
 
 /**
  * Gathers an application's pipelines from code, decorators and other sources, and checks them
@@ -59,46 +50,34 @@ export class AppValidator {
     return [features, classes, needed].filter((putBack) => putBack !== undefined);
   }
 
-  validate(given: ConfigSources): ValidationResult {
-    const sources = this.config.testHooks?.sources(given) ?? given;
+  /** @param more Further definitions, which the command line has in place of those that it cannot see. */
+  validate(given: ConfigSources, more: readonly DeclaredPipeline[] = []): Validation {
+    const { testHooks, settings } = this.config;
+    const sources = testHooks?.sources(given) ?? given;
     const { classes, methods } = this.binder;
     const problems = [...this.config.problems];
     const inFile = sources.file?.patches.map(({ name }) => name);
     const inCode = withBareDurations(
-      [...this.definitions.declare(problems), ...classes.flatMap((bound) => bound.declare())],
+      [...this.definitions.declare(problems), ...more, ...classes.flatMap((it) => it.declare())],
       inFile,
     );
-    const merger = new SourceMerger(inCode, sources);
     const needs = new Map(this.needed);
     for (const { name, path } of this.definitions.needs) needs.getOrInsert(name, path);
     const needed = this.definitions.complete ? [...needs.keys()] : undefined;
-    const resolver = this.registry.resolve(
-      this.config.testHooks?.declared(merger.pipelines, needed) ?? merger.pipelines,
-    );
-    for (const [name, user] of needs) resolver.require(name, user);
 
-    // If a source could not be read, hide "unknown pipeline" problems: the read error is their
-    // cause.
-    const unread = [sources.file, sources.envVars].some(
-      (source) => source?.problems.length && source.patches.length === 0,
-    );
-    const relevant = resolver.problems.filter(({ code }) => !unread || code !== 'UNKNOWN_PIPELINE');
-    problems.push(
-      ...merger.problems,
-      ...relevant.map(merger.locate),
-      ...classes.flatMap((bound) => bound.problems()),
-    );
-    const strategiesOf = new Map(resolver.resolved.map((it) => [it.declared.name, it.strategies]));
-    return {
-      resolved: resolver.resolved,
-      problems,
-      unmatched: merger.unmatched,
-      warnings: [
-        ...merger.warnings,
-        ...resolver.warnings.map(merger.locate),
-        ...methods.flatMap((it) => warnings(it, strategiesOf.get(it.name) ?? [], this.modules)),
-        ...(this.config.settings.propagation?.reentry ? [] : endlessQueues(resolver.resolved)),
-      ],
-    };
+    const result = validate(inCode, sources, {
+      hasReentry: settings.propagation?.reentry ?? false,
+      resolve: (pipelines) => {
+        const resolver = this.registry.resolve(testHooks?.declared(pipelines, needed) ?? pipelines);
+        for (const [name, user] of needs) resolver.require(name, user);
+        return resolver;
+      },
+      moreWarnings: (resolved) => {
+        const strategiesOf = new Map(resolved.map((it) => [it.declared.name, it.strategies]));
+        return methods.flatMap((it) => warnings(it, strategiesOf.get(it.name) ?? [], this.modules));
+      },
+    });
+    problems.push(...result.problems, ...classes.flatMap((bound) => bound.problems()));
+    return { ...result, problems };
   }
 }

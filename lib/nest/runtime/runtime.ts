@@ -8,6 +8,7 @@ import {
 } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigSources } from '../../config/source-merger.js';
+import { inLineOrder, type Validation } from '../../config/validate.js';
 import { describeProblem, ResilienceConfigError } from '../../core/errors.js';
 import { EventHub } from '../../core/events/event-hub.js';
 import { Host } from '../../core/host.js';
@@ -36,7 +37,7 @@ import { reloadFailedLine } from '../telemetry/event-line.js';
 import { EventLog } from '../telemetry/event-log.js';
 import { underTest } from '../test-hooks.js';
 import { RUNTIME } from '../tokens.js';
-import { AppValidator, type ValidationResult } from './app-validator.js';
+import { AppValidator } from './app-validator.js';
 import { CacheStores } from './cache-stores.js';
 import { ModuleChaosGate } from './chaos-gate.js';
 import { Drain } from './drain.js';
@@ -229,14 +230,14 @@ export class Runtime
   }
 
   /** Throws as `reload` would, and changes nothing. */
-  check(change: Partial<ConfigSources>, source?: string): ValidationResult {
+  check(change: Partial<ConfigSources>, source?: string): Validation {
     const sources = { ...this.sources, ...change };
     // Chaos that was set at run time can end, so the configuration must be valid without it too.
     const lasting =
       sources.chaos.size > 0 ? [this.validator.validate({ ...sources, chaos: new Map() })] : [];
     const result = this.validator.validate(sources);
     for (const { problems, unmatched } of [result, ...lasting]) {
-      const all = this.phase === 'running' ? [...problems, ...unmatched] : problems;
+      const all = inLineOrder(this.phase === 'running' ? [...problems, ...unmatched] : problems);
       if (all.length === 0) continue;
       throw new ResilienceConfigError(
         source ? all.map((it) => ({ ...it, source: it.source ?? source })) : all,
@@ -306,7 +307,7 @@ export class Runtime
     if (running || problems.length > 0) problems.push(...result.unmatched);
     // Until every definition is in, what looks like a mistake may not be one.
     if (problems.length > 0 && this.validator.definitions.complete) {
-      const error = new ResilienceConfigError(problems);
+      const error = new ResilienceConfigError(inLineOrder(problems));
       if (!running) this.binder.waiters.failed(error);
       // Nest runs no shutdown hook for an application that it could not build.
       if (this.phase === 'loading') void this.services.store?.close();
@@ -316,7 +317,7 @@ export class Runtime
   }
 
   /** Returns the names of the pipelines that changed. */
-  private commit({ resolved, warnings }: ValidationResult): string[] {
+  private commit({ resolved, warnings }: Validation): string[] {
     const { binder, registry, validator } = this;
     const changed = registry.commit(resolved);
     for (const bound of binder.classes) bound.connect(registry);
@@ -328,7 +329,7 @@ export class Runtime
     this.config.watcher?.watch((file) => this.tryReload({ file }, this.settings.configFile));
     if (this.phase === 'loading') this.phase = 'building';
     for (const map of validator.registrations) map.checkpoint();
-    const lines = new Set(warnings.map(describeProblem));
+    const lines = new Set(inLineOrder(warnings).map(describeProblem));
     for (const line of lines) if (!this.warned.has(line)) this.log.write('Warning', line);
     this.warned = lines;
     this.services.store?.roster.declare(sharedStrategiesOf(registry));

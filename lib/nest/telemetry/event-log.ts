@@ -102,9 +102,13 @@ export class EventLog {
     }));
   };
 
-  /** Writes a line that is never held back. Never throws. */
-  write(severity: Severity, line: string): void {
-    this.turns.take(() => this.announce({ severity, text: line, fields: { event: NOTICE } }));
+  /**
+   * Writes a line that is never held back. Never throws.
+   * @param plain The same as a sentence, if the line is not one.
+   */
+  write(severity: Severity, line: string, plain = line): void {
+    const text = this.isPlain ? plain : line;
+    this.turns.take(() => this.announce({ severity, text, fields: { event: NOTICE } }));
   }
 
   flush(): void {

@@ -13,7 +13,7 @@ import { LONGEST_VALUE, quote } from './text.js';
 
 const ENDINGS = {
   expired: 'has run its time',
-  aborted: 'was aborted, because too many calls failed',
+  aborted: 'was aborted, because too many calls failed or were given up',
   reset: 'was taken back',
   replaced: 'was replaced',
   stopped: 'was stopped',
@@ -21,10 +21,8 @@ const ENDINGS = {
 
 const time = (ms: number): string => durationText(Math.round(ms));
 const errorText = (error: unknown): string => truncate(describeError(error), LONGEST_VALUE);
-const served = (figures: CallFigures | undefined): string =>
-  figures
-    ? `${percentText(figures.successRatio, 1)} of ${figures.calls} call${figures.calls === 1 ? '' : 's'}`
-    : 'no calls';
+const served = (figures: CallFigures): string =>
+  `${percentText(figures.successRatio, 1)} of ${figures.calls} call${figures.calls === 1 ? '' : 's'}`;
 
 /**
  * An event as one sentence, for `style: 'plain'`. What an error or a result says comes last, since it
@@ -34,7 +32,7 @@ const served = (figures: CallFigures | undefined): string =>
 export function plainLine(event: ResilienceEvent, result: string | undefined): string {
   const pipeline = quote(event.pipeline ?? 'a pipeline');
   const partition = event.partition === undefined ? '' : ` for ${quote(event.partition)}`;
-  const call = callOf(event) + partition;
+  const call = callOf(event, partition);
   const circuit = `The circuit of ${pipeline}${partition}`;
   const got = (outcome: Outcome): string =>
     outcome.ok ? resultText(result) : errorText(outcome.error);
@@ -86,8 +84,12 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       return `Chaos answers an attempt of ${call} with ${got(event.outcome)}`;
     case 'Chaos.OnBehavior':
       return `Chaos runs its behavior before an attempt of ${call}.`;
-    case 'OnChaosEnded':
-      return `The chaos in ${pipeline} ${ENDINGS[event.reason]} after ${time(event.duration)}; ${served(event.during)} succeeded during it, and ${served(event.before)} before.`;
+    case 'OnChaosEnded': {
+      const { reason, duration, before, during } = event;
+      const earlier = before ? `, against ${served(before)} before it` : '';
+      const result = during ? `${served(during)} succeeded${earlier}` : 'no call went through it';
+      return `After ${time(duration)}, the chaos in ${pipeline} ${ENDINGS[reason]}; ${result}.`;
+    }
     case 'OnPipelineTroubled': {
       const { trouble, inFlight, queued, age = 0, outcome, denied } = event;
       if (trouble === 'stuck')
@@ -143,10 +145,13 @@ export function endOf(ended: EndedCall, hasFailed: boolean): ResilienceEvent {
   return { name: 'PipelineExecuted', severity, ...source, context, outcome, duration };
 }
 
-function callOf({ operationKey, pipeline, context }: ResilienceEvent): string {
+function callOf({ operationKey, pipeline, context }: ResilienceEvent, partition: string): string {
   const request = (context as Context | undefined)?.call.rules?.logFields?.(context as Context);
   const name = quote(String(operationKey ?? pipeline ?? 'a call'));
-  return request ? `${name} (${Object.values(request).join(' ')})` : name;
+  const about = Object.values(request ?? {});
+  // An HTTP request's partition is usually its origin.
+  const isSaid = about.some((it) => partition.endsWith(` ${it}`));
+  return name + (request ? ` (${about.join(' ')})` : '') + (isSaid ? '' : partition);
 }
 
 function resultText(text: string | undefined): string {

@@ -1,6 +1,8 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import type { CheckedStrategy } from '../../core/strategy-type.js';
 import { isPlainObject } from '../../core/util/values.js';
+import type { ResolvedStrategy } from '../resolve/resolved-pipeline.js';
+import type { CheckedPipeline } from './checked-pipeline.js';
 import type { StrategyKind } from './strategy-types.js';
 
 /**
@@ -30,6 +32,10 @@ export interface DeclaredPipeline {
   readonly yielding?: readonly StrategyKind[];
   /** For a method reached through `super`: its overrides' pipelines, whose kinds it leaves out. */
   readonly within?: readonly string[];
+  /** In place of a definition, for the command line: what a pipeline was built from outside any module. */
+  readonly checked?: CheckedPipeline;
+  /** No code defines it. */
+  readonly isFromFile?: boolean;
   /** Cannot be looked up by name. */
   readonly hidden?: boolean;
   /**
@@ -38,7 +44,7 @@ export interface DeclaredPipeline {
    */
   omits?(strategy: CheckedStrategy, ownKinds: readonly string[]): boolean;
   /** Checks the finished list of strategies against the method that will use them. */
-  verify?(strategies: readonly CheckedStrategy[]): ConfigProblem[];
+  verify?(strategies: readonly ResolvedStrategy[]): ConfigProblem[];
 }
 
 /** The same without those of its `yielding` kinds that are among `kinds`. */

@@ -23,6 +23,6 @@ export function endlessQueues(pipelines: readonly ResolvedPipeline[]): ConfigPro
   return [...found.values()];
 }
 
-function endsCalls({ traits, options }: ResolvedStrategy): boolean {
+export function endsCalls({ traits, options }: ResolvedStrategy): boolean {
   return traits.setsDeadlines === true && (options as { timeout?: unknown }).timeout !== Infinity;
 }

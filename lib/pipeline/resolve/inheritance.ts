@@ -1,5 +1,6 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import { merge } from '../../core/schema/merge.js';
+import { withFacts } from '../../core/schema/problem-facts.js';
 import { show } from '../../core/util/show.js';
 import { suggest } from '../../core/util/suggest.js';
 import { isPlainObject } from '../../core/util/values.js';
@@ -104,7 +105,7 @@ export function unknownPipeline(
 ): ConfigProblem {
   const names = [...known].filter(({ hidden }) => !hidden).map((declared) => declared.name);
   const message = `unknown pipeline ${show(name)}; ${suggest(String(name), names)}${advice ? ` (${advice})` : ''}`;
-  return { code: 'UNKNOWN_PIPELINE', path, message };
+  return withFacts({ path, message }, { missing: name });
 }
 
 export function cycle(trail: readonly DeclaredPipeline[], again: DeclaredPipeline): string {

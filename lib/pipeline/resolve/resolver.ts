@@ -111,6 +111,7 @@ export class Resolver implements Findings {
   }
 
   private check(declared: DeclaredPipeline): CheckedPipeline | undefined {
+    if (declared.checked) return declared.checked;
     const known = this.problems.length;
     const borrowsAll = declared.definition === undefined && declared.hidden;
     const definition = borrowsAll ? {} : this.inheritance.definitionOf(declared);

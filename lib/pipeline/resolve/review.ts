@@ -1,6 +1,7 @@
 import type { ConfigProblem } from '../../core/errors.js';
 import { NEEDS_KEY } from '../../core/results/call-keys.js';
 import { joinPath } from '../../core/schema/check.js';
+import { withFacts } from '../../core/schema/problem-facts.js';
 import type { CheckedStrategy, Finding } from '../../core/strategy-type.js';
 import type { Engine } from '../run/engine.js';
 import type { ResolvedStrategy } from './resolved-pipeline.js';
@@ -22,10 +23,17 @@ export function review(
   path: string,
 ): Findings {
   const findings: Findings = { problems: [], warnings: [] };
-  const note = ({ kind }: ResolvedStrategy, found: Iterable<Finding> = []): void => {
+  /** @param others The strategies beside which it was found. */
+  const note = (
+    strategy: ResolvedStrategy,
+    found: Iterable<Finding> = [],
+    ...others: ResolvedStrategy[]
+  ): void => {
+    const { kind } = strategy;
     for (const { option, message, stopsStartUp } of found) {
       const list = stopsStartUp ? findings.problems : findings.warnings;
-      list.push({ path: joinPath(path, option ? [kind, option] : [kind]), message });
+      const problem = { path: joinPath(path, option ? [kind, option] : [kind]), message };
+      list.push(withFacts(problem, { causes: [strategy, ...others].map(pathOf) }));
     }
   };
 
@@ -45,12 +53,18 @@ export function review(
     if (!callLimit && !outer.review.aroundTimeout) continue;
     const inside = comparableWith(outer, strategies.slice(index + 1), engine);
     if (callLimit) {
-      for (const inner of inside) note(inner, inner.review.insideTotalTimeout?.(callLimit));
+      for (const inner of inside) note(inner, inner.review.insideTotalTimeout?.(callLimit), outer);
     }
-    const attemptLimit = inside.find(({ traits }) => traits.attemptLimit)?.traits.attemptLimit;
-    if (attemptLimit) note(outer, outer.review.aroundTimeout?.(attemptLimit));
+    const timeout = inside.find(({ traits }) => traits.attemptLimit);
+    const limit = timeout?.traits.attemptLimit;
+    if (limit) note(outer, outer.review.aroundTimeout?.(limit), timeout);
   }
   return findings;
+}
+
+/** Where a file would set it. */
+export function pathOf({ owner, kind }: ResolvedStrategy): string {
+  return `pipelines.${owner.name}.${kind}`;
 }
 
 /** The nearest strategy of each kind inside `outer` that this pipeline should check against it. */

@@ -16,6 +16,8 @@ interface Point {
   readonly value: number | undefined;
 }
 
+type Place = (value: number) => number;
+
 const MARGIN = { top: 32, right: 16, bottom: 24, left: 50 };
 /** A longer run has several seconds in each point. */
 const MOST_POINTS = 200;
@@ -61,6 +63,32 @@ export function inlineChart(
   return svg(measure, size, plot(runs, measure, names, size));
 }
 
+/** One run's successes, without axes, for a row of a table. */
+export function sparkline(run: SimulationRun, names: readonly string[]): string {
+  const [width, height] = [140, 24];
+  const x = (second: number): number => round((width * second) / run.seconds.length);
+  const y = (share: number): number => round(height - 2 - (height - 4) * share);
+  const line = pathOf(pointsOf(run, measures.success), x, y);
+  return `<svg width="${width}" height="${height}" aria-hidden="true">${shadeOf(run, x, 0, height)}<path d="${line}" ${lineOf(run.pipeline, names)}/></svg>`;
+}
+
+function shadeOf(run: SimulationRun | undefined, x: Place, top: number, bottom: number): string {
+  const areas = (run?.phases ?? [])
+    .filter(({ isNormal }) => !isNormal)
+    .map(({ start, duration }) => [x(start / 1000), x((start + duration) / 1000)])
+    .map(([left, right]) => `M${left} ${top}H${right}V${bottom}H${left}z`);
+  return `<path class="trouble" d="${areas.join('')}"/>`;
+}
+
+function pathOf(points: readonly Point[], x: Place, y: Place): string {
+  const steps = points.map(({ second, value }, at) => {
+    if (value === undefined) return '';
+    const start = points[at - 1]?.value === undefined ? `M${x(second) - 1} ${y(value)}` : '';
+    return `${start}L${x(second)} ${y(value)}`;
+  });
+  return steps.join('');
+}
+
 function svg({ title }: Measure, { width, height }: Size, content: string): string {
   return `<svg class="chart" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}, over time">${content}</svg>`;
 }
@@ -83,12 +111,6 @@ function plot(
   const x = (second: number): number => round(left + ((right - left) * second) / duration);
   const y = (value: number): number => round(bottom - (bottom - top) * scale.place(value));
 
-  const trouble = (runs[0]?.phases ?? [])
-    .filter(({ isNormal }) => !isNormal)
-    .map(
-      (it) =>
-        `M${x(it.start / 1000)} ${top}H${x((it.start + it.duration) / 1000)}V${bottom}H${x(it.start / 1000)}z`,
-    );
   const grid = scale.ticks.map(
     (tick) =>
       `<path class="grid" d="M${left} ${y(tick)}H${right}"/><text x="${left - 6}" y="${y(tick) + 4}" text-anchor="end">${measure.format(tick)}</text>`,
@@ -100,17 +122,13 @@ function plot(
       (tick) =>
         `<path class="axis" d="M${x(tick * perUnit)} ${bottom}v4"/><text x="${x(tick * perUnit)}" y="${bottom + 17}" text-anchor="middle">${formatNumber(tick)} ${unit}</text>`,
     );
-  const paths = lines.map(({ name, points }) => {
-    const steps = points.map(({ second, value }, at) =>
-      value === undefined
-        ? ''
-        : `${points[at - 1]?.value === undefined ? `M${x(second) - 1} ${y(value)}` : ''}L${x(second)} ${y(value)}`,
-    );
-    return `<path d="${steps.join('')}" ${lineOf(name, names)}><title>${escape(name)}</title></path>`;
-  });
+  const paths = lines.map(
+    ({ name, points }) =>
+      `<g class="p${names.indexOf(name)}"><path d="${pathOf(points, x, y)}" ${lineOf(name, names)}><title>${escape(name)}</title></path></g>`,
+  );
   return [
     `<text class="heading" y="16">${measure.title}</text>`,
-    `<path class="trouble" d="${trouble.join('')}"/>`,
+    shadeOf(runs[0], x, top, bottom),
     ...grid,
     `<path class="axis" d="M${left} ${bottom}H${right}"/>`,
     ...times,

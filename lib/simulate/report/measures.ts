@@ -36,7 +36,7 @@ export const measures = {
     isLogarithmic: true,
   },
   attempts: {
-    title: 'Attempts a second',
+    title: 'Attempts for each second’s calls',
     of: (all) => sum(all, 'attempts') / all.length,
     format: compact,
   },

@@ -1,5 +1,6 @@
-import { cellOf, COLUMNS } from '../columns.js';
+import { cellOf, columnsFor } from '../columns.js';
 import type { SimulationRun } from '../results.js';
+import { sparkline } from './chart.js';
 import { escape, lineOf } from './markup.js';
 
 /** A pipeline's name after a sample of its line. */
@@ -7,13 +8,20 @@ export function labelOf(name: string, names: readonly string[]): string {
   return `<svg class="key" aria-hidden="true"><path d="M0 5h30" ${lineOf(name, names)}/></svg>${escape(name)}`;
 }
 
-export function summaryOf(runs: readonly SimulationRun[], names: readonly string[]): string {
-  const head = COLUMNS.map(({ title }) => `<th scope="col">${title}</th>`);
+/** Each row has its own line of successes, which no other crosses. */
+export function summaryOf(
+  runs: readonly SimulationRun[],
+  names: readonly string[],
+  caption: string,
+): string {
+  const columns = columnsFor(runs);
+  const head = ['Pipeline', ...columns.map(({ title }) => title), 'Success over time'];
   const rows = runs.map((run) => {
-    const cells = COLUMNS.map(
+    const cells = columns.map(
       (column) => `<td data-label="${column.title}">${escape(cellOf(column, run))}</td>`,
     );
-    return `<tr><th scope="row">${labelOf(run.pipeline, names)}</th>${cells.join('')}</tr>`;
+    return `<tr class="p${names.indexOf(run.pipeline)}"><th scope="row">${labelOf(run.pipeline, names)}</th>${cells.join('')}<td class="spark">${sparkline(run, names)}</td></tr>`;
   });
-  return `<table><thead><tr><th scope="col">Pipeline</th>${head.join('')}</tr></thead><tbody>${rows.join('\n')}</tbody></table>`;
+  const titles = head.map((title) => `<th scope="col">${title}</th>`).join('');
+  return `<div class="scroll"><table><caption>${caption}</caption><thead><tr>${titles}</tr></thead><tbody>${rows.join('\n')}</tbody></table></div>`;
 }

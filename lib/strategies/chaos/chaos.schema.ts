@@ -23,7 +23,9 @@ function choicesOf<T>(value: z.ZodType<T>) {
     { value: value.optional(), weight: field.numberFrom(0).default(DEFAULT_WEIGHT) },
     {
       check: (settings) =>
-        'value' in settings ? undefined : { key: 'value', message: 'is required: what to inject' },
+        'value' in settings
+          ? undefined
+          : { key: 'value', message: 'is required: what to inject', isOmission: true },
     },
   );
   return field.listOf(choice).optional();
@@ -83,7 +85,7 @@ const outcome = section(
     check: (settings) =>
       'result' in settings || settings.choices
         ? undefined
-        : { key: 'result', message: 'is required: the result to inject' },
+        : { key: 'result', message: 'is required: the result to inject', isOmission: true },
   },
 );
 

@@ -67,7 +67,10 @@ export const fallbackSchema = section(
     check: (settings) =>
       'value' in settings || settings.fallbackAction || settings.method
         ? undefined
-        : { message: 'has nothing to fall back to; give it a value, a fallbackAction or a method' },
+        : {
+            message: 'has nothing to fall back to; give it a value, a fallbackAction or a method',
+            isOmission: true,
+          },
   },
 );
 

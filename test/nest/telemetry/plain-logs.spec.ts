@@ -101,8 +101,9 @@ describe("the log with style: 'plain'", () => {
 
     expect(lines()).toEqual(
       expect.arrayContaining([
+        'log setChaos was applied to shop, with chaos.latency=10, chaos.injectionRate=1.',
         'log Chaos delays shop by 10 ms.',
-        'log The chaos in shop was stopped after 1 s; 0% of 1 call succeeded during it, and no calls before.',
+        'log After 1 s, the chaos in shop was stopped; 0% of 1 call succeeded.',
       ]),
     );
     expect(events('OnTimeout')).toMatchObject([{ severity: 'Error' }]);

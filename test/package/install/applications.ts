@@ -5,6 +5,7 @@ import {
   compile,
   freshCheckout,
   manifest,
+  NAME,
   nest10,
   nest11,
   nest12,
@@ -76,6 +77,17 @@ describe.each([
       'middleware: 503 global',
       'as Nest: true',
     ]);
+  });
+
+  it('is read by the command, decorators included', async () => {
+    const printed = await run(
+      home,
+      path.join(home, 'node_modules/.bin', NAME),
+      'check',
+      '--module',
+      'out/app.js',
+    );
+    expect(printed).toMatch(/^Payments\.\w+ +/m);
   });
 
   it('runs under Jest', async () => {

@@ -5,6 +5,9 @@ import { counted, figure, listed, percent, span } from './format.js';
 /** Below this share of failed calls, the dependency still serves most callers. */
 const FAILING_RATIO = 0.2;
 
+/** A caller or two who leave are no sign of anything. */
+const FEWEST_ABORTS = 3;
+
 /** Worst first. */
 const LEVELS = {
   'Circuit open': 'bad',
@@ -20,6 +23,7 @@ const LEVELS = {
   Refusing: 'warn',
   'Falling back': 'warn',
   'Some errors': 'warn',
+  'Callers give up': 'warn',
   'Last call failed': 'warn',
   'Cache failing': 'warn',
   Retrying: 'warn',
@@ -71,6 +75,7 @@ export function assess(status, traffic, samples, frame) {
     if (refusals > 0) return 'Refusing';
     if (covering) return 'Falling back';
     if (errors > 0) return 'Some errors';
+    if (aborted >= FEWEST_ABORTS && aborted >= calls / 2) return 'Callers give up';
     if (endedBadly) return 'Last call failed';
     if (signs.includes('cacheFailed')) return 'Cache failing';
     if (retries > 0) return 'Retrying';
