@@ -2,7 +2,8 @@ export type { BudgetOptions } from './core/limits/budget.js';
 export type { ExecuteOptions } from './core/call.js';
 export type { Clock } from './core/time/clock.js';
 export type { ResilienceContext } from './core/context.js';
-export type { RepeatOptions, StrategyContext } from './core/strategy-context.js';
+export type { Priority } from './core/priority.js';
+export type { RepeatOptions, StrategyContext, StreamFollower } from './core/strategy-context.js';
 export type { Duration } from './core/time/duration.js';
 export {
   BrokenCircuitError,
@@ -65,6 +66,7 @@ export type {
 } from './strategies/hedging/hedging.options.js';
 export type {
   OnRateLimitedArguments,
+  PermitLimitArguments,
   RateLimiterOptions,
 } from './strategies/rate-limiter/rate-limiter.options.js';
 export type {

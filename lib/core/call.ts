@@ -6,8 +6,10 @@ import type { AttemptContext, Context } from './context.js';
 import type { AttemptHook } from './events/event-hub.js';
 import type { Host } from './host.js';
 import { type Outcome, promiseOf } from './outcome.js';
+import type { Priority } from './priority.js';
 import type { Nesting } from './propagation/nesting.js';
 import type { ReleasePolicy } from './results/release-policy.js';
+import type { StreamFollower } from './strategy-context.js';
 
 /** What a caller may say about one call. */
 export interface ExecuteOptions {
@@ -19,6 +21,11 @@ export interface ExecuteOptions {
   properties?: Map<unknown, unknown> | Readonly<Record<string, unknown>> | undefined;
   /** Whose state to use, such as a tenant's. @default what `partitionBy` gives, else none */
   partition?: string | undefined;
+  /**
+   * Its place in queues.
+   * @default what `priorityBy` gives, else that of the call around it, else 'normal'
+   */
+  priority?: Priority | undefined;
   /** Becomes `context.idempotencyKey`. @default a new UUID */
   idempotencyKey?: string | undefined;
 }
@@ -29,6 +36,8 @@ export interface CallOptions extends ExecuteOptions {
   readonly outerSignal?: AbortSignal | undefined;
   /** That attempt, if this is the same call going on behind somebody else's decorator. */
   readonly continues?: Context | undefined;
+  /** The priority of the call in which this one is made. */
+  readonly outerPriority?: Priority | undefined;
   readonly rules?: CallRules | undefined;
 }
 
@@ -78,6 +87,7 @@ interface Lazy {
   failedResponses?: WeakSet<object>;
   wrappers?: AttemptHook[];
   queueStays?: QueueStays;
+  priority?: Priority | undefined;
 }
 
 /** One call through a pipeline: the work, and what all of its attempts share. */
@@ -108,6 +118,20 @@ export class Call {
 
   get idempotencyKey(): string {
     return this.options.idempotencyKey ?? ((this.lazy ??= {}).idempotencyKey ??= randomUUID());
+  }
+
+  /** What its caller or a `priorityBy` has chosen, as opposed to what it inherits. */
+  get ownPriority(): Priority | undefined {
+    const { priority, continues } = this.options;
+    return priority ?? continues?.call.ownPriority ?? this.lazy?.priority;
+  }
+
+  set ownPriority(priority: Priority | undefined) {
+    (this.lazy ??= {}).priority = priority;
+  }
+
+  get priority(): Priority | undefined {
+    return this.ownPriority ?? this.options.outerPriority ?? this.nesting?.around?.priority;
   }
 
   /** The signal of a call that cannot be aborted. One shared by all calls would leak listeners. */
@@ -167,6 +191,11 @@ export class Call {
   /** Runs `callback` when the stream that an attempt under `context` has opened ends. */
   afterStream(_context: Context, callback: () => void): void {
     callback();
+  }
+
+  /** Gives false unless an attempt under `context` has opened a stream. */
+  followStream(_context: Context, _follower: StreamFollower): boolean {
+    return false;
   }
 
   protected run(work: Work, context: Context): Promise<unknown> {

@@ -3,9 +3,16 @@ import type { Call } from './call.js';
 import { Cancellation } from './cancellation/cancellation.js';
 import { failsByDefault } from './failure/failure-test.js';
 import { forbidsRetry, requestedWaitOf } from './failure/requested-wait.js';
+import { checkCost } from './limits/cost.js';
 import { type Outcome, promiseOf, unwrap } from './outcome.js';
+import type { Priority } from './priority.js';
 import type { StrategyInstance } from './strategy.js';
-import type { FailureUse, RepeatOptions, StrategyContext } from './strategy-context.js';
+import type {
+  FailureUse,
+  RepeatOptions,
+  StrategyContext,
+  StreamFollower,
+} from './strategy-context.js';
 
 /**
  * What the work and every callback can know about the call.
@@ -24,8 +31,17 @@ export interface ResilienceContext<Args extends readonly unknown[] = readonly un
   readonly properties: Map<unknown, unknown>;
   /** The key whose state the call uses, if any. */
   readonly partition: string | undefined;
+  /** The call's place in queues. */
+  readonly priority: Priority;
   /** The same for all attempts of this call, and for no other call. */
   readonly idempotencyKey: string;
+  /**
+   * Tells each rate limiter with a `cost` around this attempt what it has really used in all. It may be
+   * called again, up to the end of a stream, and the last figure counts.
+   *
+   * @throws ResilienceConfigError if the cost is negative or not a number.
+   */
+  readonly reportCost: (cost: number) => void;
 }
 
 /** A partition that the call is inside of. Nested pipelines each have their own. */
@@ -87,6 +103,15 @@ export class Context implements StrategyContext {
 
   get idempotencyKey(): string {
     return this.call.idempotencyKey;
+  }
+
+  get priority(): Priority {
+    return this.call.priority ?? 'normal';
+  }
+
+  // A getter, so that work may take the function out of its context.
+  get reportCost(): (cost: number) => void {
+    return (cost) => this.passCostOut(checkCost(cost, 'context.reportCost'));
   }
 
   throwIfAborted(): void {
@@ -176,6 +201,18 @@ export class Context implements StrategyContext {
     void Promise.all(running).then(() => call.afterStream(this, bound));
   }
 
+  hearingCosts(listener: (cost: number) => void): Context {
+    return new CostContext(this, listener);
+  }
+
+  followStream(follower: StreamFollower): boolean {
+    return this.call.followStream(this, follower);
+  }
+
+  passCostOut(cost: number): void {
+    this.parent?.passCostOut(cost);
+  }
+
   /** Whether this is `context`, or was made from it. */
   isUnder(context: Context): boolean {
     return this === context || (this.parent?.isUnder(context) ?? false);
@@ -206,6 +243,20 @@ export class ChildContext extends Context {
 
   constructor(parent: Context, cancellation = parent.cancellation, number = parent.attemptNumber) {
     super(parent.call, cancellation, number, parent.partitions, parent);
+  }
+}
+
+class CostContext extends ChildContext {
+  constructor(
+    parent: Context,
+    private readonly listener: (cost: number) => void,
+  ) {
+    super(parent);
+  }
+
+  override passCostOut(cost: number): void {
+    this.listener(cost);
+    super.passCostOut(cost);
   }
 }
 

@@ -126,15 +126,19 @@ export class RateLimiterRejectedError extends ResilienceError {
   /** Milliseconds until the next permit, where known. */
   readonly retryAfter: number | undefined;
   readonly reason: RejectionReason;
+  /** The limiter's `httpStatus`, if it has one and this refusal is the caller's doing. */
+  declare readonly httpStatus?: 429 | 503;
 
   constructor({
     pipeline,
     retryAfter,
     reason = 'queue-full',
-  }: Rejection & { retryAfter?: number } = {}) {
+    httpStatus,
+  }: Rejection & { retryAfter?: number; httpStatus?: 429 | 503 } = {}) {
     super(`The rate limit${of(pipeline)} is reached${BECAUSE[reason]}`, pipeline);
     this.retryAfter = retryAfter;
     this.reason = reason;
+    if (httpStatus) this.httpStatus = httpStatus;
   }
 }
 

@@ -21,6 +21,21 @@ export interface RepeatOptions {
   respectRetryAfter?: boolean;
 }
 
+/** Hears what a stream does after its first item, in the async context of the call. */
+export interface StreamFollower {
+  /**
+   * Called each time that the next item is awaited from the source, and not while the reader is busy.
+   * @param fail Ends the stream with this error, and aborts its work.
+   * @returns What to call when that wait is over.
+   */
+  waiting?(fail: (error: unknown) => void): () => void;
+  /**
+   * Called once, when the stream is over, or at once if it is.
+   * @param failure Absent if the source completed, or its reader left.
+   */
+  ended?(failure: Outcome<never> | undefined): unknown;
+}
+
 /**
  * The context as a strategy sees it. Pass it, or one made by `forAttempt`, to `next`; a copy will not do. The attempts
  * _under_ a context are those that were started with it, or with one that was made from it.
@@ -64,6 +79,8 @@ export interface StrategyContext extends ResilienceContext {
 
   /** The same context with another `attemptNumber`. */
   forAttempt(attemptNumber: number): StrategyContext;
+  /** The same context, whose attempts tell `listener` each cost that they report. */
+  hearingCosts(listener: (cost: number) => void): StrategyContext;
   /** Makes an attempt with other work, in place of `next`. The work gets a signal of its own. */
   attemptWith(work: (context: ResilienceContext) => unknown): Promise<unknown>;
   /**
@@ -91,4 +108,9 @@ export interface StrategyContext extends ResilienceContext {
    * @param options `abandoned: false` does not wait for aborted work, which may never end.
    */
   afterWork(callback: () => unknown, options?: { abandoned?: boolean }): void;
+  /**
+   * Follows the stream whose first item `next` has just given. Gives false, and does nothing, if the
+   * result came from no stream.
+   */
+  followStream(follower: StreamFollower): boolean;
 }

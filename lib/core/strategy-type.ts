@@ -12,6 +12,20 @@ export interface StrategyOptions {
   name?: string;
 }
 
+/** Options that every strategy with state takes. */
+export interface StatefulOptions extends StrategyOptions {
+  /**
+   * `false` gives all partitions the same state, such as one circuit beside a quota for each tenant.
+   *
+   * @remarks
+   * The endpoints of an HTTP client then share it too. For a retry, the state is its `budget`. A cache
+   * or a dedupe then gives one partition's result to another, so its key must tell them apart.
+   *
+   * @default true
+   */
+  partitioned?: boolean;
+}
+
 /** What holds for every strategy of a type. */
 export interface TypeTraits {
   /** It starts the attempts of a call, so each of them may go to a different endpoint. */
@@ -132,14 +146,15 @@ export interface StrategyType<
   readonly signs?: { [Name in keyof ResilienceEventData]?: 'covered' | 'injected' | 'cacheFailed' };
 }
 
-export function checkedStrategy(type: StrategyType, settings: StrategyOptions): CheckedStrategy {
+export function checkedStrategy(type: StrategyType, settings: StatefulOptions): CheckedStrategy {
+  const traits = { ...type.traits, ...type.traitsFor?.(settings) };
   return {
     id: type.kind,
     kind: type.kind,
     name: settings.name ?? type.name,
     options: type.describe?.(settings) ?? settings,
     type,
-    traits: { ...type.traits, ...type.traitsFor?.(settings) },
+    traits: settings.partitioned === false ? { ...traits, partitioned: false } : traits,
     review: type.review?.(settings) ?? {},
     create: (host, previous) => type.create(settings, host, previous),
   };

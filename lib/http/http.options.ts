@@ -194,7 +194,10 @@ export interface HttpResilienceOptions {
 }
 
 /** Options for one request, given as `resilience` in fetch's `init` or axios's config. */
-export interface HttpRequestOptions extends Pick<ExecuteOptions, 'operationKey' | 'partition'> {
+export interface HttpRequestOptions extends Pick<
+  ExecuteOptions,
+  'operationKey' | 'partition' | 'priority'
+> {
   /** Copied into `context.properties`. @default empty */
   properties?: ExecuteOptions['properties'];
   /** `false` rules out retries and hedges. @default true */

@@ -40,7 +40,7 @@ class RequestRules implements CallRules {
     services: Pipeline['services'],
   ) {
     const { request, signal } = transport;
-    const { operationKey, partition, properties, retry, bufferBody } = requestOptionsOf(
+    const { operationKey, partition, priority, properties, retry, bufferBody } = requestOptionsOf(
       transport.options,
     );
     const idempotencyKey = transport.header(client.idempotencyHeader) || undefined;
@@ -48,7 +48,7 @@ class RequestRules implements CallRules {
     const own = new Map([...toMap(properties), [REQUEST, request]]);
     this.call = new Call(
       (context) => this.sender.attempt(this.requestIn(context), context).then(unwrap),
-      { signal, idempotencyKey, operationKey, partition, properties: own, rules: this },
+      { signal, idempotencyKey, operationKey, partition, priority, properties: own, rules: this },
     );
     this.mayRetry = retry ?? true;
     const repeats = new RepeatSafety(request.method, idempotencyKey !== undefined, client);

@@ -44,6 +44,7 @@ export const OPTIONS = {
 const REQUEST_OPTIONS = {
   operationKey: 'string',
   partition: 'string',
+  priority: 'string',
   properties: 'object',
   retry: 'boolean',
   bufferBody: 'any',

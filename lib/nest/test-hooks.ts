@@ -36,7 +36,8 @@ export interface TestHooksSource {
 
 /** What a valid pipeline really runs under these hooks. */
 export function underTest(resolved: ResolvedPipeline, hooks: TestHooks): ResolvedPipeline {
-  if (hooks.bypass) return { ...resolved, links: [], partitionBy: undefined };
+  if (hooks.bypass)
+    return { ...resolved, links: [], partitionBy: undefined, priorityBy: undefined };
   const links = resolved.links.map((link) =>
     link instanceof Engine ? link : { ...link, create: hooks.create(link) },
   );

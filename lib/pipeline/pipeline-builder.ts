@@ -21,6 +21,7 @@ import type { CheckedPipeline } from './define/checked-pipeline.js';
 import { checkCustomStrategy, isStrategy } from './define/custom-strategy.js';
 import {
   partitionFields,
+  priorityField,
   type PipelineOptions,
   type PipelineRecipe,
   releaseField,
@@ -28,6 +29,7 @@ import {
 import { type StrategyKind, typeOf } from './define/strategy-types.js';
 import { Pipeline } from './pipeline.js';
 import type { PartitionBy, Partitioning } from './run/partitions.js';
+import type { PriorityBy } from './run/prioritizing.js';
 import { assemble, type StandaloneOptions } from './standalone.js';
 
 const partitioningSchema = section(partitionFields);
@@ -37,6 +39,7 @@ export class PipelineBuilder {
   private readonly parts: CheckedPipeline['parts'][number][] = [];
   private readonly chaosOptions = new Map<string, unknown>();
   private partitioning: Partitioning = {};
+  private prioritizing: PriorityBy | undefined;
   private releasing: Release | undefined;
   private built = false;
   private path: string;
@@ -224,6 +227,18 @@ export class PipelineBuilder {
   }
 
   /**
+   * Gives each call its place in queues.
+   *
+   * @example
+   * builder.addBulkhead().priorityBy(({ properties }) => (properties.get('paid') ? 'high' : 'low'));
+   */
+  priorityBy(priorityBy: PriorityBy): this {
+    this.assertOpen();
+    this.prioritizing = this.read(priorityField, priorityBy, this.pathTo('priorityBy'));
+    return this;
+  }
+
+  /**
    * Says how to free a result that no caller will get, such as a pooled client; `false` frees none.
    *
    * @example
@@ -247,8 +262,8 @@ export class PipelineBuilder {
   }
 
   private checked(source: unknown): CheckedPipeline {
-    const { parts, chaosOptions } = this;
-    return { ...this.partitioning, release: this.releasing, source, parts, chaosOptions };
+    const { parts, chaosOptions, prioritizing: priorityBy, releasing: release } = this;
+    return { ...this.partitioning, priorityBy, release, source, parts, chaosOptions };
   }
 
   private add(kind: StrategyKind, options: unknown): this {

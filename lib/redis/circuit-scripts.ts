@@ -140,7 +140,7 @@ local function add(key, field, total, failures, leading, trailing)
   local last, elsewhere = counts.last, counts.streak > 0
   if last and last.by == replica and last.streak == counts.streak then elsewhere = last.elsewhere end
   local streak, current = counts.streak + leading, buckets[#buckets]
-  if total > 0 then
+  if total + failures > 0 then
     if not current or now - current[1] >= window / 10 then
       current = { now, 0, 0 }
       buckets[#buckets + 1] = current

@@ -23,7 +23,9 @@ function escape(text: string): string {
  * The top of each script's file gives the type, content and expiry of its keys:
  *
  *     circuits, counts                              circuit-scripts.ts
- *     sliding-window, fixed-window, token-bucket    rate-algorithms.lua.ts
+ *     sliding-window, sliding-sums, fixed-window,
+ *     token-bucket                                  rate-algorithms.lua.ts
+ *     paused                                        rates.ts
  *     slots, leases, line                           leases.ts
  *     budget                                        budgets.ts
  *     probe, and <prefix>:v1:{store}:probe          probe.ts

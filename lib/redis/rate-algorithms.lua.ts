@@ -2,6 +2,8 @@
  * Format 1. Times are microseconds on Redis's clock. Each algorithm has a key of its own:
  *
  *   …:sliding-window  list  the time of each permit, oldest first; a booked one lies in the future
+ *   …:sliding-sums    hash  time: the permits of the hundredth of a window that ends then. It takes
+ *                           the list's place for a large limit with costs, such as one of tokens.
  *   …:fixed-window    hash  at (start of the window), spent (in it), booked (for later windows)
  *   …:token-bucket    hash  missing (tokens, with a fraction; above `burst` if booked), at (as of when)
  *
@@ -23,9 +25,13 @@ export const LONGEST = 1.6e15;
 /** The most expired permits that a list keeps for a replica whose limit is not known. */
 const KEPT_FOR_STRANGERS = 10_000;
 
+/** How finely sums divide a window. A permit counts for up to one such step too long. */
+const STEPS = 100;
+
 const COMMON = `
 local micros = time[1] * 1000000 + time[2]
 local keep, keepCount = tonumber(ARGV[5]), tonumber(ARGV[6])
+local costly = ARGV[7] == '1'
 local function whole(number) return string.format('%d', number) end
 local function expire(key, after)
   redis.call('PEXPIRE', key, whole(math.min(after, ${LONGEST}) / 1000 + 2))
@@ -34,6 +40,16 @@ end
 -- A replica of 0.1.0 tells nobody of its window. The expiry that it left shows a clearly longer one.
 local function outlasts(ttl, needed) return ttl > math.max(needed, 0) * 1.1 + 1e6 end
 local function ttlOf(key) return redis.call('PTTL', key) * 1000 end
+
+-- The most and the fewest of a sliding window's known permits that still count. A group lies between
+-- the time before its own and its own, so the first may have partly expired.
+local function bounds(known, window)
+  local most, least = 0, 0
+  for _, group in ipairs(known) do
+    if micros - group[1] < window then most, least = most + group[2], least + (least > 0 and group[2] or 1) end
+  end
+  return most, least
+end
 
 -- Gives a hash's fields for this rate, the permits spent at other rates since, and a way to write.
 -- "lasts" says for how long such fields count, and "most" is what may be charged to a stranger.
@@ -123,13 +139,19 @@ local function slidingWindow(key, limit, window)
     return (timeOf(first + count - limit) or micros) + window - micros
   end
   local function save(count, delay)
+    -- A refund can make room before a booking is due, and the list must stay in order.
+    local at = math.max(micros + delay, costly and timeOf(-1) or 0)
     length = length + count
     if count < 0 then return redis.call('RPOP', key) end
-    push(whole(micros + delay), count)
+    push(whole(at), count)
     -- Without a new permit, the last one may be a booking, whose time the expiry must cover.
-    newest = count > 0 and micros + delay or timeOf(-1)
+    newest = count > 0 and at or timeOf(-1)
     local needed = horizon + (newest or micros) - micros
     if needed > ttl or not isGuest then expire(key, needed) end
+    return at
+  end
+  local function refund(at, count)
+    if micros - at < window then redis.call('LREM', key, whole(-count), whole(at)) end
   end
   -- The oldest permit stands alone. While under half is spent, no replica needs the times between.
   local function spending()
@@ -146,11 +168,7 @@ local function slidingWindow(key, limit, window)
   end
 
   local function settle(known, unreported)
-    -- A group lies between the time before its own and its own, so the first may have partly expired.
-    local added, most, least = {}, 0, 0
-    for _, group in ipairs(known) do
-      if micros - group[1] < window then most, least = most + group[2], least + (least > 0 and group[2] or 1) end
-    end
+    local added, most, least = {}, bounds(known, window)
     -- All permits count as present, since another replica may have put these back with later times.
     local present = length - first
     local lost = present < least and most - present or 0
@@ -184,7 +202,61 @@ local function slidingWindow(key, limit, window)
     length, oldest = redis.call('LLEN', key), nil
     save(0, 0)
   end
-  return length - first, limit, wait, save, spending, settle
+  return length - first, limit, wait, save, spending, settle, refund
+end
+`;
+
+const SLIDING_SUMS = `
+local function slidingSums(key, limit, window)
+  local horizon, step = math.max(window, keep), math.ceil(window / ${STEPS})
+  local fields, groups, spent = redis.call('HGETALL', key), {}, 0
+  for index = 1, #fields, 2 do
+    local at, count = tonumber(fields[index]), tonumber(fields[index + 1])
+    if micros - at >= horizon or count <= 0 then redis.call('HDEL', key, fields[index])
+    elseif micros - at < window then groups[#groups + 1], spent = { at, count }, spent + count end
+  end
+  local function sort() table.sort(groups, function(one, other) return one[1] < other[1] end) end
+  sort()
+
+  local function wait(count)
+    local short = count + 1 - limit
+    if short <= 0 then return 0 end
+    for _, group in ipairs(groups) do
+      short = short - group[2]
+      if short <= 0 then return group[1] + window - micros end
+    end
+    return window
+  end
+  local function save(count, delay)
+    local at = math.ceil((micros + delay) / step) * step
+    if count <= 0 then return at end
+    redis.call('HINCRBY', key, whole(at), whole(count))
+    groups[#groups + 1] = { at, count }
+    sort()
+    expire(key, groups[#groups][1] + horizon - micros)
+    return at
+  end
+  local function refund(at, count)
+    local there = tonumber((redis.call('HGET', key, whole(at))))
+    if there then redis.call('HSET', key, whole(at), whole(math.max(0, there - count))) end
+  end
+  local function spending()
+    local list, size, sum = {}, math.ceil(#groups / ${SPENDING_GROUPS}), 0
+    for index, group in ipairs(groups) do
+      sum = sum + group[2]
+      if index % size == 0 or index == #groups then list[#list + 1], list[#list + 2], sum = group[1], sum, 0 end
+    end
+    return list
+  end
+
+  local function settle(known, unreported)
+    local most, least = bounds(known, window)
+    if spent < least then save(most - spent, known[#known][1] - micros) end
+    for _, group in ipairs(unreported) do
+      if micros - group[1] < window then save(math.ceil(group[2]), group[1] - micros) end
+    end
+  end
+  return spent, limit, wait, save, spending, settle, refund
 end
 `;
 
@@ -193,22 +265,29 @@ local function fixedWindow(key, limit, window)
   local function lasts(at, _, booked) return at + window * (1 + math.ceil(booked / limit)) - micros end
   local state, missed, write = account(key, whole(window), 'spent', lasts, math.huge)
   local at, spent, booked = tonumber(state[1]), (tonumber(state[2]) or 0) + missed, tonumber(state[3]) or 0
-  while spent > 0 and micros - at >= window do
+  while spent + booked > 0 and micros - at >= window do
     spent = math.min(booked, limit)
     at, booked = at + window, booked - spent
   end
-  if spent == 0 then at = micros end
+  if spent + booked == 0 then at = micros end
 
   -- A lowered limit leaves more spent than fit, and those do not spill into the next window.
   local excess = math.max(0, spent - limit)
   local function wait(count)
     if count < limit then return 0 end
+    if costly then return at + window * (1 + math.floor(math.max(0, booked + count - spent) / limit)) - micros end
     return at + window * math.floor((count - excess) / limit) - micros
   end
   local function save(count, delay)
-    if delay > 0 then booked = math.max(0, booked + count) else spent = spent + count end
+    -- All of a call's permits lie in one window, so what it does not fit into is skipped.
+    if delay > 0 and booked % limit + count > limit then booked = booked + limit - booked % limit end
+    if delay > 0 then booked = math.max(0, booked + count) else spent = math.max(0, spent + count) end
     write(count, at, spent, booked)
     excess = math.max(0, spent - limit)
+    return micros + delay
+  end
+  local function refund(receipt, count)
+    if receipt >= at then save(-count, receipt >= at + window and 1 or 0) end
   end
   local function spending() return spent > 0 and { at, spent } or {} end
 
@@ -228,7 +307,8 @@ local function fixedWindow(key, limit, window)
     if spent + lost == 0 then at = start end
     if lost + count > 0 then save(lost + count, 0) end
   end
-  return spent + booked, limit, wait, save, spending, settle
+  -- What is left of this window is no use to a booked call with a cost, so others may have it.
+  return costly and spent or spent + booked, limit, wait, save, spending, settle, refund
 end
 `;
 
@@ -248,9 +328,13 @@ local function tokenBucket(key, limit, window, burst)
     local short = count + 1 - burst
     return short < 1e-9 and 0 or short * window / limit
   end
-  local function save(count)
-    missing = missing + count
+  local function save(count, delay)
+    missing = math.max(0, missing + count)
     write(count, micros, missing)
+    return micros + delay
+  end
+  local function refund(receipt, count)
+    if micros - receipt < window then save(-count, 0) end
   end
   local function spending() return missing > 0 and { micros, string.format('%.17g', missing) } or {} end
 
@@ -259,28 +343,30 @@ local function tokenBucket(key, limit, window, burst)
     for _, group in ipairs(known) do least = least + refilled(group[1], group[2]) end
     for _, group in ipairs(unreported) do count = count + group[2] end
     count = count + math.max(0, least - missing)
-    if count > 1e-6 then save(count) end
+    if count > 1e-6 then save(count, 0) end
   end
-  return missing, burst, wait, save, spending, settle
+  return missing, burst, wait, save, spending, settle, refund
 end
 `;
 
 /**
- * Opens KEYS[1]. ARGV begins with: algorithm, limit, window, burst; and the longest window and the
- * largest limit of any other replica. It leaves the script:
+ * Opens KEYS[1]. ARGV begins with: form, limit, window, burst; the longest window and the largest
+ * limit of any other replica; and 1 if calls have costs. It leaves the script:
  *
  *   spent, room                the permits that count, and how many fit at once
  *   wait(spent)                the time until the permit after that many
- *   save(count, delay)         spends permits; -1 undoes a booking
+ *   save(count, delay)         spends permits, and gives their receipt; -1 undoes a booking
+ *   refund(receipt, count)     gives permits back, after which the account must be opened again
  *   spending()                 the permits that count, as time, count, time, count…
  *   settle(known, unreported)  see `Settlement`; both are lists of { time, count }
  */
-export const OPEN_ACCOUNT = `${COMMON}${SLIDING_WINDOW}${FIXED_WINDOW}${TOKEN_BUCKET}
+export const OPEN_ACCOUNT = `${COMMON}${SLIDING_WINDOW}${SLIDING_SUMS}${FIXED_WINDOW}${TOKEN_BUCKET}
 local function open(key, first)
   local name = ARGV[first]
   local algorithm = name == 'sliding-window' and slidingWindow
+    or name == 'sliding-sums' and slidingSums
     or name == 'fixed-window' and fixedWindow or tokenBucket
   return algorithm(key, tonumber(ARGV[first + 1]), tonumber(ARGV[first + 2]), tonumber(ARGV[first + 3]))
 end
-local spent, room, wait, save, spending, settle = open(KEYS[1], 1)
+local spent, room, wait, save, spending, settle, refund = open(KEYS[1], 1)
 `;

@@ -18,7 +18,11 @@ export function forSimulation(resolved: ResolvedPipeline): ResolvedPipeline {
     const { create } = checkedStrategy(link.type, { ...Object.fromEntries(options), ...changes });
     return [{ ...link, create }];
   });
-  const settings: PipelineSettings = { partitionBy: undefined, release: false };
+  const settings: PipelineSettings = {
+    partitionBy: undefined,
+    priorityBy: undefined,
+    release: false,
+  };
   return { ...resolved, ...settings, links };
 }
 

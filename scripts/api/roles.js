@@ -10,7 +10,7 @@ const SUPPLIED_TYPES = [
   /Options$/,
   /^Chaos(Generator|Manager)$/,
   /^Pipeline(Definition|Name)$/,
-  /^Strategy(Executor)?$/,
+  /^(Strategy|StrategyExecutor|StreamFollower)$/,
   /^(CacheStore|Duration|HttpEndpointGroup|MeteringEnricher|ResilientRequestInit|ShouldHandle)$/,
   /^Scenario(Name|Phase)?$/,
 ];

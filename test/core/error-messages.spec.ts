@@ -82,7 +82,7 @@ describe('the message of a configuration error', () => {
 
   it('lists every option when none is close', () => {
     expect(problemsOf({ timeout: { zzz: 1 } })).toBe(
-      'timeout.zzz: unknown option; expected one of name, timeout, onTimeout',
+      'timeout.zzz: unknown option; expected one of name, timeout, idleTimeout, onTimeout',
     );
   });
 

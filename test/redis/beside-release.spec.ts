@@ -88,6 +88,15 @@ for (const [version, release] of Object.entries(RELEASES)) {
       run('POOL', keysOf('retry', 'budget'), ...release.span(HOUR), first, extra);
 
     describe.each(ALGORITHMS)('%s', (algorithm) => {
+      it('shares a limit in which calls have costs, and give some back', async () => {
+        const limits = limit(algorithm, 20);
+        const a = await join(limiter({ ...limits, cost: 8, pauseOnThrottle: true }));
+        expect(await take(limits, 4)).toBe(4);
+        await a.call(({ reportCost }) => reportCost(2));
+        expect(await a.calls(2)).toEqual(['ok', 'RATE_LIMITED']);
+        expect(await take(limits, 20)).toBe(6);
+      });
+
       const hourly = limit(algorithm, 20);
 
       it('shares one limit exactly', async () => {

@@ -25,12 +25,12 @@ export class AttemptSignals {
   }
 
   /** Aborts the attempts that have been started under `context` so far. */
-  abortUnder(context: Context): void {
+  abortUnder(context: Context, reason?: unknown): void {
     (this.discarded ??= new WeakMap()).set(context, context.call.attemptsStarted);
     for (const [controller, attempt] of this.live) {
       if (!this.wasDiscarded(attempt)) continue;
       this.live.delete(controller);
-      abort(attempt, controller);
+      abort(attempt, controller, reason);
     }
   }
 
@@ -46,10 +46,13 @@ export class AttemptSignals {
 function abort(
   { cancellation }: AttemptContext,
   controller: AbortController | AbortListener,
+  reason?: unknown,
 ): void {
   if (controller instanceof AbortController) {
     cancellation?.dropController(controller);
     if (controller.signal.aborted) return;
   }
-  controller.abort(Object.assign(new Error('The attempt was discarded'), { name: 'AbortError' }));
+  controller.abort(
+    reason ?? Object.assign(new Error('The attempt was discarded'), { name: 'AbortError' }),
+  );
 }

@@ -14,6 +14,16 @@ export interface TimeLimit {
   expired(deadline: Deadline, context: Context): void;
 }
 
+/** Calls `expire` after `ms`, once answers that have arrived are read. Gives the way to cancel that. */
+export function scheduleExpiry(clock: Clock, ms: number, expire: () => void): () => void {
+  const dueAt = clock.now() + ms;
+  let cancel = clock.schedule(() => {
+    if (isRealTime(clock)) cancel = afterArrivedIo(clock.now() - dueAt, expire);
+    else expire();
+  }, ms);
+  return () => cancel();
+}
+
 /** A cancellation with a timer. */
 export class Deadline extends Cancellation implements QueuedTimer {
   previous: QueuedTimer | undefined = undefined;
@@ -57,9 +67,6 @@ export class Deadline extends Cancellation implements QueuedTimer {
   private startOwnTimer(): void {
     const { clock, ms } = this.limit;
     this.dueAt = clock.now() + ms;
-    this.cancelTimer = clock.schedule(() => {
-      if (!isRealTime(clock)) return this.expire();
-      this.cancelTimer = afterArrivedIo(clock.now() - this.dueAt, () => this.expire());
-    }, ms);
+    this.cancelTimer = scheduleExpiry(clock, ms, () => this.expire());
   }
 }

@@ -5,7 +5,14 @@ import type { Duration } from '../time/duration.js';
 
 /** Options of a strategy whose calls may wait for a permit. */
 export interface QueueOptions<Text extends string = never> {
-  /** Calls that may wait for a permit, first in, first out; may be `Infinity`. @default 0 */
+  /**
+   * Calls that may wait for a permit; may be `Infinity`.
+   *
+   * @remarks
+   * They are served by priority, and then in order of arrival.
+   *
+   * @default 0
+   */
   queueLimit?: number | Text;
   /** A call that has waited this long is refused. @default none */
   queueTimeout?: Duration | Text;

@@ -19,15 +19,16 @@ export class RollingWindow {
   /** @param length In milliseconds. It may be changed; the counts so far are kept. */
   constructor(public length: number) {}
 
-  add(now: number, marked: boolean): void {
+  /** @param count 0 marks an event that was added earlier. */
+  add(now: number, marked: boolean, count: 0 | 1 = 1): void {
     let bucket = this.current;
     if (!bucket || now - bucket.startedAt >= this.length / BUCKETS) {
       this.expire(now);
       bucket = this.current = { startedAt: now, total: 0, marked: 0 };
       this.buckets.push(bucket);
     }
-    bucket.total++;
-    this.total++;
+    bucket.total += count;
+    this.total += count;
     if (marked) {
       bucket.marked++;
       this.marked++;

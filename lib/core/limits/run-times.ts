@@ -24,7 +24,7 @@ const fairShare = (callsBehind: number): number => 0.97 - 0.4 / Math.max(1, call
 /** A queued call's place, when a permit comes free. */
 export interface QueuePlace {
   readonly waited: number;
-  /** How much longer it has waited than the newest call in the queue. */
+  /** How much longer it has waited than the newest call of its priority. */
   readonly lead: number;
   readonly callsBehind: number;
 }

@@ -2,9 +2,11 @@ import type { AbortListener } from '../cancellation/cancellation.js';
 import type { Context } from '../context.js';
 import type { RejectionReason } from '../errors.js';
 import type { Host } from '../host.js';
+import { rankOf } from '../priority.js';
 import type { Next } from '../strategy.js';
-import { type Linked, LinkedList } from '../util/linked-list.js';
+import type { Linked } from '../util/linked-list.js';
 import { afterPendingOutcomes } from '../util/microtasks.js';
+import { RankedList } from '../util/ranked-list.js';
 import { gatesBefore, refusalBy } from './gate.js';
 import type { QueueSettings } from './queue-options.js';
 import { RunTimes } from './run-times.js';
@@ -22,19 +24,21 @@ export type Shortcut = (goOn: () => Promise<unknown>) => boolean;
 export function afterWait(
   waiting: Promise<WaitEnd>,
   start: () => Promise<unknown>,
-  refuse: (reason: RejectionReason) => Promise<never>,
+  refuse: (reason: RejectionReason) => Promise<unknown>,
 ): Promise<unknown> {
   return waiting.then((end) => (!end ? start() : typeof end === 'function' ? end() : refuse(end)));
 }
 
-class Waiter implements Linked<Waiter>, AbortListener {
-  previous: Waiter | undefined = undefined;
-  next: Waiter | undefined = undefined;
+class Waiter<Load> implements Linked<Waiter<Load>>, AbortListener {
+  previous: Waiter<Load> | undefined = undefined;
+  next: Waiter<Load> | undefined = undefined;
   cancelTimer: (() => void) | undefined = undefined;
   hasLeft = false;
 
   constructor(
-    private readonly queue: WaitQueue,
+    private readonly queue: WaitQueue<Load>,
+    readonly rank: number,
+    readonly load: Load | undefined,
     readonly serial: number,
     readonly joinedAt: number,
     readonly context: Context,
@@ -50,24 +54,26 @@ class Waiter implements Linked<Waiter>, AbortListener {
 }
 
 /**
- * Calls that wait for a permit. Joining, leaving and giving up take constant time. A call goes on
- * through its own promise, and so in its own async context, not in that of the call that made room.
+ * Calls that wait for a permit, by priority and then by arrival. Joining, leaving and giving up take
+ * constant time. A call goes on through its own promise, and so in its own async context, not in that
+ * of the call that made room.
+ * @typeParam Load What the queue's owner keeps with a call.
  */
-export class WaitQueue {
+export class WaitQueue<Load = never> {
   /** How many calls have ever joined. Each takes this count as its serial number. */
   joined = 0;
-  private readonly waiters = new LinkedList<Waiter>();
+  private readonly waiters = new RankedList<Waiter<Load>>();
   /** Calls that have their permit, and have yet to `start`. */
   private starting = 0;
   private runTimes: RunTimes | undefined = undefined;
 
   /**
-   * @param onBusy Told when the first call joins, and when the last leaves.
+   * @param onFront Told when another call has come to the front, or the last has left.
    * @param shortestWait The milliseconds before which no permit can come free.
    */
   constructor(
     protected readonly host: Host,
-    private readonly onBusy?: (busy: boolean) => void,
+    private readonly onFront?: () => void,
     private readonly shortestWait = (): number => 0,
   ) {}
 
@@ -75,14 +81,36 @@ export class WaitQueue {
     return this.waiters.size;
   }
 
-  /** When the call at the front joined. */
+  /** When the call that has waited longest joined. */
   get waitingSince(): number | undefined {
-    return this.waiters.first?.joinedAt;
+    if (this.size === 0) return undefined;
+    return Math.min(...this.waiters.oldestOfEach().map(({ joinedAt }) => joinedAt));
+  }
+
+  get firstLoad(): Load | undefined {
+    return this.waiters.first?.load;
   }
 
   /** Whether a newcomer that ran at once would overtake a call that has waited. */
   get handingOver(): boolean {
     return this.starting > 0;
+  }
+
+  /** The loads of the calls, from the front. */
+  *loads(): Generator<Load | undefined> {
+    for (let waiter = this.waiters.first; waiter; waiter = waiter.next) yield waiter.load;
+  }
+
+  /** Whether a newcomer would stand before every call that waits. */
+  wouldLead(context: Context): boolean {
+    const { first } = this.waiters;
+    return !first || rankOf(context.priority) < first.rank;
+  }
+
+  /** Whether a newcomer would fit a queue of this length, if need be in place of a lower call. */
+  hasPlaceFor(context: Context, limit: number): boolean {
+    const { size, last } = this.waiters;
+    return size < limit || (last !== undefined && rankOf(context.priority) < last.rank);
   }
 
   /** For a newcomer that has a permit: lets it `start` after the calls admitted so far. */
@@ -92,13 +120,17 @@ export class WaitQueue {
   }
 
   /** Rejects on an abort. A call that gets a permit must go on through `start`. */
-  join(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<WaitEnd> {
+  join(context: Context, settings: QueueSettings, load?: Load): Promise<WaitEnd> {
+    const { queueLimit, queueTimeout } = settings;
+    const { waiters } = this;
     const { clock, lifetime } = this.host.services;
     return new Promise((resolve, reject) => {
-      if (this.size >= queueLimit) return resolve('queue-full');
+      if (!this.hasPlaceFor(context, queueLimit)) return resolve('queue-full');
       if (this.isShutTo(context)) return resolve('closing');
-      const waiter = new Waiter(this, ++this.joined, clock.now(), context, resolve, reject);
-      this.waiters.push(waiter);
+      if (waiters.last && this.size >= queueLimit) this.endWait(waiters.last, 'queue-full');
+      const [rank, serial] = [rankOf(context.priority), ++this.joined];
+      const waiter = new Waiter(this, rank, load, serial, clock.now(), context, resolve, reject);
+      waiters.push(waiter);
       context.call.queueStays.waiting++;
       if (queueTimeout !== undefined && queueTimeout !== Infinity) {
         waiter.cancelTimer = clock.schedule(
@@ -106,10 +138,8 @@ export class WaitQueue {
           queueTimeout,
         );
       }
-      if (this.size === 1) {
-        lifetime.subscribe(this.onShutdown);
-        this.onBusy?.(true);
-      }
+      if (this.size === 1) lifetime.subscribe(this.onShutdown);
+      if (waiters.first === waiter) this.onFront?.();
       context.cancellation?.subscribe(waiter);
     });
   }
@@ -149,7 +179,7 @@ export class WaitQueue {
 
   /** For a call that has just asked to join: its way out, if it is in the queue. */
   shortcutFor(context: Context): Shortcut | undefined {
-    const waiter = this.waiters.last;
+    const waiter = this.waiters.newestOf(rankOf(context.priority));
     if (waiter?.context !== context) return undefined;
     return (goOn) => {
       if (waiter.hasLeft) return false;
@@ -169,6 +199,14 @@ export class WaitQueue {
     }
   }
 
+  /** Refuses the calls whose loads are too heavy, wherever they stand. */
+  refuseLoads(isTooHeavy: (load: Load | undefined) => boolean, reason: RejectionReason): void {
+    for (let waiter = this.waiters.last, previous; waiter; waiter = previous) {
+      ({ previous } = waiter);
+      if (isTooHeavy(waiter.load)) this.endWait(waiter, reason);
+    }
+  }
+
   /** Refuses the calls at the front that a shutdown leaves no time to get a permit. */
   refuseLate(): void {
     const { waiters } = this;
@@ -176,7 +214,8 @@ export class WaitQueue {
       this.endWait(waiters.first, 'closing');
   }
 
-  remove(waiter: Waiter): void {
+  remove(waiter: Waiter<Load>): void {
+    const wasFirst = this.waiters.first === waiter;
     const { cancellation, call } = waiter.context;
     const now = this.host.clock.now();
     call.queueStays.waiting--;
@@ -186,9 +225,8 @@ export class WaitQueue {
     waiter.cancelTimer?.();
     cancellation?.unsubscribe(waiter);
     cancellation?.noteWait(waiter.joinedAt, now);
-    if (this.size > 0) return;
-    this.host.services.lifetime.unsubscribe(this.onShutdown);
-    this.onBusy?.(false);
+    if (this.size === 0) this.host.services.lifetime.unsubscribe(this.onShutdown);
+    if (wasFirst) this.onFront?.();
   }
 
   protected get firstSerial(): number | undefined {
@@ -211,14 +249,14 @@ export class WaitQueue {
     return time < Infinity && time <= this.shortestWait();
   }
 
-  private canFinish({ context, joinedAt }: Waiter): boolean {
+  private canFinish({ context, joinedAt, rank }: Waiter<Load>): boolean {
     if (!this.runTimes) return true;
-    const lead = (this.waiters.last as Waiter).joinedAt - joinedAt;
+    const lead = (this.waiters.newestOf(rank) as Waiter<Load>).joinedAt - joinedAt;
     const waited = this.host.clock.now() - joinedAt;
     return this.runTimes.canFinish(context, { waited, lead, callsBehind: this.size - 1 });
   }
 
-  private endWait(waiter: Waiter, end: WaitEnd): void {
+  private endWait(waiter: Waiter<Load>, end: WaitEnd): void {
     this.remove(waiter);
     waiter.resolve(end);
   }

@@ -48,6 +48,7 @@ export class AttemptScope extends Scope {
   ) {
     super(nesting.propagation, nesting.around);
     this.attempt = attempt;
+    this.priority = attempt.call.priority;
   }
 
   /** A connection that a failed attempt opened is as free as any once a retry has succeeded. */

@@ -1,5 +1,6 @@
 import type { Cancellation } from '../cancellation/cancellation.js';
 import type { Context } from '../context.js';
+import type { Priority } from '../priority.js';
 import type { Propagation } from './propagation.js';
 
 /** A stretch of async code, such as an attempt or a request, as the calls made in it see it. */
@@ -7,13 +8,17 @@ export class Scope {
   isOpen = true;
   /** The context of the attempt that this is. */
   attempt: Context | undefined = undefined;
+  /** What the calls made in it inherit. */
+  priority: Priority | undefined;
   /** The scope that was around it, if that takes over the calls that are made here after it has closed. */
   protected formerOuter: Scope | undefined = undefined;
 
   constructor(
     readonly propagation: Propagation,
     public outer: Scope | undefined,
-  ) {}
+  ) {
+    this.priority = outer?.priority;
+  }
 
   /** The scope that has a say in the calls made here, if any still does. */
   get inForce(): Scope | undefined {

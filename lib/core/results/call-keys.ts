@@ -29,6 +29,7 @@ const LONGEST_KEY = 200;
 /** For cache and dedupe: computes a call's key, and checks that its result can be shared. */
 export class CallKeys {
   private readonly acrossProcesses: boolean;
+  private readonly partitioned: boolean;
   private readonly classLabel: ClassLabel;
 
   /** @param acrossProcesses Equal calls must have equal keys in every process. */
@@ -36,8 +37,9 @@ export class CallKeys {
     private readonly kind: 'cache' | 'dedupe',
     private readonly key: KeyFunction | undefined,
     private readonly host: Host,
-    { acrossProcesses = false } = {},
+    { acrossProcesses = false, partitioned = true } = {},
   ) {
+    this.partitioned = partitioned;
     this.acrossProcesses = acrossProcesses;
     this.classLabel = acrossProcesses ? labelsByName() : (id) => String(id);
   }
@@ -77,12 +79,7 @@ export class CallKeys {
     if (given === undefined || given === null) {
       throw this.mistake(['key'], `gave ${given}; it must give a value that identifies the call`);
     }
-    let key =
-      context.call.options.partition === undefined
-        ? ''
-        : JSON.stringify(context.call.options.partition);
-    for (let scope = context.partitions; scope; scope = scope.outer)
-      key += JSON.stringify(scope.key);
+    let key = this.partitioned ? partitionsOf(context) : '';
     try {
       key += `:${valueKey(given, this.classLabel)}`;
     } catch (error) {
@@ -99,6 +96,12 @@ export class CallKeys {
   private mistake(path: string[], message: string): Error {
     return configError(joinPath(this.host.pipeline ?? '', [this.kind, ...path]), message);
   }
+}
+
+function partitionsOf({ call: { options }, partitions }: Context): string {
+  let text = options.partition === undefined ? '' : JSON.stringify(options.partition);
+  for (let scope = partitions; scope; scope = scope.outer) text += JSON.stringify(scope.key);
+  return text;
 }
 
 function readOnce(result: unknown): string | undefined {

@@ -28,7 +28,7 @@ export function passing<T>(
 }
 
 /** Also takes the number as text, which is how environment variables give it. */
-function orText<T>(schema: z.ZodType<T>): z.ZodType<T> {
+export function orText<T>(schema: z.ZodType<T>): z.ZodType<T> {
   return z.preprocess(fromText, schema);
 }
 

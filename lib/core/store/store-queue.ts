@@ -5,7 +5,10 @@ import type { QueueSettings } from '../limits/queue-options.js';
 import { type WaitEnd, WaitQueue } from '../limits/wait-queue.js';
 import type { StoreSession } from './store.js';
 
-const UNTIL_ANSWERED: QueueSettings = { queueLimit: Infinity };
+/** Without a queue, a call waits only for the store's answer, and `queueTimeout` does not apply. */
+function waitingUnder(settings: QueueSettings, queueLimit: number): QueueSettings {
+  return { queueLimit, queueTimeout: settings.queueLimit > 0 ? settings.queueTimeout : undefined };
+}
 
 export function storeOf({ services: { store }, pipeline }: Host): StoreSession {
   if (store) return store;
@@ -16,7 +19,7 @@ export function storeOf({ services: { store }, pipeline }: Host): StoreSession {
  * One queue for the calls that wait for the store's answer and those that wait for a permit.
  * `queueLimit` is applied only once the answer shows that there are too few permits.
  */
-export class StoreQueue extends WaitQueue {
+export class StoreQueue<Load = never> extends WaitQueue<Load> {
   /** The last serial for which there were too few permits. */
   private shortUpTo = 0;
 
@@ -24,11 +27,9 @@ export class StoreQueue extends WaitQueue {
   constructor(
     host: Host,
     private readonly isShort: () => boolean,
-    onEmpty: () => void,
+    onFront: () => void,
   ) {
-    super(host, (busy) => {
-      if (!busy) onEmpty();
-    });
+    super(host, onFront);
   }
 
   /** The calls that wait for a permit. In healthy traffic some always wait for an answer alone. */
@@ -57,9 +58,16 @@ export class StoreQueue extends WaitQueue {
     if (!this.host.closing) this.refuseLate();
   }
 
-  enter(context: Context, { queueLimit, queueTimeout }: QueueSettings): Promise<WaitEnd> {
-    const timed = queueLimit > 0 && queueTimeout !== undefined;
-    return this.join(context, timed ? { queueLimit: Infinity, queueTimeout } : UNTIL_ANSWERED);
+  /** For a call of which it is not yet known whether the store has a permit for it. */
+  enter(context: Context, settings: QueueSettings, load?: Load): Promise<WaitEnd> {
+    return this.join(context, waitingUnder(settings, Infinity), load);
+  }
+
+  /** For a call that would have to wait. */
+  enterIfRoom(context: Context, settings: QueueSettings, load?: Load): Promise<WaitEnd> {
+    const limit = this.limitUnder(settings);
+    if (!this.hasPlaceFor(context, limit)) return Promise.resolve(this.noRoom);
+    return this.join(context, waitingUnder(settings, limit), load);
   }
 
   protected override isShutTo(): boolean {

@@ -29,4 +29,16 @@ export class LinkedList<T extends Linked<T>> {
     item.previous = item.next = undefined;
     this.size--;
   }
+
+  /** Without `previous`, the item goes first. */
+  protected insertAfter(previous: T | undefined, item: T): void {
+    const next = previous ? previous.next : this.first;
+    item.previous = previous;
+    item.next = next;
+    if (previous) previous.next = item;
+    else this.first = item;
+    if (next) next.previous = item;
+    else this.last = item;
+    this.size++;
+  }
 }

@@ -3,7 +3,7 @@ import { SHUTTING_DOWN } from './mappable.js';
 
 /** What a client may know of one of our errors. It names no pipeline and no cause. */
 export interface PublicError {
-  readonly statusCode: 503 | 504;
+  readonly statusCode: 429 | 503 | 504;
   readonly code: ResilienceErrorCode;
   readonly message: string;
 }
@@ -19,7 +19,9 @@ const MESSAGES: Record<ResilienceErrorCode | typeof SHUTTING_DOWN, string> = {
   SHUTTING_DOWN: 'The service is shutting down',
 };
 
-export function publicErrorOf({ code }: ResilienceError): PublicError {
+export function publicErrorOf(error: ResilienceError): PublicError {
+  const { code, httpStatus } = error as ResilienceError & { httpStatus?: number };
+  if (httpStatus === 429) return { statusCode: 429, code, message: 'Your rate limit is reached' };
   return {
     statusCode: code === 'TIMEOUT' ? 504 : 503,
     code,

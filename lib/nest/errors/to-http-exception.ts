@@ -1,6 +1,6 @@
 import {
   GatewayTimeoutException,
-  type HttpException,
+  HttpException,
   ServiceUnavailableException,
 } from '@nestjs/common';
 import type { ResilienceError } from '../../core/errors.js';
@@ -17,7 +17,8 @@ interface HttpResponse {
 
 /**
  * Turns a timeout into a 504, and a refusal or a call that a shutdown has cut short into a 503, with
- * the error as `cause`. It gives back any other error as it is.
+ * the error as `cause`. A rate limiter with `httpStatus: 429` gets that status. It gives back any other
+ * error as it is.
  * The module does this by itself, unless it has `mapErrors: false`.
  *
  * @param response Gets the `Retry-After` header, where the wait is known.
@@ -38,6 +39,7 @@ export function toHttpException(error: unknown, response?: HttpResponse): unknow
     else response.setHeader?.('Retry-After', String(seconds));
   }
   const body = publicErrorOf(ours);
+  if (body.statusCode === 429) return new HttpException(body, 429, { cause: error });
   const Exception = body.statusCode === 504 ? GatewayTimeoutException : ServiceUnavailableException;
   return new Exception(body, { cause: error });
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isAbortSignal } from '../../core/cancellation/caller-signal.js';
 import type { ResilienceContext } from '../../core/context.js';
+import { ignore } from '../../core/util/values.js';
 import { classNameOf, type Method, type MethodSpec } from './method-spec.js';
 
 /**
@@ -22,7 +23,9 @@ export function callAsWritten(
     args,
     properties: new Map(),
     partition: undefined,
+    priority: 'normal',
     idempotencyKey: randomUUID(),
+    reportCost: ignore,
   };
   const filled = [...args];
   for (const index of signalIndexes) filled[index] ??= context.signal;

@@ -25,10 +25,10 @@ export function nestedIn(outer: Context, method: string, options: CallOptions): 
 }
 
 function following(
-  { signal: outerSignal }: Context,
+  { signal: outerSignal, priority: outerPriority }: Context,
   { operationKey, signal }: CallOptions,
 ): CallOptions {
   return signal && signal !== outerSignal
-    ? { operationKey, signal, outerSignal }
-    : { operationKey, signal: outerSignal };
+    ? { operationKey, signal, outerSignal, outerPriority }
+    : { operationKey, signal: outerSignal, outerPriority };
 }

@@ -77,23 +77,27 @@ export class CallTally {
     const tallies = pipelines.map((name) => this.tallyOf(name));
     const running = tallies.map((tally) => [tally, tally.begin(startedAt, stays)] as const);
     this.inFlight.set(label, (this.inFlight.get(label) ?? 0) + 1);
-    return (outcome, context, endedAt) => {
-      const verdict = verdictOnCall(outcome, context);
-      const clientError = verdict === 'answer' ? clientErrorOf(outcome) : undefined;
+    return (answer, context, answeredAt) => {
+      const first = verdictOnCall(answer, context);
+      const duration = answeredAt - startedAt;
       this.inFlight.set(label, (this.inFlight.get(label) ?? 1) - 1);
-      for (const [tally, entry] of running) tally.end(entry, endedAt, verdict, clientError);
-      const duration = endedAt - startedAt;
-      const ended = {
-        engine,
-        pipelines,
-        context,
-        outcome,
-        verdict,
-        clientError,
-        duration,
-        endedAt,
+      for (const [tally, entry] of running) tally.answered(entry, answeredAt, first);
+      return (outcome, endedAt) => {
+        const verdict = outcome === answer ? first : verdictOnCall(outcome, context);
+        const clientError = verdict === 'answer' ? clientErrorOf(outcome) : undefined;
+        for (const tally of tallies) tally.count(endedAt, duration, verdict, clientError);
+        const call = {
+          engine,
+          pipelines,
+          context,
+          outcome,
+          verdict,
+          clientError,
+          duration,
+          endedAt,
+        };
+        for (const listener of this.listeners) listener(call);
       };
-      for (const listener of this.listeners) listener(ended);
     };
   };
 

@@ -49,10 +49,17 @@ export class PipelineTally {
     return call;
   }
 
-  end(call: RunningCall, now: number, verdict: Verdict | 'aborted', clientError?: number): void {
-    const duration = now - call.startedAt;
-    const second = this.at(now);
+  /** The call has its result, or the first item of its stream. */
+  answered(call: RunningCall, now: number, verdict: Verdict | 'aborted'): void {
     this.running.remove(call);
+    // The dependency has done its job when it answers 404, too.
+    if (verdict !== 'success' && verdict !== 'answer') return;
+    this.lastSuccessAt = now;
+    this.usualSlowest.add(now, now - call.startedAt - (call.stays?.waited ?? 0));
+  }
+
+  count(now: number, duration: number, verdict: Verdict | 'aborted', clientError?: number): void {
+    const second = this.at(now);
     this.latencies.add(duration);
     second.calls++;
     if (isFailing(verdict)) second.failures++;
@@ -60,10 +67,6 @@ export class PipelineTally {
     if (verdict === 'aborted') second.aborted++;
     if (clientError) second.clientErrors++;
     if (isDenial(clientError)) second.denied++;
-    // The dependency has done its job when it answers 404, too.
-    if (verdict !== 'success' && verdict !== 'answer') return;
-    this.lastSuccessAt = now;
-    this.usualSlowest.add(now, duration - (call.stays?.waited ?? 0));
   }
 
   /** The seconds that had traffic, later than `after` and up to `last`. */

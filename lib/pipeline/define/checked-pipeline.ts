@@ -5,20 +5,23 @@ import { type CheckedStrategy, checkedStrategy } from '../../core/strategy-type.
 import { isPlainObject } from '../../core/util/values.js';
 import type { Engine } from '../run/engine.js';
 import type { Partitioning } from '../run/partitions.js';
+import type { PriorityBy } from '../run/prioritizing.js';
 import { definitionSchema } from './definition.js';
 import { STANDARD_ORDER, typeOf } from './strategy-types.js';
 
 /** The options of a pipeline as a whole, beside its strategies. */
 export interface PipelineSettings extends Partitioning {
+  readonly priorityBy?: PriorityBy | undefined;
   readonly release?: Release | undefined;
 }
 
 export function pipelineSettingsOf({
   partitionBy,
   maxPartitions,
+  priorityBy,
   release,
 }: PipelineSettings): PipelineSettings {
-  return { partitionBy, maxPartitions, release };
+  return { partitionBy, maxPartitions, priorityBy, release };
 }
 
 /** A definition whose options are valid. The pipelines that it names have not been looked up. */

@@ -15,6 +15,7 @@ import type { RetryOptions } from '../../strategies/retry/retry.options.js';
 import type { TimeoutInput } from '../../strategies/timeout/timeout.options.js';
 import type { PipelineBuilder } from '../pipeline-builder.js';
 import type { PartitionBy } from '../run/partitions.js';
+import type { PriorityBy } from '../run/prioritizing.js';
 import { STANDARD_ORDER, type StrategyKind, typeOf } from './strategy-types.js';
 
 /**
@@ -23,7 +24,7 @@ import { STANDARD_ORDER, type StrategyKind, typeOf } from './strategy-types.js';
  * one.
  * @typeParam T The result.
  * @typeParam Text `string` lets numbers and durations be given as text.
- * @typeParam Args The decorated method's arguments, for `key` and `partitionBy`.
+ * @typeParam Args The decorated method's arguments, for `key`, `partitionBy` and `priorityBy`.
  */
 export interface PipelineOptions<
   T = unknown,
@@ -66,6 +67,19 @@ export interface PipelineOptions<
    * @default 10000
    */
   maxPartitions?: number | Text;
+  /**
+   * Gives a call its place in queues: `'critical'`, `'high'`, `'normal'` or `'low'`.
+   *
+   * @remarks
+   * It may be async, and if it throws, the call fails with that error. The call option `priority`
+   * takes its place. If it gives nothing, the call has the priority of the call around it.
+   *
+   * A decorator that names the pipeline, such as `@Bulkhead('db')`, follows it too. Where a call
+   * passes several, the outermost that gives a priority decides.
+   *
+   * @default none
+   */
+  priorityBy?: PriorityBy<Args>;
   /**
    * Frees a result that no caller will get, such as a pooled client that arrived after its timeout.
    * `false` frees nothing.
@@ -139,11 +153,14 @@ export const partitionFields = {
   maxPartitions: field.integerFrom(1).optional(),
 };
 
+export const priorityField = field.callback<PriorityBy>();
+
 export const releaseField = z.union([field.flag, field.callback<Callback<unknown>>()]);
 
 export const definitionSchema = section({
   extends: field.text.optional(),
   ...partitionFields,
+  priorityBy: priorityField.optional(),
   release: releaseField.optional(),
   ...(strategies as Record<StrategyKind, z.ZodType<object | undefined>>),
 });

@@ -81,7 +81,7 @@ function stateIn(
   running: RunningStrategy,
   engine: Engine,
 ): CircuitState | undefined {
-  const { owner, id, instance } = running;
+  const { owner, id, instance, traits } = running;
   const own = owner.partitions.table.find(partition)?.instances.get(id)?.circuit;
   if (own) return own.state;
   // A key that has no state yet would start closed, unless it comes from another pipeline's
@@ -90,5 +90,5 @@ function stateIn(
   const foreign =
     !makesKeys(owner) && [engine, ...engine.strategies.map((it) => it.owner)].some(makesKeys);
   const shared = instance.circuit?.state;
-  return shared === 'isolated' || foreign ? shared : 'closed';
+  return shared === 'isolated' || foreign || !traits.partitioned ? shared : 'closed';
 }

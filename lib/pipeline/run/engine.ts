@@ -2,7 +2,7 @@ import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { promiseOf, whenSettled } from '../../core/outcome.js';
+import { type Outcome, promiseOf, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
@@ -11,6 +11,7 @@ import type { PipelineSettings } from '../define/checked-pipeline.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
 import { nest } from './layers.js';
 import { Partitions } from './partitions.js';
+import { prioritizing } from './prioritizing.js';
 
 /** A strategy with its state. Each partition has a further instance, which `Partitions` holds. */
 export interface RunningStrategy extends ResolvedStrategy {
@@ -62,6 +63,12 @@ export class Engine {
 
   get configured(): boolean {
     return this.configuration !== undefined;
+  }
+
+  /** The layer of its `priorityBy`, if it has one. */
+  get prioritizing(): StrategyInstance | undefined {
+    const priorityBy = this.configuration?.priorityBy;
+    return priorityBy && prioritizing(priorityBy, this.name);
   }
 
   /** Every strategy that a call runs through, outermost first. */
@@ -122,6 +129,7 @@ export class Engine {
       links,
       label: this.configuration?.label,
       release: this.release,
+      priorityBy: this.configuration?.priorityBy,
       isInnerSegment,
     });
     return engine;
@@ -165,13 +173,22 @@ export class Engine {
     const { host } = linked;
     const { clock, tracing } = host;
     const startedAt = clock.now();
-    const count = this.services.events.callCounter?.(context.call, startedAt);
+    const answered = this.services.events.callCounter?.(context.call, startedAt);
     if (tracing) host.emit('PipelineExecuting', 'Debug', context, {});
     return whenSettled(enter(linked, context), (outcome) => {
       const now = clock.now();
       const duration = now - startedAt;
-      if (tracing) host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
-      count?.(outcome, context, now);
+      const count = answered?.(outcome, context, now);
+      const ended = (outcome: Outcome, at: number): void => {
+        if (tracing) host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
+        count?.(outcome, at);
+      };
+      // Only its end shows whether a stream has failed.
+      const isOpen =
+        context.streams &&
+        outcome.ok &&
+        context.followStream({ ended: (failure) => ended(failure ?? outcome, clock.now()) });
+      if (!isOpen) ended(outcome, now);
     });
   }
 

@@ -1,5 +1,6 @@
 import { AttemptContext, type Context } from '../../core/context.js';
-import { rejection } from '../../core/outcome.js';
+import { promiseOf, rejection } from '../../core/outcome.js';
+import { checkPriority } from '../../core/priority.js';
 import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
 import type { Engine, RunningStrategy } from './engine.js';
 
@@ -16,16 +17,22 @@ export function nest(engine: Engine): Next<Context> {
   // Built on first use: most pipelines never see a call with a partition or with endpoints.
   let keyed: Next<Context> | undefined;
   let byEndpoint: Next<Context> | undefined;
-  return (context) => {
+  const enter: Next<Context> = (context) => {
     const { partition, rules } = context.call.options;
     if (rules?.endpoints)
       return (byEndpoint ??= chain(endpointLayers(engine, strategies)))(context);
     if (partition === undefined) return usual(context);
     return (keyed ??= chain(layersOf(engine, strategies, 'keyed')))(context);
   };
+  const enterChecked: Next<Context> = (context) => {
+    checkPriority(context.call.options.priority, 'options.priority');
+    return enter(context);
+  };
+  return (context) =>
+    context.call.options.priority === undefined ? enter(context) : promiseOf(enterChecked, context);
 }
 
-/** The strategies as layers, with a layer that finds the partition before each pipeline's first. */
+/** The strategies as layers, with those that find the partition and priority before each pipeline's first. */
 function layersOf(
   engine: Engine,
   strategies: readonly RunningStrategy[],
@@ -34,12 +41,13 @@ function layersOf(
   const entered = new Set<Engine>();
   const layers: StrategyInstance[] = [];
   const enter = (owner: Engine): boolean => {
-    const { partitions } = owner;
-    if (keying === 'usual' && !partitions.partitionBy) return false;
-    if (!entered.has(owner))
-      layers.push(keying === 'by endpoint' ? partitions.byEndpoint : partitions);
+    const { partitions, prioritizing } = owner;
+    const hasKeys = keying !== 'usual' || partitions.partitionBy !== undefined;
+    if (entered.has(owner)) return hasKeys;
     entered.add(owner);
-    return true;
+    if (hasKeys) layers.push(keying === 'by endpoint' ? partitions.byEndpoint : partitions);
+    if (prioritizing) layers.push(prioritizing);
+    return hasKeys;
   };
   enter(engine);
   for (const running of strategies) {

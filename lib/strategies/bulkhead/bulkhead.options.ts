@@ -2,7 +2,7 @@ import type { ResilienceContext } from '../../core/context.js';
 import { queueFields, type QueueOptions } from '../../core/limits/queue-options.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 
 export interface AdaptiveLimitOptions<Text extends string = never> {
@@ -36,7 +36,7 @@ export interface AdaptiveLimitOptions<Text extends string = never> {
  * one. Add the bulkhead last to limit the real load.
  */
 export interface BulkheadOptions<Text extends string = never>
-  extends StrategyOptions, QueueOptions<Text> {
+  extends StatefulOptions, QueueOptions<Text> {
   /** Attempts that may run at once; with `adaptive`, the ceiling. @default 1000 */
   permitLimit?: number | Text;
   /**
@@ -59,6 +59,7 @@ export interface BulkheadOptions<Text extends string = never>
 export const bulkheadSchema = section(
   {
     name: field.text.optional(),
+    partitioned: field.flag.optional(),
     permitLimit: field.integerFrom(1).default(1000),
     adaptive: section({
       targetLatency: field.duration.optional(),

@@ -42,7 +42,7 @@ export class SharedSlots {
       () => this.inLine,
       () => {
         // A request that is under way looks at the queue when it ends.
-        if (!this.task.running) this.task.request();
+        if (this.queue.size === 0 && !this.task.running) this.task.request();
       },
     );
     if (own.taken > 0) this.task.request();
@@ -66,11 +66,7 @@ export class SharedSlots {
   /** Rejects on an abort. */
   take(context: Context): Promise<WaitEnd> {
     const { queue, settings } = this;
-    if (this.inLine && !this.task.running) {
-      return queue.size < queue.limitUnder(settings)
-        ? queue.enter(context, settings)
-        : Promise.resolve(queue.noRoom);
-    }
+    if (this.inLine && !this.task.running) return queue.enterIfRoom(context, settings);
     this.task.request();
     return queue.enter(context, settings);
   }

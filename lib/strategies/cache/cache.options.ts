@@ -4,14 +4,14 @@ import { type CacheStore, flawAsStore } from '../../core/results/cache-store.js'
 import type { KeyFunction } from '../../core/results/call-keys.js';
 import * as field from '../../core/schema/fields.js';
 import { section, SENTENCE, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 
 export interface CacheOptions<
   T = unknown,
   Text extends string = never,
   Args extends readonly unknown[] = readonly unknown[],
-> extends StrategyOptions {
+> extends StatefulOptions {
   /**
    * How long a result is reused. Required, unless inherited.
    *
@@ -157,6 +157,7 @@ const checkedStore = storeForms.superRefine((given, context) => {
 
 export const cacheSchema = section({
   name: field.text.optional(),
+  partitioned: field.flag.optional(),
   ttl: field.duration,
   staleIfError: field.delay.default(0),
   key: field.callback<KeyFunction>().optional(),

@@ -22,7 +22,10 @@ export class Cache implements StrategyExecutor {
     previous: Cache | undefined,
   ) {
     const { key, store } = settings;
-    this.keys = new CallKeys('cache', key, host, { acrossProcesses: Boolean(store) });
+    this.keys = new CallKeys('cache', key, host, {
+      acrossProcesses: Boolean(store),
+      partitioned: settings.partitioned,
+    });
     this.failures = new FailureTest(settings, 'serve-stale');
     this.entries = store
       ? new SharedEntries(store, settings, host, previous?.entries)

@@ -4,7 +4,7 @@ import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable, Callback } from '../../core/util/values.js';
 import { CircuitBreakerManualControl } from './manual-control.js';
@@ -35,7 +35,7 @@ type BreakGenerator = (args: BreakDurationArguments) => Awaitable<Duration>;
 export interface CircuitBreakerOptions<
   T = unknown,
   Text extends string = never,
-> extends StrategyOptions {
+> extends StatefulOptions {
   /** The share of recent calls that must fail to open the circuit. @default 0.1 */
   failureRatio?: number | Text;
   /** The fewest recent calls from which that share is judged. @default 100 */
@@ -118,6 +118,7 @@ export const DEFAULT_BREAK = 5000;
 export const circuitBreakerSchema = section(
   {
     name: field.text.optional(),
+    partitioned: field.flag.optional(),
     failureRatio: field.ratio.default(0.1),
     minimumThroughput: field.integerFrom(1).default(100),
     samplingDuration: field.duration.default(30_000),

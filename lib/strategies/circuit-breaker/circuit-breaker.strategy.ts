@@ -129,7 +129,7 @@ export class CircuitBreaker implements StrategyInstance {
         if (admission?.wasSlow || this.order?.isEmpty === false || !this.failures.passes(result)) {
           return this.record(ticket, outcome, context, admission);
         }
-        return this.circuit.succeeded(ticket, outcome, context)?.then(() => result) ?? result;
+        return this.succeeded(ticket, outcome, context)?.then(() => result) ?? result;
       },
       (error: unknown) => this.record(ticket, failure(error), context, admission),
     );
@@ -203,7 +203,25 @@ export class CircuitBreaker implements StrategyInstance {
   ): Promise<void> | void {
     if (counted === 'neither') return void this.circuit.release(ticket);
     if (counted === 'failure') return this.circuit.failed(ticket, outcome, context);
-    return this.circuit.succeeded(ticket, outcome, context);
+    return this.succeeded(ticket, outcome, context);
+  }
+
+  /** A probe is judged by its first item alone, so that a long stream keeps no circuit half-open. */
+  private succeeded(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> | undefined {
+    const counting = this.circuit.succeeded(ticket, outcome, context);
+    if (context.streams && ticket === this.local.phase) this.follow(ticket, context);
+    return counting;
+  }
+
+  private follow(ticket: Ticket, context: Context): void {
+    const ended = async (failed: Outcome | undefined): Promise<void> => {
+      if (!failed) return this.local.completed(ticket);
+      const judging = this.judge(ticket, failed, context, undefined);
+      const counted = isThenable(judging) ? await judging : judging;
+      if (counted === 'success') this.local.completed(ticket);
+      if (counted === 'failure') await this.circuit.failed(ticket, failed, context, true);
+    };
+    if (!context.followStream({ ended })) this.local.completed(ticket);
   }
 }
 

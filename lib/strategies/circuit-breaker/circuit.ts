@@ -118,14 +118,22 @@ export class Circuit implements CircuitHandle {
 
   succeeded(ticket: Ticket, outcome: Outcome, context: Context): undefined {
     const { phase } = this;
-    if (ticket === phase) return void this.health.succeeded();
+    if (ticket === phase) return void this.health.succeeded(context.streams);
     if (phase.state !== 'half-open' || !phase.probes.pass(ticket)) return;
     if (phase.probes.passed >= this.settings.halfOpenProbes) this.closeAfter(outcome, context);
   }
 
-  /** Rejects if a `breakDuration` function does. The circuit is open all the same. */
-  async failed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
-    const opens = ticket === this.phase ? this.health.failed() : this.release(ticket);
+  /** A stream that had succeeded with its first item has ended without a failure. */
+  completed(ticket: Ticket): void {
+    if (ticket === this.phase) this.health.completed();
+  }
+
+  /**
+   * Rejects if a `breakDuration` function does. The circuit is open all the same.
+   * @param midway It is a stream that had succeeded with its first item.
+   */
+  async failed(ticket: Ticket, outcome: Outcome, context: Context, midway = false): Promise<void> {
+    const opens = ticket === this.phase ? this.health.failed(midway) : this.release(ticket);
     if (opens) await this.open(outcome, context);
   }
 
@@ -172,7 +180,7 @@ export class Circuit implements CircuitHandle {
       if (typeof breakDuration !== 'function') return;
       const { halfOpenAttempts } = this;
       const { total, failures: failureCount } = pooled ?? this.health;
-      const failureRate = total === 0 ? 0 : failureCount / total;
+      const failureRate = total === 0 ? 0 : Math.min(1, failureCount / total);
       const args = { context, failureRate, failureCount, halfOpenAttempts };
       phase.duration = toMilliseconds(await breakDuration(args));
     } finally {

@@ -7,9 +7,15 @@ import type { CircuitBreakerSettings } from './circuit-breaker.options.js';
 export interface Health {
   readonly total: number;
   readonly failures: number;
-  succeeded(): void;
-  /** Returns true if the circuit should open. */
-  failed(): boolean;
+  /** @param goesOn It is the first item of a stream, which may yet fail. */
+  succeeded(goesOn: boolean): void;
+  /** Such a stream has ended without a failure. */
+  completed(): void;
+  /**
+   * Returns true if the circuit should open.
+   * @param midway It is a stream that has been counted as a success.
+   */
+  failed(midway: boolean): boolean;
   reset(): void;
 }
 
@@ -40,16 +46,20 @@ class SampledHealth implements Health {
   }
 
   get failures(): number {
-    return this.window.expire(this.clock.now()).marked;
+    // A stream's success may have left the window before its failure does.
+    const { marked, total } = this.window.expire(this.clock.now());
+    return Math.min(marked, total);
   }
 
   succeeded(): void {
     this.window.add(roughTime(this.clock), false);
   }
 
-  failed(): boolean {
+  completed(): void {}
+
+  failed(midway: boolean): boolean {
     const now = this.clock.now();
-    this.window.add(now, true);
+    this.window.add(now, true, midway ? 0 : 1);
     const { total, marked } = this.window.expire(now);
     return total >= this.settings.minimumThroughput && marked / total >= this.settings.failureRatio;
   }
@@ -60,24 +70,38 @@ class SampledHealth implements Health {
 }
 
 class ConsecutiveHealth implements Health {
+  /** Streams in a row that have failed midway. The first item of the next does not end this run. */
+  private dropped = 0;
+
   constructor(
     private readonly limit: number,
-    public failures: number,
+    private streak: number,
   ) {}
 
   get total(): number {
     return this.failures;
   }
 
-  succeeded(): void {
-    this.failures = 0;
+  get failures(): number {
+    return Math.max(this.streak, this.dropped);
   }
 
-  failed(): boolean {
-    return ++this.failures >= this.limit;
+  succeeded(goesOn: boolean): void {
+    this.streak = 0;
+    if (!goesOn) this.completed();
+  }
+
+  completed(): void {
+    this.dropped = 0;
+  }
+
+  failed(midway: boolean): boolean {
+    this.streak++;
+    if (midway) this.dropped++;
+    return this.failures >= this.limit;
   }
 
   reset(): void {
-    this.failures = 0;
+    this.streak = this.dropped = 0;
   }
 }

@@ -1,7 +1,7 @@
 import type { KeyFunction } from '../../core/results/call-keys.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 
 /**
  * Lets concurrent calls with one key share one run.
@@ -17,7 +17,7 @@ import type { StrategyOptions } from '../../core/strategy-type.js';
  */
 export interface DedupeOptions<
   Args extends readonly unknown[] = readonly unknown[],
-> extends StrategyOptions {
+> extends StatefulOptions {
   /**
    * Says which calls are the same. The default cannot see ambient state, such as the current
    * tenant.
@@ -32,6 +32,7 @@ export interface DedupeOptions<
 
 export const dedupeSchema = section({
   name: field.text.optional(),
+  partitioned: field.flag.optional(),
   key: field.callback<KeyFunction>().optional(),
 });
 

@@ -18,7 +18,7 @@ export class Dedupe implements StrategyInstance {
     host: Host,
     previous: Dedupe | undefined,
   ) {
-    this.keys = new CallKeys('dedupe', settings.key, host);
+    this.keys = new CallKeys('dedupe', settings.key, host, { partitioned: settings.partitioned });
     const hasSameKeys = previous && previous.settings.key === settings.key;
     this.runs = hasSameKeys ? previous.runs : new Map<string, SharedRun>();
   }

@@ -4,7 +4,7 @@ import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js
 import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable } from '../../core/util/values.js';
 
@@ -38,7 +38,7 @@ type Percentile = `p${number}`;
  * `properties`, and what the winner set there is copied back. An Observable wins with its first
  * value. The losers are aborted but not awaited, and their results are released.
  */
-export interface HedgingOptions<T = unknown, Text extends string = never> extends StrategyOptions {
+export interface HedgingOptions<T = unknown, Text extends string = never> extends StatefulOptions {
   /** Attempts beside the primary, from 1 to 10. @default 1 */
   maxHedgedAttempts?: number | Text;
   /**
@@ -93,6 +93,7 @@ const PERCENTILE = /^p(100|[1-9]\d?(\.\d+)?)$/;
 
 export const hedgingSchema = section({
   name: field.text.optional(),
+  partitioned: field.flag.optional(),
   maxHedgedAttempts: field.integerFrom(1, 10).default(1),
   delay: z
     .union([

@@ -1,24 +1,35 @@
+import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
-import { type Algorithm, ALGORITHMS, type Spending } from '../../core/limits/rate-algorithms.js';
+import {
+  type Algorithm,
+  ALGORITHMS,
+  capacityOf,
+  type Spending,
+} from '../../core/limits/rate-algorithms.js';
 import { WaitQueue } from '../../core/limits/wait-queue.js';
 import { detached } from '../../core/util/detached.js';
-import type { RateLimiterSettings } from './rate-limiter.options.js';
+import type { Charge } from './charge.js';
+import { Pause } from './pause.js';
+import { longestPause, type RateLimiterSettings } from './rate-limiter.options.js';
 
-/** The spent permits, and the calls that wait for one. It outlives a reload. */
+/** The spent permits, and the calls that wait for some. It outlives a reload. */
 export class Permits {
-  readonly queue: WaitQueue;
+  readonly queue: WaitQueue<Charge>;
+  readonly pause: Pause;
   private algorithm: Algorithm;
   /** One timer serves the queue, and runs only while somebody is in it. */
   private cancelTimer: (() => void) | undefined = undefined;
 
+  /** @param limits The settings, with the partition's own limit. */
   constructor(
-    private limits: RateLimiterSettings,
+    public limits: RateLimiterSettings,
     private readonly host: Host,
   ) {
     this.algorithm = new ALGORITHMS[limits.algorithm]();
+    this.pause = new Pause(host.clock);
     this.queue = new WaitQueue(
       host,
-      () => this.setTimer(),
+      () => this.frontChanged(),
       () => this.wait,
     );
   }
@@ -31,9 +42,22 @@ export class Permits {
     return this.algorithm.spendingAt(this.host.clock.now(), this.limits);
   }
 
-  /** Milliseconds until the next permit. */
-  get wait(): number {
-    return this.algorithm.waitAt(this.host.clock.now(), this.limits);
+  /** Milliseconds until the first call in the queue has its permits. */
+  private get wait(): number {
+    return this.waitFor(this.queue.firstLoad);
+  }
+
+  /** A reload may have added or removed `cost` since the call came. */
+  costOf(charge: Charge | undefined): number {
+    return charge && this.limits.cost !== undefined ? charge.cost : 1;
+  }
+
+  readonly neverFits = (charge: Charge | undefined): boolean =>
+    this.costOf(charge) > capacityOf(this.limits);
+
+  /** Milliseconds until there are permits for this charge. */
+  waitFor(charge: Charge | undefined, now = this.host.clock.now()): number {
+    return Math.max(this.pause.left, this.algorithm.waitAt(now, this.limits, this.costOf(charge)));
   }
 
   reconfigure(limits: RateLimiterSettings): this {
@@ -45,34 +69,56 @@ export class Permits {
       this.algorithm.spend(now, Math.ceil(spent));
     }
     this.limits = limits;
+    this.pause.shortenTo(longestPause(limits));
+    this.queue.refuseLoads(this.neverFits, 'wait-too-long');
     this.admitWaiting();
     return this;
   }
 
-  tryTake(): boolean {
-    // The timer may be late, and those who wait come first.
+  tryTake(context: Context, charge: Charge | undefined): boolean {
+    // The timer may be late, and those who wait come first, or cheap calls would starve a costly one.
     if (this.queue.size > 0 && this.wait <= 0) this.admitWaiting();
-    return this.queue.size === 0 && this.take();
+    return this.queue.wouldLead(context) && this.take(charge);
   }
 
-  /** Counts a permit of a shared limit. */
-  record(): void {
+  /** Counts permits of a shared limit. */
+  record(charge: Charge | undefined): void {
     const now = this.host.clock.now();
     this.algorithm.spentAt(now, this.limits);
-    this.algorithm.spend(now);
+    this.spend(now, charge);
   }
 
-  private take(): boolean {
+  /** Adds permits to those that were spent at that time or, if `change` is negative, gives some back. */
+  correct(at: number, change: number): void {
     const now = this.host.clock.now();
-    if (this.algorithm.waitAt(now, this.limits) > 0) return false;
-    this.algorithm.spend(now);
+    this.algorithm.spentAt(now, this.limits);
+    if (change > 0) this.algorithm.spend(now, change);
+    else this.algorithm.refund(now, this.limits, at, -change);
+    this.admitWaiting();
+  }
+
+  private take(charge: Charge | undefined): boolean {
+    const now = this.host.clock.now();
+    if (this.waitFor(charge, now) > 0) return false;
+    this.spend(now, charge);
     return true;
   }
 
+  private spend(now: number, charge: Charge | undefined): void {
+    this.algorithm.spend(now, this.costOf(charge));
+    if (charge) charge.at = now;
+  }
+
   private admitWaiting(): void {
-    while (this.wait <= 0 && this.queue.hasNext() && this.take()) this.queue.admitFirst();
-    this.queue.refuseLate();
+    const { queue } = this;
+    while (this.wait <= 0 && queue.hasNext() && this.take(queue.firstLoad)) queue.admitFirst();
+    queue.refuseLate();
     this.setTimer();
+  }
+
+  private frontChanged(): void {
+    const isOnTime = this.cancelTimer && this.queue.size > 0 && this.limits.cost === undefined;
+    if (!isOnTime) this.setTimer();
   }
 
   private setTimer(): void {

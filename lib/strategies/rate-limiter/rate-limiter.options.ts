@@ -1,9 +1,11 @@
+import * as z from 'zod';
 import type { ResilienceContext } from '../../core/context.js';
 import { queueFields, type QueueOptions } from '../../core/limits/queue-options.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
+import type { Awaitable } from '../../core/util/values.js';
 
 export interface OnRateLimitedArguments {
   readonly context: ResilienceContext;
@@ -11,19 +13,26 @@ export interface OnRateLimitedArguments {
   readonly retryAfter: number | undefined;
 }
 
+export interface PermitLimitArguments {
+  readonly partition: string;
+  readonly context: ResilienceContext;
+}
+
+type CostGenerator = (args: { readonly context: ResilienceContext }) => Awaitable<number>;
+
 export interface RateLimiterOptions<Text extends string = never>
-  extends StrategyOptions, QueueOptions<Text> {
+  extends StatefulOptions, QueueOptions<Text> {
   /**
    * How permits are counted.
    *
    * @remarks
-   * A sliding window keeps a timestamp for each permit. The others use constant memory.
+   * A sliding window keeps a timestamp for each attempt. The others use constant memory.
    *
    * @default 'sliding-window'
    */
   algorithm?: 'sliding-window' | 'fixed-window' | 'token-bucket';
   /**
-   * Attempts allowed in each window. Required, unless inherited.
+   * Attempts allowed in each window or, with `cost`, their total cost. Required, unless inherited.
    *
    * @remarks
    * The limit applies when the permit is taken, so attempts that then wait in a bulkhead's queue
@@ -31,6 +40,31 @@ export interface RateLimiterOptions<Text extends string = never>
    * in a builder.
    */
   permitLimit?: number | Text;
+  /**
+   * Gives a partition its own `permitLimit`, such as that of a tenant's plan, or nothing for the usual.
+   *
+   * @remarks
+   * It is asked before each attempt and may be async, so cache what is slow to look up. What was spent
+   * stays spent when the limit changes. 0 refuses every call, `Infinity` refuses none, and a `burst`
+   * grows and shrinks with the limit. Calls without a partition of their own get `permitLimit`.
+   *
+   * @default none
+   */
+  permitLimitFor?: (args: PermitLimitArguments) => Awaitable<number | null | undefined>;
+  /**
+   * The permits that each attempt takes, such as its estimated tokens.
+   *
+   * @remarks
+   * The work can correct it with `context.reportCost(n)`, which only limiters with this option hear.
+   * Unused permits come back, and further ones count from then, up to one `permitLimit`. An attempt that
+   * ends in a refusal from further in, and has reported no cost, costs nothing.
+   *
+   * A fraction is rounded up. A cost that can never fit is refused at once, and one that is negative or
+   * not a number fails the call.
+   *
+   * @default 1, which cannot be corrected
+   */
+  cost?: number | Text | CostGenerator;
   /** The time that the limit applies to. Required, unless inherited. */
   window?: Duration | Text;
   /**
@@ -42,23 +76,58 @@ export interface RateLimiterOptions<Text extends string = never>
    * @default permitLimit
    */
   burst?: number | Text;
+  /**
+   * After a 429 that asks for a wait, as with `Retry-After`, gives no permit until that has passed.
+   *
+   * @remarks
+   * The pause holds for the partition that got the 429 and, with `shared`, on every replica. Calls queue
+   * or are refused as if the limit were spent.
+   *
+   * @default false
+   */
+  pauseOnThrottle?: boolean;
+  /** The longest that one 429 can pause the limiter. @default '1m' */
+  maxPause?: Duration | Text;
+  /**
+   * The status with which a handler answers when this limit is spent. Use 429 for a quota that is your
+   * caller's own.
+   *
+   * @remarks
+   * A refusal that is not the caller's doing is always a 503: one during a pause, a shutdown, or an
+   * outage of the store.
+   *
+   * @default 503
+   */
+  httpStatus?: 429 | 503 | Text;
   /** Counts the permits of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
   /** Runs when a call is refused. @default none */
   onRejected?: (args: OnRateLimitedArguments) => unknown;
 }
 
+const STATUS = '429 or 503';
+
 export const rateLimiterSchema = section({
   name: field.text.optional(),
+  partitioned: field.flag.optional(),
   algorithm: field
     .oneOf('sliding-window', 'fixed-window', 'token-bucket')
     .default('sliding-window'),
   permitLimit: field.integerFrom(1),
+  permitLimitFor: field.callback<RateLimiterOptions['permitLimitFor']>().optional(),
+  cost: z.union([field.numberFrom(0), field.callback<CostGenerator>()]).optional(),
   window: field.duration,
   burst: field.integerFrom(1).optional(),
+  pauseOnThrottle: field.flag.optional(),
+  maxPause: field.duration.optional(),
+  httpStatus: field.orText(z.literal([429, 503], STATUS)).optional(),
   shared: field.flag.optional(),
   ...queueFields,
   onRejected: field.callback<RateLimiterOptions['onRejected']>().optional(),
 });
 
 export type RateLimiterSettings = SettingsOf<typeof rateLimiterSchema>;
+
+export function longestPause({ pauseOnThrottle, maxPause = 60_000 }: RateLimiterSettings): number {
+  return pauseOnThrottle ? maxPause : 0;
+}

@@ -1,7 +1,9 @@
 import { delayedBy } from '../../core/limits/bounds.js';
+import { capacityOf } from '../../core/limits/rate-algorithms.js';
 import * as queue from '../../core/limits/queue-options.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { Review, StrategyType } from '../../core/strategy-type.js';
+import { LONGEST_GRACE } from './pause.js';
 import { rateLimiterSchema, type RateLimiterSettings } from './rate-limiter.options.js';
 import { RateLimiter } from './rate-limiter.strategy.js';
 
@@ -9,6 +11,17 @@ const review = (settings: RateLimiterSettings): Review => ({
   *alone() {
     if (settings.burst && settings.algorithm !== 'token-bucket') {
       yield { option: 'burst', message: "has no effect unless algorithm is 'token-bucket'" };
+    }
+    const { cost, permitLimitFor, maxPause, pauseOnThrottle, partitioned } = settings;
+    if (typeof cost === 'number' && cost > capacityOf(settings) && !permitLimitFor) {
+      const message = `${cost} can never fit, since the limiter has at most ${capacityOf(settings)} permits`;
+      yield { option: 'cost', message, stopsStartUp: true };
+    }
+    if (permitLimitFor && partitioned === false) {
+      yield { option: 'permitLimitFor', message: 'has no effect while partitioned is false' };
+    }
+    if (maxPause && !pauseOnThrottle) {
+      yield { option: 'maxPause', message: 'has no effect without pauseOnThrottle' };
     }
     yield* queue.reviewQueue(settings);
   },
@@ -27,12 +40,18 @@ export const rateLimiter: StrategyType<RateLimiterSettings, RateLimiter> = {
   },
   review,
   bounds(settings, { inside }) {
-    const { queueLimit, permitLimit, window, shared } = settings;
-    // The queue moves with the clock, unless other replicas take the permits.
-    const untilServed = shared ? Infinity : Math.ceil(queueLimit / permitLimit) * window;
+    const { queueLimit, permitLimit, window, shared, cost, permitLimitFor, pauseOnThrottle } =
+      settings;
+    // The queue moves with the clock, unless something else has a say in when a call gets permits.
+    const isSteady = !shared && cost === undefined && !permitLimitFor && !pauseOnThrottle;
+    const untilServed = isSteady ? Math.ceil(queueLimit / permitLimit) * window : Infinity;
     const wait = queueLimit > 0 ? Math.min(queue.longestQueueTime(settings), untilServed) : 0;
-    return delayedBy(wait, inside());
+    return delayedBy(wait + (pauseOnThrottle ? LONGEST_GRACE : 0), inside());
   },
+  simulated: ({ cost }) =>
+    typeof cost === 'function'
+      ? 'its rate limiter is left out, since a function gives its costs'
+      : {},
   *unusedOptions(settings) {
     if (settings.algorithm !== 'token-bucket') yield 'burst';
     yield* queue.unusedQueueOptions(settings);

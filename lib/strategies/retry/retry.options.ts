@@ -5,7 +5,7 @@ import { type BudgetOptions, budgetSchema } from '../../core/limits/budget.js';
 import type { Outcome } from '../../core/outcome.js';
 import * as field from '../../core/schema/fields.js';
 import { section, type SettingsOf } from '../../core/schema/section.js';
-import type { StrategyOptions } from '../../core/strategy-type.js';
+import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
 import type { Awaitable, Callback } from '../../core/util/values.js';
 
@@ -23,7 +23,7 @@ export interface OnRetryArguments<T = unknown> extends RetryDelayArguments<T> {
   readonly duration: number;
 }
 
-export interface RetryOptions<T = unknown, Text extends string = never> extends StrategyOptions {
+export interface RetryOptions<T = unknown, Text extends string = never> extends StatefulOptions {
   /** Retries after the first attempt; may be 0 or `Infinity`. @default 3, or a delay list's length */
   maxRetryAttempts?: number | Text;
   /**
@@ -118,6 +118,7 @@ export const retrySchema = section(
     respectRetryAfter: field.flag.default(true),
     maxRetryAfter: field.delay.default(60_000),
     budget: budgetSchema,
+    partitioned: field.flag.optional(),
     shouldHandle: field.shouldHandle.optional(),
     ignore: field.matchers.optional(),
     onRetry: field.callback<RetryOptions['onRetry']>().optional(),

@@ -31,7 +31,17 @@ export interface TimeoutOptions<Text extends string = never> extends StrategyOpt
    * @default '30s'
    */
   timeout?: Duration | Text | TimeoutGenerator;
-  /** Runs when the limit passes. @default none */
+  /**
+   * The longest that a stream may take over each item after its first.
+   *
+   * @remarks
+   * The reader then gets a `TimeoutRejectedError`, and `context.signal` aborts with it. Time that the
+   * reader takes does not count. A call that is no stream ignores it.
+   *
+   * @default none
+   */
+  idleTimeout?: Duration | Text;
+  /** Runs when either limit passes. @default none */
   onTimeout?: (args: OnTimeoutArguments) => unknown;
 }
 
@@ -43,6 +53,7 @@ export const timeoutSchema = section(
   {
     name: field.text.optional(),
     timeout: z.union([field.duration, field.callback<TimeoutGenerator>()]).default(30_000),
+    idleTimeout: field.duration.optional(),
     onTimeout: field.callback<TimeoutOptions['onTimeout']>().optional(),
   },
   { shorthand: (timeout) => ({ timeout }) },

@@ -1,4 +1,4 @@
-import { Deadline, type TimeLimit } from '../../core/cancellation/deadline.js';
+import { Deadline, scheduleExpiry, type TimeLimit } from '../../core/cancellation/deadline.js';
 import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
@@ -21,7 +21,35 @@ export class Timeout implements StrategyInstance {
   }
 
   execute(next: Next, context: Context): Promise<unknown> {
-    return this.fixed ? within(this.fixed, next, context) : this.withinGenerated(next, context);
+    const { fixed, settings } = this;
+    const work = fixed ? within(fixed, next, context) : this.withinGenerated(next, context);
+    const { idleTimeout } = settings;
+    return idleTimeout && context.streams ? this.limitStalls(work, idleTimeout, context) : work;
+  }
+
+  private async limitStalls(
+    work: Promise<unknown>,
+    timeout: number,
+    context: Context,
+  ): Promise<unknown> {
+    const first = await work;
+    const { clock, pipeline } = this.host;
+    const stalled = (fail: (error: unknown) => void): void => {
+      const error = new TimeoutRejectedError({ timeout, pipeline });
+      error.message += ' without the next item of the stream';
+      this.announce(timeout, context);
+      fail(error);
+    };
+    if (timeout < Infinity)
+      context.followStream({
+        waiting: (fail) => scheduleExpiry(clock, timeout, () => stalled(fail)),
+      });
+    return first;
+  }
+
+  private announce(timeout: number, context: Context): void {
+    this.host.emit('OnTimeout', 'Error', context, { timeout });
+    void this.host.notify(this.settings.onTimeout, { context, timeout });
   }
 
   private async withinGenerated(next: Next, context: Context): Promise<unknown> {
@@ -30,18 +58,17 @@ export class Timeout implements StrategyInstance {
   }
 
   private limit(timeout: number, queue: TimerQueue | undefined): TimeLimit {
-    const { host, settings } = this;
+    const { host } = this;
     return {
       ms: timeout,
       clock: host.clock,
       queue,
-      expired(deadline, context) {
+      expired: (deadline, context) => {
         const error = new TimeoutRejectedError({ timeout, pipeline: host.pipeline });
         deadline.abort(error);
         // Only the abort finds out where the attempt was.
         Object.assign(error, { queued: deadline.queued, queueTime: deadline.queueTime });
-        host.emit('OnTimeout', 'Error', context, { timeout });
-        void host.notify(settings.onTimeout, { context, timeout });
+        this.announce(timeout, context);
       },
     };
   }

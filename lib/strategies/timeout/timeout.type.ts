@@ -21,7 +21,8 @@ export const timeout: StrategyType<TimeoutSettings> = {
   traitsFor: ({ timeout }) => ({ attemptLimit: fixedLength(timeout) }),
   review,
   bounds,
-  unusedOptions: ({ timeout }) => (timeout === Infinity ? ['onTimeout'] : []),
+  unusedOptions: ({ timeout, idleTimeout }) =>
+    timeout === Infinity && !idleTimeout ? ['onTimeout'] : [],
 };
 
 export const totalTimeout: StrategyType<TimeoutSettings> = {

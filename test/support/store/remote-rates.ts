@@ -10,13 +10,17 @@ import type { FakeClock } from '../clock.js';
 /** The store's clock has nothing in common with a replica's. */
 const AHEAD = 5_000_000;
 
-/** Rate limits with what Redis has and a `MemoryStore` lacks: balances, bookings and settlements. */
+/**
+ * Rate limits with what Redis has and a `MemoryStore` lacks: balances, bookings and settlements.
+ * Costs and pauses are tested on Redis itself.
+ */
 export class RemoteRates {
   private readonly ledgers = new Map<string, Spending[number][]>();
 
   constructor(private readonly clock: FakeClock) {}
 
-  take(key: StateKey, { limits, count, patience, spent, previous }: PermitRequest) {
+  take(key: StateKey, { limits, costs, patience, spent, previous }: PermitRequest) {
+    const count = costs.length;
     const { now } = this;
     const ledger = this.ledger(key, limits);
     const least = Math.max(spent, previous ? this.spent(this.ledger(key, previous), previous) : 0);
@@ -25,14 +29,15 @@ export class RemoteRates {
 
     const account = this.account(ledger, limits);
     let granted = 0;
-    for (; granted < count && account.waitAt(now, limits) <= 0; granted++) account.spend(now);
+    for (; granted < count && account.waitAt(now, limits, 1) <= 0; granted++) account.spend(now, 1);
     if (granted > 0) ledger.push([now, granted]);
-    const wait = account.waitAt(now, limits);
+    const wait = account.waitAt(now, limits, 1);
     const books = granted < count && wait <= patience && limits.algorithm === 'sliding-window';
     const booked = [now + wait, 1] as const;
     if (books) ledger.push(booked);
     const cancel = () => void (ledger.at(-1) === booked && booked[0] > this.now && ledger.pop());
-    return { granted, wait, cancel: books && cancel, balance: this.balance(ledger, limits) };
+    const balance = this.balance(ledger, limits);
+    return { granted, receipt: now, room: 0, pause: 0, wait, cancel: books && cancel, balance };
   }
 
   settle(key: StateKey, { limits, known, unreported }: Settlement) {

@@ -75,7 +75,8 @@ export class RemoteStore {
         take: (key, request) =>
           line.request('take', () => {
             const { cancel, ...grant } = this.rates.take(key, request);
-            const booking = { cancel: () => line.request('cancel', cancel).catch(() => {}) };
+            const giveBack = () => line.request('cancel', cancel).catch(() => {});
+            const booking = { count: 1, receipt: grant.receipt, cancel: giveBack };
             return { ...grant, booking: cancel ? booking : undefined };
           }),
         settle: (key, settlement) =>

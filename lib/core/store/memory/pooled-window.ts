@@ -28,7 +28,7 @@ export class PooledWindow {
     const kept = Math.max(window, keep);
     this.buckets = this.buckets.filter(({ start }) => now - start < kept);
     let last = this.buckets.at(-1);
-    if (total > 0) {
+    if (total + marked > 0) {
       if (!last || now - last.start >= window / 10) {
         this.buckets.push((last = { start: now, total: 0, marked: 0 }));
       }

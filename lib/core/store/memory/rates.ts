@@ -1,4 +1,9 @@
-import { type Algorithm, ALGORITHMS, type RateLimits } from '../../limits/rate-algorithms.js';
+import {
+  type Algorithm,
+  ALGORITHMS,
+  capacityOf,
+  type RateLimits,
+} from '../../limits/rate-algorithms.js';
 import type { Peers } from '../peers.js';
 import type { PermitGrant, PermitRequest, RateStore } from '../rates.js';
 import { stateId, type StateKey } from '../store.js';
@@ -20,13 +25,15 @@ const sameRate = (one: Rate, other: Rate): boolean =>
 export class MemoryRates implements RateStore {
   /** A limit has an account for each rate that its replicas have, the latest used first. */
   private readonly limits: SweptMap<Account[]>;
+  private readonly pauses: SweptMap<{ until: number }>;
 
   constructor(private readonly link: MemoryLink) {
+    this.pauses = link.shared('pauses', () => new SweptMap<{ until: number }>());
     this.limits = link.shared('rates', () => new SweptMap<Account[]>());
   }
 
   take(key: StateKey, request: PermitRequest): Promise<PermitGrant> {
-    const { limits, peers, count, spent, previous } = request;
+    const { limits, peers, costs, refunds, extra, spent, previous } = request;
     const now = this.link.services.clock.now();
     const before = previous && this.open(key, previous, peers, now)[0].algorithm;
     const [{ algorithm }, ...others] = this.open(key, limits, peers, now);
@@ -34,10 +41,34 @@ export class MemoryRates implements RateStore {
     const carried = Math.ceil(least - algorithm.spentAt(now, limits));
     if (carried > 0) algorithm.spend(now, carried);
 
-    let granted = 0;
-    for (; granted < count && algorithm.waitAt(now, limits) <= 0; granted++) algorithm.spend(now);
-    for (const other of others) charge(other, granted, now);
-    return Promise.resolve({ granted, wait: algorithm.waitAt(now, limits) });
+    for (const account of [{ algorithm, limits }, ...others]) {
+      for (const [at, count] of refunds) account.algorithm.refund(now, account.limits, at, count);
+    }
+    algorithm.spend(now, extra);
+
+    const pause = request.pause === undefined ? 0 : this.pause(key, request.pause, now);
+    let [granted, total] = [0, extra];
+    for (const cost of pause > 0 ? [] : costs) {
+      if (algorithm.waitAt(now, limits, cost) > 0) break;
+      algorithm.spend(now, cost);
+      total += cost;
+      granted++;
+    }
+    for (const other of others) charge(other, total, now);
+    const wait = algorithm.waitAt(now, limits, costs[granted] ?? 1);
+    const room = Math.floor(capacityOf(limits) - algorithm.spentAt(now, limits) + 1e-9);
+    return Promise.resolve({ granted, receipt: now, room, pause, wait });
+  }
+
+  /** Gives what is left of the pause, once it lasts at least so long. */
+  private pause(key: StateKey, ms: number, now: number): number {
+    const pause = this.pauses.obtain(
+      stateId(key),
+      () => ({ until: now }),
+      ({ until }) => until <= now,
+    );
+    pause.until = Math.max(pause.until, now + ms);
+    return pause.until - now;
   }
 
   private open(
@@ -68,6 +99,6 @@ export class MemoryRates implements RateStore {
 function charge({ algorithm, limits }: Account, count: number, now: number): void {
   const spent = algorithm.spentAt(now, limits);
   const isBucket = limits.algorithm === 'token-bucket';
-  const room = isBucket ? (limits.burst ?? limits.permitLimit) - spent : Infinity;
+  const room = isBucket ? capacityOf(limits) - spent : Infinity;
   algorithm.spend(now, Math.max(0, Math.min(count, room)));
 }

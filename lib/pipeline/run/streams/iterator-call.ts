@@ -1,10 +1,11 @@
 import type { Work } from '../../../core/call.js';
 import type { Context } from '../../../core/context.js';
-import { promiseOf } from '../../../core/outcome.js';
+import { failure, promiseOf } from '../../../core/outcome.js';
 import { currentScope, inScope } from '../../../core/propagation/ambient.js';
 import { isNodeStream, isWebStream } from '../../../core/results/release.js';
 import { show } from '../../../core/util/show.js';
 import { ignore, isAsyncIterable, isThenable } from '../../../core/util/values.js';
+import { Followers } from './followers.js';
 import { type StreamAttempt, StreamCall } from './stream-call.js';
 
 /** An async iterator that is closed at most once, and tells when it has really ended. */
@@ -14,30 +15,38 @@ export class Source {
   private reading = false;
   private closing: Promise<unknown> | undefined = undefined;
   private end: () => void = ignore;
+  private endRead: (error: unknown) => void = ignore;
+  /** The error with which a follower has ended the stream. */
+  private failed: { readonly error: unknown } | undefined = undefined;
   readonly ended = new Promise<void>((resolve) => (this.end = resolve));
 
   /** @param interrupt Stops an iterator that is busy: `return` would only queue behind `next`. */
   constructor(
     private readonly iterator: AsyncIterator<unknown, unknown, unknown>,
     private readonly interrupt: () => void = ignore,
+    private readonly followers?: Followers,
   ) {}
 
   async next(sent?: unknown): Promise<IteratorResult<unknown>> {
     const { first } = this;
     this.first = undefined;
     if (first) return first;
-    this.reading = true;
-    let step: IteratorResult<unknown> | undefined;
-    try {
-      return (step = await this.iterator.next(sent));
-    } finally {
-      this.reading = false;
-      if (!step || step.done) this.closing ??= Promise.resolve(this.end());
-    }
+    if (this.failed) throw this.failed.error;
+    return new Promise((resolve, reject) => {
+      this.endRead = reject;
+      this.read(sent).then(resolve, reject);
+    });
+  }
+
+  /** Rejects the read that is under way, or else the next, whatever the iterator goes on to do. */
+  fail(error: unknown): void {
+    this.failed = { error };
+    this.endRead(error);
   }
 
   /** Gives the source's clean-up to await, unless that must wait for an item that may never come. */
   close(): Promise<unknown> | undefined {
+    this.followers?.end();
     if (!this.closing) {
       if (this.reading) this.interrupt();
       this.closing = promiseOf(() => this.iterator.return?.(), undefined);
@@ -45,20 +54,46 @@ export class Source {
     }
     return this.reading ? undefined : this.closing;
   }
+
+  private async read(sent: unknown): Promise<IteratorResult<unknown>> {
+    const { followers } = this;
+    this.reading = true;
+    followers?.beginWait();
+    let step: IteratorResult<unknown> | undefined;
+    try {
+      return (step = await this.iterator.next(sent));
+    } catch (error) {
+      followers?.end(failure(error));
+      throw error;
+    } finally {
+      this.reading = false;
+      followers?.endWait();
+      if (step?.done) followers?.end();
+      if (!step || step.done) this.closing ??= Promise.resolve(this.end());
+    }
+  }
 }
 
 class IteratorAttempt implements StreamAttempt {
   settled = false;
   readonly source: Source;
+  readonly followers: Followers;
 
   constructor(
     readonly context: Context,
     iterable: AsyncIterable<unknown>,
   ) {
     const iterator = iteratorOf(iterable);
-    this.source = new Source(context.call.nesting ? inThisScope(iterator) : iterator, () => {
+    const interrupt = (): void => {
       if (!context.aborted) context.call.attemptSignals.abortUnder(context.parent as Context);
+    };
+    this.followers = new Followers(context, (error, abortWork) => {
+      this.source.fail(error);
+      abortWork();
+      this.close();
     });
+    const scoped = context.call.nesting ? inThisScope(iterator) : iterator;
+    this.source = new Source(scoped, interrupt, this.followers);
   }
 
   async open(): Promise<unknown> {

@@ -1,9 +1,10 @@
 import { from, isObservable, Observable, type Observer, Subscription } from 'rxjs';
 import type { Work } from '../../../core/call.js';
 import type { Context } from '../../../core/context.js';
-import { promiseOf } from '../../../core/outcome.js';
+import { failure, promiseOf } from '../../../core/outcome.js';
 import { show } from '../../../core/util/show.js';
 import { isThenable } from '../../../core/util/values.js';
+import { Followers } from './followers.js';
 import { type StreamAttempt, StreamCall } from './stream-call.js';
 
 /**
@@ -20,6 +21,7 @@ class ObservableAttempt implements StreamAttempt {
   settled = false;
   /** Absent if the strategies were given `undefined` in place of a first value. */
   first: { value: unknown } | undefined = undefined;
+  readonly followers: Followers;
   /** Closes when the source ends or is dropped. */
   private readonly subscription = new Subscription();
   private held: ((observer: Observer<unknown>) => void)[] = [];
@@ -30,10 +32,20 @@ class ObservableAttempt implements StreamAttempt {
   constructor(
     readonly context: Context,
     private readonly onTooFarAhead: () => void,
-  ) {}
+  ) {
+    this.followers = new Followers(context, (error, abortWork) => {
+      // Before the source is told, since it may answer an abort by completing.
+      const { observer } = this;
+      this.observer = undefined;
+      abortWork();
+      this.close();
+      observer?.error(error);
+    });
+    this.subscription.add(() => this.followers.end());
+  }
 
   open(source: Observable<unknown>): Promise<unknown> {
-    const { subscription } = this;
+    const { subscription, followers } = this;
     const { cancellation } = this.context;
     return new Promise((resolve, reject) => {
       const fail = (error: unknown): void => {
@@ -61,10 +73,13 @@ class ObservableAttempt implements StreamAttempt {
           if (isThenable(value)) settle();
           if (!this.settled) return settle({ value });
           if (this.earlyObserver) return this.earlyObserver.next(value);
+          followers.endWait();
           this.pass((to) => to.next(value));
+          if (this.observer) followers.beginWait();
           if (this.held.length === MOST_HELD) this.onTooFarAhead();
         },
         error: (error: unknown) => {
+          followers.end(failure(error));
           this.pass((to) => to.error(error));
           fail(error);
         },
@@ -81,6 +96,7 @@ class ObservableAttempt implements StreamAttempt {
   continueTo(observer: Observer<unknown>, result: unknown): void {
     this.catchUp(observer, result);
     this.observer = observer;
+    this.followers.beginWait();
   }
 
   beginEarly(observer: Observer<unknown>): void {

@@ -1,11 +1,14 @@
 import { Call } from '../../../core/call.js';
 import type { Context } from '../../../core/context.js';
+import type { StreamFollower } from '../../../core/strategy-context.js';
+import type { Followers } from './followers.js';
 
 /** One run of a source, which goes on after the strategies have seen its first item. */
 export interface StreamAttempt {
   readonly context: Context;
   /** The strategies have been given its first item, or told that it has none. */
   readonly settled: boolean;
+  readonly followers: Followers;
   close(): void;
   /** Runs `callback` when the source has ended, or at once if it has. */
   onEnd(callback: () => void): void;
@@ -35,6 +38,12 @@ export abstract class StreamCall<Attempt extends StreamAttempt> extends Call {
     const attempt = this.latest((it) => it.context.isUnder(context));
     if (attempt) attempt.onEnd(callback);
     else callback();
+  }
+
+  override followStream(context: Context, follower: StreamFollower): boolean {
+    const attempt = this.latest((it) => it.context.isUnder(context));
+    attempt?.followers.add(follower);
+    return attempt !== undefined;
   }
 
   /** Keeps the attempt until it fails, is dropped, or is chosen by `takeWinner`. */

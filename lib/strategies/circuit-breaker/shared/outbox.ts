@@ -56,9 +56,10 @@ export class Tally implements Batch {
     this.trailing = 0;
   }
 
-  failed(outcome: Outcome, context: Context): void {
+  /** @param isCounted The call is in the total already, as a stream is from its first item. */
+  failed(outcome: Outcome, context: Context, isCounted: boolean): void {
     if (this.leading === this.total) this.leading++;
-    this.total++;
+    if (!isCounted) this.total++;
     this.failures++;
     this.trailing++;
     this.lastFailure = { outcome, context, scope: new AsyncResource('ResilienceFailure') };
@@ -155,7 +156,7 @@ export class Outbox {
     }
     if (tripped && finding === 'unclear') this.isSuspect = true;
     // Other replicas may have unsent calls. Check once more, with an empty tally.
-    if (finding !== 'none' && total > 0)
+    if (finding !== 'none' && total + failures > 0)
       this.add(new Tally(sender, tally.phase)).lastFailure = lastFailure;
   }
 }

@@ -101,12 +101,14 @@ export class SharedCircuit implements CircuitHandle, Sender {
     return undefined;
   }
 
-  async failed(ticket: Ticket, outcome: Outcome, context: Context): Promise<void> {
+  async failed(ticket: Ticket, outcome: Outcome, context: Context, midway = false): Promise<void> {
     const { local } = this;
     const { phase } = local;
-    if (ticket === phase) this.tallyOf(ticket).failed(outcome, context);
+    // In a run of failures, one is as good as another.
+    const isCounted = midway && this.settings.consecutiveFailures === undefined;
+    if (ticket === phase) this.tallyOf(ticket).failed(outcome, context, isCounted);
     else if (this.wasDisplaced(ticket)) return void local.release(ticket);
-    const opening = local.failed(ticket, outcome, context);
+    const opening = local.failed(ticket, outcome, context, midway);
     if (local.phase === phase) return opening;
     if (ticket === phase) {
       this.sync.goAlone(phase, !this.store.available);

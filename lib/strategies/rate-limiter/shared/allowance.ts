@@ -33,15 +33,23 @@ export class Allowance {
     this.limits = limits;
   }
 
-  /** Milliseconds until there is a permit; 0 if there is one now. */
-  waitAt(now: number): number {
-    return this.fleet.waitAt(now, this.limits);
+  /** Milliseconds until there are so many permits; 0 if there are now. */
+  waitAt(now: number, count: number): number {
+    return this.fleet.waitAt(now, this.limits, count);
   }
 
-  tryTake(now: number): boolean {
-    if (this.waitAt(now) > 0) return false;
-    this.fleet.spend(now, this.replicas);
+  tryTake(now: number, count: number): boolean {
+    if (this.waitAt(now, count) > 0) return false;
+    this.fleet.spend(now, count * this.replicas);
     return true;
+  }
+
+  /** As `Permits.correct`, for permits that were taken here. */
+  correct(now: number, at: number, change: number): void {
+    const { fleet, limits, replicas } = this;
+    fleet.spentAt(now, limits);
+    if (change > 0) fleet.spend(now, change * replicas);
+    else fleet.refund(now, limits, at, -change * replicas);
   }
 
   /** The permits taken here that still count: this replica's part of the newest in the account. */

@@ -1,12 +1,21 @@
 import type { Host } from '../../../core/host.js';
 import type { RateLimits, Spending } from '../../../core/limits/rate-algorithms.js';
 import type { Peers } from '../../../core/store/peers.js';
-import type { Balance, PermitGrant } from '../../../core/store/rates.js';
+import { type Balance, formOf, type PermitGrant } from '../../../core/store/rates.js';
 import type { StateKey, StoreSession } from '../../../core/store/store.js';
 import { storeOf } from '../../../core/store/store-queue.js';
+import type { Charge } from '../charge.js';
 import type { Permits } from '../permits.js';
+import { longestPause, type RateLimiterSettings } from '../rate-limiter.options.js';
 import { Allowance } from './allowance.js';
 import { Bookkeeper } from './bookkeeper.js';
+
+interface News {
+  readonly refunds: [receipt: number, count: number][];
+  extra: number;
+  /** Only a new pause is sent, or each round trip would lengthen it. */
+  paused: boolean;
+}
 
 const shifted = (spending: Spending, by: number, latest: number): Spending =>
   spending.map(([at, count]) => [Math.min(at + by, latest), count]);
@@ -30,11 +39,13 @@ export class FleetAccount {
   /** The limits that the store last gave permits for. */
   private answered: RateLimits | undefined = undefined;
   private spentBeforeSharing: boolean;
+  /** What the next request tells the store, beside asking for permits. */
+  private news: News | undefined = undefined;
   readonly close: () => void;
 
   /** @param own All that this replica has spent. */
   constructor(
-    private limits: RateLimits,
+    private limits: RateLimiterSettings,
     private readonly host: Host,
     private readonly own: Permits,
   ) {
@@ -47,9 +58,12 @@ export class FleetAccount {
     this.close = Bookkeeper.of(this.store).add(this, this.key.partition === undefined);
   }
 
-  /** Milliseconds until this replica has a permit without the store. */
-  get waitAlone(): number {
-    return this.alone.waitAt(this.host.clock.now());
+  get hasNews(): boolean {
+    return this.news !== undefined;
+  }
+
+  get hasRefunds(): boolean {
+    return this.news !== undefined && this.news.refunds.length > 0;
   }
 
   get isUnsettled(): boolean {
@@ -67,29 +81,56 @@ export class FleetAccount {
     ));
   }
 
-  reconfigure(limits: RateLimits): void {
+  reconfigure(limits: RateLimiterSettings): void {
     this.limits = limits;
     this.allowance?.reconfigure(limits, this.host.clock.now());
   }
 
-  takeAlone(): boolean {
-    return this.alone.tryTake(this.host.clock.now());
+  /** Milliseconds until this replica has so many permits without the store. */
+  waitAlone(count: number): number {
+    return this.alone.waitAt(this.host.clock.now(), count);
   }
 
-  /** Rejects if the store does not answer. */
-  async take(count: number, patience: number): Promise<PermitGrant> {
+  takeAlone(count: number): boolean {
+    return this.alone.tryTake(this.host.clock.now(), count);
+  }
+
+  notePause(): void {
+    this.noteNews().paused = true;
+  }
+
+  giveBack(receipt: number, count: number): void {
+    if (this.store.available) this.noteNews().refunds.push([receipt, count]);
+  }
+
+  /** A refund that its account cannot be told of is dropped, which errs on the side of the limit. */
+  correct({ at, receipt }: Charge, change: number): void {
+    const now = this.host.clock.now();
+    if (change < 0 && receipt !== undefined) this.giveBack(receipt, -change);
+    else if (!this.store.available) this.alone.correct(now, at ?? now, change);
+    else if (change > 0) this.noteNews().extra += change;
+  }
+
+  /** Rejects if the store does not answer. News are not sent twice, since they may have arrived. */
+  async take(costs: readonly number[], patience: number): Promise<PermitGrant> {
+    const { news } = this;
+    this.news = undefined;
     if (this.isUnsettled) await this.settle();
-    const { limits, peers, answered } = this;
+    const { limits, peers, answered, own } = this;
     const grant = await this.store.rates.take(this.key, {
       limits,
       peers,
-      count,
+      costs,
+      refunds: news?.refunds ?? [],
+      extra: Math.min(news?.extra ?? 0, limits.permitLimit),
+      pause: !limits.pauseOnThrottle ? undefined : news?.paused ? own.pause.left : 0,
       patience,
-      spent: this.spentBeforeSharing ? this.own.spent : 0,
-      previous: answered?.algorithm === limits.algorithm ? undefined : answered,
+      spent: this.spentBeforeSharing ? own.spent : 0,
+      previous: answered && formOf(answered) === formOf(limits) ? undefined : answered,
     });
     this.answered = limits;
     this.spentBeforeSharing = false;
+    own.pause.extend(Math.min(grant.pause, longestPause(limits)));
     this.note(grant.balance);
     return grant;
   }
@@ -102,6 +143,10 @@ export class FleetAccount {
   /** Fetches the balance, and hands in what an outage has left. Rejects if the store does not answer. */
   settle(): Promise<void> {
     return (this.settling ??= this.exchange().finally(() => (this.settling = undefined)));
+  }
+
+  private noteNews(): News {
+    return (this.news ??= { refunds: [], extra: 0, paused: false });
   }
 
   private async exchange(): Promise<void> {
