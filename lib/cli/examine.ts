@@ -44,7 +44,9 @@ export function examine(inputs: Inputs): Examination {
   // Without the application, a file's patch of a method is in order. A variable may be misspelt.
   const isInFile = (problem: ConfigProblem): boolean =>
     sources.file?.patches.some(({ name }) => fold(name) === fold(nameIn(problem))) ?? false;
-  const doubts = [...omissions, ...strays.filter((it) => app ?? !isInFile(it))];
+  const isDoubtful = (problem: ConfigProblem): boolean =>
+    app ? !app.strayMethods.some((it) => fold(it) === fold(nameIn(problem))) : !isInFile(problem);
+  const doubts = [...omissions, ...strays.filter(isDoubtful)];
 
   const own = selfContained(known.declared);
   const pipelines = [...own, ...builtBeside(known.declared, inputs)];

@@ -102,7 +102,8 @@ function exportsOf(namespace: Record<string, unknown>): Record<string, unknown> 
   if (isObject(inner) && inner.__esModule) return inner;
   // Node finds the names of other CommonJS exports only where it can read them off the source.
   const isCommonJs = isPlainObject(inner) && namespace['module.exports'] === inner;
-  return isCommonJs && Object.values(inner).some(isNestModule) ? inner : namespace;
+  const isKnown = (value: unknown): boolean => isNestModule(value) || Boolean(checkedFormOf(value));
+  return isCommonJs && Object.values(inner).some(isKnown) ? inner : namespace;
 }
 
 function chooseExport(exports: Record<string, unknown>): unknown {

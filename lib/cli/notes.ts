@@ -18,6 +18,10 @@ export function notesOn(
   return [
     ...unseenIn(inputs),
     ...about(
+      app?.strayMethods ?? [],
+      'not checked, since no provider has its class as its token or as useClass. A factory may make one.',
+    ),
+    ...about(
       namesOf(({ declared }) => declared.isFromFile && mayBeInCode(declared.name)),
       'not in a loaded module, so taken to be only what the file and variables say.',
     ),
@@ -32,7 +36,7 @@ export function notesOn(
   ];
 }
 
-function unseenIn({ app, moduleFiles }: Inputs): string[] {
+function unseenIn({ app, moduleFiles, file }: Inputs): string[] {
   if (moduleFiles.length === 0) {
     return [
       'Your code was not read, so each pipeline is taken to be only what the file and variables say. To read it, give its root module with --module FILE.',
@@ -40,8 +44,11 @@ function unseenIn({ app, moduleFiles }: Inputs): string[] {
   }
   if (!app)
     return ['Decorators, HTTP clients and features were not seen, as no Nest module was given.'];
-  return [...new Set(app.unknowns.map(({ what }) => what))].map(
+  const noFile =
+    'No configuration file was read. If a factory gives a configFile, name it as the first argument.';
+  const unknowns = [...new Set(app.unknowns.map(({ what }) => what))].map(
     (what) =>
       `The options of ${what} are unknown, since no factory is run. To supply its pipelines, export them from a further --module FILE.`,
   );
+  return app.options || file !== undefined ? unknowns : [...unknowns, noFile];
 }

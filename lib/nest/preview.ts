@@ -8,7 +8,7 @@ import { MemoryStore } from '../core/store/memory/memory-store.js';
 import { ignore, isObject } from '../core/util/values.js';
 import type { DeclaredPipeline } from '../pipeline/define/declared-pipeline.js';
 import { Registry } from '../pipeline/resolve/registry.js';
-import { membersOf, providersOf } from './discovery.js';
+import { membersOf, type NestModule, providersOf } from './discovery.js';
 import type { Feature, Features } from './features.js';
 import { Binder } from './methods/binder.js';
 import { isBindable } from './methods/binding.js';
@@ -71,6 +71,7 @@ export async function preview(
   binder.discover(true);
 
   const problems: ConfigProblem[] = chaos.problems();
+  if (root) problems.push(...featuresOutOfReach(modules, root.module));
   const unknowns = addFeatures(modules, validator, registry, problems);
   if (!known)
     unknowns.unshift({
@@ -104,6 +105,19 @@ async function scan(imports: (Type | DynamicModule)[]): Promise<ModulesContainer
   } finally {
     allowlist.has = has;
   }
+}
+
+/** Nest's preview injects nothing, and so does not find that a feature cannot see the root module. */
+function featuresOutOfReach(modules: ModulesContainer, root: NestModule): ConfigProblem[] {
+  if (root.isGlobal) return [];
+  return providersOf(modules, FEATURE).flatMap(({ module, wrapper }) => {
+    const reached = new Set([module]);
+    for (const it of reached) for (const imported of it.imports) reached.add(imported);
+    const { name } = wrapper.instance as Feature;
+    const path = name ? `The HTTP client ${name}` : 'ResilienceModule.forFeature';
+    const message = 'needs a global ResilienceModule.forRoot() in the application';
+    return reached.has(root) ? [] : { path, message };
+  });
 }
 
 /** Gives each feature its options, and an empty set to those that are unknown. */

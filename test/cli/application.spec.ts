@@ -192,7 +192,7 @@ describe('check, given a Nest module', () => {
 
   it.each([
     [Prices, /^Prices.quote +4 s/m],
-    ['prices', /^warning: r.yaml:2: .*unless your code supplies it/m],
+    ['prices', /^note: .*Prices.quote.*: not checked/m],
   ])('passes a patch for what a factory makes under the token %p', async (provide, expected) => {
     yaml('Prices.quote: { timeout: 1s }');
     const providers = [{ provide, useFactory: refuse }];
@@ -201,6 +201,32 @@ describe('check, given a Nest module', () => {
       code: 0,
       out: expect.stringMatching(expected),
     });
+  });
+
+  it('fails a feature that cannot see a root which is not global', async () => {
+    const AppModule = moduleOf({ imports: [forRoot({ isGlobal: false }), forFeature(warehouse)] });
+    expect(JSON.stringify(await command('check', { AppModule }))).toContain(
+      'ResilienceModule.forFeature: needs a global',
+    );
+  });
+
+  it('says what a factory keeps it from reading', async () => {
+    yaml('Prices.quote: { timeout: 1s }');
+    const AppModule = moduleOf({
+      imports: [forRootAsync({ useFactory: refuse })],
+      providers: [{ provide: 'PRICES', useFactory: () => new Prices() }],
+    });
+    const said = async (args) => JSON.stringify(await command(args, { AppModule }));
+    expect(await said('check')).toMatch(
+      /No configuration file was read.*Prices\.quote.*not checked/,
+    );
+    expect(await said('check r.yaml --strict')).toContain('0 errors, 0 warnings');
+  });
+
+  it('reads plain CommonJS that exports other things beside a built pipeline', async () => {
+    const exports = { stock: createPipeline({ timeout: '1s' }), DEFAULTS: { region: 'eu' } };
+    const result = await command('check', { default: exports, 'module.exports': exports });
+    expect(JSON.stringify(result)).toContain('0 errors');
   });
 
   it('says in one line that Nest cannot resolve a dependency', async () => {

@@ -115,6 +115,7 @@ describe('the JSON Schema', () => {
   it('has exactly the options that take some piece of data', () => {
     const data = [
       1,
+      429,
       500,
       true,
       'text',

@@ -18,6 +18,24 @@ async function read(content, name = 'r.yaml', payments = {}) {
 const payments = (...lines) =>
   ['pipelines:', '  payments:', ...lines.map((l) => `    ${l}`)].join('\n');
 
+it('reads quotas, idle timeouts and partitioned from a file', async () => {
+  const limits = 'permitLimit: 10, window: 1m, cost: 2, pauseOnThrottle: true, maxPause: 30s';
+  const file = payments(
+    `rateLimiter: { ${limits}, httpStatus: 429, partitioned: false }`,
+    'timeout: { idleTimeout: 5s }',
+  );
+  expect(await read(file)).toMatchObject({
+    rateLimiter: {
+      cost: 2,
+      pauseOnThrottle: true,
+      maxPause: 30_000,
+      httpStatus: 429,
+      partitioned: false,
+    },
+    timeout: { idleTimeout: 5000 },
+  });
+});
+
 const CLEAN = {
   fallback: { value: 'Réessayez' },
   retry: {

@@ -63,6 +63,17 @@ describeWithRedis('Shared limits through an outage', () => {
       expect(await (await join(limit())).admits(100)).toBe(15);
     });
 
+    it('does the same with large costs, and their corrections', async () => {
+      const costly = limit({ permitLimit: 100_000, cost: 10_000 });
+      const all = await fleet(2, costly);
+      expect([await all[0].admits(3), await all[1].admits(1)]).toEqual([3, 1]);
+      await lose(all);
+      expect(await all[1].call(({ reportCost }) => reportCost(0))).toBe('ok');
+      expect(await all[1].admits(5)).toBe(3);
+      await regain(all);
+      expect(await (await join(costly)).admits(10)).toBe(3);
+    });
+
     it('keeps a spent quota spent, also for a partition and after a restart', async () => {
       const all = await fleet(2, limit());
       const options = { partition: 'tenant' };

@@ -82,8 +82,7 @@ export class Permits {
   }
 
   /** Counts permits of a shared limit. */
-  record(charge: Charge | undefined): void {
-    const now = this.host.clock.now();
+  record(charge: Charge | undefined, now = this.host.clock.now()): void {
     this.algorithm.spentAt(now, this.limits);
     this.spend(now, charge);
   }

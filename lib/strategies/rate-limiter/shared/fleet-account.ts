@@ -91,8 +91,8 @@ export class FleetAccount {
     return this.alone.waitAt(this.host.clock.now(), count);
   }
 
-  takeAlone(count: number): boolean {
-    return this.alone.tryTake(this.host.clock.now(), count);
+  takeAlone(count: number, now: number): boolean {
+    return this.alone.tryTake(now, count);
   }
 
   notePause(): void {

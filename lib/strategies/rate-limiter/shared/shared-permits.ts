@@ -196,8 +196,10 @@ export class SharedPermits {
     const { own, store } = this;
     if (own.pause.left > 0) return false;
     if (store.onFailure !== 'local') return store.onFailure === 'allow';
-    const taken = this.account.takeAlone(own.costOf(charge));
-    if (taken) own.record(charge);
+    // A refund finds its permits by this time, in both accounts.
+    const now = this.host.clock.now();
+    const taken = this.account.takeAlone(own.costOf(charge), now);
+    if (taken) own.record(charge, now);
     return taken;
   }
 
