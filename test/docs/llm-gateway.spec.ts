@@ -37,6 +37,7 @@ async function provider(name) {
       return response.writeHead(429, { 'retry-after': mock.retryAfter }).end('{}');
     mock.open.add(response.on('close', () => mock.open.delete(response)));
     response.writeHead(200, { 'content-type': 'text/event-stream' });
+    response.write(event({ choices: [{ delta: { role: 'assistant' } }] }));
     response.write(event({ choices: [{ delta: { content: name } }] }), () => mock.rest(response));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -80,6 +81,15 @@ describe('the LLM gateway of the manual', () => {
     expect(Number((await send(big)).headers.get('retry-after'))).toBeGreaterThan(30);
     expect(await ask({ ...big, tenant: 'b' })).toBe('primary');
     expect(await ask({ tenant: 'c', plan: 'premium', maxTokens: 150_000 })).toBe('primary');
+  });
+
+  it('charges nothing while both providers fail', async () => {
+    const { ask, primary, backup, control } = await gateway();
+    for (const name of ['primary', 'backup']) await control.update(name, { rateLimiter: false });
+    primary.retryAfter = backup.retryAfter = '1';
+    expect(await ask({ maxTokens: 9000 })).toBe(500);
+    primary.retryAfter = undefined;
+    expect(await ask({ maxTokens: 9000 })).toBe('primary');
   });
 
   it('serves premium tenants first', async () => {

@@ -58,6 +58,19 @@ eachStore('A shared rate limit', ({ replica, redis, kind }) => {
       expect(await waiting).toBe('ok');
     });
 
+    it.each([{}, { queueTimeout: '1m' }])(
+      'finds the permits that another replica has given back, with %j',
+      async (options) => {
+        const [a, b] = await pair({ ...limits, window: '1h', queueLimit: 1, ...options });
+        let report;
+        await a.call(({ reportCost }) => void (report = reportCost), costing(90 * unit));
+        const waiting = b.ask(50 * unit);
+        await sleep(30);
+        report(40 * unit);
+        expect([await waiting, await a.ask(10 * unit)]).toEqual(['ok', 'ok']);
+      },
+    );
+
     it('takes back what was set aside for a call that has left', async () => {
       const [a, b] = await pair({ ...limits, window: '1h', queueLimit: 2 });
       const caller = new AbortController();

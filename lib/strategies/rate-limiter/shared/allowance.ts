@@ -1,5 +1,6 @@
 import {
   type Algorithm,
+  capacityOf,
   type RateLimits,
   replay,
   type Spending,
@@ -35,7 +36,9 @@ export class Allowance {
 
   /** Milliseconds until there are so many permits; 0 if there are now. */
   waitAt(now: number, count: number): number {
-    return this.fleet.waitAt(now, this.limits, count);
+    // Each replica may take as many, and a share is rounded up by at most one permit.
+    const needed = count > 1 ? (count - 1) * this.replicas + 1 : count;
+    return this.fleet.waitAt(now, this.limits, Math.min(needed, capacityOf(this.limits)));
   }
 
   tryTake(now: number, count: number): boolean {

@@ -114,11 +114,12 @@ export class SharedPermits {
       this.returning = undefined;
       await returning;
     }
-    // Another replica may have begun a pause since the booking was made.
-    const mustCheck = this.booking && clock.now() >= this.nextAt && this.settings.pauseOnThrottle;
+    // Since the booking was made, another replica may have begun a pause, or given permits back.
+    const isDue = clock.now() >= this.nextAt;
+    const mustCheck = this.booking && (isDue ? this.settings.pauseOnThrottle : this.hasCosts);
     const hasNothingToAsk = this.booking !== undefined || queue.size === 0 || pause.left > 0;
     if (!this.away && (mustCheck || (account.hasNews && hasNothingToAsk)))
-      await account.take([], 0).catch(ignore);
+      await account.take([], 0).then(({ room }) => this.giveUpBookingIf(room), ignore);
 
     const { booking } = this;
     if (booking) {
@@ -186,6 +187,16 @@ export class SharedPermits {
     return admitted;
   }
 
+  /** A call whose permits are there by now does better to ask again than to wait for its booking. */
+  private giveUpBookingIf(room: number): void {
+    const { booking, settings } = this;
+    if (!booking || !this.hasCosts || this.host.clock.now() >= this.nextAt) return;
+    // A fixed window books in the next window. The others have counted the booking already.
+    if (room < (settings.algorithm === 'fixed-window' ? booking.count : 0)) return;
+    this.noneBefore = -Infinity;
+    this.stopWaiting();
+  }
+
   private isShortFor(charge: Charge | undefined): boolean {
     const { own } = this;
     if (own.pause.left > 0) return true;
@@ -230,6 +241,8 @@ export class SharedPermits {
       this.cancelTimer = undefined;
       this.task.request();
     };
+    // No message tells of the permits that other replicas give back.
+    if (this.hasCosts) wait = Math.min(wait, LONGEST_MEMORY);
     // Wait at least 1 µs: less might not advance a floating-point clock, and would loop for ever.
     this.cancelTimer = detached(() => this.host.clock.schedule(wake, Math.max(wait, 0.001)));
   }
