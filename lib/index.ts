@@ -8,6 +8,11 @@ export type {
   ResilienceDecorator,
   TypedResilienceDecorator,
 } from './nest/decorators/decorator-type.js';
+export {
+  Evicts,
+  type EvictsArguments,
+  type EvictsOptions,
+} from './nest/decorators/evicts.decorator.js';
 export { Idempotent, Returns, SafeToRepeat } from './nest/decorators/method.decorators.js';
 export { CallContext, InjectPipeline, Signal } from './nest/decorators/parameter.decorators.js';
 export {

@@ -173,6 +173,17 @@ export class Call {
     return isWrapped ? this.runWrapped(work, context) : this.run(work, context);
   }
 
+  /** Another call of the same work, without the caller's signal. */
+  copy(): Call {
+    const { operationKey, partition, rules } = this.options;
+    const { priority, properties } = this;
+    const options = { operationKey, partition, rules, priority, properties: new Map(properties) };
+    const copy = new Call(this.work, options, this.invocation);
+    copy.pipeline = this.pipeline;
+    for (const wrapper of this.lazy?.wrappers ?? []) copy.aroundAttempts(wrapper);
+    return copy;
+  }
+
   /** Has `wrapper` surround each attempt. */
   aroundAttempts(wrapper: AttemptHook): this {
     ((this.lazy ??= {}).wrappers ??= []).push(wrapper);

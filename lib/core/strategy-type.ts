@@ -46,6 +46,8 @@ export interface TypeTraits {
 export interface SettingsTraits {
   /** Each partition gets an instance of its own. */
   readonly partitioned?: boolean;
+  /** It refuses nothing, whatever its state, unless it is isolated by hand. */
+  readonly observes?: boolean;
   /** It may run the call more than once. */
   readonly repeats?: boolean;
   /** It can keep a call waiting in a queue. */
@@ -143,11 +145,14 @@ export interface StrategyType<
   /** For the dashboard: the options that hold the application's own data, and are never shown. */
   readonly privateOptions?: readonly string[];
   /** For the dashboard: what each of its events says about the pipeline. */
-  readonly signs?: { [Name in keyof ResilienceEventData]?: 'covered' | 'injected' | 'cacheFailed' };
+  readonly signs?: {
+    [Name in keyof ResilienceEventData]?: 'covered' | 'injected' | 'cacheFailed' | 'wouldRefuse';
+  };
 }
 
 export function checkedStrategy(type: StrategyType, settings: StatefulOptions): CheckedStrategy {
   const traits = { ...type.traits, ...type.traitsFor?.(settings) };
+  if (traits.observes) traits.refuses = false;
   return {
     id: type.kind,
     kind: type.kind,

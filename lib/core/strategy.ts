@@ -2,6 +2,7 @@ import type { ResilienceContext } from './context.js';
 import type { RefusalError } from './errors.js';
 import type { ResilienceEventData, Severity } from './events/events.js';
 import type { Outcome } from './outcome.js';
+import type { CallKeys } from './results/call-keys.js';
 import type { StrategyContext } from './strategy-context.js';
 import type { Clock } from './time/clock.js';
 
@@ -119,9 +120,20 @@ export interface LimitUsage {
   readonly queued: number;
 }
 
+/** What a strategy that reuses results does when they are out of date. */
+export interface Reuse {
+  readonly keys: CallKeys;
+  /** Neither rejects. */
+  evict(key: string): Promise<void>;
+  evictAll(): Promise<void>;
+}
+
 /** A running strategy, with what partitions, controls and gauges read of a built-in one. */
 export interface StrategyInstance extends StrategyExecutor {
   readonly circuit?: CircuitHandle;
+  readonly reuse?: Reuse;
+  /** Has later calls join none of the runs that are under way. */
+  forgetRuns?(): void;
   /** Present in a strategy that limits calls. */
   readonly usage?: LimitUsage;
   /** When the first call in its queue joined, on the pipeline's clock. */

@@ -9,6 +9,7 @@ const WINDOW = WINDOW_SECONDS * 1000;
 const LASTS: Record<Sign, number> = {
   covered: WINDOW,
   injected: WINDOW,
+  wouldRefuse: WINDOW,
   cacheFailed: 30_000 + WINDOW,
 };
 

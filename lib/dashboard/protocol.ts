@@ -124,9 +124,9 @@ export type Sample = [
 
 /**
  * What a pipeline has lately done that its figures do not show: served a fallback or a stale
- * result, injected chaos, or failed to reach its cache's store.
+ * result, injected chaos, failed to reach its cache's store, or let a call pass that it would have refused.
  */
-export type Sign = 'covered' | 'injected' | 'cacheFailed';
+export type Sign = 'covered' | 'injected' | 'cacheFailed' | 'wouldRefuse';
 
 export type Control = 'isolate' | 'close' | 'startChaos' | 'endChaos';
 

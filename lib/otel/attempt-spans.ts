@@ -45,10 +45,7 @@ class AttemptSpans {
       if (ended) return;
       ended = true;
       attempt.cancellation?.unsubscribe(onAbort);
-      // A span lasts until the first item, but only the stream's end shows whether it has failed.
-      const at = attempt.streams ? performance.now() : undefined;
-      const finish = (failed?: Outcome): void => this.end(span, failed ?? outcome, attempt, at);
-      if (!outcome.ok || !attempt.followStream({ ended: finish })) finish();
+      this.end(span, outcome, attempt);
     };
     // Work that ignores its signal may never settle, so an abort ends the span too.
     const onAbort = { abort: (reason: unknown) => end(failure(reason)) };
@@ -81,15 +78,10 @@ class AttemptSpans {
     }
   }
 
-  private end(
-    span: Span,
-    outcome: Outcome,
-    attempt: ResilienceContext,
-    at: number | undefined,
-  ): void {
+  private end(span: Span, outcome: Outcome, attempt: ResilienceContext): void {
     try {
       if (span.isRecording()) describe(span, outcome, attempt);
-      span.end(at);
+      span.end();
     } catch (error) {
       this.report(error);
     }

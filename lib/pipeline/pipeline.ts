@@ -9,6 +9,7 @@ import { show } from '../core/util/show.js';
 import { type Awaitable, isPlainObject } from '../core/util/values.js';
 import { circuitStateOf } from './run/circuits.js';
 import type { Engine } from './run/engine.js';
+import { evictAll, evictKey } from './run/evictions.js';
 import { iterate } from './run/streams/iterate.js';
 import { IteratorCall } from './run/streams/iterator-call.js';
 import { ObservableCall } from './run/streams/observable-call.js';
@@ -118,6 +119,35 @@ export class Pipeline {
       if (typeof fn !== 'function') throw notAFunction(fn);
       return new IteratorCall(fn, options ?? NO_OPTIONS);
     }) as AsyncGenerator<T>;
+  }
+
+  /**
+   * Removes the cached result for which the cache's `key` function gave this value. A load that is under
+   * way does not bring it back.
+   *
+   * @remarks
+   * It waits for the cache's `store`, for at most `storeTimeout`. If the store fails, that raises
+   * `OnCacheStoreFailed`, and only this replica honours the eviction. Without a cache, there is nothing
+   * to remove.
+   *
+   * @example
+   * await pipeline.evict(['user', 42], { partition: 'tenant-1' });
+   */
+  evict(
+    key: string | number | bigint | object,
+    options?: Pick<ExecuteOptions, 'partition'>,
+  ): Promise<void> {
+    return evictKey(this.engine, key, options?.partition);
+  }
+
+  /**
+   * As `evict`, for every result in every partition.
+   *
+   * @example
+   * await pipeline.evictAll();
+   */
+  evictAll(): Promise<void> {
+    return evictAll(this.engine);
   }
 
   /** @internal The pipeline's clock and source of jitter, for an adapter's own use. */

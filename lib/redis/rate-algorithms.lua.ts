@@ -250,8 +250,8 @@ local function slidingSums(key, limit, window)
   end
 
   local function settle(known, unreported)
-    local most, least = bounds(known, window)
-    if spent < least then save(most - spent, known[#known][1] - micros) end
+    local most = bounds(known, window)
+    if spent < most then save(most - spent, known[#known][1] - micros) end
     for _, group in ipairs(unreported) do
       if micros - group[1] < window then save(math.ceil(group[2]), group[1] - micros) end
     end

@@ -72,6 +72,8 @@ describeInBrowser("the dashboard's page in an incident", () => {
     caller.abort();
     await clock.advance('1s');
     await see(page, '#traffic', 'nothing in flight');
+    await state('payments', 'Callers give up');
+    await clock.advance('11s');
     await see(page, '#headline', 'No problems');
   });
 

@@ -39,13 +39,25 @@ export interface ResilienceEventData {
   OnHedging: { attemptNumber: number };
   OnRateLimiterRejected: { retryAfter: number | undefined; reason?: RejectionReason };
   OnBulkheadRejected: { reason?: RejectionReason };
+  /** A strategy with `observeOnly` has let a call pass that it would not have let pass at once. */
+  OnWouldRefuse: {
+    code: 'CIRCUIT_OPEN' | 'RATE_LIMITED' | 'BULKHEAD_FULL';
+    /** Present if the limit has a queue, in which the call might have waited instead. */
+    mayQueue?: true;
+  };
   /** The cache answered with an expired result, `age` old, in place of this failure. */
   OnStaleResult: { outcome: Outcome; age: number };
   /** A cache's store failed or was too slow. Raised at most every 30 s for each cache. */
   OnCacheStoreFailed: { error: unknown };
   /** A result cannot be serialised for a cache's store. Raised at most every 30 s for each cache. */
   OnResultNotStored: { error: unknown };
-  OnCircuitOpened: { outcome: Outcome | undefined; breakDuration: number; isManual: boolean };
+  OnCircuitOpened: {
+    outcome: Outcome | undefined;
+    breakDuration: number;
+    isManual: boolean;
+    /** Present if the breaker only observes, and so refuses nothing. */
+    observeOnly?: true;
+  };
   OnCircuitHalfOpened: object;
   OnCircuitClosed: { outcome: Outcome | undefined; isManual: boolean };
   'Chaos.OnLatency': { latency: number };

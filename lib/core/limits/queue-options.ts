@@ -44,13 +44,18 @@ export function longestQueueTime({ queueLimit, queueTimeout = Infinity }: QueueS
 
 /** The traits that a bulkhead and a rate limiter have in common. */
 export function limiterTraits(
-  { queueLimit, shared }: QueueSettings & { shared?: boolean | undefined },
+  {
+    queueLimit,
+    shared,
+    observeOnly,
+  }: QueueSettings & Partial<Record<'shared' | 'observeOnly', boolean | undefined>>,
   terms: Terms,
 ): SettingsTraits {
   // A shared limit keeps every call waiting, at least for the store's answer.
   return {
     partitioned: true,
-    queues: queueLimit > 0 || shared,
+    observes: observeOnly,
+    queues: (queueLimit > 0 && !observeOnly) || shared,
     sharedBy: shared ? 'shared' : undefined,
     sharedTerms: shared ? terms : undefined,
   };

@@ -51,7 +51,7 @@ export class CallKeys {
     let key: unknown = this.key ? this.key(context) : this.defaultKey(context);
     if (isThenable(key)) key = await key;
     context.throwIfAborted();
-    return use(this.encode(key, context));
+    return use(this.encode(key, partitionsOf(context)));
   }
 
   /** Refuses a result that can be read only once. */
@@ -74,12 +74,13 @@ export class CallKeys {
     return [identity, args];
   }
 
-  private encode(given: unknown, context: Context): string {
+  /** @param partitions The keys of the partitions that the call is in, innermost first. */
+  encode(given: unknown, partitions: readonly unknown[]): string {
     // Otherwise all calls whose key function found nothing would share one result.
     if (given === undefined || given === null) {
       throw this.mistake(['key'], `gave ${given}; it must give a value that identifies the call`);
     }
-    let key = this.partitioned ? partitionsOf(context) : '';
+    let key = this.partitioned ? partitions.map((it) => JSON.stringify(it)).join('') : '';
     try {
       key += `:${valueKey(given, this.classLabel)}`;
     } catch (error) {
@@ -98,10 +99,10 @@ export class CallKeys {
   }
 }
 
-function partitionsOf({ call: { options }, partitions }: Context): string {
-  let text = options.partition === undefined ? '' : JSON.stringify(options.partition);
-  for (let scope = partitions; scope; scope = scope.outer) text += JSON.stringify(scope.key);
-  return text;
+function partitionsOf({ call: { options }, partitions }: Context): string[] {
+  const keys = options.partition === undefined ? [] : [options.partition];
+  for (let scope = partitions; scope; scope = scope.outer) keys.push(scope.key);
+  return keys;
 }
 
 function readOnce(result: unknown): string | undefined {

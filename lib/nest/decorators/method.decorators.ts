@@ -47,6 +47,9 @@ export function SafeToRepeat(): MethodDecorator {
  *
  * @deprecated Use `@SafeToRepeat()`. `@nestjs/idempotency` has an `@Idempotent()` that removes duplicate
  * requests, and this one removes none.
+ *
+ * @example
+ * `@Put() @SafeToRepeat() @Retry() async save() {}`
  */
 export function Idempotent(): MethodDecorator {
   return SafeToRepeat();

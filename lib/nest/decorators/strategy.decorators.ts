@@ -19,7 +19,11 @@ import { addUse } from '../methods/wrap-method.js';
 import type { PipelineName } from '../pipeline-names.js';
 import type { DecoratorFor, ResilienceDecorator } from './decorator-type.js';
 
-function decorate(decorator: string, kind: Use['kind'], given: unknown): ResilienceDecorator {
+function decorate(
+  decorator: string,
+  kind: Exclude<Use['kind'], 'eviction'>,
+  given: unknown,
+): ResilienceDecorator {
   const isDuration = isTimeout(kind) && isDurationText(given);
   const use: Use =
     typeof given === 'string' && !isDuration

@@ -1,17 +1,19 @@
+import type { InjectionToken } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { describeProblem } from '../../core/errors.js';
-import { isSingleton, membersOf, type Modules, prototypeOf } from '../discovery.js';
+import { isSingleton, membersOf, type Modules, prototypeOf, providersOf } from '../discovery.js';
 import { onServer, prepareServer, type Server } from '../handlers/servers.js';
 import { Load } from '../runtime/lazy-load.js';
 import { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { RollbackMap } from '../runtime/rollback-map.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { BINDER } from '../tokens.js';
-import { type InstanceBinder, isBindable, setBinding } from './binding.js';
+import { bindingOf, type InstanceBinder, isBindable, setBinding } from './binding.js';
 import { BoundClass } from './bound-class.js';
 import type { BoundMethod } from './bound-method.js';
 import { hasClassUses } from './class-uses.js';
 import { systemClock } from '../../core/time/clock.js';
+import type { Provided } from './evictions.js';
 import { InstanceNames } from './instance-names.js';
 import { classNameOf, specsOf } from './method-spec.js';
 
@@ -102,8 +104,16 @@ export class Binder implements InstanceBinder {
     return bound;
   }
 
+  private readonly providersOf = (token: unknown): Provided[] =>
+    providersOf(this.modules, token as InjectionToken).map(({ wrapper }) => {
+      const instance: unknown = wrapper.instance;
+      const made = isBindable(instance) ? bindingOf(instance) : undefined;
+      const prototype = made?.prototype ?? prototypeOf(wrapper);
+      return { prototype, bound: made ?? (prototype && this.known.get(prototype)), instance };
+    });
+
   private add(prototype: object): BoundClass {
-    const bound = new BoundClass(prototype, this.waiters, this.instanceNames);
+    const bound = new BoundClass(prototype, this.waiters, this.instanceNames, this.providersOf);
     this.known.set(prototype, bound);
     return bound;
   }

@@ -7,6 +7,8 @@ import type { Registry } from '../../pipeline/resolve/registry.js';
 import type { PipelineWaiters } from '../runtime/pipeline-waiters.js';
 import { BoundMethod } from './bound-method.js';
 import { coverHandlers } from './class-uses.js';
+import { evictionMistakes } from './eviction-checks.js';
+import type { Provided } from './evictions.js';
 import type { InstanceNames } from './instance-names.js';
 import { checkDecorators, checkStrategies } from './method-checks.js';
 import { classNameOf, type MethodSpec, specsOf, type Use } from './method-spec.js';
@@ -24,6 +26,7 @@ export class BoundClass {
     readonly prototype: object,
     readonly waiters?: PipelineWaiters,
     readonly instanceNames?: InstanceNames,
+    readonly providersOf: (token: unknown) => Provided[] = () => [],
   ) {
     this.name = classNameOf(prototype);
     coverHandlers(prototype);
@@ -39,18 +42,22 @@ export class BoundClass {
   }
 
   problems(): ConfigProblem[] {
-    return specsOf(this.prototype).flatMap((spec) =>
-      checkDecorators(spec, `${this.name}.${String(spec.key)}`),
-    );
+    return specsOf(this.prototype).flatMap((spec) => this.problemsOf(spec));
   }
 
   /** Points each method at its pipeline, once that is registered and the method is valid. */
   connect(registry: Registry): void {
     for (const method of this.methods.values()) {
-      const sound = checkDecorators(method.spec, method.name).length === 0;
+      const sound = this.problemsOf(method.spec).length === 0;
       const resolved = sound ? registry.find(method.name) : undefined;
       method.engines = resolved ? enginesFor(method.spec, resolved.engine) : [];
     }
+  }
+
+  private problemsOf(spec: MethodSpec): ConfigProblem[] {
+    const path = `${this.name}.${String(spec.key)}`;
+    const evictions = evictionMistakes(spec, this).map((message) => ({ path, message }));
+    return [...checkDecorators(spec, path), ...evictions];
   }
 }
 
@@ -67,6 +74,7 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
   const givers = new Map<string, Use>();
 
   for (const use of spec.uses) {
+    if (use.kind === 'eviction') continue;
     if (use.kind !== 'pipeline') {
       if (own && use.fromClass) {
         if (isPlainObject(own.inline) && own.inline[use.kind] !== undefined) continue;
@@ -79,7 +87,8 @@ function declarationOf(method: BoundMethod): DeclaredPipeline {
     else base = use.name;
   }
   // Decorators such as `@Retry` wrap around the pipeline of a builder function.
-  const recipe = typeof whole === 'function' && spec.uses.length > 1 ? whole : undefined;
+  const isWrapped = spec.uses.filter(({ kind }) => kind !== 'eviction').length > 1;
+  const recipe = typeof whole === 'function' && isWrapped ? whole : undefined;
   if (recipe) whole = {};
   const replaced = Object.fromEntries([...borrowed.keys()].map((kind) => [kind, false]));
   const definition = isPlainObject(whole)

@@ -3,7 +3,9 @@ import { Call, type CallOptions, type Invocation, type Work } from '../../core/c
 import { isAbortSignal } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { configError } from '../../core/errors.js';
+import { ignore } from '../../core/util/values.js';
 import type { Engine } from '../../pipeline/run/engine.js';
+import { evictAll, evictCall } from '../../pipeline/run/evictions.js';
 import { iterate } from '../../pipeline/run/streams/iterate.js';
 import { IteratorCall } from '../../pipeline/run/streams/iterator-call.js';
 import { ObservableCall } from '../../pipeline/run/streams/observable-call.js';
@@ -14,6 +16,7 @@ import { resolvedBy } from '../handlers/transport.js';
 import { withoutReuse } from '../handlers/without-reuse.js';
 import type { BoundClass } from './bound-class.js';
 import { Callers } from './callers.js';
+import { evictingAfter, evictionsOf } from './evictions.js';
 import { MethodInvocation } from './invocation.js';
 import { continuing, nestedIn } from './linked-options.js';
 import {
@@ -34,6 +37,8 @@ interface Segment {
   readonly callers: Callers | undefined;
   /** Those of the segment that this one calls. */
   inner: Callers | undefined;
+  /** Present if it has `@Evicts`: runs a call, and then those. */
+  readonly evicting: ((engine: Engine, call: Call) => Promise<unknown>) | undefined;
 }
 
 /** A decorated method of one concrete class in one application. */
@@ -66,7 +71,11 @@ export class BoundMethod {
       const via = this.segments.length === 0 ? 'super' : 'decorator';
       const derivesKey = via === 'super' && spec.contextIndexes.length > 0;
       const callers = outer && (outer.inner = new Callers(via, derivesKey));
-      this.segments.unshift((outer = { kind, work, callers, inner: undefined }));
+      const evictions = evictionsOf(spec, level);
+      const evicting: Segment['evicting'] =
+        evictions[0] &&
+        ((engine, call) => evictingAfter(call, () => engine.run(call), evictions, owner));
+      this.segments.unshift((outer = { kind, work, callers, inner: undefined, evicting }));
     }
   }
 
@@ -108,6 +117,17 @@ export class BoundMethod {
     return start(engine, this.segments[level] as Segment, options, invocation);
   }
 
+  /** Removes what a call with these arguments would find in its caches. */
+  async evict(instance: object, args: readonly unknown[]): Promise<void> {
+    const invocation = new MethodInvocation(this, instance, args);
+    const call = (): Call => new Call(ignore, this.options, invocation);
+    await Promise.all(this.engines.map((engine) => evictCall(engine, call())));
+  }
+
+  async evictAll(): Promise<void> {
+    await Promise.all(this.engines.map(evictAll));
+  }
+
   /** The signal that the caller passed in place of a `@Signal()` parameter, if any. */
   signalIn(args: readonly unknown[]): AbortSignal | undefined {
     const index = this.spec.signalIndexes[0];
@@ -147,9 +167,10 @@ function start(
   options: CallOptions,
   invocation: Invocation,
 ): unknown {
-  const { kind, work, inner } = segment;
+  const { kind, work, inner, evicting } = segment;
   if (kind !== 'promise') return stream(engine, segment, options, invocation);
-  return engine.run(leadingTo(inner, new Call(work, options, invocation)));
+  const call = leadingTo(inner, new Call(work, options, invocation));
+  return evicting ? evicting(engine, call) : engine.run(call);
 }
 
 /** Apart from `start`, where its closures would cost every call an allocation. */

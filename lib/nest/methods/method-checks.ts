@@ -29,7 +29,7 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
     );
   }
   for (const [index, { kind, decorator }] of uses.entries()) {
-    if (uses.findIndex((use) => use.kind === kind) === index) continue;
+    if (kind === 'eviction' || uses.findIndex((use) => use.kind === kind) === index) continue;
     messages.push(`has @${decorator} twice; keep one, or repeat it in a builder definition`);
   }
   return messages.map((message) => ({ path, message }));

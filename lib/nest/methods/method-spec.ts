@@ -5,9 +5,9 @@ export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 export type ReturnKind = 'promise' | 'observable' | 'iterator';
 
-/** One decorator on a method: a whole pipeline, or a single strategy. */
+/** One decorator on a method: a whole pipeline, a single strategy, or `@Evicts`. */
 export interface Use {
-  readonly kind: StrategyKind | 'pipeline';
+  readonly kind: StrategyKind | 'pipeline' | 'eviction';
   readonly decorator: string;
   /** The pipeline that it names, if it does. */
   readonly name?: string;

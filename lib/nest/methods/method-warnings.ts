@@ -4,8 +4,9 @@ import type { CheckedStrategy } from '../../core/strategy-type.js';
 import type { ResolvedStrategy } from '../../pipeline/resolve/resolved-pipeline.js';
 import { replyWarnings } from '../handlers/reply-warnings.js';
 import type { BoundMethod } from './bound-method.js';
+import { absentProviderWarnings } from './eviction-checks.js';
 import { causedBy } from './method-checks.js';
-import { transactionWarning } from './transactions.js';
+import { earlyEvictionWarning, transactionWarning } from './transactions.js';
 
 /** What is allowed on a method, but is unlikely to do what was meant. */
 export function warnings(
@@ -33,7 +34,12 @@ export function warnings(
       (it) => it.repeats ?? it.setsDeadlines,
       transactionWarning(method, strategies, modules),
     ),
-    ...about(() => false, scheduleWarning(method)),
+    ...about(
+      () => false,
+      scheduleWarning(method),
+      earlyEvictionWarning(method, modules),
+      ...absentProviderWarnings(method),
+    ),
   ];
 }
 

@@ -35,6 +35,16 @@ export function transactionWarning(
   );
 }
 
+export function earlyEvictionWarning(
+  { spec, handler }: BoundMethod,
+  modules: ModulesContainer,
+): string | undefined {
+  const lowest = spec.uses.find(({ kind }) => kind === 'eviction');
+  const above = lowest ? [...spec.wrapped.slice(lowest.level + 1), handler as Method] : [];
+  if (!above.some((it) => it !== spec.wrapper && isTransactional(it, modules))) return undefined;
+  return 'its @Evicts is inside @Transactional, so a read can cache the old record before the commit; write @Evicts above it';
+}
+
 /** Neither library marks its wrapper, so each is known by its shape. */
 function isTransactional(wrapper: Method, modules: ModulesContainer): boolean {
   // That of nestjs-cls is a proxy, and works only in an application with a `TransactionHost`.

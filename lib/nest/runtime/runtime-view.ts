@@ -5,7 +5,13 @@ import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/e
 import type { StrategyInstance } from '../../core/strategy.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
-import { circuitStateOf, controlledBreakers, isCutOff } from '../../pipeline/run/circuits.js';
+import {
+  circuitStateOf,
+  effectOf,
+  worstEffectOf,
+  controlledBreakers,
+  isCutOff,
+} from '../../pipeline/run/circuits.js';
 import type { Engine, RunningStrategy } from '../../pipeline/run/engine.js';
 import { chaosReachOf } from '../control/chaos-reach.js';
 import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
@@ -139,7 +145,7 @@ export class RuntimeView implements AppView {
       },
       hasChaosSet: Boolean(this.runtime.sources.chaos.get(name)),
       get circuitState() {
-        return circuitStateOf(engine);
+        return worstEffectOf(engine);
       },
       get isCutOff() {
         return isCutOff(engine);
@@ -178,11 +184,11 @@ export class RuntimeView implements AppView {
       owner,
       chaosEnd: set?.end,
       abortWhen: set?.terms.abortWhen,
-      state: stateOf(instance),
+      state: stateOf(strategy, instance),
       partitions: () =>
         [...owner.partitions.table].flatMap(({ key, instances }) => {
           const own = instances.get(id);
-          return own ? { key, ...stateOf(own) } : [];
+          return own ? { key, ...stateOf(strategy, own) } : [];
         }),
     };
   }
@@ -199,6 +205,7 @@ export class RuntimeView implements AppView {
   }
 }
 
-function stateOf({ circuit, usage }: StrategyInstance): StateView {
-  return { circuit: circuit?.state, trip: circuit?.trip, usage };
+function stateOf(strategy: RunningStrategy, { circuit, usage }: StrategyInstance): StateView {
+  const state = circuit && effectOf(strategy, circuit);
+  return { circuit: state, trip: state === 'closed' ? undefined : circuit?.trip, usage };
 }

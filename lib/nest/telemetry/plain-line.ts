@@ -52,6 +52,8 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       return `${call} is retried in ${time(event.retryDelay)}, because attempt ${event.attemptNumber + 1} failed: ${got(event.outcome)}`;
     case 'OnBudgetExhausted':
       return `${call} gets no further attempt, because the budget of ${pipeline} is spent.`;
+    case 'OnWouldRefuse':
+      return `${call} would have been refused${event.mayQueue ? ' or queued' : ''} with ${event.code}, but ${pipeline} only observes.`;
     case 'OnHedging':
       return `${call} has no answer yet, so attempt ${event.attemptNumber + 1} starts.`;
     case 'OnFallback':
@@ -67,7 +69,7 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       if (isManual) return `${circuit} is isolated, and refuses calls until it is closed.`;
       const lasts =
         breakDuration === Infinity ? 'until it is closed' : `for ${time(breakDuration)}`;
-      const opened = `${circuit} has opened, and refuses calls ${lasts}`;
+      const opened = `${circuit} has opened, and ${event.observeOnly ? 'would refuse' : 'refuses'} calls ${lasts}`;
       if (!outcome) return `${opened}.`;
       const isUnknown = !outcome.ok && verdictOf(outcome, context) === 'unknown';
       return `${opened}: ${got(outcome)}${isUnknown ? ` (${UNRECOGNISED})` : ''}`;

@@ -19,15 +19,30 @@ export function circuitStateOf(engine: Engine, partition?: string): CircuitState
   return WORST_FIRST.find((state) => states.has(state));
 }
 
+/** What a circuit means for calls. One that only observes is as good as closed, unless it is isolated. */
+export function effectOf({ traits }: RunningStrategy, { state }: CircuitHandle): CircuitState {
+  return traits.observes && state !== 'isolated' ? 'closed' : state;
+}
+
+/** As `circuitStateOf`, by what the circuits mean for calls. */
+export function worstEffectOf(engine: Engine): CircuitState | undefined {
+  const states = breakersOf(engine).flatMap((running) =>
+    [running.instance.circuit, ...partitionCircuits(running)].map(
+      (it) => it && effectOf(running, it),
+    ),
+  );
+  return WORST_FIRST.find((state) => states.includes(state));
+}
+
 /**
  * True when one of the pipeline's breakers refuses calls in general: its unpartitioned circuit
  * does, or that of every partition. A half-open circuit does not count, since it needs calls in
  * order to close.
  */
 export function isCutOff(engine: Engine): boolean {
-  const refuses = (circuit: CircuitHandle | undefined): boolean =>
-    circuit?.state === 'open' || circuit?.state === 'isolated';
   return breakersOf(engine).some((running) => {
+    const refuses = (circuit: CircuitHandle | undefined): boolean =>
+      circuit !== undefined && ['open', 'isolated'].includes(effectOf(running, circuit));
     const partitions = partitionCircuits(running);
     return (
       refuses(running.instance.circuit) || (partitions.length > 0 && partitions.every(refuses))

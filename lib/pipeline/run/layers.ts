@@ -1,4 +1,5 @@
-import { AttemptContext, type Context } from '../../core/context.js';
+import type { Call } from '../../core/call.js';
+import { AttemptContext, Context } from '../../core/context.js';
 import { promiseOf, rejection } from '../../core/outcome.js';
 import { checkPriority } from '../../core/priority.js';
 import type { Next, StrategyExecutor, StrategyInstance } from '../../core/strategy.js';
@@ -30,6 +31,21 @@ export function nest(engine: Engine): Next<Context> {
   };
   return (context) =>
     context.call.options.priority === undefined ? enter(context) : promiseOf(enterChecked, context);
+}
+
+/** Takes a call through the engine's partitions, with a stand-in for each strategy. */
+export function enterOnly(
+  engine: Engine,
+  call: Call,
+  standIn: (instance: StrategyInstance) => StrategyInstance,
+): Promise<unknown> {
+  const strategies = engine.strategies.map((it) => ({
+    ...it,
+    traits: {},
+    instance: standIn(it.instance),
+  }));
+  const context = new Context(call, undefined, 0, undefined, undefined);
+  return chain(layersOf(engine, strategies, 'usual'))(context);
 }
 
 /** The strategies as layers, with those that find the partition and priority before each pipeline's first. */

@@ -52,6 +52,15 @@ export interface BulkheadOptions<Text extends string = never>
   adaptive?: AdaptiveLimitOptions<Text> | boolean;
   /** Counts the attempts of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
+  /**
+   * Refuses and queues nothing, and raises `OnWouldRefuse` in its place, so that you can try its numbers safely.
+   *
+   * @remarks
+   * A call that would have got no permit at once runs without one, and `onRejected` is not called.
+   *
+   * @default false
+   */
+  observeOnly?: boolean;
   /** Runs when a call is refused. @default none */
   onRejected?: (args: { readonly context: ResilienceContext }) => unknown;
 }
@@ -67,6 +76,7 @@ export const bulkheadSchema = section(
     }),
     shared: field.flag.optional(),
     ...queueFields,
+    observeOnly: field.flag.optional(),
     onRejected: field.callback<BulkheadOptions['onRejected']>().optional(),
   },
   {

@@ -1,6 +1,7 @@
 import type { Context } from '../../core/context.js';
 import { BulkheadRejectedError, type RejectionReason } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
+import { letPass } from '../../core/limits/observing.js';
 import { allowsReentry, holding, lendToReader } from '../../core/limits/reentry.js';
 import { afterWait, type WaitEnd } from '../../core/limits/wait-queue.js';
 import { rejection } from '../../core/outcome.js';
@@ -82,7 +83,7 @@ export class Bulkhead implements StrategyInstance {
 
   private after(waiting: Promise<WaitEnd>, next: Next, context: Context): Promise<unknown> {
     const start = (): Promise<unknown> => this.hold('start', next, context);
-    return afterWait(waiting, start, (reason) => this.refuse(context, reason));
+    return afterWait(waiting, start, (reason) => this.refuse(next, context, reason));
   }
 
   /**
@@ -110,11 +111,12 @@ export class Bulkhead implements StrategyInstance {
     return work;
   }
 
-  private refuse(context: Context, reason: RejectionReason): Promise<never> {
-    const { host } = this;
+  private refuse(next: Next, context: Context, reason: RejectionReason): Promise<unknown> {
+    const { host, settings } = this;
+    if (settings.observeOnly) return letPass('BULKHEAD_FULL', host, next, context, settings);
     const error = new BulkheadRejectedError({ pipeline: host.pipeline, reason });
     host.refuse(error, context);
-    void host.notify(this.settings.onRejected, { context });
+    void host.notify(settings.onRejected, { context });
     return rejection(error);
   }
 }

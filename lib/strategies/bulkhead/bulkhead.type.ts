@@ -1,4 +1,5 @@
 import { delayedBy } from '../../core/limits/bounds.js';
+import { inEffect } from '../../core/limits/observing.js';
 import * as queue from '../../core/limits/queue-options.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { Finding, StrategyType } from '../../core/strategy-type.js';
@@ -9,16 +10,17 @@ export const bulkhead: StrategyType<BulkheadSettings, Bulkhead> = {
   kind: 'bulkhead',
   name: 'Bulkhead',
   schema: bulkheadSchema,
-  create: (settings, host, previous) => new Bulkhead(settings, host, previous),
+  create: (settings, host, previous) => new Bulkhead(inEffect(settings), host, previous),
   traits: { refuses: true, limits: true },
   traitsFor: (settings) => ({
     ...queue.limiterTraits(settings, termsOf(settings, 'permitLimit')),
-    waitsWithoutLimit: queue.longestQueueTime(settings) === Infinity,
+    waitsWithoutLimit: queue.longestQueueTime(inEffect(settings)) === Infinity,
     concurrencyLimit: settings.permitLimit,
     adapts: settings.adaptive !== undefined,
   }),
   review: (settings) => ({ alone: ({ hasTimeout }) => reviewBulkhead(settings, hasTimeout) }),
-  bounds: (settings, { inside }) => delayedBy(queue.longestQueueTime(settings), inside()),
+  bounds: (settings, { inside }) => delayedBy(queue.longestQueueTime(inEffect(settings)), inside()),
+  signs: { OnWouldRefuse: 'wouldRefuse' },
   unusedOptions: queue.unusedQueueOptions,
 };
 

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import type { ResilienceContext } from '../../core/context.js';
 import type { FailureMatcher, ShouldHandle } from '../../core/failure/failure.js';
 import { type CacheStore, flawAsStore } from '../../core/results/cache-store.js';
 import type { KeyFunction } from '../../core/results/call-keys.js';
@@ -6,6 +7,7 @@ import * as field from '../../core/schema/fields.js';
 import { section, SENTENCE, type SettingsOf } from '../../core/schema/section.js';
 import type { StatefulOptions } from '../../core/strategy-type.js';
 import type { Duration } from '../../core/time/duration.js';
+import type { Awaitable } from '../../core/util/values.js';
 
 export interface CacheOptions<
   T = unknown,
@@ -34,6 +36,26 @@ export interface CacheOptions<
    * @default 0
    */
   staleIfError?: Duration | Text;
+  /**
+   * How long past its `ttl` a result is still served at once, while one call refreshes it.
+   *
+   * @remarks
+   * The refresh runs in the background through the strategies inside the cache, with the arguments and
+   * the async context of the call that began it, but without its signal or deadline. A shutdown drains
+   * it. If it fails, the entry stays and `OnStaleResult` is raised. Each replica makes its own refresh.
+   *
+   * @default 0
+   */
+  staleWhileRevalidate?: Duration | Text;
+  /**
+   * Gives true for a call that must neither read nor write the cache, such as one inside a transaction.
+   *
+   * @remarks
+   * It may be async. Such a call shares no run with another in a dedupe either.
+   *
+   * @default none
+   */
+  bypass?: (context: ResilienceContext<Args>) => Awaitable<boolean>;
   /**
    * Says which calls are the same. The default cannot see ambient state, such as the current
    * tenant.
@@ -93,15 +115,15 @@ export interface CacheOptions<
    * any other class (`Decimal`, `URL` and `Error` included), a function such as `toJSON`, a symbol,
    * a cycle, a hidden key or an array with named keys. That rules out an axios response.
    *
-   * Each replica judges an entry by its own `ttl` and `staleIfError`, and the store drops it after
-   * the sum of the writer's. Skew between clocks shifts an entry's age by as much, and an entry
+   * Each replica judges an entry by its own `ttl` and `staleIfError`, and the store drops it
+   * once its writer would no longer serve it. Skew between clocks shifts an entry's age by as much, and an entry
    * dated further ahead than `ttl` is a miss. A custom `clock` counts from the date at which it is
    * first used.
    *
    * Between replicas, the order of calls is approximate. A call that took 100 ms or more reads
-   * again, and does not write if a later call has replaced or removed the entry. A removal leaves
-   * no trace where there was no entry. If the store misses a removal, only the replica that made it
-   * honours it.
+   * again, and does not write if a later call has replaced, evicted or removed the entry. A quicker
+   * one reads as it writes, and takes its result back if it finds an eviction. If the store misses a
+   * removal or an eviction, only the replica that made it honours it.
    *
    * @default none: results stay in the memory of the process
    */
@@ -160,6 +182,8 @@ export const cacheSchema = section({
   partitioned: field.flag.optional(),
   ttl: field.duration,
   staleIfError: field.delay.default(0),
+  staleWhileRevalidate: field.delay.optional(),
+  bypass: field.callback<CacheOptions['bypass']>().optional(),
   key: field.callback<KeyFunction>().optional(),
   maxEntries: field.integerFrom(1).default(1000),
   store: checkedStore.optional(),

@@ -4,6 +4,9 @@ import type { Awaitable } from '../../core/util/values.js';
 /** Where a cache keeps its results: in memory, or in a store. */
 export interface Entries {
   lookUp(key: string, context: StrategyContext): Awaitable<Lookup>;
+  /** Also keeps each earlier lookup of the key from storing its result. Never rejects. */
+  evict(key: string): Promise<void>;
+  evictAll(): Promise<void>;
 }
 
 export interface Entry {
@@ -17,6 +20,8 @@ export interface Entry {
  */
 export interface Lookup {
   readonly entry: Entry | undefined;
+  /** Differs between lookups that have an eviction of the key between them. */
+  readonly version: string;
   /** The entry as it is now, since another call may have renewed or removed it. */
   again(): Awaitable<Entry | undefined>;
   store(result: unknown): void;

@@ -22,6 +22,7 @@ export class LocalEntries implements Entries {
   private readonly removals = new Map<string, number>();
   /** The latest turn among forgotten removals. An earlier call may be for any of their keys. */
   private forgottenTurn = 0;
+  private clearedAt = 0;
 
   private constructor(
     private readonly keyFunction: unknown,
@@ -40,12 +41,30 @@ export class LocalEntries implements Entries {
 
   lookUp(key: string): Lookup {
     const turn = ++this.turns;
+    const removedAt = this.removalOf(key);
     return {
       entry: this.read(key),
+      version: removedAt > 0 ? `\n${removedAt}` : '',
       again: () => this.read(key),
       store: (result) => this.store(key, { result, turn, storedAt: this.clock.now() }),
       remove: () => this.remove(key, turn),
     };
+  }
+
+  evict(key: string): Promise<void> {
+    this.remove(key, ++this.turns);
+    return Promise.resolve();
+  }
+
+  evictAll(): Promise<void> {
+    this.results.clear();
+    this.removals.clear();
+    this.forgottenTurn = this.clearedAt = ++this.turns;
+    return Promise.resolve();
+  }
+
+  private removalOf(key: string): number {
+    return Math.max(this.removals.get(key) ?? 0, this.clearedAt);
   }
 
   private read(key: string): Entry | undefined {

@@ -50,7 +50,17 @@ export interface CircuitBreakerOptions<
    * @default '30s'
    */
   samplingDuration?: Duration | Text;
-  /** Opens after this many failures in a row, in place of the three options above. @default none */
+  /**
+   * Counts the last so many calls, however long ago they were, in place of `samplingDuration`.
+   *
+   * @remarks
+   * A failure can open the circuit once there are that many, or `minimumThroughput` if that is fewer. It
+   * cannot be `shared`.
+   *
+   * @default none
+   */
+  samplingCalls?: number | Text;
+  /** Opens after this many failures in a row, in place of the four options above. @default none */
   consecutiveFailures?: number | Text;
   /**
    * A success that takes this long or longer counts as a failure.
@@ -91,6 +101,16 @@ export interface CircuitBreakerOptions<
   probeTimeout?: Duration | Text;
   /** Pools counts, state and probes with the other replicas, through the module's `store`. @default false */
   shared?: boolean;
+  /**
+   * Refuses nothing, and raises `OnWouldRefuse` in its place, so that you can try its numbers safely.
+   *
+   * @remarks
+   * The circuit opens, probes and closes as usual, with its events and `circuitState`. To the health
+   * check, the gauges and the dashboard it stays closed. Isolating it by hand still refuses calls.
+   *
+   * @default false
+   */
+  observeOnly?: boolean;
   /** Isolates and closes the circuit by hand, outside a Nest module. @default none */
   manualControl?: CircuitBreakerManualControl;
   /**
@@ -122,6 +142,7 @@ export const circuitBreakerSchema = section(
     failureRatio: field.ratio.default(0.1),
     minimumThroughput: field.integerFrom(1).default(100),
     samplingDuration: field.duration.default(30_000),
+    samplingCalls: field.integerFrom(1, 1_000_000).optional(),
     consecutiveFailures: field.integerFrom(1).optional(),
     slowCallDuration: field.duration.optional(),
     breakDuration: z
@@ -130,6 +151,7 @@ export const circuitBreakerSchema = section(
     halfOpenProbes: field.integerFrom(1).default(1),
     probeTimeout: field.duration.optional(),
     shared: field.flag.optional(),
+    observeOnly: field.flag.optional(),
     manualControl: z
       .instanceof(CircuitBreakerManualControl, { error: 'a CircuitBreakerManualControl' })
       .optional(),
@@ -142,8 +164,16 @@ export const circuitBreakerSchema = section(
   {
     alternatives: [
       ['consecutiveFailures'],
-      ['failureRatio', 'minimumThroughput', 'samplingDuration'],
+      ['failureRatio', 'minimumThroughput', 'samplingDuration', 'samplingCalls'],
     ],
+    check: ({ samplingCalls, shared }) =>
+      samplingCalls && shared
+        ? {
+            key: 'samplingCalls',
+            message:
+              'cannot be shared; use samplingDuration or consecutiveFailures, or leave shared out',
+          }
+        : undefined,
   },
 );
 

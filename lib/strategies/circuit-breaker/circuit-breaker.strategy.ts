@@ -2,6 +2,7 @@ import type { Context } from '../../core/context.js';
 import { isTimeout } from '../../core/failure/causes.js';
 import { FailureTest, isRefusal } from '../../core/failure/failure.js';
 import type { Host } from '../../core/host.js';
+import { letPass } from '../../core/limits/observing.js';
 import { allowsReentry, findHeld, holding } from '../../core/limits/reentry.js';
 import {
   failure,
@@ -97,10 +98,12 @@ export class CircuitBreaker implements StrategyInstance {
 
   private withoutTicket(next: Next, context: Context): Promise<unknown> {
     const claim = this.shared?.claim(context);
-    return claim ? this.probe(claim, next, context) : this.refuse(context);
+    return claim ? this.probe(claim, next, context) : this.refuse(next, context);
   }
 
-  private refuse(context: Context): Promise<never> {
+  private refuse(next: Next, context: Context): Promise<unknown> {
+    if (this.settings.observeOnly && this.circuit.state !== 'isolated')
+      return letPass('CIRCUIT_OPEN', this.host, next, context);
     return rejection(this.host.refuse(this.circuit.refusal(), context));
   }
 
@@ -113,7 +116,7 @@ export class CircuitBreaker implements StrategyInstance {
     // The dependency was never called, so not even a timeout counts against it.
     if (ticket && context.aborted) this.circuit.release(ticket);
     context.throwIfAborted();
-    return ticket ? this.run(ticket, next, context) : this.refuse(context);
+    return ticket ? this.run(ticket, next, context) : this.refuse(next, context);
   }
 
   private run(ticket: Ticket, next: Next, context: Context): Promise<unknown> {

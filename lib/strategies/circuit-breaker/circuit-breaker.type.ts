@@ -18,8 +18,8 @@ function termsOfBreaker(settings: CircuitBreakerSettings): Terms {
 
 const review = (settings: CircuitBreakerSettings): Review => ({
   *aroundTimeout(timeout) {
-    const { consecutiveFailures, samplingDuration, slowCallDuration } = settings;
-    if (!consecutiveFailures && samplingDuration < 2 * timeout) {
+    const { consecutiveFailures, samplingCalls, samplingDuration, slowCallDuration } = settings;
+    if (!consecutiveFailures && !samplingCalls && samplingDuration < 2 * timeout) {
       const message = `${samplingDuration} ms is shorter than two attempt timeouts of ${timeout} ms, so hanging calls may never open the circuit`;
       yield { option: 'samplingDuration', message };
     }
@@ -38,11 +38,13 @@ export const circuitBreaker: StrategyType<CircuitBreakerSettings, CircuitBreaker
   traits: { refuses: true },
   traitsFor: (settings) => ({
     partitioned: true,
+    observes: settings.observeOnly,
     ...(settings.shared && { sharedBy: 'shared', sharedTerms: termsOfBreaker(settings) }),
   }),
   review,
   simulated: () => ({ manualControl: undefined }),
-  *unusedOptions({ consecutiveFailures, breakDuration }) {
+  *unusedOptions({ consecutiveFailures, samplingCalls, breakDuration }) {
+    if (samplingCalls) yield 'samplingDuration';
     if (consecutiveFailures) yield* SAMPLING;
     if (breakDuration === Infinity) yield* ['halfOpenProbes', 'probeTimeout', 'onHalfOpened'];
   },

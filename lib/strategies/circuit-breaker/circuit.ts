@@ -105,6 +105,7 @@ export class Circuit implements CircuitHandle {
   /** Whether a call that has waited since it got this ticket may still go out. */
   stillAdmits(ticket: Ticket): boolean {
     const { phase } = this;
+    if (this.settings.observeOnly) return phase.state !== 'isolated';
     return phase.state === 'closed' || (phase.state === 'half-open' && phase.probes.has(ticket));
   }
 
@@ -257,7 +258,9 @@ export class Circuit implements CircuitHandle {
     context?: Context,
   ): void {
     const change = { outcome, breakDuration, isManual };
-    this.host.emit('OnCircuitOpened', 'Error', context, change);
+    if (this.settings.observeOnly && !isManual)
+      this.host.emit('OnCircuitOpened', 'Warning', context, { ...change, observeOnly: true });
+    else this.host.emit('OnCircuitOpened', 'Error', context, change);
     void this.host.notify(this.settings.onOpened, { ...change, context });
   }
 

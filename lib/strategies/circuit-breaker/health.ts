@@ -29,6 +29,10 @@ export function healthFor(
     const streak = previous instanceof ConsecutiveHealth ? previous.failures : 0;
     return new ConsecutiveHealth(settings.consecutiveFailures, streak);
   }
+  if (settings.samplingCalls !== undefined) {
+    const history = previous instanceof CountedHealth ? previous.history : [];
+    return new CountedHealth(settings, settings.samplingCalls, history);
+  }
   const window = previous instanceof SampledHealth ? previous.window : new RollingWindow(0);
   window.length = settings.samplingDuration;
   return new SampledHealth(settings, clock, window);
@@ -66,6 +70,66 @@ class SampledHealth implements Health {
 
   reset(): void {
     this.window.clear();
+  }
+}
+
+/** Keeps the last so many outcomes in a ring, with `true` for a failure. */
+class CountedHealth implements Health {
+  failures = 0;
+  private ring: boolean[] = [];
+  /** Where the next outcome goes. */
+  private next = 0;
+
+  constructor(
+    private readonly settings: CircuitBreakerSettings,
+    private readonly size: number,
+    history: readonly boolean[],
+  ) {
+    for (const failed of history) this.add(failed);
+  }
+
+  get total(): number {
+    return this.ring.length;
+  }
+
+  /** Oldest first. */
+  get history(): boolean[] {
+    return [...this.ring.slice(this.next), ...this.ring.slice(0, this.next)];
+  }
+
+  succeeded(): void {
+    this.add(false);
+  }
+
+  completed(): void {}
+
+  failed(midway: boolean): boolean {
+    if (!midway || !this.revokeSuccess()) this.add(true);
+    const { minimumThroughput, failureRatio } = this.settings;
+    const { total, failures } = this;
+    return total >= Math.min(this.size, minimumThroughput) && failures / total >= failureRatio;
+  }
+
+  reset(): void {
+    this.ring = [];
+    this.failures = this.next = 0;
+  }
+
+  private add(failed: boolean): void {
+    this.failures += Number(failed) - Number(this.ring[this.next] ?? false);
+    this.ring[this.next] = failed;
+    this.next = (this.next + 1) % this.size;
+  }
+
+  /** Turns the newest success into a failure, if there is one. */
+  private revokeSuccess(): boolean {
+    const { ring, next } = this;
+    const newer = next > 0 ? ring.lastIndexOf(false, next - 1) : -1;
+    const index = newer >= 0 ? newer : ring.lastIndexOf(false);
+    if (index < 0) return false;
+    ring[index] = true;
+    this.failures++;
+    return true;
   }
 }
 

@@ -3,6 +3,7 @@ import type { Context } from '../../core/context.js';
 import type { Host } from '../../core/host.js';
 import { CallKeys } from '../../core/results/call-keys.js';
 import { isStreamableFile, retain } from '../../core/results/release.js';
+import { versionOf } from '../../core/results/versions.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import type { DedupeSettings } from './dedupe.options.js';
 
@@ -24,7 +25,8 @@ export class Dedupe implements StrategyInstance {
   }
 
   execute(next: Next, context: Context): Promise<unknown> {
-    return this.keys.withKey(context, async (key) => {
+    return this.keys.withKey(context, async (callKey) => {
+      const key = callKey + versionOf(context);
       const running = this.runs.get(key);
       if (running?.isAround(context)) return next(context);
       const run = running ?? this.start(key, next, context);
@@ -36,13 +38,20 @@ export class Dedupe implements StrategyInstance {
     });
   }
 
+  /** For a dedupe that no cache tells of evictions. Callers that have joined a run stay with it. */
+  forgetRuns(): void {
+    this.runs.clear();
+  }
+
   private start(key: string, next: Next, context: Context): SharedRun {
     const check = (result: unknown, callers: number): unknown => {
       if (isStreamableFile(result)) return result;
       this.keys.check(result);
       return callers > 1 ? retain(result) : result;
     };
-    const run = new SharedRun(next, context, check, () => this.runs.delete(key));
+    let run: SharedRun | undefined = undefined;
+    const forget = (): void => void (this.runs.get(key) === run && this.runs.delete(key));
+    run = new SharedRun(next, context, check, forget);
     this.runs.set(key, run);
     return run;
   }

@@ -101,6 +101,15 @@ export interface RateLimiterOptions<Text extends string = never>
   httpStatus?: 429 | 503 | Text;
   /** Counts the permits of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
+  /**
+   * Refuses and queues nothing, and raises `OnWouldRefuse` in its place, so that you can try its numbers safely.
+   *
+   * @remarks
+   * A call that would have got no permit at once runs without one, and `onRejected` is not called.
+   *
+   * @default false
+   */
+  observeOnly?: boolean;
   /** Runs when a call is refused. @default none */
   onRejected?: (args: OnRateLimitedArguments) => unknown;
 }
@@ -123,6 +132,7 @@ export const rateLimiterSchema = section({
   httpStatus: field.orText(z.literal([429, 503], STATUS)).optional(),
   shared: field.flag.optional(),
   ...queueFields,
+  observeOnly: field.flag.optional(),
   onRejected: field.callback<RateLimiterOptions['onRejected']>().optional(),
 });
 

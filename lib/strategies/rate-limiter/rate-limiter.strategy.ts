@@ -3,6 +3,7 @@ import { RateLimiterRejectedError, type RejectionReason } from '../../core/error
 import { isRefusal } from '../../core/failure/causes.js';
 import type { Host } from '../../core/host.js';
 import { checkCost } from '../../core/limits/cost.js';
+import { letPass } from '../../core/limits/observing.js';
 import { afterWait, type WaitEnd } from '../../core/limits/wait-queue.js';
 import { promiseOf, rejection, whenSettled } from '../../core/outcome.js';
 import { joinPath } from '../../core/schema/check.js';
@@ -81,7 +82,7 @@ export class RateLimiter implements StrategyInstance {
         : new Charge(Math.ceil(checkCost(cost, this.pathTo('cost'))));
     if (!this.follow(limit) || permits.neverFits(charge)) {
       const needs = `a cost of ${permits.costOf(charge)} can never fit`;
-      return this.refuse(context, 'queue-full', Infinity, needs);
+      return this.refuse(next, context, 'queue-full', Infinity, needs);
     }
 
     const inner = charge ? context.hearingCosts((used) => this.correct(charge, used)) : context;
@@ -133,10 +134,11 @@ export class RateLimiter implements StrategyInstance {
   ): Promise<unknown> {
     const permits = this.shared ?? this.permits;
     const { pause, neverFits } = this.permits;
-    const refuse = (reason: RejectionReason): Promise<never> =>
-      this.refuse(context, reason, neverFits(charge) ? Infinity : permits.waitFor(charge));
+    const refuse = (reason: RejectionReason): Promise<unknown> =>
+      this.refuse(next, context, reason, neverFits(charge) ? Infinity : permits.waitFor(charge));
     const refuseUnlessSpared = (reason: RejectionReason): Promise<unknown> => {
-      if (reason !== 'queue-full' || !pause.spares(context)) return refuse(reason);
+      const mayWait = reason === 'queue-full' && !this.settings.observeOnly;
+      if (!mayWait || !pause.spares(context)) return refuse(reason);
       // A real timer may fire a moment early.
       const waited = this.host.wait(pause.left + 1, context);
       return waited.then((ok) => (ok ? this.take(next, context, charge) : refuse('closing')));
@@ -146,12 +148,14 @@ export class RateLimiter implements StrategyInstance {
   }
 
   private refuse(
+    next: Next,
     context: Context,
     reason: RejectionReason,
     wait: number,
     because?: string,
-  ): Promise<never> {
+  ): Promise<unknown> {
     const { host, settings } = this;
+    if (settings.observeOnly) return letPass('RATE_LIMITED', host, next, context, settings);
     const { pipeline } = host;
     const retryAfter = wait === Infinity ? undefined : Math.ceil(wait);
     const isPaused = because === undefined && this.permits.pause.left > 0;

@@ -1,5 +1,6 @@
 import { delayedBy } from '../../core/limits/bounds.js';
 import { capacityOf } from '../../core/limits/rate-algorithms.js';
+import { inEffect } from '../../core/limits/observing.js';
 import * as queue from '../../core/limits/queue-options.js';
 import { termsOf } from '../../core/store/peers.js';
 import type { Review, StrategyType } from '../../core/strategy-type.js';
@@ -31,7 +32,7 @@ export const rateLimiter: StrategyType<RateLimiterSettings, RateLimiter> = {
   kind: 'rateLimiter',
   name: 'RateLimiter',
   schema: rateLimiterSchema,
-  create: (settings, host, previous) => new RateLimiter(settings, host, previous),
+  create: (settings, host, previous) => new RateLimiter(inEffect(settings), host, previous),
   traits: { waits: true, refuses: true, limits: true },
   traitsFor(settings) {
     const burst = settings.algorithm === 'token-bucket' ? (settings.burst ?? 'default') : undefined;
@@ -40,6 +41,7 @@ export const rateLimiter: StrategyType<RateLimiterSettings, RateLimiter> = {
   },
   review,
   bounds(settings, { inside }) {
+    if (settings.observeOnly) return inside();
     const { queueLimit, permitLimit, window, shared, cost, permitLimitFor, pauseOnThrottle } =
       settings;
     // The queue moves with the clock, unless something else has a say in when a call gets permits.

@@ -22,10 +22,10 @@ export class Backoff {
   }
 
   private factor(n: number): number {
-    const { delay, backoffType, useJitter } = this.settings;
+    const { delay, backoffType, backoffMultiplier = 2, useJitter } = this.settings;
     const type = Array.isArray(delay) ? 'constant' : backoffType;
-    if (type === 'exponential') return useJitter ? this.decorrelated(n) : 2 ** n;
-    const steps = type === 'linear' ? n + 1 : 1;
+    if (type === 'exponential' && useJitter && backoffMultiplier === 2) return this.decorrelated(n);
+    const steps = type === 'exponential' ? backoffMultiplier ** n : type === 'linear' ? n + 1 : 1;
     return useJitter ? steps * (0.75 + 0.5 * this.random()) : steps;
   }
 

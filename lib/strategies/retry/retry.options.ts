@@ -33,9 +33,18 @@ export interface RetryOptions<T = unknown, Text extends string = never> extends 
    * Linear multiplies the delay by 1, 2, 3 and so on, and exponential by 1, 2, 4. A list of delays
    * ignores this option.
    *
-   * @default 'constant'
+   * @default 'constant', or 'exponential' with a `backoffMultiplier`
    */
   backoffType?: 'constant' | 'linear' | 'exponential';
+  /**
+   * By how much an exponential backoff grows from one retry to the next, as in a gRPC service's configuration.
+   *
+   * @remarks
+   * With any other value than 2, `useJitter` varies each delay by ±25%.
+   *
+   * @default 2
+   */
+  backoffMultiplier?: number | Text;
   /** The base delay, or a list with one for each retry, whose last repeats. @default '2s' */
   delay?: Duration | Text | readonly (Duration | Text)[];
   /**
@@ -109,7 +118,8 @@ export const retrySchema = section(
   {
     name: field.text.optional(),
     maxRetryAttempts: field.countFrom(0).optional(),
-    backoffType: field.oneOf('constant', 'linear', 'exponential').default('constant'),
+    backoffType: field.oneOf('constant', 'linear', 'exponential').optional(),
+    backoffMultiplier: field.numberFrom(1).optional(),
     delay: z.union([field.delay, field.listOf(field.delay)]).default(2000),
     maxDelay: field.delay.optional(),
     useJitter: field.flag.default(false),
@@ -126,6 +136,8 @@ export const retrySchema = section(
   {
     complete: (settings) => ({
       ...settings,
+      backoffType:
+        settings.backoffType ?? (settings.backoffMultiplier ? 'exponential' : 'constant'),
       maxRetryAttempts:
         settings.maxRetryAttempts ?? (Array.isArray(settings.delay) ? settings.delay.length : 3),
     }),

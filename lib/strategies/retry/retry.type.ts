@@ -6,6 +6,13 @@ import { type RetryDelayArguments, retrySchema, type RetrySettings } from './ret
 import { Retry } from './retry.strategy.js';
 
 const review = (settings: RetrySettings): Review => ({
+  *alone() {
+    const { backoffMultiplier, backoffType, delay } = settings;
+    if (backoffMultiplier && (backoffType !== 'exponential' || Array.isArray(delay))) {
+      const message = "has no effect unless backoffType is 'exponential' and delay is no list";
+      yield { option: 'backoffMultiplier', message };
+    }
+  },
   *insideTotalTimeout(total) {
     if (settings.maxRetryAttempts === 0 || settings.useJitter || settings.delayGenerator) return;
     const delay = Math.min([settings.delay].flat()[0] ?? 0, settings.maxDelay ?? Infinity);
@@ -64,13 +71,14 @@ function* unusedOptions(settings: RetrySettings): Iterable<string> {
 }
 
 /** No delay before a retry is longer than this, even without `maxDelay`. */
-function longestDelay({ delay, backoffType, useJitter, maxRetryAttempts }: RetrySettings): number {
+function longestDelay(settings: RetrySettings): number {
+  const { delay, backoffType, backoffMultiplier = 2, useJitter, maxRetryAttempts } = settings;
   const base = Math.max(...[delay].flat());
   if (base === 0) return 0;
   const growth = {
     constant: 1,
     linear: maxRetryAttempts,
-    exponential: 2 ** (maxRetryAttempts - 1),
+    exponential: backoffMultiplier ** (maxRetryAttempts - 1),
   };
   const type = Array.isArray(delay) ? 'constant' : backoffType;
   const jitter = type === 'exponential' ? 2 / 1.4 : 1.25;

@@ -28,6 +28,7 @@ const LEVELS = {
   'Cache failing': 'warn',
   Retrying: 'warn',
   Chaos: 'warn',
+  'Would refuse': 'warn',
   Healthy: 'good',
   Waiting: 'idle',
   Idle: 'idle',
@@ -80,6 +81,7 @@ export function assess(status, traffic, samples, frame) {
     if (signs.includes('cacheFailed')) return 'Cache failing';
     if (retries > 0) return 'Retrying';
     if (chaotic) return 'Chaos';
+    if (signs.includes('wouldRefuse')) return 'Would refuse';
     if (calls > 0) return 'Healthy';
     return traffic ? 'Waiting' : 'Idle';
   }
@@ -96,6 +98,7 @@ export function assess(status, traffic, samples, frame) {
     refusals && `${figure(refusals)} refused`,
     retries && counted(retries, 'retry', 'retries'),
     covering && 'serving substitutes',
+    signs.includes('wouldRefuse') && 'only observing',
     calls
       ? counted(calls, 'call')
       : traffic

@@ -27,14 +27,20 @@ export class Source {
     private readonly followers?: Followers,
   ) {}
 
-  async next(sent?: unknown): Promise<IteratorResult<unknown>> {
-    const { first } = this;
+  next(sent?: unknown): Promise<IteratorResult<unknown>> {
+    const { first, followers } = this;
     this.first = undefined;
-    if (first) return first;
-    if (this.failed) throw this.failed.error;
+    // One promise, since each further step would free a timed-out attempt's slot later than its retry asks.
     return new Promise((resolve, reject) => {
+      if (first) return resolve(first);
+      if (this.failed) return reject(this.failed.error);
       this.endRead = reject;
-      this.read(sent).then(resolve, reject);
+      this.reading = true;
+      followers?.beginWait();
+      promiseOf(() => this.iterator.next(sent), undefined).then(
+        (step) => (this.hasRead(Boolean(step?.done ?? !step)), resolve(step)),
+        (error: unknown) => (followers?.end(failure(error)), this.hasRead(true), reject(error)),
+      );
     });
   }
 
@@ -55,22 +61,12 @@ export class Source {
     return this.reading ? undefined : this.closing;
   }
 
-  private async read(sent: unknown): Promise<IteratorResult<unknown>> {
-    const { followers } = this;
-    this.reading = true;
-    followers?.beginWait();
-    let step: IteratorResult<unknown> | undefined;
-    try {
-      return (step = await this.iterator.next(sent));
-    } catch (error) {
-      followers?.end(failure(error));
-      throw error;
-    } finally {
-      this.reading = false;
-      followers?.endWait();
-      if (step?.done) followers?.end();
-      if (!step || step.done) this.closing ??= Promise.resolve(this.end());
-    }
+  private hasRead(isOver: boolean): void {
+    this.reading = false;
+    this.followers?.endWait();
+    if (!isOver) return;
+    this.followers?.end();
+    this.closing ??= Promise.resolve(this.end());
   }
 }
 

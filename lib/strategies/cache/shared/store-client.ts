@@ -1,5 +1,5 @@
 import type { Host } from '../../../core/host.js';
-import type { Outcome } from '../../../core/outcome.js';
+import { type Outcome, promiseOf } from '../../../core/outcome.js';
 import type { CacheStore } from '../../../core/results/cache-store.js';
 import { scheduleInBackground } from '../../../core/time/clock.js';
 import { reporter } from './reporter.js';
@@ -15,7 +15,7 @@ export class StoreClient {
 
   constructor(
     private readonly option: CacheStore | string,
-    timeout: number,
+    private readonly timeout: number,
     private readonly host: Host,
   ) {
     const { clock } = host;
@@ -26,9 +26,25 @@ export class StoreClient {
     this.report = reporter(host, 'OnCacheStoreFailed');
   }
 
-  /** Gives nothing if the store did not answer. */
-  get(key: string): Promise<{ readonly result: unknown } | undefined> {
-    return this.send(this.reads, (store) => commands.get(store, key));
+  /**
+   * Gives nothing if the store did not answer.
+   * @param beside A key to read under the same deadline. It is usually a miss, which is no sign of an error.
+   */
+  async get(key: string, beside?: string): Promise<unknown[] | undefined> {
+    const all = (store: CacheStore): Promise<unknown[]> =>
+      Promise.all([
+        commands.get(store, key),
+        beside && promiseOf(() => store.get(beside), undefined),
+      ]);
+    return (await this.send(this.reads, all))?.result as unknown[] | undefined;
+  }
+
+  /** As `set`, for a write that matters: it is tried however the store fares. Tells whether it arrived. */
+  async insist(key: string, text: string, lifetime: number): Promise<boolean> {
+    const { clock, closing } = this.host;
+    if (closing) this.report(new Error('An eviction came after the shutdown had closed the store'));
+    const gate = new RequestGate(clock, this.timeout, (expire, ms) => clock.schedule(expire, ms));
+    return Boolean(await this.send(gate, (store) => commands.set(store, key, text, lifetime)));
   }
 
   async set(key: string, text: string, lifetime: number): Promise<void> {

@@ -96,7 +96,7 @@ describe('the order of answers', () => {
   it('lets a 404 withdraw the entry from every replica', async () => {
     const { a, b, store } = await withExpiredEntry();
     await expect(a.call(gone)).rejects.toBe(notFound);
-    expect(store.values.size).toBe(0);
+    expect([...store.values.values()]).toEqual([expect.stringMatching(/^evicted /)]);
     await expect(b.call(fail)).rejects.toBe(boom);
   });
 

@@ -37,7 +37,7 @@ describe('the result of a slow call', () => {
 
   it.each([
     ['is dropped if the entry went before its time', 7999, 'nothing'],
-    ['is stored if the entry may just have expired', 8000, 'slow'],
+    ['is dropped if the entry had expired before a 404', 8000, 'nothing'],
   ])('%s', async (_, duration, expected) => {
     const { a, b, clock, begin, stored } = setUp();
     await a.call(() => 'old');

@@ -95,7 +95,7 @@ describe('what a store answers', () => {
     const values = new Map();
     const { call } = fleet({
       get: () => undefined,
-      set: (key, value) => values.set(key, value),
+      set: (key, value) => value.startsWith('evicted') || values.set(key, value),
       del: (key) => values.delete(key),
     }).replica();
     await call(() => 1);
