@@ -86,6 +86,7 @@ interface Lazy {
   abandonedWork?: AbandonedWork;
   failedResponses?: WeakSet<object>;
   wrappers?: AttemptHook[];
+  interceptor?: AttemptHook | undefined;
   queueStays?: QueueStays;
   priority?: Priority | undefined;
 }
@@ -181,6 +182,7 @@ export class Call {
     const copy = new Call(this.work, options, this.invocation);
     copy.pipeline = this.pipeline;
     for (const wrapper of this.lazy?.wrappers ?? []) copy.aroundAttempts(wrapper);
+    if (this.lazy?.interceptor) copy.intercept(this.lazy.interceptor);
     return copy;
   }
 
@@ -188,6 +190,13 @@ export class Call {
   aroundAttempts(wrapper: AttemptHook): this {
     ((this.lazy ??= {}).wrappers ??= []).push(wrapper);
     return this;
+  }
+
+  /** Has `interceptor` stand in for each run of the call's own work, and so not for a fallback's. */
+  intercept(interceptor: AttemptHook): void {
+    this.lazy ??= {};
+    this.lazy.wrappers ??= [];
+    this.lazy.interceptor = interceptor;
   }
 
   /** Frees what an outcome holds, as no caller will see it. */
@@ -216,6 +225,8 @@ export class Call {
   private runWrapped(work: Work, context: AttemptContext): Promise<unknown> {
     let run = (): Promise<unknown> => this.run(work, context);
     const { pipeline } = this.pipeline.host;
+    const interceptor = work === this.work && this.lazy?.interceptor;
+    if (interceptor) run = interceptor.bind(null, run, context, pipeline);
     for (const hook of this.lazy?.wrappers ?? []) run = hook.bind(null, run, context, pipeline);
     return this.nesting ? this.nesting.attempt(run, context) : run();
   }

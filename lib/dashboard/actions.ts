@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { show } from '../core/util/show.js';
+import type { AppView } from '../nest/inspect.js';
 import type { ResilienceControl } from '../nest/resilience-control.js';
 import { RequestError } from './exchange.js';
 import { type Action, MAX_CHAOS_DURATION } from './protocol.js';
@@ -15,7 +16,7 @@ const actionSchema = z.discriminatedUnion('action', [
     .strictObject({
       action: z.literal('startChaos'),
       pipeline,
-      kind: z.enum(['fault', 'latency']),
+      kind: z.enum(['fault', 'latency', 'lostAnswer']),
       rate: share,
       duration,
       latency: duration.optional(),
@@ -38,7 +39,7 @@ export function parseAction(body: unknown): Action {
   throw new RequestError(400, problems.join('; '));
 }
 
-export function perform(action: Action, control: ResilienceControl): Promise<void> {
+export function perform(action: Action, control: ResilienceControl, app: AppView): Promise<void> {
   switch (action.action) {
     case 'isolate':
       return control.isolate(action.pipeline);
@@ -54,12 +55,20 @@ export function perform(action: Action, control: ResilienceControl): Promise<voi
       const { pipeline, kind, rate, duration, latency, abortWhen } = action;
       // Every kind is spelled out, so that configured chaos adds nothing to what was asked for.
       const trigger = { enabled: true, injectionRate: rate };
+      // Replicas before 0.4.0 refuse a control that names this kind, so it is named only where it is used.
+      const namesLostAnswer =
+        kind === 'lostAnswer' ||
+        app
+          .get(pipeline)
+          ?.strategies()
+          .some(({ options }) => 'lostAnswer' in options && options.lostAnswer);
       const chaos = {
         ...trigger,
         fault: kind === 'fault' && trigger,
         latency: kind === 'latency' && { ...trigger, delay: latency },
         outcome: false,
         behavior: false,
+        ...(namesLostAnswer && { lostAnswer: kind === 'lostAnswer' && trigger }),
       } as const;
       return control.setChaos(pipeline, chaos, { duration, abortWhen });
     }
@@ -84,7 +93,11 @@ export function describeAction(action: Action): string {
       const until = abortWhen
         ? `, or until the failure ratio reaches ${abortWhen.failureRatio}`
         : '';
-      const what = kind === 'fault' ? 'faults' : `${latency} ms of latency`;
+      const what = {
+        fault: 'faults',
+        latency: `${latency} ms of latency`,
+        lostAnswer: 'lost answers',
+      }[kind];
       return `Started chaos in ${show(pipeline)}: ${what} at rate ${rate} for ${duration / 1000} s${until}`;
     }
   }

@@ -109,7 +109,7 @@ export class Dashboard {
       this.broadcast.send();
     };
     try {
-      await perform(action, this.control);
+      await perform(action, this.control, this.app);
     } catch (error) {
       if (!(error instanceof FleetNotReachedError)) throw error;
       if (error.appliedLocally) note(`${describeAction(action)} on this replica only`);

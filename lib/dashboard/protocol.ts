@@ -268,7 +268,7 @@ export type Action =
   | {
       action: 'startChaos';
       pipeline: string;
-      kind: 'fault' | 'latency';
+      kind: 'fault' | 'latency' | 'lostAnswer';
       /** Above 0, up to 1. */
       rate: number;
       /** Above 0, up to `MAX_CHAOS_DURATION`. */

@@ -59,6 +59,10 @@ export interface AppView {
   onRefusal(listener: (refusal: Refusal) => void): void;
   /** Surrounds each run of the work of later calls. An application has one such hook. */
   aroundAttempts(hook: AttemptHook): void;
+  /** For a test: has the hook stand in for the work of later calls, until it is replaced. */
+  intercept(hook: AttemptHook | undefined): void;
+  /** For a test: logs no more events. */
+  muteLog(): void;
   onClosing(listener: () => void): void;
   /** The event's severity by the module's `severityProvider`. Never throws. */
   severityOf(event: ResilienceEvent): Severity | 'None';

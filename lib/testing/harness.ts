@@ -2,6 +2,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { ConfigSource } from '../config/source.js';
 import { type ConfigSources, fold } from '../config/source-merger.js';
 import type { ConfigProblem } from '../core/errors.js';
+import type { AttemptHook } from '../core/events/event-hub.js';
 import { type CacheStore, flawAsStore } from '../core/results/cache-store.js';
 import { check } from '../core/schema/check.js';
 import * as field from '../core/schema/fields.js';
@@ -22,7 +23,11 @@ import type { ResilienceTestingOptions } from './testing-options.js';
 /** What the testing module does to one application. */
 export class Harness implements TestHooks {
   readonly recorded = new RecordedEvents();
-  private readonly noWaiting: NoWaiting | undefined;
+  /** Absent if the test has given a clock. */
+  readonly noWaiting: NoWaiting | undefined;
+  app: AppView | undefined = undefined;
+  /** Those that inject faults now. */
+  readonly interceptors = new Set<AttemptHook>();
   private readonly cachedResults = new Map<string, string>();
 
   constructor(
@@ -106,7 +111,17 @@ export class Harness implements TestHooks {
     return this.given.cacheStore ?? this.cachedResults;
   }
 
+  applyInterceptors(): void {
+    const nested = [...this.interceptors].reduce<AttemptHook | undefined>(
+      (outer, inner) =>
+        outer ? (run, ...rest) => outer(() => inner(run, ...rest), ...rest) : inner,
+      undefined,
+    );
+    this.app?.intercept(nested);
+  }
+
   attach(app: AppView): void {
+    this.app = app;
     this.recorded.listenTo(app);
   }
 }

@@ -73,6 +73,7 @@ type Create = CheckedStrategy['create'];
 /** Gives each kind of strategy the clock that lets a test run without waiting. */
 export class NoWaiting {
   private readonly skipping = new SkippingClock();
+  private readonly hedges = new Set<{ dueAt: number; expire(): void }>();
   private readonly adapted = new WeakMap<Create, Create>();
 
   /**
@@ -84,9 +85,40 @@ export class NoWaiting {
     forDeadlines: realTime,
   };
 
+  /** Hedging's clock. Its timers are real, but `skipAhead` can bring them forward. */
+  private readonly forHedges: Clock = {
+    ...this.clock,
+    schedule: (callback, ms) => {
+      const cancel = (): void => (cancelTimer(), void this.hedges.delete(hedge));
+      const hedge = { dueAt: realTime.now() + ms, expire: () => (cancel(), callback()) };
+      const cancelTimer = realTime.schedule(hedge.expire, ms);
+      this.hedges.add(hedge);
+      return cancel;
+    },
+  };
+
+  /**
+   * Moves on to the next thing that could end a hang in any of these attempts: a timeout around one of
+   * them, or a hedge. Gives false if there is none.
+   */
+  skipAhead(attempts: readonly Context[]): boolean {
+    const deadlines = attempts.flatMap(({ cancellation, call }) =>
+      deadlinesAround(cancellation, call.nesting?.around).filter(({ aborted }) => !aborted),
+    );
+    const timers = [...new Set(deadlines), ...this.hedges].sort((a, b) => a.dueAt - b.dueAt);
+    const [next] = timers;
+    if (!next) return false;
+    const ms = Math.max(0, next.dueAt - realTime.now());
+    for (const timer of timers) timer.dueAt -= ms;
+    this.skipping.skip(ms);
+    next.expire();
+    return true;
+  }
+
   adapt({ traits, create }: CheckedStrategy): Create {
-    if (!traits.waits && !traits.setsDeadlines) return create;
-    const [HostType, clock] = traits.waits ? [SkippingHost, this.skipping] : [Host, realTime];
+    if (!traits.waits && !traits.setsDeadlines && !traits.overlapsAttempts) return create;
+    const real = traits.overlapsAttempts ? this.forHedges : realTime;
+    const [HostType, clock] = traits.waits ? [SkippingHost, this.skipping] : [Host, real];
     const adapted: Create =
       this.adapted.get(create) ??
       (({ services, pipeline, strategy, partition, stateName }, previous) =>

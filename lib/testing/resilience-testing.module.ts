@@ -28,6 +28,7 @@ function testingRoot(options: ResilienceTestingOptions<string>): DynamicModule {
       useFactory: (modules: ModulesContainer) => hooksFor(modules).recorded,
       inject: [ModulesContainer],
     },
+    { provide: Harness, useFactory: hooksFor, inject: [ModulesContainer] },
   ]);
 }
 

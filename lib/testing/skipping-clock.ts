@@ -12,6 +12,10 @@ export class SkippingClock implements Clock {
     return systemClock.now() + this.skipped;
   }
 
+  skip(ms: number): void {
+    this.skipped += Math.ceil(ms);
+  }
+
   schedule(callback: () => void, ms: number): () => void {
     if (ms === Infinity) return () => {};
     const cancel = this.timers.add(this.now() + ms, callback);

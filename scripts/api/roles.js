@@ -19,7 +19,7 @@ const READ_TYPES = [
   /(Arguments|Context|Description)$/,
   /^(Typed)?Resilience(Decorator|Event|EventBase|EventData|HealthStatus|Store)$/,
   /^(HttpAttempt|HttpRequestDetails|HttpRequestInfo|Next|ResilientFetch|Saga|SagaFailure|StrategyHost)$/,
-  /^(PhaseResult|SimulatedSecond|Simulation|SimulationRun)$/,
+  /^(Exploration|ExploredRun|PhaseResult|SimulatedSecond|Simulation|SimulationRun)$/,
 ];
 
 /** A type in neither list, such as `Clock` or `Outcome`, is held to the rules of both roles. */

@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import { crowdRows } from './calls/crowds.js';
 import { costRows } from './calls/costs.js';
+import { exploration } from './exploration.js';
 import { routeRows } from './fastify/requests.js';
 import { simulation } from './simulation.js';
 import { bundleSize } from './start/bundle-size.js';
@@ -15,6 +16,7 @@ const ROWS = {
   'bundle-size': bundleSize,
   'start-up': startUp,
   simulation,
+  exploration,
 };
 const USAGE = `Usage: npm run bench -- [--only <row>[,<row>]] [--quick]
 

@@ -93,3 +93,4 @@ describe('the tutorial, followed in a project from `nest new`', () => {
 
 // The page's own tests join this file's.
 await import(path.join(project, 'src/payments.service.spec.ts'));
+await import(path.join(project, 'src/faults.spec.ts'));

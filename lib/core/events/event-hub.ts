@@ -54,6 +54,8 @@ export class EventHub {
   readonly refusalCounters = new Set<(refusal: Refusal) => void>();
   /** Surrounds each run of the work, which a listener cannot do. */
   attemptHook: AttemptHook | undefined = undefined;
+  /** For a test: stands in for each run of a call's own work, and need not call `run`. */
+  interceptor: AttemptHook | undefined = undefined;
   /** Told of each call while `tracing` or `counting`. Counting costs a call far less than events do. */
   callCounter: CallCounter | undefined = undefined;
   counting = false;

@@ -64,6 +64,7 @@ export interface ResilienceEventData {
   'Chaos.OnFault': { fault: unknown };
   'Chaos.OnOutcome': { outcome: Outcome };
   'Chaos.OnBehavior': object;
+  'Chaos.OnLostAnswer': { fault: unknown };
   /** The chaos of a `setChaos` has ended on this replica. Figures are absent without calls. */
   OnChaosEnded: {
     reason: 'expired' | 'aborted' | 'reset' | 'replaced' | 'stopped';

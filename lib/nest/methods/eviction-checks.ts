@@ -27,7 +27,10 @@ export function absentProviderWarnings({ spec, owner }: BoundMethod): string[] {
     .map(tokenOf)
     .filter((token) => owner.providersOf(token).length === 0)
     .map((token) => (typeof token === 'function' ? token.name : show(token)))
-    .map((name) => `@Evicts names ${name}, which no module provides, so it removes nothing`);
+    .map(
+      (name) =>
+        `@Evicts names ${name}, which no module provides, so it removes nothing; give the token that it is provided under`,
+    );
 }
 
 function flawInOptions(options: EvictsOptions): string | undefined {

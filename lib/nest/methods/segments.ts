@@ -15,7 +15,7 @@ export function enginesFor(spec: MethodSpec, engine: Engine): Engine[] {
   const levels = levelsOf(spec, strategies);
   return spec.wrapped.map((_, level) => {
     const links = strategies.filter((_, index) => levels[index] === level);
-    return engine.subset(links, level < top);
+    return engine.subset(links, level < top, level > 0);
   });
 }
 

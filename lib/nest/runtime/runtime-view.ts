@@ -114,6 +114,14 @@ export class RuntimeView implements AppView {
     });
   }
 
+  muteLog(): void {
+    this.runtime.log.mute();
+  }
+
+  intercept(hook: AttemptHook | undefined): void {
+    this.runtime.services.events.interceptor = hook;
+  }
+
   aroundAttempts(hook: AttemptHook): void {
     this.runtime.services.events.attemptHook = hook;
   }

@@ -44,6 +44,7 @@ export class EventLog {
   private readonly turns = new Turns((error) => this.report('Logging an event failed', error));
   /** Caches `severityProvider`'s answers, so that the log and the metrics get the same one. */
   private readonly provided = new WeakMap<ResilienceEvent, Severity | 'None' | undefined>();
+  private isMuted = false;
 
   constructor(
     logger: Logger,
@@ -128,7 +129,13 @@ export class EventLog {
     );
   }
 
+  /** For a test whose faults are meant, and would bury what it has to say. */
+  mute(): void {
+    this.isMuted = true;
+  }
+
   private log(event: ResilienceEvent): void {
+    if (this.isMuted && event.name !== 'ObserverFailed') return;
     const own = this.isPlain ? plainSeverityOf(event) : event.severity;
     const given = this.providedFor(event) ?? own;
     if (isOfPartitionCircuit(event)) return this.partitions.add(event, given);

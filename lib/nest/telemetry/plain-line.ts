@@ -86,6 +86,8 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       return `Chaos answers an attempt of ${call} with ${got(event.outcome)}`;
     case 'Chaos.OnBehavior':
       return `Chaos runs its behavior before an attempt of ${call}.`;
+    case 'Chaos.OnLostAnswer':
+      return `Chaos loses the answer to an attempt of ${call}, whose work is done.`;
     case 'OnChaosEnded': {
       const { reason, duration, before, during } = event;
       const earlier = before ? `, against ${served(before)} before it` : '';

@@ -23,6 +23,8 @@ export interface RunningStrategy extends ResolvedStrategy {
 type Configuration = Pick<ResolvedPipeline, 'links' | 'label' | keyof PipelineSettings> & {
   /** It runs the rest of calls that another engine has begun, and has reported. */
   readonly isInnerSegment?: boolean;
+  /** Its work is the rest of the same pipeline. */
+  readonly hasInnerSegment?: boolean;
 };
 
 /** One configuration of an engine. Others watch this, so that an engine holds none of its users alive. */
@@ -123,6 +125,7 @@ export class Engine {
   subset(
     links: readonly RunningStrategy[],
     isInnerSegment = this.configuration?.isInnerSegment,
+    hasInnerSegment = this.configuration?.hasInnerSegment,
   ): Engine {
     const engine = new Engine(this.name, this.services);
     engine.configure({
@@ -131,6 +134,7 @@ export class Engine {
       release: this.release,
       priorityBy: this.configuration?.priorityBy,
       isInnerSegment,
+      hasInnerSegment,
     });
     return engine;
   }
@@ -159,9 +163,10 @@ export class Engine {
     const linked = (call.pipeline = this.link());
     const { host } = linked;
     const { events, lifetime } = this.services;
-    const { attemptHook, counting } = events;
+    const { attemptHook, interceptor, counting } = events;
     call.generation = lifetime.admit();
     if (attemptHook && linked.ownsAttempts) call.aroundAttempts(attemptHook);
+    if (interceptor && !this.configuration?.hasInnerSegment) call.intercept(interceptor);
     const { continues } = call.options;
     const attemptNumber = continues?.attemptNumber ?? 0;
     const context = new Context(call, cancellation, attemptNumber, undefined, continues);

@@ -5,6 +5,8 @@ import type { StrategyInstance } from '../../core/strategy.js';
 import type { Engine, RunningStrategy } from './engine.js';
 import { enterOnly } from './layers.js';
 
+const NO_KEY = 'needs a cache with a key function; for the default key, use @Evicts or evictAll()';
+
 /** Removes every entry of the engine's caches. */
 export async function evictAll(engine: Engine): Promise<void> {
   await Promise.all(cachesOf(engine).map(({ instance }) => instance.reuse?.evictAll() as unknown));
@@ -12,10 +14,11 @@ export async function evictAll(engine: Engine): Promise<void> {
 
 /** Removes the entries whose `key` function has given this. */
 export async function evictKey(engine: Engine, key: unknown, partition?: string): Promise<void> {
-  if (key === undefined || key === null)
-    throw configError(`${engine.name ?? 'pipeline'}.evict`, `needs a key, found ${key}`);
+  const path = `${engine.name ?? 'pipeline'}.evict`;
+  if (key === undefined || key === null) throw configError(path, `needs a key, found ${key}`);
   const evictions = cachesOf(engine).flatMap((cache) => {
     const { reuse } = cache.instance;
+    if (cache.traits.needsKey) throw configError(path, NO_KEY);
     const forms = partition === undefined ? [[]] : formsOf(partition, engine, cache);
     const keys = new Set(forms.map((partitions) => reuse?.keys.encode(key, partitions) ?? ''));
     return [...keys].map((it) => reuse?.evict(it) as unknown);

@@ -16,4 +16,8 @@ export class ChaosError extends Error {
   }
 }
 
+export function lostAnswerError(): ChaosError {
+  return new ChaosError('The answer was lost: connection reset by chaos', { code: 'ECONNRESET' });
+}
+
 brand(ChaosError, 'ChaosError');

@@ -72,6 +72,11 @@ export interface ChaosOutcomeOptions<
   onOutcomeInjected?: Observer<{ outcome: Outcome<T> }>;
 }
 
+export interface ChaosLostAnswerOptions<Text extends string = never> extends ChaosTrigger<Text> {
+  /** Runs before the error is thrown. @default the one given for all kinds */
+  onAnswerLost?: Observer<{ fault: unknown }>;
+}
+
 export interface ChaosBehaviorOptions<Text extends string = never> extends ChaosTrigger<Text> {
   /** What to do before the attempt, such as dropping a connection. Required, and awaited. */
   action?: ChaosGenerator<unknown>;
@@ -112,6 +117,16 @@ export interface ChaosOptions<T = unknown, Text extends string = never>
   /** Runs your code before the attempt. @default none */
   behavior?: ChaosBehaviorOptions<Text> | ChaosBehaviorOptions['action'] | false;
   /**
+   * Lets the attempt finish, and then throws in place of its answer, as a reset connection would.
+   *
+   * @remarks
+   * The error is a `ChaosError` with the code `ECONNRESET`. The result is released. A refusal or an abort
+   * is no answer, and passes unchanged.
+   *
+   * @default none
+   */
+  lostAnswer?: ChaosLostAnswerOptions<Text> | boolean;
+  /**
    * The source of draws, from 0 up to 1.
    * @default the module's seed, else the pipeline's `random`
    */
@@ -124,4 +139,6 @@ export interface ChaosOptions<T = unknown, Text extends string = never>
   onOutcomeInjected?: ChaosOutcomeOptions<T>['onOutcomeInjected'];
   /** Runs after an injected action. @default none */
   onBehaviorInjected?: ChaosBehaviorOptions['onBehaviorInjected'];
+  /** Runs before the error of a lost answer is thrown. @default none */
+  onAnswerLost?: ChaosLostAnswerOptions['onAnswerLost'];
 }

@@ -14,6 +14,7 @@ const onLatencyInjected = field.callback<ChaosOptions['onLatencyInjected']>().op
 const onFaultInjected = field.callback<ChaosOptions['onFaultInjected']>().optional();
 const onOutcomeInjected = field.callback<ChaosOptions['onOutcomeInjected']>().optional();
 const onBehaviorInjected = field.callback<ChaosOptions['onBehaviorInjected']>().optional();
+const onAnswerLost = field.callback<ChaosOptions['onAnswerLost']>().optional();
 
 const generator = field.callback<ChaosGenerator<unknown>>();
 
@@ -102,11 +103,13 @@ export const chaosSchema = section({
   fault,
   outcome,
   behavior,
+  lostAnswer: section({ ...trigger, onAnswerLost }),
   randomizer: field.callback<ChaosOptions['randomizer']>().optional(),
   onLatencyInjected,
   onFaultInjected,
   onOutcomeInjected,
   onBehaviorInjected,
+  onAnswerLost,
 });
 
 export type ChaosSettings = SettingsOf<typeof chaosSchema>;

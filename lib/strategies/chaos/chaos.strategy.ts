@@ -35,7 +35,7 @@ export class Chaos implements StrategyExecutor {
       const rate = Math.min(wanted, gate.ceilingOf?.(host.pipeline, injection.kind) ?? 1);
       context.throwIfAborted();
       if (!gate.open || !(args.random() < rate)) continue;
-      const outcome = await injection.inject(args);
+      const outcome = await injection.inject(args, next);
       if (outcome) return context.inject(outcome);
     }
     return next(context);

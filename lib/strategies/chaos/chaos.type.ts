@@ -2,7 +2,7 @@ import type { Review, SettingsTraits, StrategyType } from '../../core/strategy-t
 import { chaosSchema, type ChaosSettings } from './chaos.schema.js';
 import { Chaos } from './chaos.strategy.js';
 
-const KINDS = ['latency', 'fault', 'outcome', 'behavior'] as const;
+const KINDS = ['latency', 'fault', 'outcome', 'behavior', 'lostAnswer'] as const;
 
 function enabledKinds(settings: ChaosSettings): SettingsTraits['injects'] {
   return KINDS.flatMap((kind) => {
@@ -36,6 +36,7 @@ export const chaos: StrategyType<ChaosSettings> = {
     'Chaos.OnFault': 'injected',
     'Chaos.OnOutcome': 'injected',
     'Chaos.OnBehavior': 'injected',
+    'Chaos.OnLostAnswer': 'injected',
   },
 };
 
@@ -44,6 +45,7 @@ const OBSERVERS = {
   fault: 'onFaultInjected',
   outcome: 'onOutcomeInjected',
   behavior: 'onBehaviorInjected',
+  lostAnswer: 'onAnswerLost',
 } as const;
 
 function* unusedOptions(settings: ChaosSettings): Iterable<string> {

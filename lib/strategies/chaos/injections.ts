@@ -1,11 +1,12 @@
+import { isRefusal } from '../../core/failure/causes.js';
 import type { Host } from '../../core/host.js';
-import { failure, type Outcome, success } from '../../core/outcome.js';
+import { failure, type Outcome, outcomeOf, success } from '../../core/outcome.js';
 import { retain } from '../../core/results/release.js';
-import type { StrategyHost } from '../../core/strategy.js';
+import type { Next, StrategyHost } from '../../core/strategy.js';
 import type { StrategyContext } from '../../core/strategy-context.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { isPlainObject, valueOf } from '../../core/util/values.js';
-import { ChaosError } from './chaos-error.js';
+import { ChaosError, lostAnswerError } from './chaos-error.js';
 import type {
   ChaosArguments,
   ChaosFault,
@@ -19,8 +20,8 @@ import { weighted } from './weighted.js';
 
 type Arguments = ChaosArguments & { readonly context: StrategyContext };
 
-/** An outcome that it gives stands in for the attempt. */
-type Inject = (args: Arguments) => Promise<Outcome | void>;
+/** An outcome that it gives stands in for the attempt, and so does an error after it has run `next`. */
+type Inject = (args: Arguments, next: Next) => Promise<Outcome | void>;
 
 /** One kind of chaos. */
 export interface Injection {
@@ -29,10 +30,18 @@ export interface Injection {
   readonly inject: Inject;
 }
 
+const NAMES = {
+  latency: 'Latency',
+  fault: 'Fault',
+  outcome: 'Outcome',
+  behavior: 'Behavior',
+  lostAnswer: 'LostAnswer',
+};
+
 /** The kinds that are configured, in the order they are drawn. */
 export function injectionsOf(settings: ChaosSettings, host: Host): Injection[] {
-  return (['Latency', 'Fault', 'Outcome', 'Behavior'] as const).flatMap((name) => {
-    const kind = name.toLowerCase() as Lowercase<typeof name>;
+  return Object.entries(NAMES).flatMap(([key, name]) => {
+    const kind = key as keyof typeof NAMES;
     const trigger = settings[kind];
     const own = host.named(settings.name ?? `Chaos.${name}`);
     return trigger ? { kind, trigger, inject: INJECTORS[kind](settings, own) } : [];
@@ -55,7 +64,7 @@ function errorSource(fault: unknown): unknown {
   return () => new ChaosError(message, { code, status });
 }
 
-const INJECTORS = { latency, fault, outcome, behavior };
+const INJECTORS = { latency, fault, outcome, behavior, lostAnswer };
 
 function latency({ latency: own, onLatencyInjected }: ChaosSettings, host: StrategyHost): Inject {
   const delay = (picker(own?.choices) ?? own?.delay) as ChaosLatencyOptions['delay'];
@@ -102,5 +111,17 @@ function behavior(settings: ChaosSettings, host: StrategyHost): Inject {
     await own?.action(args);
     host.emit('Chaos.OnBehavior', 'Information', context, {});
     void host.notify(own?.onBehaviorInjected ?? onBehaviorInjected, { context });
+  };
+}
+
+function lostAnswer({ lostAnswer: own, onAnswerLost }: ChaosSettings, host: StrategyHost): Inject {
+  return async ({ context }, next) => {
+    const outcome = await outcomeOf(next(context));
+    if (!outcome.ok && (context.aborted || isRefusal(outcome.error))) throw outcome.error;
+    context.discard(outcome);
+    const fault = lostAnswerError();
+    host.emit('Chaos.OnLostAnswer', 'Information', context, { fault });
+    void host.notify(own?.onAnswerLost ?? onAnswerLost, { context, fault });
+    throw fault;
   };
 }

@@ -93,6 +93,11 @@ describe('@Evicts', () => {
     expect(await users.find(1)).toBe(4);
   });
 
+  it("is what a method's pipeline asks for, if its cache has the default key", async () => {
+    const { get } = await shop();
+    await expect(get('Users.find').evict(1)).rejects.toThrow('use @Evicts or evictAll()');
+  });
+
   it('evicts nothing for a write that was refused', async () => {
     const { users } = await shop({}, undefined, () => [CircuitBreaker({ consecutiveFailures: 1 })]);
     await users.write(1, fail).catch(() => {});

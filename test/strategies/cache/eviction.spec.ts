@@ -117,6 +117,21 @@ describe.each(EVICTIONS)('%s on one replica', (_, evict) => {
     expect([await read(b, 'new'), await read(a, 'not cached')]).toEqual(['new', 'new']);
   });
 
+  it.each([2, 30])(
+    "keeps another's load of %i ms from replacing what was read since",
+    async (ms) => {
+      const { replica, clock } = fleet();
+      const [a, b] = [replica().pipeline, replica().pipeline];
+      const finish = await begin(b);
+      await clock.advance(1);
+      await evict(a);
+      await read(a, 'new');
+      await clock.advance(ms - 1);
+      await finish('old');
+      expect([await read(a, 'new'), await read(b, 'new')]).toEqual(['new', 'new']);
+    },
+  );
+
   it("keeps another's later callers from joining its load", async () => {
     const { replica, store, clock } = fleet();
     const b = createPipeline(

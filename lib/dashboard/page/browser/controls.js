@@ -62,7 +62,7 @@ const PROPOSALS = {
       abortWhen: abortTerms(),
       ...(kind.value === 'latency'
         ? { kind: 'latency', latency: input('latency').valueAsNumber }
-        : { kind: 'fault' }),
+        : { kind: kind.value === 'lostAnswer' ? 'lostAnswer' : 'fault' }),
     }),
     reach: [
       ['chaos', 'It also reaches the calls of:'],

@@ -57,8 +57,8 @@ interface Own {
 
 const REMEMBERED_WRITES = 1000;
 
-/** Replicas' clocks cannot order calls that are closer than this, so a quicker one writes at once. */
-const SLOW_CALL = 100;
+/** A quicker call is hardly ever overtaken, so it writes at once, and takes that back if it was. */
+const SLOW_CALL = 5;
 
 /** How long the store remembers an eviction. A load that takes longer stores nothing. */
 const TOMBSTONE_LIFETIME = 600_000;
@@ -139,11 +139,12 @@ export class SharedEntries implements Entries {
   async evict(callKey: string): Promise<void> {
     const key = storeKey(this.host, callKey);
     const place = ++this.own.turns;
-    const own: OwnWrite = { place, evictedAt: place, withdrawnAt: this.now() };
+    const now = this.now();
+    const own: OwnWrite = { place, evictedAt: place, withdrawnAt: now };
     this.own.writes.set(key, own);
-    // From then on, an entry in the store is a newer one, whatever its replica's clock says.
+    // From then on, an entry of the same millisecond is taken to be a newer one.
     if (await this.client.insist(key, tombstoneText(), TOMBSTONE_LIFETIME))
-      own.withdrawnAt = undefined;
+      own.withdrawnAt = now - 1;
   }
 
   /** A store cannot list its keys, so a new generation makes misses of the entries that it holds. */
@@ -224,9 +225,10 @@ export class SharedEntries implements Entries {
     const rival = this.rivalOf(turn, earlier?.tombstone);
     if (took >= SLOW_CALL && ((await rival) || !isLatest())) return;
     await write();
-    // A quick call has not waited for the answer, and may have written over an eviction.
-    const tombstone = (await rival)?.tombstone;
-    if (tombstone && own.unsent && isLatest()) await this.bury(turn.key, { ...own, tombstone });
+    // A quick call has not waited for the answer, and may have written over an eviction or a newer result.
+    const found = await rival;
+    if (found && own.unsent && isLatest())
+      await this.bury(turn.key, { ...own, tombstone: found.tombstone ?? tombstoneText() });
   }
 
   private async bury(key: string, { place, tombstone = '' }: OwnWrite): Promise<void> {
