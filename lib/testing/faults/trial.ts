@@ -56,7 +56,7 @@ async function play<App extends TestApplication, T>(
     throw new Error('exploreFaults skips time by itself, so give the testing module no clock');
   if (!only) injector.app.muteLog();
   const ms = toMilliseconds(timeout);
-  const outcome = await within(ms, outcomeOf(promiseOf(run, app) as Promise<T>));
+  const outcome = await within(ms, outcomeOf(promiseOf<App, T>(run, app)));
   await injector.settle();
   injector.stop();
 
