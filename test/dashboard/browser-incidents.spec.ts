@@ -48,6 +48,16 @@ describeInBrowser("the dashboard's page in an incident", () => {
     await state('missing', 'Idle');
   });
 
+  it('says that a breaker which only observes would refuse, and not that it is open', async () => {
+    const payments = { circuitBreaker: { ...circuitBreaker, observeOnly: true } };
+    const { pipeline, clock, state } = await open({ pipelines: { payments } });
+    await pipeline().execute(answer(503));
+    await clock.advance('15s');
+    await pipeline().execute(answer(200));
+    await clock.advance('1s');
+    await state('payments', 'Would refuse');
+  });
+
   it('shows calls that wait, queue and hang', async () => {
     const bulkhead = { permitLimit: 2, queueLimit: 9 };
     const { page, pipeline, clock, state } = await open({ pipelines: { payments: { bulkhead } } });

@@ -189,6 +189,18 @@ describe.each(platforms)('the dashboard on %s', (_, adapter) => {
       expect(await call).toBe(300);
     });
 
+    it('lose answers, until another kind takes their place', async () => {
+      const { act, pipeline } = await serve();
+      let runs = 0;
+      const call = () => pipeline().executeOutcome(() => ++runs);
+      await act({ ...chaos, kind: 'lostAnswer' });
+      expect(await call()).toMatchObject({ error: { code: 'ECONNRESET' } });
+      expect(runs).toBeGreaterThan(0);
+      await act({ action: 'close', pipeline: 'payments' });
+      await act({ ...chaos, kind: 'fault', rate: 1e-9 });
+      expect((await call()).ok).toBe(true);
+    });
+
     it('say what is wrong with them, and change nothing', async () => {
       const { act } = await serve({ resilience: { pipelines: { payments: {} }, chaos: {} } });
       for (const [body, status, text] of [
