@@ -63,6 +63,7 @@ const GIVEN = `
   import { type INestApplicationContext, Put } from '@nestjs/common';
   import { ConfigService } from '@nestjs/config';
   import type { HealthCheckService } from '@nestjs/terminus';
+  import { Test } from '@nestjs/testing';
   import type { MeterProvider } from '@opentelemetry/api';
   import axios from 'axios';
   import { Observable, of } from 'rxjs';

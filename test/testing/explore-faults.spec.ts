@@ -152,7 +152,7 @@ describe('exploreFaults', () => {
 
   it.each([
     ['no timeout would end the hang of api, call 1', { retry: true }, (api) => api.execute(ok)],
-    ['nobody handled a rejection: Service Unavailable', {}, (api) => void api.execute(ok)],
+    ['nobody handled a rejection: Connection refused', {}, (api) => void api.execute(ok)],
     [
       'still trying after',
       { retry: { maxRetryAttempts: Infinity }, timeout: '1s' },
@@ -176,6 +176,7 @@ describe('exploreFaults', () => {
   });
 
   let runs = 0;
+  let checks = 0;
   const call = (app) => get(app, 'api').execute(ok);
   it.each([
     ['made no call', () => {}, {}],
@@ -188,6 +189,10 @@ describe('exploreFaults', () => {
     ['did not reach api, call 2', call, { only: [{ pipeline: 'api', call: 2, fault: 'error' }] }],
     ["found 'slow'", call, { faults: ['slow'] }],
     ['a function as check', call, { check: undefined }],
+    ['the scenario threw TypeError', (app) => call(app).then((it) => it.nothing()), {}],
+    ['check gave false', call, { check: () => false }],
+    ['The pipelines called were: api', call, { faults: [] }],
+    ['did not come back', call, { check: () => assert.ok(checks++ !== 2) }],
     ['no clock', call, { start: starter({ clock: new FakeClock() }) }],
     [
       'imports ResilienceTestingModule',
@@ -196,6 +201,33 @@ describe('exploreFaults', () => {
     ],
   ])('does not pass when it would say "%s"', async (text, run, more) => {
     await expect(explore({ api: { timeout: '1s' } }, run, more)).rejects.toThrow(text);
+  });
+
+  it('asks no timeout of a pipeline that only wraps timed calls', async () => {
+    const run = (app) => get(app, 'outer').execute(() => call(app));
+    expect(
+      (await explore({ outer: { circuitBreaker: true }, api: { timeout: '1s' } }, run)).runs,
+    ).toBe(9);
+  });
+
+  it('finds a caller that takes a lasting 503 for a success', async () => {
+    let charges;
+    const fetch = async () => (charges++, new Response());
+    const run = (app) => (
+      (charges = 0),
+      resilientFetch(get(app, 'api'), { fetch })('http://127.0.0.1/')
+    );
+    const check = (_, outcome) => !outcome.ok || charges > 0;
+    const { schedule } = await caught(
+      explore({ api: { retry: true, timeout: '1s' } }, run, { check }),
+    );
+    expect(schedule).toMatchObject([{ fault: 'down' }]);
+  });
+
+  it('lets no call of a closed application run', async () => {
+    let last;
+    await explore({ api: { timeout: '1s' } }, (app) => call((last = app)));
+    await expect(call(last)).rejects.toThrow('this run has ended');
   });
 
   it('closes each application', async () => {

@@ -23,6 +23,7 @@ export class LocalEntries implements Entries {
   /** The latest turn among forgotten removals. An earlier call may be for any of their keys. */
   private forgottenTurn = 0;
   private clearedAt = 0;
+  private removalsMade = 0;
 
   private constructor(
     private readonly keyFunction: unknown,
@@ -41,10 +42,9 @@ export class LocalEntries implements Entries {
 
   lookUp(key: string): Lookup {
     const turn = ++this.turns;
-    const removedAt = this.removalOf(key);
     return {
       entry: this.read(key),
-      version: removedAt > 0 ? `\n${removedAt}` : '',
+      version: this.versionOf(key),
       again: () => this.read(key),
       store: (result) => this.store(key, { result, turn, storedAt: this.clock.now() }),
       remove: () => this.remove(key, turn),
@@ -63,8 +63,11 @@ export class LocalEntries implements Entries {
     return Promise.resolve();
   }
 
-  private removalOf(key: string): number {
-    return Math.max(this.removals.get(key) ?? 0, this.clearedAt);
+  private versionOf(key: string): string {
+    const removedAt = Math.max(this.removals.get(key) ?? 0, this.clearedAt);
+    // This has moved on by the time that a removal is forgotten, so no key returns to an old version.
+    const era = Math.floor(this.removalsMade / REMEMBERED_REMOVALS);
+    return removedAt + era > 0 ? `\n${era} ${removedAt}` : '';
   }
 
   private read(key: string): Entry | undefined {
@@ -81,6 +84,7 @@ export class LocalEntries implements Entries {
 
   private remove(key: string, turn: number): void {
     const { removals } = this;
+    this.removalsMade++;
     if (!this.hasNewer(key, turn)) this.results.delete(key);
     const latest = Math.max(turn, removals.get(key) ?? 0);
     removals.delete(key);

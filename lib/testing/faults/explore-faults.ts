@@ -57,7 +57,14 @@ export async function exploreFaults<App extends TestApplication, T>(
     const trial = await runTrial(options, schedule);
     const reached = new Set(trial.steps.map(({ point }) => idOf(point)));
     const missed = schedule.find((it) => !reached.has(idOf(it)));
-    if (trial.finding) throw new FaultFoundError(trial, trial.finding);
+    if (trial.finding) {
+      const found = new FaultFoundError(trial, trial.finding);
+      if (only || (await runTrial(options, schedule)).finding) throw found;
+      throw new Error(
+        `A finding did not come back when it was replayed. ${SAME}\n${found.message}`,
+        { cause: found },
+      );
+    }
     if (missed)
       throw new Error(`The scenario did not reach ${nameOf(missed)}. ${only ? '' : SAME}`.trim());
     table.push({ faults: describeSchedule(schedule), ended: trial.ended });
@@ -98,7 +105,12 @@ function extensionsOf(
   return steps
     .slice(steps.findLastIndex(({ point }) => scheduled.has(idOf(point))) + 1)
     .filter((step) => step.fault === undefined)
-    .flatMap(({ point }) => faultsFor(point).map((fault) => [...schedule, { ...point, fault }]));
+    .flatMap((step) => {
+      // A method that only wraps protected calls needs no timeout of its own. Their hangs are tried.
+      const isWrapper = !step.isTimed && steps.some(({ outer }) => outer === step);
+      const faults = faultsFor(step.point).filter((fault) => fault !== 'hang' || !isWrapper);
+      return faults.map((fault) => [...schedule, { ...step.point, fault }]);
+    });
 }
 
 function compare(
@@ -116,6 +128,9 @@ function compare(
   const [differing] = pointsOf(one).symmetricDifference(pointsOf(other));
   if (differing) throw new Error(`Only one of two runs without faults made ${differing}. ${SAME}`);
   if (pointsOf(one).size > 0) return;
+  const called = [...new Set(one.steps.map(({ point }) => point.pipeline))].join(', ');
+  if (called)
+    throw new Error(`faults gives no fault to any call. The pipelines called were: ${called}`);
   throw new Error(
     `The scenario made no call that can be given a fault, and ${one.ended}. Only the application's own pipelines are seen, and not those from createPipeline.`,
   );
@@ -129,7 +144,7 @@ function notTried(schedules: readonly Schedule[], maxRuns: number): Error {
 }
 
 const HAPPENED: Record<Fault, (step: Step) => string> = {
-  error: () => 'failed with a 503',
+  error: () => 'could not connect',
   down: () => 'went down, and stayed so',
   hang: () => 'hung',
   'lost-answer': ({ succeeded }) => `${succeeded ? 'succeeded' : 'failed'}, answer lost`,

@@ -10,7 +10,7 @@ export interface ExploreFaultsOptions<App extends TestApplication = TestApplicat
   /** Your scenario. It may reject, which is no finding by itself. Required. */
   run: (app: App) => Awaitable<T>;
   /**
-   * Throws if your invariant is broken. Every dependency is well again by then, so it may run your
+   * Throws, or gives false, if your invariant is broken. Every dependency is well again by then, so it may run your
    * recovery first. Required.
    */
   check: (app: App, outcome: Outcome<T>) => unknown;

@@ -3,8 +3,8 @@ import { show } from '../../core/util/show.js';
 /**
  * What can happen to an attempt.
  *
- * - `'error'`: it gets a 503, and its work does not run.
- * - `'down'`: its connection is refused, and so is that of each later attempt of its pipeline.
+ * - `'error'`: its connection is refused, and its work does not run.
+ * - `'down'`: it gets a 503 in place of its work, and so does each later attempt of its pipeline.
  * - `'hang'`: its work does not run, and it gets no answer until a timeout ends it.
  * - `'lost-answer'`: its work runs, and then its connection is reset.
  */

@@ -1,8 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import type { Context } from '../../core/context.js';
+import { configError } from '../../core/errors.js';
 import type { AttemptHook } from '../../core/events/event-hub.js';
-import { failure, outcomeOf } from '../../core/outcome.js';
+import { failure, outcomeOf, rejection } from '../../core/outcome.js';
 import { nextTurn } from '../../core/time/real-timers.js';
 import type { AppView } from '../../nest/inspect.js';
 import { ChaosError, lostAnswerError } from '../../strategies/chaos/chaos-error.js';
@@ -21,6 +22,8 @@ export interface Step {
   readonly context: Context;
   /** The attempt whose work has made this call. */
   readonly outer: Step | undefined;
+  /** Whether a timeout runs around it. */
+  readonly isTimed: boolean;
   fault: Fault | undefined;
   /** Under a lost answer, whether the work had succeeded. */
   succeeded?: boolean;
@@ -83,6 +86,11 @@ export class Injector {
     for (const end of this.hanging.values()) end(lostAnswerError());
   }
 
+  /** Keeps work that a closed application has left running from changing the next run's fakes. */
+  seal(): void {
+    this.app.intercept(() => rejection(configError('exploreFaults', 'this run has ended')));
+  }
+
   private readonly intercept: AttemptHook = (run, context, pipeline) => {
     if (this.steps.length >= MOST_STEPS) {
       this.finding ??= `it was still trying after ${MOST_STEPS} attempts`;
@@ -95,7 +103,9 @@ export class Injector {
     this.counts.set(key, call);
     const point = { pipeline, ...(operationKey !== undefined && { operationKey }), call };
     const fault = this.down.has(pipeline) ? 'down' : this.faultFor(point);
-    const step: Step = { point, context, outer: running.getStore(), fault };
+    const outer = running.getStore();
+    const isTimed = context.timeLeft() < Infinity || (outer?.isTimed ?? false);
+    const step: Step = { point, context, outer, isTimed, fault };
     this.steps.push(step);
     this.active.add(step);
     const work = running.run(step, () => this.perform(step, run));
@@ -109,9 +119,12 @@ export class Injector {
     if (fault === 'hang') return this.hang(step);
     if (fault === 'lost-answer') return loseAnswer(step, run);
     if (fault === 'error')
-      return context.inject(failure(new ChaosError('Service Unavailable', { status: 503 })));
+      return context.inject(
+        failure(new ChaosError('Connection refused', { code: 'ECONNREFUSED' })),
+      );
+    // A status, since an HTTP client gives that back as a response when its retries are spent.
     this.down.add(point.pipeline);
-    return context.inject(failure(new ChaosError('Connection refused', { code: 'ECONNREFUSED' })));
+    return context.inject(failure(new ChaosError('Service Unavailable', { status: 503 })));
   }
 
   private hang(step: Step): Promise<unknown> {
@@ -120,20 +133,20 @@ export class Injector {
     const end = (reason: unknown): void => void (this.hanging.delete(step) && reject(reason));
     this.hanging.set(step, end);
     signal.addEventListener('abort', () => end(signal.reason), { once: true });
-    void this.hasten(step, end);
+    void this.hasten(step);
     return promise;
   }
 
   /** Skips the time until the hang ends, but only while no real work is under way that it would cut off. */
-  private async hasten(step: Step, end: (reason: unknown) => void): Promise<void> {
+  private async hasten(step: Step): Promise<void> {
     const { noWaiting } = this.harness;
     const isOver = (): boolean => !this.hanging.has(step) || isAbandoned(step);
     while (noWaiting) {
       await until(() => isOver() || !this.hasRealWork());
       if (isOver()) return;
       if (noWaiting.skipAhead(chainOf(step).map(({ context }) => context))) continue;
-      this.finding ??= `no timeout would end the hang of ${nameOf(step.point)}`;
-      return end(new ChaosError('It would hang for ever'));
+      this.finding ??= `no timeout would end the hang of ${nameOf(step.point)}; give it one, or leave 'hang' out with faults`;
+      return this.stop();
     }
   }
 

@@ -34,10 +34,14 @@ export async function runTrial<App extends TestApplication, T>(
     const app = await options.start();
     if (typeof app?.close !== 'function')
       throw new TypeError('start must give a Nest application, or a compiled testing module');
+    const faults = new Map(schedule.map((it) => [idOf(it), it.fault]));
+    let injector: Injector | undefined;
     try {
-      return await play(app, options, schedule);
+      injector = new Injector(app, (point) => faults.get(idOf(point)));
+      return await play(app, injector, options, schedule);
     } finally {
       await app.close();
+      injector?.seal();
     }
   });
   if (trial.finding || rejections.length === 0) return trial;
@@ -47,11 +51,10 @@ export async function runTrial<App extends TestApplication, T>(
 
 async function play<App extends TestApplication, T>(
   app: App,
+  injector: Injector,
   { run, check, only, timeout = '10s' }: ExploreFaultsOptions<App, T>,
   schedule: readonly ScheduledFault[],
 ): Promise<Trial> {
-  const faults = new Map(schedule.map((it) => [idOf(it), it.fault]));
-  const injector = new Injector(app, (point) => faults.get(idOf(point)));
   if (!injector.skipsTime)
     throw new Error('exploreFaults skips time by itself, so give the testing module no clock');
   if (!only) injector.app.muteLog();
@@ -65,12 +68,24 @@ async function play<App extends TestApplication, T>(
   const ending = (finding: Finding | undefined): Trial => ({ schedule, steps, ended, finding });
   if (injector.finding) return ending({ text: injector.finding });
   if (!outcome) return ending({ text: `the scenario had not ended after ${ms} ms` });
+  if (schedule.length === 0 && !outcome.ok && isBug(outcome.error))
+    return ending({
+      text: `the scenario threw ${describeError(outcome.error)}`,
+      cause: outcome.error,
+    });
   await injector.settle();
   const leak = await leakIn(injector.app);
   if (leak) return ending({ text: leak });
   const checked = await outcomeOf(promiseOf(() => check(app, outcome), undefined));
-  if (checked.ok) return ending(undefined);
+  if (checked.ok)
+    return ending(checked.result === false ? { text: 'check gave false' } : undefined);
   return ending({ text: `check failed: ${textOf(checked.error)}`, cause: checked.error });
+}
+
+/** A scenario that is itself broken stops early, and would pass a check such as "at most once". */
+function isBug(error: unknown): boolean {
+  const isOfFetch = readText(error, 'message') === 'fetch failed';
+  return !isOfFetch && /^(Type|Reference|Assertion)Error$/.test(readText(error, 'name'));
 }
 
 function within<T>(ms: number, work: Promise<Outcome<T>>): Promise<Outcome<T> | undefined> {

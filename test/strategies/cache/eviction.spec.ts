@@ -100,6 +100,14 @@ it('ends the joining of a run that is outside the cache', async () => {
   expect([await read(pipeline, 'new'), await finish('old')]).toEqual(['new', 'old']);
 });
 
+it('joins no load from before an eviction that a flood of others has pushed out of memory', async () => {
+  const pipeline = createPipeline({ cache: { ttl: '1h', key }, dedupe: { key } });
+  await begin(pipeline);
+  await pipeline.evict('k');
+  for (let other = 0; other < 1500; other++) await pipeline.evict(other);
+  expect(await read(pipeline, 'new')).toBe('new');
+});
+
 it('refuses to evict without a key', async () => {
   await expect(createPipeline({}, { name: 'shop' }).evict(undefined)).rejects.toThrow(
     'shop.evict: needs a key',
