@@ -81,6 +81,9 @@ programs.describe(
       await control.update('catalogue', {
         rateLimiter: { permitLimit: 2, window: '1s', queueLimit: 2 },
       });
+      await control.update('CatalogueService.related', {
+        rateLimiter: { permitLimit: 1, window: '1h', observeOnly: true },
+      });
       await call('/upstreams/payments/slow', { method: 'PUT' });
       fs.writeFileSync(configFile, 'pipelines: { catalogue: { timeout: soon } }');
 

@@ -120,7 +120,7 @@ export interface CacheOptions<
    * dated further ahead than `ttl` is a miss. A custom `clock` counts from the date at which it is
    * first used.
    *
-   * Between replicas, the order of calls is approximate. A call that took 5 ms or more reads
+   * Between replicas, the order of calls is approximate. A call that took 100 ms or more reads
    * again, and does not write if a later call has replaced, evicted or removed the entry. A quicker
    * one reads as it writes, and takes its result back if it finds one of those. If the store misses a
    * removal or an eviction, only the replica that made it honours it.

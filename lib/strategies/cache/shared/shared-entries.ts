@@ -57,8 +57,8 @@ interface Own {
 
 const REMEMBERED_WRITES = 1000;
 
-/** A quicker call is hardly ever overtaken, so it writes at once, and takes that back if it was. */
-const SLOW_CALL = 5;
+/** A quicker call is seldom overtaken, so it writes at once, and takes that back if it was. */
+const SLOW_CALL = 100;
 
 /** How long the store remembers an eviction. A load that takes longer stores nothing. */
 const TOMBSTONE_LIFETIME = 600_000;
@@ -219,6 +219,9 @@ export class SharedEntries implements Entries {
     if (!isLatest() || turn.generation !== this.own.generation) return;
     const earlier = writes.peek(turn.key);
     own.evictedAt = earlier?.evictedAt;
+    // The replica that has evicted goes on hiding what another's quick call writes from before that.
+    if (earlier?.evictedAt && earlier.withdrawnAt !== undefined)
+      own.withdrawnAt ??= Math.min(earlier.withdrawnAt, turn.askedAt - 1);
     writes.set(turn.key, own);
     const took = this.now() - turn.askedAt;
     if (took >= TOMBSTONE_LIFETIME && own.unsent) return;
