@@ -114,7 +114,7 @@ it('refuses to evict without a key', async () => {
   );
 });
 
-describe.each(EVICTIONS)('%s on one replica', (_, evict) => {
+describe.each(EVICTIONS)('%s on one replica', (name, evict) => {
   it.each([0, 500])("keeps another's load of %i ms from staying in the store", async (ms) => {
     const { replica, clock } = fleet();
     const [a, b] = [replica().pipeline, replica().pipeline];
@@ -136,7 +136,9 @@ describe.each(EVICTIONS)('%s on one replica', (_, evict) => {
       await read(a, 'new');
       await clock.advance(ms - 1);
       await finish('old');
-      expect([await read(a, 'new'), await read(b, 'new')]).toEqual(['new', 'new']);
+      // A result of an earlier generation is a miss to everybody.
+      const found = name === 'evict' ? 'new' : 'missed';
+      expect([await read(a, 'missed'), await read(b, 'missed')]).toEqual([found, found]);
     },
   );
 

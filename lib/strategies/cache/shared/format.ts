@@ -29,6 +29,7 @@ export interface SharedEntry {
 
 /** What a store holds under a key. */
 export interface Stored {
+  readonly text: string;
   /** Absent unless it is of the generation that counts. */
   readonly entry: SharedEntry | undefined;
   /** Present if the key has been evicted, and nothing stored since. */
@@ -83,6 +84,7 @@ export function parseStored(value: unknown, generation: string): Stored {
   const text = typeof value === 'string' ? value : '';
   const prefix = prefixOf(generation);
   return {
+    text,
     entry: text.startsWith(prefix) ? parseEntry(text.slice(prefix.length)) : undefined,
     tombstone: text.startsWith('evicted ') ? text : undefined,
   };

@@ -190,8 +190,8 @@ export class SharedEntries implements Entries {
     // The answer may be older than this replica's own emptying.
     if (!untold && generation === own.generation) own.generation = parseGeneration(reply[1]);
     if (own.untold?.isOnItsWay === false) void this.tellOfGeneration();
-    const { entry, tombstone } = parseStored(unsent?.text ?? reply[0], own.generation);
-    return { entry: this.unlessWithdrawn(key, entry), tombstone };
+    const stored = parseStored(unsent?.text ?? reply[0], own.generation);
+    return { ...stored, entry: this.unlessWithdrawn(key, stored.entry) };
   }
 
   /** Hides an entry whose removal is still on its way, or did not reach the store. */
@@ -230,8 +230,10 @@ export class SharedEntries implements Entries {
     await write();
     // A quick call has not waited for the answer, and may have written over an eviction or a newer result.
     const found = await rival;
-    if (found && own.unsent && isLatest())
-      await this.bury(turn.key, { ...own, tombstone: found.tombstone ?? tombstoneText() });
+    if (!found || !own.unsent || !isLatest()) return;
+    // A newer result is put back. A miss in its place would start more loads, to overtake each other in turn.
+    if (found.entry) await this.client.set(turn.key, found.text, this.lifetime);
+    else await this.bury(turn.key, { ...own, tombstone: found.tombstone ?? tombstoneText() });
   }
 
   private async bury(key: string, { place, tombstone = '' }: OwnWrite): Promise<void> {
