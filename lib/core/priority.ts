@@ -5,7 +5,7 @@ import { show } from './util/show.js';
 export type Priority = 'critical' | 'high' | 'normal' | 'low';
 
 /** Most important first. A priority's place here is its rank. */
-export const PRIORITIES: readonly Priority[] = ['critical', 'high', 'normal', 'low'];
+const PRIORITIES: readonly Priority[] = ['critical', 'high', 'normal', 'low'];
 
 export function rankOf(priority: Priority): number {
   return PRIORITIES.indexOf(priority);

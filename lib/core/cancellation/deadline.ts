@@ -1,6 +1,6 @@
 import { AsyncResource, executionAsyncId } from 'node:async_hooks';
 import type { Context } from '../context.js';
-import { afterArrivedIo } from '../time/after-arrived-io.js';
+import { scheduleExpiry } from '../time/after-arrived-io.js';
 import { type Clock, isRealTime } from '../time/clock.js';
 import type { QueuedTimer, TimerQueue } from '../time/timer-queue.js';
 import { Cancellation } from './cancellation.js';
@@ -12,16 +12,6 @@ export interface TimeLimit {
   readonly queue: TimerQueue | undefined;
   /** Called when the time is up, in the caller's async context, to abort the deadline. */
   expired(deadline: Deadline, context: Context): void;
-}
-
-/** Calls `expire` after `ms`, once answers that have arrived are read. Gives the way to cancel that. */
-export function scheduleExpiry(clock: Clock, ms: number, expire: () => void): () => void {
-  const dueAt = clock.now() + ms;
-  let cancel = clock.schedule(() => {
-    if (isRealTime(clock)) cancel = afterArrivedIo(clock.now() - dueAt, expire);
-    else expire();
-  }, ms);
-  return () => cancel();
 }
 
 /** A cancellation with a timer. */

@@ -1,3 +1,4 @@
+import { type Clock, isRealTime } from './clock.js';
 import { clearImmediate, clearTimeout, setImmediate, setTimeout } from './real-timers.js';
 
 /** A timer that is later than this, in milliseconds, found the event loop blocked. */
@@ -22,4 +23,23 @@ export function afterArrivedIo(lateBy: number, expire: () => void): () => void {
     clearTimeout(timer);
     clearImmediate(immediate);
   };
+}
+
+/**
+ * Calls `expire` after `ms`, once answers that have arrived are read. Gives the way to cancel that.
+ * @param schedule Starts the timer, if not as the clock does.
+ */
+export function scheduleExpiry(
+  clock: Clock,
+  ms: number,
+  expire: () => void,
+  schedule?: Clock['schedule'],
+): () => void {
+  const dueAt = clock.now() + ms;
+  const due = (): void => {
+    if (isRealTime(clock)) cancel = afterArrivedIo(clock.now() - dueAt, expire);
+    else expire();
+  };
+  let cancel = schedule ? schedule(due, ms) : clock.schedule(due, ms);
+  return () => cancel();
 }

@@ -34,3 +34,11 @@ export function ignore(): void {}
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return isObject(value) && typeof value[Symbol.asyncIterator] === 'function';
 }
+
+/** Goes on at once unless the value is a promise, so that calls keep their order. */
+export function withValue<T>(
+  value: Awaitable<T>,
+  use: (value: T) => Promise<unknown>,
+): Promise<unknown> {
+  return isThenable(value) ? Promise.resolve(value).then(use) : use(value);
+}

@@ -12,7 +12,7 @@ export function circuitStateOf(engine: Engine, partition?: string): CircuitState
   const states = new Set(
     breakersOf(engine).flatMap((running) =>
       partition === undefined
-        ? [running.instance.circuit, ...partitionCircuits(running)].map((circuit) => circuit?.state)
+        ? circuitsOf(running).map(({ state }) => state)
         : stateIn(partition, running, engine),
     ),
   );
@@ -27,9 +27,7 @@ export function effectOf({ traits }: RunningStrategy, { state }: CircuitHandle):
 /** As `circuitStateOf`, by what the circuits mean for calls. */
 export function worstEffectOf(engine: Engine): CircuitState | undefined {
   const states = breakersOf(engine).flatMap((running) =>
-    [running.instance.circuit, ...partitionCircuits(running)].map(
-      (it) => it && effectOf(running, it),
-    ),
+    circuitsOf(running).map((it) => effectOf(running, it)),
   );
   return WORST_FIRST.find((state) => states.includes(state));
 }
@@ -85,6 +83,11 @@ export function controlledBreakers(engine: Engine): RunningStrategy[] {
 
 function breakersOf(engine: Engine): RunningStrategy[] {
   return engine.strategies.filter(({ instance }) => instance.circuit);
+}
+
+/** The unpartitioned circuit, and that of each partition. */
+function circuitsOf(running: RunningStrategy): CircuitHandle[] {
+  return [running.instance.circuit ?? [], partitionCircuits(running)].flat();
 }
 
 function partitionCircuits(running: RunningStrategy): CircuitHandle[] {

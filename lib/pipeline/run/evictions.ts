@@ -9,14 +9,16 @@ const NO_KEY = 'needs a cache with a key function; for the default key, use @Evi
 
 /** Removes every entry of the engine's caches. */
 export async function evictAll(engine: Engine): Promise<void> {
-  await Promise.all(cachesOf(engine).map(({ instance }) => instance.reuse?.evictAll() as unknown));
+  await Promise.all(
+    beginEviction(engine).map(({ instance }) => instance.reuse?.evictAll() as unknown),
+  );
 }
 
 /** Removes the entries whose `key` function has given this. */
 export async function evictKey(engine: Engine, key: unknown, partition?: string): Promise<void> {
   const path = `${engine.name ?? 'pipeline'}.evict`;
   if (key === undefined || key === null) throw configError(path, `needs a key, found ${key}`);
-  const evictions = cachesOf(engine).flatMap((cache) => {
+  const evictions = beginEviction(engine).flatMap((cache) => {
     const { reuse } = cache.instance;
     if (cache.traits.needsKey) throw configError(path, NO_KEY);
     const forms = partition === undefined ? [[]] : formsOf(partition, engine, cache);
@@ -34,11 +36,11 @@ export async function evictCall(engine: Engine, call: Call): Promise<void> {
       return next(context);
     },
   });
-  if (cachesOf(engine).length > 0) await enterOnly(engine, call, evicting);
+  if (beginEviction(engine).length > 0) await enterOnly(engine, call, evicting);
 }
 
-/** Also ends the joining of runs outside them, which would give later callers an evicted result. */
-function cachesOf({ strategies }: Engine): RunningStrategy[] {
+/** Gives the caches. It ends the joining of runs outside them, which would give later callers an evicted result. */
+function beginEviction({ strategies }: Engine): RunningStrategy[] {
   const last = strategies.findLastIndex(({ instance }) => instance.reuse);
   for (const { instance } of last < 0 ? strategies : strategies.slice(0, last))
     instance.forgetRuns?.();

@@ -3,7 +3,7 @@ import { promiseOf } from '../../core/outcome.js';
 import { checkPriority, type Priority } from '../../core/priority.js';
 import { joinPath } from '../../core/schema/check.js';
 import type { StrategyInstance } from '../../core/strategy.js';
-import { type Awaitable, isThenable } from '../../core/util/values.js';
+import { type Awaitable, withValue } from '../../core/util/values.js';
 
 /** Gives a call's priority, or nothing to leave it as it is. */
 export type PriorityBy<Args extends readonly unknown[] = readonly unknown[]> = (
@@ -20,10 +20,7 @@ export function prioritizing(priorityBy: PriorityBy, pipeline = ''): StrategyIns
         context.call.ownPriority = checkPriority(given, path);
         return next(context);
       };
-      return promiseOf(() => {
-        const given = priorityBy(context);
-        return isThenable(given) ? given.then(goOn) : goOn(given);
-      }, undefined);
+      return promiseOf(() => withValue(priorityBy(context), goOn), undefined);
     },
   };
 }

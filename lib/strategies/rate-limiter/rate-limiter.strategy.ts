@@ -8,7 +8,7 @@ import { afterWait, type WaitEnd } from '../../core/limits/wait-queue.js';
 import { promiseOf, rejection, whenSettled } from '../../core/outcome.js';
 import { joinPath } from '../../core/schema/check.js';
 import type { LimitUsage, Next, Retention, StrategyInstance } from '../../core/strategy.js';
-import { type Awaitable, isThenable, valueOf } from '../../core/util/values.js';
+import { valueOf, withValue } from '../../core/util/values.js';
 import { Charge } from './charge.js';
 import { Permits } from './permits.js';
 import { checkLimit, withLimit } from './plan.js';
@@ -172,9 +172,4 @@ export class RateLimiter implements StrategyInstance {
   private pathTo(option: string): string {
     return joinPath(this.host.pipeline ?? '', ['rateLimiter', option]);
   }
-}
-
-/** Goes on at once unless the value is a promise, so that calls keep their order. */
-function withValue<T>(value: Awaitable<T>, use: (value: T) => Promise<unknown>): Promise<unknown> {
-  return isThenable(value) ? Promise.resolve(value).then(use) : use(value);
 }

@@ -1,8 +1,9 @@
-import { Deadline, scheduleExpiry, type TimeLimit } from '../../core/cancellation/deadline.js';
+import { Deadline, type TimeLimit } from '../../core/cancellation/deadline.js';
 import type { Context } from '../../core/context.js';
 import { TimeoutRejectedError } from '../../core/errors.js';
 import type { Host } from '../../core/host.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
+import { scheduleExpiry } from '../../core/time/after-arrived-io.js';
 import { toMilliseconds } from '../../core/time/duration.js';
 import { TimerQueue } from '../../core/time/timer-queue.js';
 import { valueOf } from '../../core/util/values.js';

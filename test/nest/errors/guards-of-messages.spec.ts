@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { status } from '@grpc/grpc-js';
 import { Catch, Controller, UseFilters, UseGuards } from '@nestjs/common';
@@ -10,11 +9,10 @@ import {
   RpcException,
   Transport,
 } from '@nestjs/microservices';
-import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { BrokenCircuitError } from 'nestjs-resilience-pipelines';
 import { lastValueFrom, of } from 'rxjs';
-import { WebSocket } from 'ws';
+import { serveGateways } from '../../support/gateways.js';
 import { closeAfterTest, serve, testingModule } from '../../support/nest.js';
 import { freePorts } from '../../support/ports.js';
 import { OPEN, refusal, resilience } from '../handlers/transport-support.js';
@@ -115,16 +113,8 @@ it("answers a guard's error in a gateway, and shows it to the gateway's filters"
     @SubscribeMessage('plain') plain() {}
     @SubscribeMessage('filtered') @UseFilters(sending) filtered() {}
   }
-  const module = await testingModule({ imports: [resilience()], providers: [Gateway] }).compile();
-  const app = module.createNestApplication();
-  closeAfterTest({ close: async () => socket.terminate() });
-  await closeAfterTest(app).useWebSocketAdapter(new WsAdapter(app)).listen(0, '127.0.0.1');
-  const socket = new WebSocket((await app.getUrl()).replace('http', 'ws'));
-  await once(socket, 'open');
-  const send = async (event) => {
-    socket.send(JSON.stringify({ event }));
-    return JSON.parse(String((await once(socket, 'message'))[0]));
-  };
+  const ask = await serveGateways({ imports: [resilience()], providers: [Gateway] });
+  const send = (event) => ask({ event });
 
   expect(await send('plain')).toEqual({ event: 'exception', data: ANSWER });
   expect(await send('filtered')).toBe('WsException');

@@ -1,6 +1,4 @@
-import { once } from 'node:events';
 import { Catch, UseFilters, UseInterceptors } from '@nestjs/common';
-import { WsAdapter } from '@nestjs/platform-ws';
 import {
   BaseWsExceptionFilter,
   MessageBody,
@@ -17,7 +15,8 @@ import {
 } from 'nestjs-resilience-pipelines';
 import { Observable, throwError } from 'rxjs';
 import { WebSocket } from 'ws';
-import { closeAfterTest, flaky, never, testingModule } from '../../support/nest.js';
+import { serveGateways } from '../../support/gateways.js';
+import { flaky, never } from '../../support/nest.js';
 import { OPEN, refusal, resilience, TIMED_OUT } from './transport-support.js';
 
 async function connect() {
@@ -62,17 +61,8 @@ async function connect() {
     }
   }
 
-  const module = await testingModule({ imports: [resilience()], providers: [Gateway] }).compile();
-  const app = module.createNestApplication();
-  closeAfterTest({ close: async () => socket.terminate() });
-  await closeAfterTest(app).useWebSocketAdapter(new WsAdapter(app)).listen(0, '127.0.0.1');
-  const socket = new WebSocket((await app.getUrl()).replace('http', 'ws'));
-  await once(socket, 'open');
-  async function send(event) {
-    socket.send(JSON.stringify({ event, data: 'data' }));
-    const [reply] = await once(socket, 'message');
-    return JSON.parse(String(reply));
-  }
+  const ask = await serveGateways({ imports: [resilience()], providers: [Gateway] });
+  const send = (event) => ask({ event, data: 'data' });
   return { send, dependency, caught };
 }
 

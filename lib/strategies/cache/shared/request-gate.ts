@@ -1,6 +1,6 @@
 import { failure, type Outcome, outcomeOf } from '../../../core/outcome.js';
-import { afterArrivedIo } from '../../../core/time/after-arrived-io.js';
-import { type Clock, isRealTime } from '../../../core/time/clock.js';
+import { scheduleExpiry } from '../../../core/time/after-arrived-io.js';
+import type { Clock } from '../../../core/time/clock.js';
 
 /** One slow request says little, and skipping the store sends every call to the dependency. */
 const LATE_IN_A_ROW = 3;
@@ -19,11 +19,11 @@ export class RequestGate {
   /** Requests that are past their deadline, and still with the store's client. */
   private readonly overdue = new Set<object>();
 
-  /** @param schedule Starts a deadline's timer. */
+  /** @param schedule Starts a deadline's timer, if not as the clock does. */
   constructor(
     private readonly clock: Clock,
     private readonly timeout: number,
-    private readonly schedule: Clock['schedule'],
+    private readonly schedule?: Clock['schedule'],
   ) {}
 
   get closed(): boolean {
@@ -65,12 +65,6 @@ export class RequestGate {
   }
 
   private startDeadline(expire: () => void): () => void {
-    const { clock, timeout } = this;
-    const dueAt = clock.now() + timeout;
-    let cancel = this.schedule(() => {
-      if (isRealTime(clock)) cancel = afterArrivedIo(clock.now() - dueAt, expire);
-      else expire();
-    }, timeout);
-    return () => cancel();
+    return scheduleExpiry(this.clock, this.timeout, expire, this.schedule);
   }
 }

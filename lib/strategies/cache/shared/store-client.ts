@@ -19,7 +19,7 @@ export class StoreClient {
     private readonly host: Host,
   ) {
     const { clock } = host;
-    this.reads = new RequestGate(clock, timeout, (expire, ms) => clock.schedule(expire, ms));
+    this.reads = new RequestGate(clock, timeout);
     this.writes = new RequestGate(clock, timeout, (expire, ms) =>
       scheduleInBackground(clock, expire, ms),
     );
@@ -43,7 +43,7 @@ export class StoreClient {
   async insist(key: string, text: string, lifetime: number): Promise<boolean> {
     const { clock, closing } = this.host;
     if (closing) this.report(new Error('An eviction came after the shutdown had closed the store'));
-    const gate = new RequestGate(clock, this.timeout, (expire, ms) => clock.schedule(expire, ms));
+    const gate = new RequestGate(clock, this.timeout);
     return Boolean(await this.send(gate, (store) => commands.set(store, key, text, lifetime)));
   }
 
