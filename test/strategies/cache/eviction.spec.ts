@@ -171,3 +171,16 @@ describe.each(EVICTIONS)('%s on one replica', (name, evict) => {
     expect(await evicted).toBe('ended');
   });
 });
+
+it('stores evictions as text without the header by which earlier releases know an entry', async () => {
+  const { replica, store } = fleet();
+  const { call, pipeline } = replica();
+  await pipeline.evictAll();
+  await pipeline.evict('gone');
+  await call(() => 'new');
+  expect([...store.values.values()]).toEqual([
+    expect.stringMatching(/^g[\da-f]{16}$/),
+    expect.stringMatching(/^evicted g[\da-f]{16}$/),
+    expect.stringMatching(/^v1g g[\da-f]{16} v1 \d+ \d+ /),
+  ]);
+});
