@@ -2,7 +2,13 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { jest } from '@jest/globals';
 import { Injectable, Module } from '@nestjs/common';
-import { Cached, createPipeline, PipelineProvider, Signal } from 'nestjs-resilience-pipelines';
+import {
+  Cached,
+  createPipeline,
+  Evicts,
+  PipelineProvider,
+  Signal,
+} from 'nestjs-resilience-pipelines';
 import { flush } from '../support/clock.js';
 import { start } from '../support/nest.js';
 
@@ -125,6 +131,9 @@ const THE_REST = [
   ...['text token', 'signal', 'symbol token', 'token and module'],
 ];
 
+const recordOf = (file: string): Record<string, string> =>
+  JSON.parse(fs.readFileSync(path.join(import.meta.dirname, file), 'utf8'));
+
 let now: number;
 beforeEach(() => {
   now = 1_800_000_000_000;
@@ -147,7 +156,7 @@ describe.each([
     results: THE_REST,
   },
 ])('the entries of $file', ({ file, call, work, results }) => {
-  const recorded = () => JSON.parse(fs.readFileSync(path.join(import.meta.dirname, file), 'utf8'));
+  const recorded = () => recordOf(file);
 
   it('are opened', async () => {
     const found = await call(new Map(Object.entries(recorded())), () => 'a miss');
@@ -159,4 +168,102 @@ describe.each([
     await call(store, work);
     expect(Object.fromEntries(store)).toEqual(recorded());
   });
+});
+
+describe('the evictions of format-1-0.4.0.json', () => {
+  const recorded = () => recordOf('format-1-0.4.0.json');
+
+  async function replica(store: Map<string, string>) {
+    @Injectable()
+    class Users {
+      @Cached({ ttl: '1m', store }) async find(_id) {
+        return 'loaded';
+      }
+      @Evicts({ method: 'find', args: ({ args }) => args }) async rename(_id) {}
+    }
+    const cache = { ttl: '1m', store, key: ({ operationKey }) => operationKey };
+    const pipelines = {
+      marked: { cache },
+      emptied: { cache },
+      whole: { cache: { ...cache, partitioned: false } },
+    };
+    const app = await start({ pipelines }, [Users]);
+    const get = (name) => app.get(PipelineProvider).get(name);
+    const call = (name, operationKey, work: () => unknown = () => 'a miss', partition?) =>
+      get(name).execute(work, { operationKey, partition }).finally(flush);
+    return { get, call, users: app.get(Users) };
+  }
+
+  /** Leaves each kind of mark, a generation, and an entry from before it and one of it. */
+  async function evictEach(store: Map<string, string>) {
+    const { get, call, users } = await replica(store);
+    const giving = (result) => () => (now++, result);
+    await get('marked').evict('evicted');
+    await get('marked').evict('evicted', { partition: 'eu' });
+    await users.rename(7);
+    await call('emptied', 'before', giving('old'));
+    await get('emptied').evictAll();
+    await call('emptied', 'after', giving('new'));
+    await call('whole', 'any', giving('for all'), 'eu');
+    await call('marked', 'deleted', giving('old'));
+    const gone = Object.assign(new Error('gone'), { status: 404 });
+    now += 60_000;
+    await expect(call('marked', 'deleted', () => Promise.reject(gone))).rejects.toBe(gone);
+  }
+
+  /** Tokens are random, so only their form and where they recur can be compared. */
+  function numbered(entries: Record<string, string>) {
+    const text = JSON.stringify(Object.entries(entries).sort());
+    const token = /\bg[\da-f]{16}\b/g;
+    const tokens: string[] = [...new Set(text.match(token))];
+    return JSON.parse(text.replace(token, (it) => `<token ${tokens.indexOf(it)}>`));
+  }
+
+  it('are written as they stand, but for their tokens', async () => {
+    const store = new Map();
+    await evictEach(store);
+    expect(numbered(Object.fromEntries(store))).toEqual(numbered(recorded()));
+  });
+
+  it('leave only the entries of the generation that counts', async () => {
+    const { call, users } = await replica(new Map(Object.entries(recorded())));
+    expect([
+      await call('emptied', 'after'),
+      await call('whole', 'any', undefined, 'us'),
+      await call('emptied', 'before'),
+      await call('marked', 'evicted'),
+      await call('marked', 'deleted'),
+      await users.find(7),
+    ]).toEqual(['new', 'for all', 'a miss', 'a miss', 'a miss', 'loaded']);
+  });
+
+  it("give a new entry the release's generation", async () => {
+    const store = new Map(Object.entries(recorded()));
+    const generation = store.values().find((it) => /^g\w+$/.test(it));
+    await (await replica(store)).call('emptied', 'before', () => 'again');
+    expect([...store.values()]).toContain(`v1g ${generation} v1 ${now} ${now} "again"`);
+  });
+
+  // The call that got the 404 began 60,004 ms into the record.
+  it.each([
+    ['an eviction', 'evicted', undefined, 70_000, 'a miss'],
+    ['an eviction in a partition', 'evicted', 'eu', 70_000, 'a miss'],
+    ['a later 404', 'deleted', undefined, 60_004, 'a miss'],
+    ['an earlier 404', 'deleted', undefined, 60_005, 'slow'],
+    ['no mark', 'other', undefined, 0, 'slow'],
+  ])(
+    'decide what is kept of a slow load that meets %s',
+    async (_, key, partition, begins, kept) => {
+      const store = new Map<string, string>();
+      const [one, other] = [await replica(store), await replica(store)];
+      const load = () => {
+        for (const [key, text] of Object.entries(recorded())) store.set(key, text);
+        now += 1000;
+        return 'slow';
+      };
+      now += begins;
+      await one.call('marked', key, load, partition);
+      expect(await other.call('marked', key, undefined, partition)).toBe(kept);
+    },
+  );
 });

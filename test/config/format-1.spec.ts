@@ -247,6 +247,34 @@ const FILES = {
     },
     'switched-on': { cache: { storeTimeout: 250 }, bulkhead: { adaptive: { minLimit: 2 } } },
   },
+  'options-0.4.0.yaml': {
+    tuned: {
+      cache: { staleWhileRevalidate: 30_000, partitioned: false },
+      dedupe: { partitioned: false },
+      totalTimeout: { idleTimeout: 15_000 },
+      retry: {
+        backoffMultiplier: 1.5,
+        partitioned: false,
+        shouldHandle: ['5xx', 'UNAVAILABLE'],
+        ignore: ['4xx'],
+      },
+      hedging: { partitioned: false },
+      circuitBreaker: { samplingCalls: 200, observeOnly: true, partitioned: false },
+      rateLimiter: {
+        cost: 5,
+        pauseOnThrottle: true,
+        maxPause: 120_000,
+        httpStatus: 429,
+        observeOnly: true,
+        partitioned: false,
+      },
+      timeout: { idleTimeout: 5000 },
+      bulkhead: { observeOnly: true, partitioned: false },
+      chaos: { lostAnswer: { enabled: false, injectionRate: 0.25 } },
+    },
+    'switched-on': { rateLimiter: { httpStatus: 503 }, chaos: { lostAnswer: {} } },
+    'by-class': { retry: { shouldHandle: ['4xx', 'NOT_FOUND'] } },
+  },
   'rare-spellings.yaml': {
     padded: twoProbes,
     numbers: {
@@ -292,6 +320,23 @@ describe('a configuration file of format 1', () => {
     expectPipelines(await load(file), expected);
   });
 
+  it('names errors by class of status and by gRPC status, which a description shows as mere text', async () => {
+    const pipeline = (await load('options-0.4.0.yaml')).get(PipelineProvider).get('by-class');
+    const grpc = (code) => ({ code, details: '', metadata: {} });
+    const attempts = [];
+
+    for (const fields of [{ status: 418 }, { status: 503 }, grpc(5), grpc(14)]) {
+      let count = 0;
+      await pipeline.executeOutcome(() => {
+        count++;
+        throw Object.assign(new Error('failed'), fields);
+      });
+      attempts.push(count);
+    }
+
+    expect(attempts).toEqual([2, 1, 2, 1]);
+  });
+
   it.each(fs.readdirSync(path.join(FOLDER, 'syntax')))('can be written as %s', async (file) => {
     expectPipelines(await load(`syntax/${file}`), {
       payments: { fallback: { value: 'Réessayez' }, timeout: { timeout: 2000 } },
@@ -301,6 +346,7 @@ describe('a configuration file of format 1', () => {
   it.each([
     'options.yaml',
     'options.json',
+    'options-0.4.0.yaml',
     'shorthands.yaml',
     'over-code.yaml',
     'durations.yaml',
@@ -412,6 +458,14 @@ describe('settings of format 1 over those in code', () => {
     };
     const pipelines = Object.fromEntries(Object.keys(expected).map((name) => [name, {}]));
     const env = JSON.parse(textOf('options-as-variables.json'));
+
+    expectPipelines(await load('empty.yaml', { env, pipelines }), expected);
+  });
+
+  it('give the options of 0.3.0 and 0.4.0 from variables', async () => {
+    const expected = FILES['options-0.4.0.yaml'];
+    const pipelines = Object.fromEntries(Object.keys(expected).map((name) => [name, {}]));
+    const env = JSON.parse(textOf('options-0.4.0-as-variables.json'));
 
     expectPipelines(await load('empty.yaml', { env, pipelines }), expected);
   });

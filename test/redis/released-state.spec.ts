@@ -9,12 +9,14 @@ import { until } from '../support/until.js';
 import { channelOf, frozen, restore, scriptsIn } from './released.js';
 
 const HOUR = 3_600_000;
-const FILE = 'format-1-0.2.0.json';
-const { pipelines, hashes } = frozen(FILE);
+const warnings = () => ourLogs().filter(({ message }) => message.includes('different options'));
 
-describeWithRedis('the state that release 0.2.0 left', () => {
+/** A Redis for the enclosing `describe`, in which each test finds a release's state. */
+function useStateOf(version: string) {
+  const file = `format-1-${version}.json`;
+  const { pipelines, hashes } = frozen(file);
   const redis = useRedis();
-  beforeEach(() => restore(redis, FILE));
+  beforeEach(() => restore(redis, file));
 
   async function join(changes = {}) {
     const it = operate(
@@ -32,6 +34,22 @@ describeWithRedis('the state that release 0.2.0 left', () => {
     };
     return { ...it, call, admitted };
   }
+
+  async function expectSameTerms() {
+    const [entry] = Object.values<string>(hashes['resilience:v1:{replicas}:probe']);
+    const released = JSON.parse(entry.slice(entry.indexOf(' ')));
+    await join();
+    const run = scriptsIn(redis, `format-1-scripts-${version}.json`);
+    const entries = await run('SIGN', ['{replicas}:probe'], channelOf('replicas'), 'x', '{}', 1);
+    expect(entries.map((it) => JSON.parse(it))).toMatchObject([released, released]);
+    expect(warnings()).toEqual([]);
+  }
+
+  return { redis, pipelines, join, expectSameTerms };
+}
+
+describeWithRedis('the state that release 0.2.0 left', () => {
+  const { redis, pipelines, join, expectSameTerms } = useStateOf('0.2.0');
 
   it('has spent permits, also in a long partition and the overflow', async () => {
     const { admitted, call } = await join();
@@ -122,17 +140,7 @@ describeWithRedis('the state that release 0.2.0 left', () => {
   });
 
   describe('has a replica on the roster', () => {
-    const [entry] = Object.values<string>(hashes['resilience:v1:{replicas}:probe']);
-    const released = JSON.parse(entry.slice(entry.indexOf(' ')));
-    const warnings = () => ourLogs().filter(({ message }) => message.includes('different options'));
-
-    it('which reads the same terms for the same options', async () => {
-      await join();
-      const run = scriptsIn(redis, 'format-1-scripts-0.2.0.json');
-      const entries = await run('SIGN', ['{replicas}:probe'], channelOf('replicas'), 'x', '{}', 1);
-      expect(entries.map((it) => JSON.parse(it))).toMatchObject([released, released]);
-      expect(warnings()).toEqual([]);
-    });
+    it('which reads the same terms for the same options', expectSameTerms);
 
     it.each([
       ['sliding', { rateLimiter: { ...pipelines.sliding.rateLimiter, window: '2h' } }, 'window'],
@@ -145,4 +153,65 @@ describeWithRedis('the state that release 0.2.0 left', () => {
       expect(warnings()).toMatchObject([{ message: expect.stringContaining(`${option} is`) }]);
     });
   });
+});
+
+describeWithRedis('the state that release 0.4.0 left', () => {
+  const { pipelines, join, expectSameTerms } = useStateOf('0.4.0');
+  const changing = (name, changes) =>
+    join({ [name]: { rateLimiter: { ...pipelines[name].rateLimiter, ...changes } } });
+
+  it('has sums, also in a partition', async () => {
+    const { admitted } = await changing('sums', { cost: 50_000 });
+    expect([await admitted('sums', 20), await admitted('sums', 20, 'eu')]).toEqual([9, 14]);
+  });
+
+  it.each(['sliding', 'fixed', 'bucket'])(
+    'has costs that were corrected to 2 and 9 in %s',
+    async (name) => {
+      const { admitted } = await changing(name, { cost: 1 });
+      expect(await admitted(name, 20)).toBe(9);
+    },
+  );
+
+  it('has a costly booking, which leaves the rest of this window to others', async () => {
+    const costly = await changing('booked', { queueLimit: 0, queueTimeout: undefined });
+    expect(Math.round((await costly.call('booked')).error.retryAfter / HOUR)).toBe(2);
+    const cheap = await changing('booked', { queueLimit: 0, queueTimeout: undefined, cost: 1 });
+    expect(await cheap.admitted('booked', 10)).toBe(4);
+  });
+
+  it('has a pause, and a longer one in a partition', async () => {
+    const { call } = await join();
+    const minutes = async (partition?) =>
+      Math.round((await call('paused', undefined, partition)).error.retryAfter / 60_000);
+    expect([await minutes(), await minutes('eu')]).toEqual([10, 20]);
+    expect((await call('paused', undefined, 'us')).ok).toBe(true);
+  });
+
+  it('has permits that two partitions spent from one limit', async () => {
+    expect(await (await join()).admitted('whole', 3, 'asia')).toBe(1);
+  });
+
+  it('has permits that were only observed, and count once the limit is enforced', async () => {
+    const { admitted } = await changing('observed', { observeOnly: false });
+    expect(await admitted('observed', 3)).toBe(1);
+  });
+
+  it('has an update with new options', async () => {
+    expect((await join()).options('updated', 'retry')).toMatchObject({
+      backoffMultiplier: 3,
+      ignore: ['4xx', 'UNAVAILABLE'],
+    });
+  });
+
+  it('has experiments that were ended and stopped for good', async () => {
+    const { admitted, control } = await join();
+    await control.resumeChaos();
+    expect([await admitted('ended', 1), await admitted('stopped', 1)]).toEqual([1, 1]);
+  });
+
+  it(
+    'has a replica on the roster, which reads the same terms for the same options',
+    expectSameTerms,
+  );
 });
