@@ -6,7 +6,7 @@ const PACKAGE = 'nestjs-resilience-pipelines';
 /** The folders of lib/, lowest first. Each may import those before it. */
 const LAYERS = ['core', 'strategies', 'pipeline', 'config', 'saga', 'nest'];
 /** Each may import every layer, and no other adapter. */
-const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'testing'];
+const ADAPTERS = ['http', 'otel', 'terminus', 'redis', 'dashboard', 'shedding', 'testing'];
 /** These work without Nest. Each may import the layers up to `saga` and the tools before it, and nothing imports them. */
 const TOOLS = ['simulate', 'cli'];
 /** The command's one way into Nest. It imports this only once a user's module has turned out to need Nest. */

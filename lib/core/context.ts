@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Call } from './call.js';
 import { Cancellation } from './cancellation/cancellation.js';
 import { failsByDefault } from './failure/failure-test.js';
-import { forbidsRetry, requestedWaitOf } from './failure/requested-wait.js';
+import { forbidsRetry, requestedWaitOf, wasShed } from './failure/requested-wait.js';
 import { checkCost } from './limits/cost.js';
 import { type Outcome, promiseOf, unwrap } from './outcome.js';
 import type { Priority } from './priority.js';
@@ -155,7 +155,9 @@ export class Context implements StrategyContext {
 
   isInconclusive(outcome: Outcome): boolean {
     const { rules, nesting } = this.call;
-    return rules?.isOwnDoing?.(outcome) || (nesting?.ranIntoDeadline(outcome, this) ?? false);
+    // A server that sheds is serving all that it can, and an open circuit would stop the important calls too.
+    if (wasShed(outcome) || rules?.isOwnDoing?.(outcome)) return true;
+    return nesting?.ranIntoDeadline(outcome, this) ?? false;
   }
 
   forAttempt(attemptNumber: number): Context {

@@ -56,6 +56,10 @@ export class Lifetime {
     this.listeners.delete(listener);
   }
 
+  onDrain(listener: () => void): void {
+    this.subscribe(() => this.drainEndsAt !== Infinity && listener());
+  }
+
   onClose(listener: () => void): void {
     this.subscribe(() => this.closed && listener());
   }

@@ -74,6 +74,7 @@ export interface StrategyContext extends ResilienceContext {
   /**
    * Whether the outcome says nothing about the dependency, since our own side may have caused it: a
    * deadline that came with the request, a failed token refresh, or the 404 of a repeated DELETE.
+   * The 503 of a server that sheds load counts too, since that server is serving other requests.
    */
   isInconclusive(outcome: Outcome): boolean;
 

@@ -73,6 +73,7 @@ export class Broadcast {
       now: Math.round(app.clock.now()),
       replica: seen ? undefined : app.replica,
       ...faultsOf(app),
+      shed: statistics.shed.statusAt(statistics.second),
       chaos: app.chaos,
       pipelines: [...statuses]
         .filter(([name, { json }]) => seen?.statuses.get(name)?.json !== json)

@@ -11,6 +11,7 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { ROUTE_PRIORITY } from '../nest/tokens.js';
 import { Dashboard } from './dashboard.js';
 import type { ResilienceDashboardOptions } from './dashboard.options.js';
 import { Exchange } from './exchange.js';
@@ -23,6 +24,9 @@ interface FastifyConfig {
 /** What `@ApiExcludeController()` sets, without loading `@nestjs/swagger`. */
 const hiddenFromSwagger = SetMetadata('swagger/apiExcludeController', [true]);
 
+/** What `@NeverShed()` sets. Operators need the page most during an overload. */
+const neverShed = SetMetadata(ROUTE_PRIORITY, 'never-shed');
+
 /**
  * Makes the routes. They take the platform's own request and response, so that the application's
  * pipes have nothing to validate and its interceptors nothing to wrap.
@@ -31,6 +35,7 @@ export function controllerFor({ path, guard, readOnly }: ResilienceDashboardOpti
   @Controller({ path, version: VERSION_NEUTRAL })
   @UseGuards(guard)
   @hiddenFromSwagger
+  @neverShed
   class ResilienceDashboardController {
     constructor(@Inject(Dashboard) private readonly dashboard: Dashboard) {}
 

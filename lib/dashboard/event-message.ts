@@ -18,6 +18,7 @@ export function messageOf(event: ResilienceEvent): string {
       `${event.queued} queued`,
     );
   }
+  if (event.name === 'OnRequestShed') parts.push(`${event.priority} priority`, event.reason);
   if (event.name === 'OnChaosEnded') {
     const success = (figures?: CallFigures): string =>
       figures ? percentText(figures.successRatio, 1) : 'no calls';

@@ -59,6 +59,8 @@ export interface Frame {
   lostStore?: FaultStatus & { onFailure: 'local' | 'allow' | 'deny' };
   /** In every frame until a good configuration replaces the refused one. */
   failedReload?: FaultStatus;
+  /** In every frame while load shedding has turned a request away in the last `WINDOW_SECONDS`. */
+  shed?: ShedStatus;
   /** `off`: the module allows no chaos. `stopped`: until `resumeChaos`. */
   chaos: 'off' | 'on' | 'stopped';
   /** Present while some controls hold on this replica only, since the store did not confirm them. */
@@ -89,6 +91,13 @@ export interface FailureText {
 
 export interface FaultStatus extends FailureText {
   since: number;
+}
+
+export interface ShedStatus {
+  /** The most important priority first. One of which nothing was shed is left out. */
+  counts: [priority: string, requests: number][];
+  /** Present if shedding only observes, and so the requests were served. */
+  observeOnly?: true;
 }
 
 export interface TrafficStatus {

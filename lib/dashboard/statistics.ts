@@ -9,6 +9,7 @@ import { messageOf } from './event-message.js';
 import { PipelineRecord } from './pipeline-record.js';
 import type { Frame, PipelineDetail, Sample, Sign } from './protocol.js';
 import { RecentEvents } from './recent-events.js';
+import { ShedRequests } from './shed-requests.js';
 
 /** The most samples in a frame, split among the busy pipelines, so catch-up frames stay small. */
 const SAMPLES_PER_FRAME = 3000;
@@ -23,6 +24,7 @@ const SIGNS = new Map<string, Sign>(
 /** Keeps statistics and events, even with no viewer, in a fixed amount of memory per pipeline. */
 export class Statistics {
   readonly events = new RecentEvents();
+  readonly shed = new ShedRequests();
   private readonly records = new Map<string, PipelineRecord>();
 
   constructor(private readonly app: AppView) {
@@ -75,6 +77,7 @@ export class Statistics {
     if (name === 'PipelineExecuting' || name === 'PipelineExecuted' || name === 'ExecutionAttempt')
       return;
     if (name === 'OnReload' && !this.isListed(pipeline)) return this.forgetRemoved();
+    if (name === 'OnRequestShed') this.shed.add(event, this.second);
     const sign = SIGNS.get(name);
     // A failure that the caller may never see.
     const hidden =
@@ -114,7 +117,8 @@ export class Statistics {
   private note(event: ResilienceEvent): void {
     const { name, severity, pipeline, strategy } = event;
     const operationKey = event.operationKey && truncate(String(event.operationKey));
-    const topic = `${CHANGES_OF_STATE.exec(name)?.[0] ?? name} ${strategy}`;
+    const source = name === 'OnRequestShed' ? event.priority : strategy;
+    const topic = `${CHANGES_OF_STATE.exec(name)?.[0] ?? name} ${source}`;
     const message = messageOf(event);
     this.events.add({ name, severity, pipeline, strategy, operationKey, message }, topic);
   }

@@ -4,6 +4,7 @@ import type { Context } from '../core/context.js';
 import { BrokenCircuitError } from '../core/errors.js';
 import { isRefusal } from '../core/failure/causes.js';
 import { neverConnected } from '../core/failure/network.js';
+import { wasShed } from '../core/failure/requested-wait.js';
 import type { Verdict } from '../core/failure/verdict.js';
 import { failure, type Outcome, outcomeOf, unwrap } from '../core/outcome.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
@@ -70,6 +71,7 @@ class RequestRules implements CallRules {
     if (!this.mayRetry || uploads.isSpent || this.isOwnError(outcome)) return false;
     if (repeats.isSafe && !uploads.isOneShot) return true;
     if (!repeats.isSafe && repeats.exposures > 0) return false;
+    if (outcome && wasShed(outcome)) return !uploads.isOneShot;
     return outcome?.ok === false && (isRefusal(outcome.error) || neverConnected(outcome.error));
   }
 

@@ -3,6 +3,7 @@ import type { Context } from '../core/context.js';
 import { causeChain } from '../core/failure/causes.js';
 import { neverConnected } from '../core/failure/network.js';
 import { read } from '../core/failure/read.js';
+import { wasShed } from '../core/failure/requested-wait.js';
 import { type Outcome, outcomeOf } from '../core/outcome.js';
 import { TIMEOUT_HEADER } from '../core/propagation/headers.js';
 import type { Clock } from '../core/time/clock.js';
@@ -118,7 +119,8 @@ export class Sender {
     const is401 = response?.status === 401;
     const wasUnsent =
       !outcome.ok && (neverConnected(outcome.error) || isCertificateError(outcome.error));
-    if ((is401 || wasUnsent) && redirectedTo === undefined) repeats.exposures--;
+    const isShed = response?.status === 503 && wasShed(outcome);
+    if ((is401 || isShed || wasUnsent) && redirectedTo === undefined) repeats.exposures--;
     const isOwn = redirectedTo === undefined || originOf(redirectedTo) === request.url.origin;
     if (credential && response && isOwn)
       this.client.tokens?.note(credential, is401, this.hasRefreshed);

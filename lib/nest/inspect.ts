@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { LoggerService } from '@nestjs/common';
 import type { AttemptHook, Refusal } from '../core/events/event-hub.js';
 import type {
@@ -6,6 +7,7 @@ import type {
   ResilienceListener,
   Severity,
 } from '../core/events/events.js';
+import type { Priority } from '../core/priority.js';
 import type { StoreFailureMode } from '../core/store/store.js';
 import type { CircuitState, CircuitTrip, LimitUsage } from '../core/strategy.js';
 import type { CheckedStrategy } from '../core/strategy-type.js';
@@ -15,8 +17,8 @@ import type { Act, EndedCall } from './tally/call-tally.js';
 import type { PipelineTally } from './tally/pipeline-tally.js';
 
 /**
- * All that an adapter may know of an application, under the token `APP_VIEW`. It is read-only: an
- * adapter changes things through `ResilienceControl`, as users do.
+ * All that an adapter may know of an application, under the token `APP_VIEW`. An adapter changes
+ * pipelines only through `ResilienceControl`, as users do.
  */
 export interface AppView {
   readonly clock: Clock;
@@ -63,12 +65,31 @@ export interface AppView {
   intercept(hook: AttemptHook | undefined): void;
   /** For a test: logs no more events. */
   muteLog(): void;
+  /** When a drain begins, starts the work and has the drain wait for it. */
+  onDrain(work: () => Promise<void>): void;
   onClosing(listener: () => void): void;
+  /** Tells propagation about each HTTP request. An application has one such function. */
+  describeRequests(describe: DescribeRequest): void;
+  /** Raises an event that belongs to no pipeline. */
+  emit<Name extends keyof ResilienceEventData>(
+    name: Name,
+    severity: Severity,
+    operationKey: string | undefined,
+    data: ResilienceEventData[Name],
+  ): void;
   /** The event's severity by the module's `severityProvider`. Never throws. */
   severityOf(event: ResilienceEvent): Severity | 'None';
   /** Logs an error from user code that cannot be thrown to any caller. */
   report(what: string, error: unknown): void;
 }
+
+/** What a request's pipeline calls inherit, and for how long it has been kept waiting. */
+export interface RequestTerms {
+  readonly priority: Priority | undefined;
+  readonly waited: number;
+}
+
+export type DescribeRequest = (request: IncomingMessage) => RequestTerms;
 
 /** Something that is wrong now. `since` is on `AppView.clock`. */
 export interface Fault {

@@ -1,12 +1,28 @@
 // What the decorators of `@nestjs/common` record. Nest exports these keys only from a deep path, which
 // could move, so they are spelled out here, and `private-parts.ts` checks them at start-up.
-import type { RequestMethod, Type } from '@nestjs/common';
+import type { RequestMethod, Type, VersioningOptions } from '@nestjs/common';
 
 const FILTERS = '__exceptionFilters__';
 
 /** The verb of an HTTP route. */
 export function verbOf(handler: object): RequestMethod | undefined {
   return Reflect.getMetadata('method', handler) as RequestMethod | undefined;
+}
+
+/** The paths of a controller or of a route. */
+export function pathsOf(target: object): string[] {
+  return [(Reflect.getMetadata('path', target) as string | string[] | undefined) ?? ''].flat();
+}
+
+export function versionOf(target: object): VersioningOptions['defaultVersion'] {
+  return Reflect.getMetadata('__version__', target) as VersioningOptions['defaultVersion'];
+}
+
+/** The path under which `RouterModule` has put a module's controllers. */
+export function modulePathOf(module: Type, applicationId: string): string {
+  const under = (key: string): string | undefined =>
+    Reflect.getMetadata(key, module) as string | undefined;
+  return under(`__module_path__${applicationId}`) ?? under('__module_path__') ?? '';
 }
 
 export function sendsEvents(handler: object): boolean {

@@ -8,6 +8,7 @@ import {
   Res,
   Sse,
   UseFilters,
+  Version,
 } from '@nestjs/common';
 import { safely } from '../core/failure/read.js';
 import { warnOfMissingPart } from '../core/util/missing-part.js';
@@ -15,10 +16,12 @@ import {
   filtersOn,
   parameterOf,
   passesThrough,
+  pathsOf,
   sendsEvents,
   tokensInjectedInto,
   typesCaughtBy,
   verbOf,
+  versionOf,
 } from './metadata.js';
 
 /** Warns once, through Nest's logger, that a private part is not where it was. */
@@ -33,7 +36,8 @@ export function checkMetadataKeys(): void {
   class Probe {
     constructor(@Inject('token') readonly injected?: unknown) {}
 
-    @Post()
+    @Post('path')
+    @Version('1')
     post(@Res({ passthrough: true }) _response: unknown, @Next() _next: unknown): void {}
 
     @Sse()
@@ -49,6 +53,11 @@ export function checkMetadataKeys(): void {
     '@Post() and @Sse()',
     () => verbOf(method('post')) === RequestMethod.POST && sendsEvents(method('events')),
     'a route that is not safe to repeat may be retried',
+  );
+  check(
+    'paths and @Version()',
+    () => pathsOf(method('post'))[0] === 'path' && versionOf(method('post')) === '1',
+    'load shedding may give a request the priority of another route',
   );
   check(
     '@Res() and @Next()',

@@ -14,6 +14,8 @@ export const BINDER = key('binder');
 export const BINDING = key('binding');
 export const CLASS_USES = key('class-uses');
 export const METHODS = key('methods');
+/** The metadata of `@Priority` and `@NeverShed`, which the dashboard sets too. */
+export const ROUTE_PRIORITY = key('route-priority');
 
 const pipelineTokens = new Map<symbol, string>();
 

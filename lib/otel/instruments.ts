@@ -33,6 +33,7 @@ export class Instruments {
   readonly pipelineDuration: Histogram;
   readonly attemptDuration: Histogram;
   readonly refusals: Counter;
+  readonly shedRequests: Counter;
   readonly gauges: Readonly<Record<GaugeName, ObservableGauge>>;
 
   constructor(readonly provider: MeterProvider) {
@@ -59,6 +60,10 @@ export class Instruments {
     this.refusals = meter.createCounter('resilience.refusals', {
       unit: '{call}',
       description: 'Calls turned away by a circuit breaker, rate limiter or bulkhead',
+    });
+    this.shedRequests = meter.createCounter('resilience.requests.shed', {
+      unit: '{request}',
+      description: 'Incoming requests that an overloaded process turned away',
     });
     this.gauges = Object.fromEntries(
       Object.entries(GAUGES).map(([key, [name, unit, description]]) => [

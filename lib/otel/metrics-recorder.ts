@@ -8,7 +8,7 @@ import { Gauges } from './gauges.js';
 import { Instruments } from './instruments.js';
 import type { ResilienceOtelOptions } from './otel.options.js';
 import { addToSpan, recordingSpan } from './span-events.js';
-import { eventTags, withSource } from './tags.js';
+import { eventTags, shedTags, withSource } from './tags.js';
 
 /** Turns one application's events and refusals into measurements. */
 export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShutdown {
@@ -60,6 +60,7 @@ export class MetricsRecorder implements OnApplicationBootstrap, OnApplicationShu
     } else {
       instruments.events.add(1, tags);
     }
+    if (event.name === 'OnRequestShed') instruments.shedRequests.add(1, shedTags(event));
     if (this.spanEvents) addToSpan(event, tags);
   }
 

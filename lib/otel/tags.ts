@@ -1,6 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { ResilienceContext } from '../core/context.js';
-import type { ResilienceEvent } from '../core/events/events.js';
+import type { ResilienceEvent, ResilienceEventData } from '../core/events/events.js';
 import { safely } from '../core/failure/read.js';
 import { isFailing, verdictOnCall } from '../core/failure/verdict.js';
 import type { Outcome } from '../core/outcome.js';
@@ -46,6 +46,11 @@ export function eventTags(
     if (verdict && !isImplied) tags[tag] = verdict;
   }
   return tags;
+}
+
+export function shedTags(event: ResilienceEventData['OnRequestShed']): Attributes {
+  const reason = event.observeOnly ? 'observed' : event.reason;
+  return { 'request.priority': event.priority, 'shed.reason': reason };
 }
 
 /**

@@ -4,6 +4,7 @@ import { Redis } from 'ioredis';
 import { ResilienceModule } from 'nestjs-resilience-pipelines';
 import { ResilienceDashboardModule } from 'nestjs-resilience-pipelines/dashboard';
 import { RedisStore } from 'nestjs-resilience-pipelines/redis';
+import { ResilienceSheddingModule } from 'nestjs-resilience-pipelines/shedding';
 import { CatalogueModule } from './catalogue/catalogue.module.js';
 import { CheckoutModule } from './checkout/checkout.module.js';
 import { MetricsModule } from './metrics/metrics.module.js';
@@ -27,6 +28,7 @@ export const CONFIG_FILE = fileURLToPath(new URL('../resilience.yaml', import.me
     ShippingModule,
     UsersModule,
     MetricsModule,
+    ResilienceSheddingModule.forRoot(),
     ResilienceDashboardModule.forRoot({ path: 'resilience', guard: LoopbackGuard }),
   ],
   controllers: [CircuitsController],

@@ -90,6 +90,7 @@ programs.describe(
       // Every kind of trouble lasts to the end, so that it does not matter when the scrapes fall.
       traffic = Promise.all([
         ...Array.from({ length: 5 }, () => repeat(checkout)),
+        repeat(async () => (await fetch(await troubled.getUrl())).arrayBuffer()),
         repeat(() => call('/products/kettle/related', { headers: { 'x-user': TEST_USER } })),
       ]);
     }, 60_000);

@@ -26,7 +26,9 @@ function callables(): Map<string, readonly ts.Declaration[]> {
     const module = checker.getSymbolAtLocation(program.getSourceFile(entry));
     const exported = checker.getExportsOfModule(module);
     const from = entry === 'lib/index.ts' ? '' : `/${entry.split(/[/.]/)[1]}`;
+    // The decorator of that name is its type too.
     const names = exported
+      .filter(({ name }) => name !== 'Priority' || from === '/shedding')
       .map((it) => (checker.getAliasedSymbol(it).valueDeclaration ? it.name : `type ${it.name}`))
       .join(', ');
     if (from !== '/core')
@@ -60,7 +62,7 @@ function isPublic(member: ts.MethodDeclaration): boolean {
 
 /** What the examples take for granted. */
 const GIVEN = `
-  import { type INestApplicationContext, Put } from '@nestjs/common';
+  import { Get, type INestApplicationContext, Put } from '@nestjs/common';
   import { ConfigService } from '@nestjs/config';
   import type { HealthCheckService } from '@nestjs/terminus';
   import { Test } from '@nestjs/testing';

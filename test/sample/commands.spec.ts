@@ -79,5 +79,9 @@ describe('npm run demo', () => {
 
     expect(output).toMatch(/One deadline: .*\n +504 after \d+ ms, upstream calls: 1\n/);
     expect(output).toMatch(/x-should-retry: false\.\n +502 after \d+ ms, upstream calls: 4\n/);
+
+    const checkouts = (shop: string) =>
+      Number(output.match(`${shop} shedding: checkouts (\\d+)%`)![1]);
+    expect(checkouts('with')).toBeGreaterThan(checkouts('without'));
   });
 });

@@ -15,7 +15,7 @@ const record =
   (level) =>
   (message, ...rest) =>
     logs.push({ level, message: String(message), context: rest.at(-1) });
-const logger = { log: record('log'), warn: record('warn'), error: record('error') };
+export const logger = { log: record('log'), warn: record('warn'), error: record('error') };
 const open: { close(): Promise<void> }[] = [];
 
 afterEach(async () => {

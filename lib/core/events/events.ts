@@ -1,6 +1,7 @@
 import type { ResilienceContext } from '../context.js';
 import type { RejectionReason } from '../errors.js';
 import type { Outcome } from '../outcome.js';
+import type { Priority } from '../priority.js';
 
 export type Severity = 'Debug' | 'Information' | 'Warning' | 'Error' | 'Critical';
 
@@ -44,6 +45,14 @@ export interface ResilienceEventData {
     code: 'CIRCUIT_OPEN' | 'RATE_LIMITED' | 'BULKHEAD_FULL';
     /** Present if the limit has a queue, in which the call might have waited instead. */
     mayQueue?: true;
+  };
+  /** Load shedding has turned a request away. `operationKey` names its route, if it has one. */
+  OnRequestShed: {
+    priority: Priority;
+    /** More reasons may be added. */
+    reason: 'queue-timeout' | 'queue-full' | 'client-left' | (string & {});
+    /** Present if shedding only observes, and so the request was served. */
+    observeOnly?: true;
   };
   /** The cache answered with an expired result, `age` old, in place of this failure. */
   OnStaleResult: { outcome: Outcome; age: number };

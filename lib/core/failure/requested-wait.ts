@@ -6,6 +6,8 @@ import { isGitHubQuotaSpent, statusOf } from './status.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
 const PUSHBACK = 'grpc-retry-pushback-ms';
+/** Marks the 503 of a server that has shed the request. Its value is the request's priority. */
+export const SHED_HEADER = 'x-request-shed';
 
 /**
  * How long the other side asked us to wait, in milliseconds, if it did. A wait of zero or in the
@@ -30,6 +32,11 @@ export function forbidsRetry(outcome: Outcome): boolean {
     if (pushback !== undefined) return !NUMBER.test(pushback);
   }
   return false;
+}
+
+/** Whether an overloaded server has turned the request away without processing it. */
+export function wasShed(outcome: Outcome): boolean {
+  return carriersOf(outcome).some((carrier) => headerOf(carrier, SHED_HEADER) !== undefined);
 }
 
 /** What a response, or the one behind an error, says of trying again: `'true'` or `'false'`. */

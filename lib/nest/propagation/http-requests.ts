@@ -3,36 +3,21 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { inScope } from '../../core/propagation/ambient.js';
 import { millisecondsIn, TIMEOUT_HEADER } from '../../core/propagation/headers.js';
 import { emitInScope } from './emit-in-scope.js';
+import { type Next, useFirst } from './first-middleware.js';
 import type { Requests } from './requests.js';
 
 const ENVOY_HEADER = 'x-envoy-expected-rq-timeout-ms';
 
-type Done = (error?: undefined) => void;
-
-/** What we use of Express's or Fastify's application. */
-interface Server {
-  readonly use?: unknown;
-  addHook?(
-    name: 'onRequest',
-    hook: (request: { raw: IncomingMessage }, reply: { raw: ServerResponse }, done: Done) => void,
-  ): void;
-}
-
 /** Gives each HTTP request a scope, ahead of the modules' middleware and of guards. */
 export function scopeHttpRequests(adapter: AbstractHttpAdapter, requests: Requests): void {
-  const enter = (request: IncomingMessage, response: ServerResponse, next: Done): void =>
-    serve(requests, request, response, next);
-  const server = adapter.getInstance<Server>();
-  // Fastify has `use` only from its middleware plugin, whose hook would come before one of ours.
-  if (typeof server.use === 'function' || !server.addHook) adapter.use(enter);
-  else server.addHook('onRequest', ({ raw }, reply, done) => enter(raw, reply.raw, done));
+  useFirst(adapter, (request, response, next) => serve(requests, request, response, next));
 }
 
 function serve(
   requests: Requests,
   request: IncomingMessage & { originalUrl?: string },
   response: ServerResponse,
-  next: Done,
+  next: Next,
 ): void {
   const { method = 'GET', url = '', originalUrl = url, headers } = request;
   const timeout = millisecondsIn(headers[TIMEOUT_HEADER]);
@@ -45,8 +30,12 @@ function serve(
     isAnswered: () => response.headersSent,
     forbidRetry: () => forbidRetry(response),
   });
-  if (timeout) open.limit(timeout);
-  if (envoyTimeout) afterBody(request, () => open.limit(envoyTimeout));
+  const { priority, waited = 0 } = requests.describe?.(request) ?? {};
+  open.scope.priority = priority;
+  // The sender's time has been running while load shedding kept the request waiting.
+  const limit = (ms: number): void => open.limit(Math.max(1, Math.round(ms - waited)));
+  if (timeout) limit(timeout);
+  if (envoyTimeout) afterBody(request, () => limit(envoyTimeout));
   const closed = (): void => {
     if (response.writableEnded) return open.scope.finish();
     open.clientLeft();

@@ -3,6 +3,7 @@ import type { Propagation } from '../../core/propagation/propagation.js';
 import { RequestEnd } from '../../core/propagation/request-end.js';
 import { RequestScope } from '../../core/propagation/request-scope.js';
 import type { Clock } from '../../core/time/clock.js';
+import type { DescribeRequest } from '../inspect.js';
 import type { IncomingRequest, PropagationSettings } from './propagation.options.js';
 import { deadlineError, disconnectError } from './request-errors.js';
 
@@ -34,6 +35,8 @@ export interface RequestsClock extends Clock {
 export class Requests {
   readonly propagation: Propagation;
   isClosed = false;
+  /** Set by load shedding, which sees each HTTP request first. */
+  describe: DescribeRequest | undefined = undefined;
   private readonly stopPropagating = startPropagating();
   private readonly deadlineClock: Clock;
 

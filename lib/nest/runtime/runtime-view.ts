@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import type { Logger } from '@nestjs/common';
 import type { AttemptHook, Refusal } from '../../core/events/event-hub.js';
 import type { ResilienceEvent, ResilienceListener, Severity } from '../../core/events/events.js';
+import { Host } from '../../core/host.js';
 import type { StrategyInstance } from '../../core/strategy.js';
 import type { Clock } from '../../core/time/clock.js';
 import type { ResolvedPipeline } from '../../pipeline/resolve/resolved-pipeline.js';
@@ -14,7 +15,13 @@ import {
 } from '../../pipeline/run/circuits.js';
 import type { Engine, RunningStrategy } from '../../pipeline/run/engine.js';
 import { chaosReachOf } from '../control/chaos-reach.js';
-import type { AppView, PipelineView, StateView, StrategyView } from '../inspect.js';
+import type {
+  AppView,
+  DescribeRequest,
+  PipelineView,
+  StateView,
+  StrategyView,
+} from '../inspect.js';
 import type { Act, EndedCall } from '../tally/call-tally.js';
 import type { Runtime } from './runtime.js';
 import { pipelinesUsedBy } from '../tally/used-pipelines.js';
@@ -125,6 +132,20 @@ export class RuntimeView implements AppView {
   aroundAttempts(hook: AttemptHook): void {
     this.runtime.services.events.attemptHook = hook;
   }
+
+  onDrain(work: () => Promise<void>): void {
+    const { lifetime } = this.runtime.services;
+    lifetime.onDrain(() => void lifetime.hold(work));
+  }
+
+  describeRequests(describe: DescribeRequest): void {
+    if (this.runtime.requests) this.runtime.requests.describe = describe;
+  }
+
+  readonly emit: AppView['emit'] = (name, severity, operationKey, data) => {
+    const host = new Host(this.runtime.services, undefined);
+    host.emit(name, severity, undefined, { ...data, operationKey });
+  };
 
   onClosing(listener: () => void): void {
     this.runtime.services.lifetime.onClose(listener);

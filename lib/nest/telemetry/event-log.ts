@@ -139,7 +139,7 @@ export class EventLog {
     const own = this.isPlain ? plainSeverityOf(event) : event.severity;
     const given = this.providedFor(event) ?? own;
     if (isOfPartitionCircuit(event)) return this.partitions.add(event, given);
-    const { name, pipeline, strategy } = event;
+    const { name } = event;
     // These two cannot be silenced: nothing else would report the failure.
     if (given === 'None' && name !== 'ObserverFailed' && name !== 'ReloadFailed') return;
 
@@ -147,7 +147,7 @@ export class EventLog {
     const record = (): LogRecord => this.recordOf(event, severity);
     if (CHANGES_OF_STATE.has(name)) this.announce(record());
     else if (this.isRoutine(event)) this.writer.write(record());
-    else this.throttled(`${pipeline}\n${strategy}\n${name}\n${severity}`, record);
+    else this.throttled(`${kindOf(event)}\n${severity}`, record);
   }
 
   /** What was held back happened earlier. Written after a recovery, it would read as a new failure. */
@@ -204,6 +204,12 @@ export class EventLog {
       return undefined;
     }
   }
+}
+
+/** Lines of one kind are collapsed. A flood of shed low-priority requests must not hide a critical one. */
+function kindOf(event: ResilienceEvent): string {
+  const source = event.name === 'OnRequestShed' ? event.priority : event.strategy;
+  return `${event.pipeline}\n${source}\n${event.name}`;
 }
 
 function atOnce<T>(answer: T): T {

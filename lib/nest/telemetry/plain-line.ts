@@ -54,6 +54,13 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       return `${call} gets no further attempt, because the budget of ${pipeline} is spent.`;
     case 'OnWouldRefuse':
       return `${call} would have been refused${event.mayQueue ? ' or queued' : ''} with ${event.code}, but ${pipeline} only observes.`;
+    case 'OnRequestShed': {
+      const route = event.operationKey === undefined ? '' : ` to ${quote(event.operationKey)}`;
+      const request = `A request of ${event.priority} priority${route}`;
+      if (event.reason === 'client-left')
+        return `${request} is dropped, because its client has left.`;
+      return `${request} ${event.observeOnly ? 'would have been' : 'is'} refused, because the process is overloaded.`;
+    }
     case 'OnHedging':
       return `${call} has no answer yet, so attempt ${event.attemptNumber + 1} starts.`;
     case 'OnFallback':

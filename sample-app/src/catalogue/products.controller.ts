@@ -1,5 +1,6 @@
 import { Controller, Get, Param } from '@nestjs/common';
 import { PipelineProvider } from 'nestjs-resilience-pipelines';
+import { Priority } from 'nestjs-resilience-pipelines/shedding';
 import { CatalogueClient } from './catalogue.client.js';
 import { CatalogueService } from './catalogue.service.js';
 
@@ -23,6 +24,7 @@ export class ProductsController {
   }
 
   @Get('products/:id/related')
+  @Priority('low')
   related(@Param('id') id: string) {
     return this.catalogue.related(id);
   }

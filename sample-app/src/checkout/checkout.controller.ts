@@ -7,6 +7,7 @@ import {
   Get,
   Post,
 } from '@nestjs/common';
+import { Priority } from 'nestjs-resilience-pipelines/shedding';
 import { CatalogueService } from '../catalogue/catalogue.service.js';
 import { isId } from '../shipping/order-placed.js';
 import { CheckoutService } from './checkout.service.js';
@@ -22,6 +23,7 @@ export class CheckoutController {
 
   /** Each step has its own pipeline, so a retry repeats that step and never the whole checkout. */
   @Post('checkout')
+  @Priority('critical')
   async checkout(
     @Body('productId') productId: unknown,
     @Body('cartId') cartId: unknown = randomUUID(),

@@ -1,5 +1,6 @@
 import type { Mode } from '../upstreams/fake-service.js';
 import { Lane } from './lane.js';
+import { showOverload } from './overload.js';
 import { showPropagation } from './propagation.js';
 import { recoveryNote, table, type Row } from './report.js';
 
@@ -38,3 +39,4 @@ console.log(`\n${table(rows)}\n\n${recoveryNote(rows.at(-1)?.samples ?? [])}`);
 await Promise.all([bare.close(), guarded.close()]);
 
 await showPropagation();
+await showOverload();

@@ -61,6 +61,10 @@ describe.each([
     expect(await node(home, 'out/drain.js')).toBe('drained true 6\n');
   });
 
+  it("sheds by a route's priority, with CORS headers", async () => {
+    expect(await node(home, 'out/shedding.js')).toBe('low http://shop.test true\n');
+  });
+
   it("gives a request's deadline to its pipelines", async () => {
     expect(await node(home, 'out/propagation.js')).toBe('504 500 false\n');
   });

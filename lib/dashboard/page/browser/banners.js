@@ -1,6 +1,8 @@
 /** @import { FaultStatus } from '../../protocol.js' */
-import { byId, html, setText, showItems } from './dom.js';
+import { WINDOW_SECONDS } from '../../protocol.js';
+import { byId, html, setAttribute, setText, showItems } from './dom.js';
 import { moment, showFailure } from './findings.js';
+import { counted } from './format.js';
 import { model } from './model.js';
 
 const WITHOUT_STORE = {
@@ -20,11 +22,31 @@ export function showBanners() {
     ...(localControls?.chaosStopped ? ['Chaos is stopped on this replica only.'] : []),
   ];
   showItems(byId('local-controls'), local, (text) => html('li', {}, text));
+  showShed();
   showFault('store', lostStore);
   showFault('reload', failedReload);
   if (!lostStore) return;
   const { onFailure } = lostStore;
   setText(byId('store-meaning'), `${WITHOUT_STORE[onFailure]} (onFailure: '${onFailure}')`);
+}
+
+/** Losing a request of low priority is what shedding is for, and losing a critical one is an outage. */
+export const shedLevel = () => {
+  const { shed } = model;
+  return shed && (shed.counts[0]?.[0] === 'critical' && !shed.observeOnly ? 'bad' : 'warn');
+};
+
+function showShed() {
+  const { shed } = model;
+  byId('shed').hidden = !shed;
+  setAttribute(byId('shed'), 'data-level', shedLevel() ?? 'warn');
+  const has = shed?.observeOnly ? 'only observes. It would have' : 'has';
+  const meaning = `Load shedding ${has} turned these requests away in the last ${WINDOW_SECONDS} s:`;
+  setText(byId('shed-meaning'), shed ? meaning : '');
+  const lines = (shed?.counts ?? []).map(
+    ([priority, count]) => `${counted(count, 'request')} of ${priority} priority`,
+  );
+  showItems(byId('shed-counts'), lines, (text) => html('li', {}, text));
 }
 
 /**

@@ -36,6 +36,8 @@ export const model = {
   failedReload: undefined,
   /** @type {Frame['localControls']} */
   localControls: undefined,
+  /** @type {Frame['shed']} */
+  shed: undefined,
   /** @type {Frame['chaos']} */
   chaos: 'off',
   /** @type {Map<string, Pipeline>} */
@@ -59,8 +61,8 @@ export function apply(frame) {
     if (model.replica && model.replica !== frame.replica) model.formerReplica = model.replica;
     model.replica = frame.replica ?? '';
   }
-  const { second, time, now, chaos, lostStore, failedReload, localControls } = frame;
-  Object.assign(model, { second, time, now, chaos, lostStore, failedReload, localControls });
+  const { second, time, now, chaos, lostStore, failedReload, localControls, shed } = frame;
+  Object.assign(model, { second, time, now, chaos, lostStore, failedReload, localControls, shed });
   // Kept through small differences, which would make a time of day flicker between two seconds.
   if (Math.abs(time - now - model.epoch) > 500) model.epoch = time - now;
   for (const name of frame.removed) pipelines.delete(name);

@@ -1,3 +1,4 @@
+import { shedLevel } from './banners.js';
 import { byId, html, setAttribute, setText, showItems } from './dom.js';
 import { clock, counted, listed } from './format.js';
 import { model, worstFirst } from './model.js';
@@ -8,22 +9,24 @@ const MOST_NAMED = 4;
 export function showSummary() {
   const all = worstFirst();
   const troubled = all.filter(({ health }) => health.troubled);
-  const { lostStore, failedReload, localControls } = model;
+  const { lostStore, failedReload, localControls, shed } = model;
   const problems = listed([
     lostStore && 'Store lost',
     localControls && 'A control holds only here',
+    shed && 'Overloaded',
     failedReload && 'Reload failed',
     troubled.length && `${counted(troubled.length, 'pipeline needs', 'pipelines need')} attention`,
   ]);
   setText(byId('headline'), problems || (all.length ? 'No problems' : 'No pipelines'));
   const level =
-    lostStore || localControls
+    lostStore || localControls || shedLevel() === 'bad'
       ? 'bad'
-      : (troubled[0]?.health.level ?? (failedReload ? 'warn' : 'good'));
+      : (troubled[0]?.health.level ?? (failedReload || shed ? 'warn' : 'good'));
   setAttribute(byId('summary'), 'data-level', level);
   const names = troubled.slice(0, MOST_NAMED).map(({ status }) => status.name);
   showItems(byId('culprits'), names, (name) => html('a', { href: linkTo(name) }, name));
-  const count = troubled.length + [lostStore, failedReload, localControls].filter(Boolean).length;
+  const count =
+    troubled.length + [lostStore, failedReload, localControls, shed].filter(Boolean).length;
   document.title = count ? `(${count}) Resilience` : 'Resilience';
 }
 
