@@ -36,6 +36,10 @@ const of = (pipeline: string | undefined): string =>
 /**
  * A pipeline ended or refused a call. These errors have no stack frames: thousands are thrown when
  * a system is already overloaded, and capturing a stack would be most of their cost.
+ *
+ * @remarks
+ * `instanceof` works across the ESM and CommonJS builds, as it does for `ResilienceConfigError` and
+ * `ChaosError`.
  */
 export abstract class ResilienceError extends Error {
   abstract readonly code: ResilienceErrorCode;

@@ -7,6 +7,11 @@ export interface ShutdownOptions<Text extends string = never> {
    * For how long the calls under way may go on retrying and queueing, before any of the
    * application's `onModuleDestroy` hooks runs. An idle application does not wait.
    *
+   * @remarks
+   * With a grace of 0, only fallbacks are awaited. Set it to 0 in a test that closes an application
+   * with calls under way. After the destroy hooks, no call can rely on a retry. A pipeline from
+   * `createPipeline` belongs to no application, and is not drained.
+   *
    * @default '5s', but 0 under a custom clock, fake timers or the testing module
    */
   grace?: Duration | Text;

@@ -18,6 +18,14 @@ export type ErrorClass = 'transient' | 'answer' | 'bad-data';
  * It is asked about the error, and then about each that this wraps, until it or the default knows
  * one. It is not asked about results or a pipeline's refusals. It may be asked about one error
  * several times, so it should be quick and have no effects.
+ *
+ * The module's strategies, named HTTP clients, saga steps, metrics and dashboard all follow it. So
+ * do `isFailure` and `isTransient`, once a strategy has judged the error. For `resilientFetch` and
+ * `applyResilience`, pass one of the module's pipelines, or one from
+ * `createPipeline(definition, { classify })`.
+ *
+ * A fetch client's attempt gives a response, even behind `json()`, so `classify` never sees its
+ * status. A `shouldHandle` or `ignore` list matches the error itself, whatever `classify` says.
  */
 export type Classify = (error: unknown) => ErrorClass | undefined;
 

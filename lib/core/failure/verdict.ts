@@ -133,6 +133,15 @@ export function isFailing(verdict: Verdict | 'aborted'): boolean {
  * - A child process's exit code, and the numeric `code` of a `DOMException` or of MongoDB, are not
  *   statuses.
  * - A database's error is also found inside an ORM's, and behind Prisma's raw queries.
+ * - A missing record, such as Prisma's `P2025` or TypeORM's `EntityNotFoundError`, is bad data.
+ * - Postgres's `08P01` is not transient, since a missing parameter has that code.
+ * - A wrapped error is found under `cause`, `driverError`, `parent`, `original`, `originalError`,
+ *   `lastError`, `networkError`, `innerError`, `detail` or `err`.
+ * - An error that wraps a 503 is transient. One whose `cause` is a 404 counts as unrecognised, and
+ *   so as a failure, unless the strategy has `ignore: [404]`.
+ * - If nothing else decides, a name that ends in `ValidationError`, `CastError`,
+ *   `InvalidArgumentError` or `ZodError` is bad data, even if the dependency's answer was what failed
+ *   validation.
  *
  * A response that axios, got, `undici.request` or `node:http` returns is judged by its status here,
  * and by `isTransient`, `standardHttp()`, lists, the dashboard and metrics. A strategy without

@@ -13,6 +13,19 @@ import { mappable } from './mappable.js';
  * Turns our errors into the transport's own exception. Add it where the module's own mapping
  * does not reach: gateways in Nest 10 and 11, and hybrid microservices without `inheritAppConfig`.
  * With `propagation`, it also hands a gRPC call's deadline to its pipelines.
+ *
+ * @remarks
+ * An error that passes both this and the module's interceptor is mapped once. Errors in an unknown
+ * kind of execution context pass unchanged. In a gRPC filter, the payload's `code` is the gRPC
+ * number, and `cause.code` is our string.
+ *
+ * No interceptor sees a guard's error. With `inheritAppConfig`, the module maps it, but the mapped
+ * exception passes only through filters from `APP_FILTER`. A filter from `@UseFilters` or
+ * `useGlobalFilters` that catches everything gets the error unmapped.
+ *
+ * `@nestjs/microservices`, `@nestjs/websockets` and `graphql` are optional peers, each loaded at its
+ * transport's first error. If one does not load, a warning is logged, and the error becomes a plain
+ * `Error` with the same `message` and `cause`.
  */
 @Injectable()
 export class ResilienceInterceptor implements NestInterceptor {

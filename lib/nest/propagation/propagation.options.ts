@@ -17,7 +17,12 @@ export interface PropagationOptions {
    *
    * @remarks
    * The inner call skips a wait that would pass the outer deadline. A call that an attempt starts
-   * after its abort is refused, until the attempt's work has settled.
+   * after its abort is refused, until the attempt's work has settled. After that, the attempt no
+   * longer affects calls that start. So a poller must schedule its next run with `detach`, if that
+   * run can start while a timed-out one is still at work. An inner breaker counts an outer timeout.
+   *
+   * Nest's microservice clients need no `detach` if they are providers, or properties of providers
+   * or controllers, because their `connect` is detached at start-up.
    *
    * Work that outlives a successful call is on its own. What a failed call leaves behind follows
    * the call around that one. The abort of a call that nobody awaits is not an unhandled rejection,
@@ -35,7 +40,14 @@ export interface PropagationOptions {
    * that call's dedupe.
    *
    * @remarks
-   * A stream's reader counts as a call inside the stream.
+   * An inner call passes a half-open circuit that the outer call is probing. It still takes its own
+   * permit from a rate limiter.
+   *
+   * The code that reads a stream makes its calls on the stream's slot, one at a time, but a second
+   * stream needs a slot of its own. The reader is the code that asks for the item. If you wrap the
+   * stream in `ReadableStream.from`, or in a generator that awaits something before it passes the
+   * stream on, the wrapper is the reader and your loop is not, so give that bulkhead a
+   * `queueTimeout`. Code that starts the reading loop without awaiting it may count as the reader too.
    *
    * Of several inner calls at once, one uses the outer slot. The others need a free slot or a place
    * in the queue, from which they also get the outer slot in turn. Put a bulkhead on a detached
@@ -75,6 +87,10 @@ export interface PropagationOptions {
    * The time counts from when the request reaches the modules' middleware; middleware from
    * `app.use()` runs before that. A value that is not 1 to 10 digits, is zero or is sent twice is
    * ignored. It never lengthens a pipeline's timeout.
+   *
+   * On Express, the modules' middleware runs after a JSON body has been parsed. Envoy's timeout
+   * counts from when the body has been read, since Envoy starts its own only after the upload. If
+   * the deadline passes before a streamed response has sent its headers, Nest chooses the status.
    *
    * It covers the pipelines that are called from the modules' middleware, guards, interceptors and
    * handlers, until the response's headers are sent. Once it has passed, later calls are refused
