@@ -19,6 +19,15 @@ const CONTROLLER = Symbol('controller');
  * `/` filters the list, and the address links to the selected pipeline. Its latest error includes
  * the deepest cause, even if a retry or a fallback hid it. Of its partitions' open circuits, at most
  * eight are shown, the worst and oldest first.
+ *
+ * @remarks
+ * - The page loads nothing from elsewhere, and cannot be framed. Actions from another origin are
+ *   refused. The others go through `ResilienceControl`.
+ * - Viewers see error messages and partition keys, but never arguments or results.
+ * - The page opens a new stream every 50 seconds, so a viewer whose session has ended is cut off
+ *   within a minute.
+ * - A hidden tab pauses, because a browser has only six connections to a host over HTTP/1.1.
+ * - Latency percentiles are up to 9% too high.
  */
 @Module({})
 export class ResilienceDashboardModule {

@@ -16,13 +16,48 @@ export type MeteringEnricher = (args: {
 export interface ResilienceOtelOptions {
   /** Where the metrics go. @default the global provider, whenever it is registered */
   meterProvider?: MeterProvider;
-  /** Edit the tags of Polly's three instruments, in this order. @default [] */
+  /**
+   * Edit the tags of the three `resilience.polly.*` metrics, in this order.
+   *
+   * @remarks
+   * They run before `attempt.number` and `attempt.handled` are added. If one fails or sets an
+   * invalid value, its edits are dropped and the error is logged, at most once a minute.
+   * @default []
+   */
   enrichers?: readonly MeteringEnricher[];
-  /** Tags with the partition key as `pipeline.instance`. Every key adds series. @default false */
+  /**
+   * Tags with the partition key as `pipeline.instance`. Every key adds series permanently, so use
+   * it only with a few keys.
+   *
+   * @remarks
+   * The start and the end of a call have the tag only if the caller passed `partition`.
+   * @default false
+   */
   tagPartitions?: boolean;
-  /** Adds resilience events to the active span. @default true */
+  /**
+   * Adds resilience events to the active span.
+   *
+   * @remarks
+   * Each has the tags of its metric, and the event's numbers and flags, such as
+   * `resilience.retry_delay`. The span's status is not changed. A healthy call adds nothing. A call
+   * that a circuit refuses adds `OnCircuitRejected`, with the tags of `resilience.refusals`.
+   * @default true
+   */
   spanEvents?: boolean;
-  /** Makes a span for each attempt, which is the active one while the work runs. @default false */
+  /**
+   * Makes a span for each attempt, which is the active one while the work runs.
+   *
+   * @remarks
+   * A span starts after any queue or delay, so a refusal or a cached result has none. It ends with
+   * the attempt's outcome, at a stream's first item, or at a timeout or abort even if the work goes
+   * on.
+   *
+   * If chaos answered in place of the work, `pipeline.name` is the pipeline that owns the chaos. If
+   * another library's decorator stands between one of ours and a retry, there is one more span,
+   * around all the attempts. An error from the tracer fails no call, and is logged at most once a
+   * minute.
+   * @default false
+   */
   attemptSpans?: boolean;
   /** Where the spans of attempts go. @default the global provider, whenever it is registered */
   tracerProvider?: TracerProvider;

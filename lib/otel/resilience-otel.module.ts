@@ -40,7 +40,23 @@ function createRecorder(options: unknown, app?: AppView): MetricsRecorder {
   return new MetricsRecorder(app, checked);
 }
 
-/** Reports what the application's pipelines do as OpenTelemetry metrics, span events and spans. */
+/**
+ * Reports what the application's pipelines do as OpenTelemetry metrics, span events and spans.
+ *
+ * @remarks
+ * Histograms have OpenTelemetry's default buckets, plus 30 s and 60 s. Some Prometheus exporters
+ * add `_milliseconds` to a name. The Grafana dashboard and the alerts match either form.
+ *
+ * Gauges are read when metrics are collected, and drop to 0 once their subject is gone.
+ *
+ * - `calls.in_flight` counts each call once. The oldest age, the longest wait, overdue calls,
+ *   trouble and denial cover every method that uses the pipeline.
+ * - `queue.length` leaves out calls that only wait for an answer from Redis.
+ * - Where partitions or strategies share a series, the limit gauges show the fullest of them.
+ * - `limit.used` is the permits that this replica holds or has used up. For a token bucket it can
+ *   reach `burst`. For a `shared` limit, add up the replicas' values.
+ * - `store.lost` is absent if the module has no store.
+ */
 @Module({
   providers: [
     {

@@ -47,6 +47,9 @@ export interface SimulationRun extends CallCounts {
    * so again. A shortfall that chance could explain is passed over.
    * `null` if they never do, or if none succeeded before. Absent unless the scenario has normal
    * phases before and after.
+   *
+   * @remarks
+   * The figure means little for a circuit that also opens in normal times, so look at its chart.
    */
   readonly timeToRecover?: number | null;
   readonly phases: readonly PhaseResult[];

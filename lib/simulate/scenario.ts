@@ -11,7 +11,11 @@ export interface ScenarioPhase {
   load?: number;
   /** Multiplies the dependency's `workers`. @default 1 */
   capacity?: number;
-  /** Multiplies the `latency`, so that each worker serves fewer calls. @default 1 */
+  /**
+   * Multiplies the `latency`, so that each worker serves fewer calls. To make up for that, multiply
+   * `capacity` by as much, as the scenario `slow` does.
+   * @default 1
+   */
   slowdown?: number;
   /** @default the scenario's */
   failureRate?: number;

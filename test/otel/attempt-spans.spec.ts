@@ -341,7 +341,7 @@ describe('the tracer provider', () => {
   });
 });
 
-describe('docs/tracing.md', () => {
+describe('the traces in docs/reference/metrics.md', () => {
   it('lists exactly the attributes there are', async () => {
     const { pay, attempts } = await setUp(
       { chaos: { injectionRate: 1, fault: { status: 503 } } },
@@ -350,7 +350,9 @@ describe('docs/tracing.md', () => {
     );
     await pay.executeOutcome(() => 1, { partition: 'acme', operationKey: 'charge' });
 
-    const listed = fs.readFileSync('docs/tracing.md', 'utf8').match(/(?<=^\| `)\w+\.\w+/gm);
+    const page = fs.readFileSync('docs/reference/metrics.md', 'utf8');
+    const section = page.split('\n## Traces\n')[1].split('\n#')[0];
+    const listed = section.match(/(?<=^\|[^|\n]*`)\w+\.\w+/gm);
     expect(new Set(listed)).toEqual(new Set(Object.keys(attempts()[0].attributes)));
   });
 });

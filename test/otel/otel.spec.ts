@@ -6,6 +6,7 @@ import { DataPointType } from '@opentelemetry/sdk-metrics';
 import { TracerProvider } from '@opentelemetry/sdk-trace';
 import { MemoryStore, PipelineProvider, Resilient, Retry } from 'nestjs-resilience-pipelines';
 import { ResilienceOtelModule } from 'nestjs-resilience-pipelines/otel';
+import { APP_VIEW } from '../../lib/nest/tokens.js';
 import { flush } from '../support/clock.js';
 import {
   compileModule,
@@ -336,18 +337,20 @@ describe('the module', () => {
   });
 });
 
-describe('docs/metrics.md', () => {
+describe('docs/reference/metrics.md', () => {
   it('lists exactly the metrics and tags there are, with kinds and units', async () => {
     const definition = { retry: twice, circuitBreaker: tripAtOnce, bulkhead: true };
-    const { pay, reader } = await setUp(
+    const { app, pay, reader } = await setUp(
       definition,
       { tagPartitions: true },
       { store: new MemoryStore() },
     );
     await pay.execute(fail, { partition: 'acme', operationKey: 'charge' }).catch(ignore);
+    const shed = { priority: 'low', reason: 'queue-full' };
+    app.get(APP_VIEW).emit('OnRequestShed', 'Warning', undefined, shed);
     const [{ scope, metrics: all }] = await reader.scopes();
 
-    const page = fs.readFileSync('docs/metrics.md', 'utf8');
+    const page = fs.readFileSync('docs/reference/metrics.md', 'utf8');
     const rows = (heading: string) =>
       page
         .split(`\n## ${heading}\n`)[1]

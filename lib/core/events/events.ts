@@ -82,7 +82,15 @@ export interface ResilienceEventData {
     before: CallFigures | undefined;
     during: CallFigures | undefined;
   };
-  /** A pipeline needs attention, or does so for a worse reason. `age` is that of its oldest call. */
+  /**
+   * A pipeline needs attention, or does so for a worse reason. `age` is that of its oldest call.
+   *
+   * @remarks
+   * From worst to mildest, the troubles are `'stuck'`, `'failing'` and `'saturated'`. Pipelines are
+   * checked once a second, and failures make one `'failing'` only if the latest came since the last
+   * check. Denials are judged over the last 10 seconds or, where calls are rare, over the last ten
+   * calls within two minutes.
+   */
   OnPipelineTroubled: {
     trouble: 'stuck' | 'failing' | 'saturated';
     inFlight: number;
@@ -101,7 +109,13 @@ export interface ResilienceEventData {
   OnStoreLost: { error: unknown };
   /** The store answers again, after an outage of this `duration`. */
   OnStoreRecovered: { duration: number };
-  /** A callback such as `onRetry` threw or rejected. The call went on as if it had not. */
+  /**
+   * A callback such as `onRetry` threw or rejected. The call went on as if it had not.
+   *
+   * @remarks
+   * A module always logs this event. Outside a module it goes to `onEvent` or, without one, becomes
+   * a `ResilienceWarning` of the process.
+   */
   ObserverFailed: { error: unknown };
 }
 
@@ -118,7 +132,15 @@ export interface ResilienceEventBase {
   readonly context: ResilienceContext | undefined;
 }
 
-/** Something that a pipeline did. Narrow it by `name`. */
+/**
+ * Something that a pipeline did. Narrow it by `name`.
+ *
+ * @remarks
+ * `ResilienceEvents.events$` carries an application's events until it shuts down. Events are also
+ * published on the `diagnostics_channel` named `nestjs-resilience-pipelines:event`. Calls are timed
+ * while that channel has a subscriber, and Node raises such a subscriber's error as an uncaught
+ * exception.
+ */
 export type ResilienceEvent = {
   [Name in keyof ResilienceEventData]: { readonly name: Name } & ResilienceEventBase &
     Readonly<ResilienceEventData[Name]>;

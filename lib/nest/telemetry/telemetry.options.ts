@@ -35,6 +35,11 @@ export interface TelemetryOptions<Text extends string = never> {
    * `'plain'` gives one sentence for each thing that happened, for people to read. Its wording may
    * change. A line is an error only if a caller was failed or a circuit opened, unless
    * `severityProvider` says otherwise. To see which calls fail, it has every call timed.
+   *
+   * @remarks
+   * In the plain style with `propagation`, a call that fails inside another call is only a warning,
+   * since the outer call may still rescue the request. The default style does not time a healthy
+   * call.
    * @default 'events'
    */
   style?: 'events' | 'plain';
@@ -103,7 +108,15 @@ export interface TelemetryOptions<Text extends string = never> {
   /**
    * A call is overdue once it has run this long, not counting time in a queue. A pipeline is stuck if
    * three are, or if one is and none has succeeded in that time. Giving this option also turns on the
-   * watch for troubled pipelines, as the dashboard and `./otel` do, which has every call timed.
+   * check for troubled pipelines, as the dashboard and `./otel` do, which has every call timed.
+   *
+   * @remarks
+   * The delays between a call's retries count as running time. A stream is never overdue after its
+   * first item. A 404 counts as a success here.
+   *
+   * To learn what slow calls usually take, the module keeps the slowest success of each minute in
+   * the last hour. It leaves out the slowest quarter of those, which may come from an incident. It
+   * needs successes in two different minutes.
    * @default '10s', or twice what its slow calls usually take if that is longer
    */
   stuckAfter?: Duration | Text;
