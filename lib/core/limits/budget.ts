@@ -12,9 +12,9 @@ import { RollingWindow } from './rolling-window.js';
  * Caps extra attempts as a share of first attempts, so that an outage does not multiply the load.
  */
 export interface BudgetOptions<Text extends string = never> {
-  /** Extra attempts allowed for each first attempt in the window. @default 0.2 */
+  /** The extra attempts allowed for each first attempt in the window. @default 0.2 */
   ratio?: number | Text;
-  /** Extra attempts allowed on top of that, so that light traffic can still retry. @default 10 */
+  /** The extra attempts allowed per second on top of `ratio`. They let light traffic retry too. @default 10 */
   minPerSecond?: number | Text;
   /** How far back attempts are counted. @default '10s' */
   window?: Duration | Text;

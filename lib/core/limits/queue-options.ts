@@ -6,15 +6,26 @@ import type { Duration } from '../time/duration.js';
 /** Options of a strategy whose calls may wait for a permit. */
 export interface QueueOptions<Text extends string = never> {
   /**
-   * Calls that may wait for a permit; may be `Infinity`.
+   * How many calls may wait in the queue. It may be `Infinity`.
    *
    * @remarks
    * They are served by priority, and then in order of arrival.
    *
+   * The queue refuses a call that is unlikely to finish before its timeout. That is a call with less time
+   * left than each of the last eight calls of its `operationKey` took. While calls are timing out, it is also
+   * one that is clearly less likely to finish than the newest call in the queue. If no call has ended for a
+   * whole timeout, the next one is let through to see whether the dependency has recovered.
+   *
+   * A circuit breaker also leaves out the time that the work spends in another pipeline's queue. That holds
+   * with `addPipeline`, with `propagation`, or if the work passes on `context.signal` itself and not a signal
+   * derived from it. If the work calls the other pipeline itself, an outer circuit that opens does not stop
+   * it midway. The outer timeout has `queued: true` if all the calls that the work was waiting for were in
+   * queues.
+   *
    * @default 0
    */
   queueLimit?: number | Text;
-  /** A call that has waited this long is refused. @default none */
+  /** How long a call may wait in the queue before it is refused. @default none */
   queueTimeout?: Duration | Text;
 }
 

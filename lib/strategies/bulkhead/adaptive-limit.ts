@@ -33,7 +33,7 @@ class Window {
   }
 }
 
-/** How many attempts may be awaited at once. `docs/strategies/adaptive-limit.md` states the rule. */
+/** How many attempts may be awaited at once. `BulkheadOptions.adaptive` states the rule. */
 export class AdaptiveLimit {
   value: number;
   private window = new Window(0);

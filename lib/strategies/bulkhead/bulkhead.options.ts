@@ -10,13 +10,18 @@ export interface AdaptiveLimitOptions<Text extends string = never> {
    * The mean latency above which the limit falls.
    *
    * @remarks
+   * Without this option, the limit falls only once attempts pile up or time out.
+   *
    * A latency that the dependency has even with little load is accepted, whatever the target.
    *
-   * @default half the timeout, and then only once calls pile up or time out
+   * @default half the timeout
    */
   targetLatency?: Duration | Text;
   /**
-   * The limit never falls below this, on each replica, unless `permitLimit` is lower.
+   * The lowest that the adaptive limit may fall on each replica.
+   *
+   * @remarks
+   * A lower `permitLimit` takes precedence.
    *
    * @default 2
    */
@@ -37,15 +42,31 @@ export interface AdaptiveLimitOptions<Text extends string = never> {
  */
 export interface BulkheadOptions<Text extends string = never>
   extends StatefulOptions, QueueOptions<Text> {
-  /** Attempts that may run at once; with `adaptive`, the ceiling. @default 1000 */
+  /**
+   * How many attempts may run at once. With `adaptive`, it is the highest that the limit may rise.
+   *
+   * @default 1000
+   */
   permitLimit?: number | Text;
   /**
-   * Lowers the limit while the dependency is overloaded, and raises it again.
+   * Lowers the limit while the dependency is overloaded, and raises it afterwards.
    *
    * @remarks
    * It needs a timeout or a `targetLatency`. The limit starts at `permitLimit`, and is back there
    * after 30 s without an answer or a timeout. Aborted work that has not ended, and streams past
    * their first item, count only against `permitLimit`.
+   *
+   * The limit is reviewed after about every 20 answers or 10 timeouts. The target is `targetLatency`, or else
+   * half the timeout. The limit is cut in two cases:
+   * - Mean latency has doubled, and the backlog would take most of the timeout to work off.
+   * - Mean latency is above the target, and attempts time out. With a `targetLatency`, none has to time out.
+   *
+   * A cut lowers the limit to the number of attempts that the present throughput answers in two thirds of the
+   * target. Otherwise a limit that is in use rises, and at most doubles in one step.
+   *
+   * Only slowness that load can cause counts. A mean latency of up to 1.5 times the lowest since the last cut
+   * is accepted, whatever the target. An attempt that later ones have overtaken cannot be waiting in a queue
+   * at the dependency. So one shard that hangs does not lower the limit, unless nearly all attempts go to it.
    *
    * @default false
    */
@@ -53,7 +74,7 @@ export interface BulkheadOptions<Text extends string = never>
   /** Counts the attempts of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
   /**
-   * Refuses and queues nothing, and raises `OnWouldRefuse` in its place, so that you can try its numbers safely.
+   * Raises `OnWouldRefuse` instead of refusing or queueing a call. Use it to try a limit safely.
    *
    * @remarks
    * A call that would have got no permit at once runs without one, and `onRejected` is not called.
@@ -85,7 +106,7 @@ export const bulkheadSchema = section(
         ? {
             key: 'adaptive',
             message:
-              'cannot be shared; leave shared out, and each replica finds its own part of the capacity',
+              'cannot be shared between replicas. Remove shared, and each replica will adapt its own limit.',
           }
         : undefined,
   },

@@ -23,7 +23,7 @@ export interface CacheOptions<
    */
   ttl?: Duration | Text;
   /**
-   * How long past its `ttl` a result may stand in for a failure.
+   * How long past its `ttl` a result may be returned instead of a failure.
    *
    * @remarks
    * Serving a stale result raises `OnStaleResult`.
@@ -48,7 +48,8 @@ export interface CacheOptions<
    */
   staleWhileRevalidate?: Duration | Text;
   /**
-   * Gives true for a call that must neither read nor write the cache, such as one inside a transaction.
+   * Returns `true` for a call that must neither read nor write the cache. Use it for calls inside a
+   * transaction.
    *
    * @remarks
    * It may be async. Such a call shares no run with another in a dedupe either.
@@ -57,10 +58,12 @@ export interface CacheOptions<
    */
   bypass?: (context: ResilienceContext<Args>) => Awaitable<boolean>;
   /**
-   * Says which calls are the same. The default cannot see ambient state, such as the current
-   * tenant.
+   * A function that returns the key by which calls count as the same. The default cannot see ambient state,
+   * such as the current tenant.
    *
    * @remarks
+   * The default exists only under a decorator on a singleton. Elsewhere this option is required.
+   *
    * The default leaves out the arguments that `@Signal()` and `@CallContext()` fill. A provider
    * that is request-scoped through a dependency is no singleton, and needs a key.
    *
@@ -87,11 +90,14 @@ export interface CacheOptions<
    * The stored hash covers the key, the partition, the pipeline's name and the cache's place in the
    * pipeline.
    *
-   * @default under a decorator on a singleton, the instance, method and arguments; else required
+   * A stored key has the form `resilience-cache:1:<pipeline>:<hash>`. Renaming a class, method or provider
+   * changes the default key, so its entries start afresh.
+   *
+   * @default the instance, method and arguments
    */
   key?: KeyFunction<Args>;
   /**
-   * Past this many in memory, the least recently used results are dropped.
+   * The most results kept in memory. Beyond that, the least recently used are dropped.
    *
    * @remarks
    * The limit is for all partitions together.
@@ -100,8 +106,8 @@ export interface CacheOptions<
    */
   maxEntries?: number | Text;
   /**
-   * Where replicas share results: a Keyv instance, a cache manager, or the token of a provider of
-   * one, such as `CACHE_MANAGER`. `false` removes an inherited store.
+   * Where replicas share results: a Keyv instance, a cache manager, a `CacheStore` or a provider's token. An
+   * example of a token is `CACHE_MANAGER`. `false` removes an inherited store.
    *
    * @remarks
    * It takes cache-manager 4 to 7. Outside Nest, the pipeline needs a `name`. A token fails
@@ -125,13 +131,33 @@ export interface CacheOptions<
    * one reads as it writes, and takes its result back if it finds one of those. If the store misses a
    * removal or an eviction, only the replica that made it honours it.
    *
-   * @default none: results stay in the memory of the process
+   * An eviction leaves a marker in place of the entry for ten minutes, and a removal after a 404 leaves one
+   * for a minute. Each load looks for a new marker when it writes. Evicting all entries writes one permanent
+   * key, which every lookup reads along with its entry. An old result can still survive an eviction in these
+   * cases:
+   * - The eviction arrives within the one round trip between a load's last read and its write, or two old
+   *   loads end within that round trip. The result then stays for its `ttl`.
+   * - A load of under 100 ms takes its old result back one round trip after writing it. Until then, replicas
+   *   other than the evicting one can read it.
+   * - The store is down, or the application has begun to close it. This raises `OnCacheStoreFailed`.
+   * - The cache manager has a layer in memory, which other replicas keep.
+   * - The store drops the permanent key. Entries from before the first `evictAll` then come back, if they are
+   *   still within their `ttl`.
+   * - A replica is older than 0.4.0. It reads a marker as a miss, but may write over it, and it ignores
+   *   `evictAll`.
+   *
+   * If your own code uses the same Keyv 6 instance, its failed commands still reject. Errors of the
+   * connection raise `OnCacheStoreFailed` if they fail a command, and never end the process.
+   *
+   * @default the memory of the process
    */
   store?: CacheStore | string | false;
   /**
-   * How long to wait for the `store`. A slower answer counts as a miss.
+   * How long a read waits for the `store` before it counts as a miss.
    *
    * @remarks
+   * A read that fails or is late raises `OnCacheStoreFailed`, at most once every 30 s.
+   *
    * After three late reads in a row, calls skip the store, and one call a second tries it. Late
    * writes pause writing in the same way. With 1,000 requests unanswered, a trial is made every 30
    * s.
@@ -149,9 +175,18 @@ export interface CacheOptions<
    * @default '250ms'
    */
   storeTimeout?: Duration | Text;
-  /** The failures: never cached, and replaced by a stale result. @default all but client errors */
+  /**
+   * Decides which outcomes are never cached, and may be replaced by a stale result.
+   *
+   * @default failures and refusals
+   */
   shouldHandle?: ShouldHandle<T>;
-  /** Error classes, names, codes or statuses. Never replaced by a stale result, whatever `shouldHandle` says. @default none */
+  /**
+   * Error classes, names, codes or statuses that a stale result never replaces. This overrides
+   * `shouldHandle`.
+   *
+   * @default none
+   */
   ignore?: readonly FailureMatcher[];
 }
 

@@ -15,9 +15,9 @@ export type ChaosGenerator<T> = (args: ChaosArguments) => Awaitable<T>;
 
 /** When to inject. Given for a kind, it overrides what is given for all. */
 export interface ChaosTrigger<Text extends string = never> {
-  /** Whether to inject at all. @default true */
+  /** Whether to inject anything. @default true, or what is set for all kinds */
   enabled?: ValueOrFunction<boolean, ChaosArguments>;
-  /** The share of attempts that get it, from 0 to 1. @default 0.001 */
+  /** The share of attempts affected, from 0 to 1. @default 0.001, or what is set for all kinds */
   injectionRate?: ValueOrFunction<number, ChaosArguments> | Text;
 }
 
@@ -52,7 +52,7 @@ export interface ChaosLatencyOptions<Text extends string = never> extends ChaosT
 
 export interface ChaosFaultOptions<Text extends string = never>
   extends ChaosTrigger<Text>, ChaosFault<Text> {
-  /** The error to throw, in place of `message`, `code` and `status`. @default a ChaosError */
+  /** The error to throw, instead of one made from `message`, `code` and `status`. @default a `ChaosError` */
   error?: Error | ChaosFault<Text> | ChaosGenerator<unknown>;
   /** Faults to pick from by weight, in place of a single one. @default none */
   choices?: readonly WeightedChoice<Error | ChaosFault<Text> | boolean | undefined, Text>[];
@@ -64,7 +64,7 @@ export interface ChaosOutcomeOptions<
   T = unknown,
   Text extends string = never,
 > extends ChaosTrigger<Text> {
-  /** The result to return in place of the attempt. Required, unless there are `choices`. */
+  /** The result to return instead of running the attempt. Required, unless there are `choices`. */
   result?: ChaosGenerator<T | undefined> | NonNullable<T> | null;
   /** Results to pick from by weight, in place of `result`. @default none */
   choices?: readonly WeightedChoice<T | null | undefined, Text>[];
@@ -78,7 +78,7 @@ export interface ChaosLostAnswerOptions<Text extends string = never> extends Cha
 }
 
 export interface ChaosBehaviorOptions<Text extends string = never> extends ChaosTrigger<Text> {
-  /** What to do before the attempt, such as dropping a connection. Required, and awaited. */
+  /** The function to run before the attempt, such as one that drops a connection. Required, and awaited. */
   action?: ChaosGenerator<unknown>;
   /** Runs after the action. @default the one given for all kinds */
   onBehaviorInjected?: Observer<object>;
@@ -106,9 +106,9 @@ export interface ChaosOptions<T = unknown, Text extends string = never>
    * @default none
    */
   latency?: ChaosLatencyOptions<Text> | ChaosLatencyOptions<Text>['delay' | 'choices'] | boolean;
-  /** Throws in place of the attempt; `true` throws a `ChaosError`. @default none */
+  /** Throws an error instead of running the attempt. `true` throws a `ChaosError`. @default none */
   fault?: ChaosFaultOptions<Text> | ChaosFaultOptions<Text>['error' | 'choices'] | boolean;
-  /** Returns a result in place of the attempt. @default none */
+  /** Returns a result instead of running the attempt. @default none */
   outcome?:
     | ChaosOutcomeOptions<T, Text>
     | ChaosOutcomeOptions<T, Text>['choices']
@@ -117,18 +117,21 @@ export interface ChaosOptions<T = unknown, Text extends string = never>
   /** Runs your code before the attempt. @default none */
   behavior?: ChaosBehaviorOptions<Text> | ChaosBehaviorOptions['action'] | false;
   /**
-   * Lets the attempt finish, and then throws in place of its answer, as a reset connection would.
+   * Runs the attempt, and then throws as a reset connection would.
    *
    * @remarks
-   * The error is a `ChaosError` with the code `ECONNRESET`. The result is released. A refusal or an abort
-   * is no answer, and passes unchanged.
+   * The error is a `ChaosError` with the code `ECONNRESET`. The real result is discarded. A refusal or an
+   * abort is no answer, and passes unchanged.
+   *
+   * Replicas older than 0.4.0 refuse a control that names this option.
    *
    * @default none
    */
   lostAnswer?: ChaosLostAnswerOptions<Text> | boolean;
   /**
-   * The source of draws, from 0 up to 1.
-   * @default the module's seed, else the pipeline's `random`
+   * Returns the random numbers that decide each injection, from 0 up to 1.
+   *
+   * @default the module's `seed`, or the pipeline's `random`
    */
   randomizer?: () => number;
   /** Runs after an injected wait. @default none */

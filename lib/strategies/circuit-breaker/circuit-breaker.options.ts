@@ -38,7 +38,7 @@ export interface CircuitBreakerOptions<
 > extends StatefulOptions {
   /** The share of recent calls that must fail to open the circuit. @default 0.1 */
   failureRatio?: number | Text;
-  /** The fewest recent calls from which that share is judged. @default 100 */
+  /** The fewest recent calls needed before `failureRatio` applies. @default 100 */
   minimumThroughput?: number | Text;
   /**
    * How far back calls are counted.
@@ -51,7 +51,7 @@ export interface CircuitBreakerOptions<
    */
   samplingDuration?: Duration | Text;
   /**
-   * Counts the last so many calls, however long ago they were, in place of `samplingDuration`.
+   * Counts this many of the latest calls, instead of those within `samplingDuration`.
    *
    * @remarks
    * A failure can open the circuit once there are that many, or `minimumThroughput` if that is fewer. It
@@ -60,7 +60,14 @@ export interface CircuitBreakerOptions<
    * @default none
    */
   samplingCalls?: number | Text;
-  /** Opens after this many failures in a row, in place of the four options above. @default none */
+  /**
+   * Opens the circuit after this many failures in a row, instead of by a ratio.
+   *
+   * @remarks
+   * It replaces `failureRatio`, `minimumThroughput`, `samplingDuration` and `samplingCalls`.
+   *
+   * @default none
+   */
   consecutiveFailures?: number | Text;
   /**
    * A success that takes this long or longer counts as a failure.
@@ -71,10 +78,18 @@ export interface CircuitBreakerOptions<
    * @default none
    */
   slowCallDuration?: Duration | Text;
-  /** How long the circuit stays open. A function can make the break grow. @default '5s' */
+  /**
+   * How long the circuit stays open, as a duration or a function that returns one.
+   *
+   * @remarks
+   * The error that opened the circuit is the `cause` of its refusals. A partition forgets that error an hour
+   * after its break.
+   *
+   * @default '5s'
+   */
   breakDuration?: Duration | Text | BreakGenerator;
   /**
-   * Trial calls after a break. All must succeed to close the circuit.
+   * How many trial calls (probes) must succeed after a break to close the circuit.
    *
    * @remarks
    * A probe that is aborted or refused frees its place, and counts neither way.
@@ -90,19 +105,19 @@ export interface CircuitBreakerOptions<
    */
   halfOpenProbes?: number | Text;
   /**
-   * A probe that takes longer gives way to another.
+   * How long a probe may run before another may start.
    *
    * @remarks
    * The slow probe is not aborted. Its late success counts, so that a slow dependency can close its
    * circuit too. Its late failure is dropped.
    *
-   * @default the larger of the break and '10s'
+   * @default the break, but at least 10 s
    */
   probeTimeout?: Duration | Text;
-  /** Pools counts, state and probes with the other replicas, through the module's `store`. @default false */
+  /** Gives all replicas one circuit, through the module's `store`. @default false */
   shared?: boolean;
   /**
-   * Refuses nothing, and raises `OnWouldRefuse` in its place, so that you can try its numbers safely.
+   * Raises `OnWouldRefuse` instead of refusing a call. Use it to try a breaker safely.
    *
    * @remarks
    * The circuit opens, probes and closes as usual, with its events and `circuitState`. To the health
@@ -114,20 +129,31 @@ export interface CircuitBreakerOptions<
   /** Isolates and closes the circuit by hand, outside a Nest module. @default none */
   manualControl?: CircuitBreakerManualControl;
   /**
-   * What counts as a failure.
+   * Decides which outcomes count against the dependency.
    *
    * @remarks
    * Outcomes count in the order in which they settled, even if this function is async, unless it
    * takes over a second to answer. It is asked about outer timeouts as well as inner ones.
    *
-   * @default all but client errors, data that a database rejects, and our own refusals
+   * @default failures, but not refusals or data that a database rejects
    */
   shouldHandle?: ShouldHandle<T>;
-  /** Error classes, names, codes or statuses. Never counted as a failure, whatever `shouldHandle` says. @default none */
+  /**
+   * Error classes, names, codes or statuses that never count as failures. This overrides `shouldHandle`.
+   *
+   * @default none
+   */
   ignore?: readonly FailureMatcher[];
   /** Runs when the circuit opens or is isolated. @default none */
   onOpened?: Callback<OnCircuitOpenedArguments<T>>;
-  /** Runs when the first probe after a break is let through; with no context if on another replica. @default none */
+  /**
+   * Runs when the first probe after a break starts.
+   *
+   * @remarks
+   * It gets no `context` if that probe runs on another replica.
+   *
+   * @default none
+   */
   onHalfOpened?: (args: { readonly context: ResilienceContext | undefined }) => unknown;
   /** Runs when the circuit closes. @default none */
   onClosed?: Callback<OnCircuitClosedArguments<T>>;

@@ -19,13 +19,15 @@ export interface DedupeOptions<
   Args extends readonly unknown[] = readonly unknown[],
 > extends StatefulOptions {
   /**
-   * Says which calls are the same. The default cannot see ambient state, such as the current
-   * tenant.
+   * A function that returns the key by which calls count as the same. The default cannot see ambient state,
+   * such as the current tenant.
    *
    * @remarks
+   * The default exists only under a decorator on a singleton. Elsewhere this option is required.
+   *
    * The rules are those of `CacheOptions.key`.
    *
-   * @default under a decorator on a singleton, the instance, method and arguments; else required
+   * @default the instance, method and arguments
    */
   key?: KeyFunction<Args>;
 }

@@ -15,16 +15,16 @@ export interface FallbackArguments<T = unknown> {
 /** Give one of `value`, `fallbackAction` and `method`. */
 export interface FallbackOptions<T = unknown> extends StrategyOptions {
   /**
-   * The result in place of a failure. All callers get the same object.
+   * A fixed result to return instead of the failure. All callers get the same object.
    *
    * @remarks
-   * It may be `undefined`, for a call that returns nothing. It is never released.
+   * It may be `undefined`, for a call that returns nothing. The pipeline never closes or disposes of it.
    *
    * @default none
    */
   value?: T;
   /**
-   * Gives the result in place of a failure, or throws another error.
+   * A function that returns the substitute result, or throws another error.
    *
    * @remarks
    * Its context has a signal of its own, since that of the failed attempt is aborted.
@@ -33,9 +33,11 @@ export interface FallbackOptions<T = unknown> extends StrategyOptions {
    */
   fallbackAction?: Callback<FallbackArguments<T>>;
   /**
-   * Under a decorator, a method of the same instance to call with the same arguments.
+   * The name of a method of the same instance, which is called with the caller's arguments.
    *
    * @remarks
+   * It works only under a decorator.
+   *
    * Start-up checks that the class has this method; an arrow-function property does not count. A
    * context that the caller passed to `@CallContext()` is replaced by the failed call's own.
    * Methods that name each other as their fallback stop after one round, with the last one's error.
@@ -43,9 +45,13 @@ export interface FallbackOptions<T = unknown> extends StrategyOptions {
    * @default none
    */
   method?: string;
-  /** What to replace. @default all but client errors */
+  /** Decides which outcomes are replaced. @default failures and refusals */
   shouldHandle?: ShouldHandle<T>;
-  /** Error classes, names, codes or statuses. Never replaced, whatever `shouldHandle` says. @default none */
+  /**
+   * Error classes, names, codes or statuses that are never replaced. This overrides `shouldHandle`.
+   *
+   * @default none
+   */
   ignore?: readonly FailureMatcher[];
   /** Runs when a failure is replaced. @default none */
   onFallback?: Callback<FallbackArguments<T>>;

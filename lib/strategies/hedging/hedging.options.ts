@@ -36,16 +36,17 @@ type Percentile = `p${number}`;
  * @remarks
  * Attempts are numbered from 0, the primary. Each has its own `signal` and a shallow copy of
  * `properties`, and what the winner set there is copied back. An Observable wins with its first
- * value. The losers are aborted but not awaited, and their results are released.
+ * value. The losers are aborted but not awaited, and their results are discarded.
  */
 export interface HedgingOptions<T = unknown, Text extends string = never> extends StatefulOptions {
-  /** Attempts beside the primary, from 1 to 10. @default 1 */
+  /** The most hedges for each call, from 1 to 10. @default 1 */
   maxHedgedAttempts?: number | Text;
   /**
-   * The wait before each hedge; a failure ends it early. 0 starts all at once, `Infinity` hedges
-   * only on a failure, and `'p95'` follows that percentile of recent latency.
+   * The wait before each hedge: a duration, a percentile such as `'p95'`, or a function.
    *
    * @remarks
+   * A failure ends the wait early. 0 starts all attempts at once, and `Infinity` hedges only after a failure.
+   *
    * The wait counts from the start of the previous attempt. If a function gives a value below 0,
    * that means `Infinity`. Start-up warns if the last hedge would not start within the
    * `totalTimeout`.
@@ -58,20 +59,22 @@ export interface HedgingOptions<T = unknown, Text extends string = never> extend
    */
   delay?: Duration | Text | Percentile | DelayGenerator;
   /**
-   * Gives what a hedge does in place of the call, or nothing to skip it.
+   * Returns the function that a hedge runs instead of the original call.
    *
    * @remarks
+   * If it returns nothing, that hedge is skipped.
+   *
    * The action bypasses the strategies inside the hedging, unless it calls `callback()`. After a
    * skipped hedge, the generator is asked again at the next delay or failure. If it throws, the
    * error is that attempt's outcome.
    *
-   * @default the call again
+   * @default the original call
    */
   actionGenerator?: (
     args: HedgingActionArguments,
   ) => Awaitable<((context: ResilienceContext) => unknown) | null | undefined>;
   /**
-   * Caps hedges as a share of calls.
+   * Limits hedges to a share of calls.
    *
    * @remarks
    * A call that was refused a hedge asks again only after a failure.
@@ -79,9 +82,14 @@ export interface HedgingOptions<T = unknown, Text extends string = never> extend
    * @default none
    */
   budget?: BudgetOptions<Text> | boolean;
-  /** What does not count as an answer. @default all but client errors */
+  /** Decides which outcomes cannot win, and start the next hedge. @default failures and refusals */
   shouldHandle?: ShouldHandle<T>;
-  /** Error classes, names, codes or statuses. Taken as an answer, whatever `shouldHandle` says. @default none */
+  /**
+   * Error classes, names, codes or statuses that end the call without another hedge. This overrides
+   * `shouldHandle`.
+   *
+   * @default none
+   */
   ignore?: readonly FailureMatcher[];
   /** Runs as each hedge starts. @default none */
   onHedging?: (args: OnHedgingArguments) => unknown;

@@ -23,7 +23,7 @@ type CostGenerator = (args: { readonly context: ResilienceContext }) => Awaitabl
 export interface RateLimiterOptions<Text extends string = never>
   extends StatefulOptions, QueueOptions<Text> {
   /**
-   * How permits are counted.
+   * How permits are counted: `'sliding-window'`, `'fixed-window'` or `'token-bucket'`.
    *
    * @remarks
    * A sliding window keeps a timestamp for each attempt. The others use constant memory.
@@ -32,20 +32,24 @@ export interface RateLimiterOptions<Text extends string = never>
    */
   algorithm?: 'sliding-window' | 'fixed-window' | 'token-bucket';
   /**
-   * Attempts allowed in each window or, with `cost`, their total cost. Required, unless inherited.
+   * The permits available in each window. Required, unless inherited.
    *
    * @remarks
+   * Each attempt takes one permit, or as many as `cost` says.
+   *
    * The limit applies when the permit is taken, so attempts that then wait in a bulkhead's queue
    * can reach the dependency closer together. To prevent that, add the limiter after the bulkhead
    * in a builder.
    */
   permitLimit?: number | Text;
   /**
-   * Gives a partition its own `permitLimit`, such as that of a tenant's plan, or nothing for the usual.
+   * Returns a partition's own `permitLimit`, such as that of a tenant's plan.
    *
    * @remarks
-   * It is asked before each attempt and may be async, so cache what is slow to look up. What was spent
-   * stays spent when the limit changes. 0 refuses every call, `Infinity` refuses none, and a `burst`
+   * It returns a whole number or `Infinity`, or nothing to keep `permitLimit`.
+   *
+   * It is asked before each attempt and may be async, so cache what is slow to look up. Permits that were
+   * taken still count when the limit changes. 0 refuses every call, `Infinity` refuses none, and a `burst`
    * grows and shrinks with the limit. Calls without a partition of their own get `permitLimit`.
    *
    * @default none
@@ -55,33 +59,39 @@ export interface RateLimiterOptions<Text extends string = never>
    * The permits that each attempt takes, such as its estimated tokens.
    *
    * @remarks
-   * The work can correct it with `context.reportCost(n)`, which only limiters with this option hear.
-   * Unused permits come back, and further ones count from then, up to one `permitLimit`. An attempt that
-   * ends in a refusal from further in, and has reported no cost, costs nothing.
+   * The work can correct it with `context.reportCost(n)`, which affects only the limiters of its own pipeline
+   * that set this option. A stream can report until it ends. Unused permits come back, and further ones count
+   * from then, up to one `permitLimit`. An attempt that ends in a refusal from further in, and has reported
+   * no cost, costs nothing.
    *
-   * A fraction is rounded up. A cost that can never fit is refused at once, and one that is negative or
-   * not a number fails the call.
+   * A fraction is rounded up. A cost that can never fit is refused at once, and one that is negative or not a
+   * number fails the call with a `ResilienceConfigError`, as does `reportCost(undefined)`.
    *
-   * @default 1, which cannot be corrected
+   * A costly call at the front of the queue holds back the cheaper calls behind it, so that it cannot starve.
+   *
+   * @default 1
    */
   cost?: number | Text | CostGenerator;
-  /** The time that the limit applies to. Required, unless inherited. */
+  /** The period that `permitLimit` applies to. Required, unless inherited. */
   window?: Duration | Text;
   /**
-   * The size of the token bucket: attempts allowed at once after a pause.
+   * The size of the token bucket, which is the most permits available at once.
    *
    * @remarks
    * The other algorithms ignore it.
    *
-   * @default permitLimit
+   * @default `permitLimit`
    */
   burst?: number | Text;
   /**
-   * After a 429 that asks for a wait, as with `Retry-After`, gives no permit until that has passed.
+   * Gives out no permits while a 429 has asked for a wait, as with `Retry-After`.
    *
    * @remarks
-   * The pause holds for the partition that got the 429 and, with `shared`, on every replica. Calls queue
-   * or are refused as if the limit were spent.
+   * The pause holds for the partition that got the 429 and, with `shared`, on every replica. Calls queue or
+   * are refused as if no permit were left.
+   *
+   * A retry that has already waited for its own 429 is not refused during the last second of a pause. It
+   * waits for the rest of the pause.
    *
    * @default false
    */
@@ -89,7 +99,7 @@ export interface RateLimiterOptions<Text extends string = never>
   /** The longest that one 429 can pause the limiter. @default '1m' */
   maxPause?: Duration | Text;
   /**
-   * The status with which a handler answers when this limit is spent. Use 429 for a quota that is your
+   * The status that a route answers with when no permit is left: 429 or 503. Use 429 for a quota that is your
    * caller's own.
    *
    * @remarks
@@ -102,7 +112,7 @@ export interface RateLimiterOptions<Text extends string = never>
   /** Counts the permits of all replicas together, in the module's `store`. @default false */
   shared?: boolean;
   /**
-   * Refuses and queues nothing, and raises `OnWouldRefuse` in its place, so that you can try its numbers safely.
+   * Raises `OnWouldRefuse` instead of refusing or queueing a call. Use it to try a limit safely.
    *
    * @remarks
    * A call that would have got no permit at once runs without one, and `onRejected` is not called.

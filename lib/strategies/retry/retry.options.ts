@@ -24,10 +24,14 @@ export interface OnRetryArguments<T = unknown> extends RetryDelayArguments<T> {
 }
 
 export interface RetryOptions<T = unknown, Text extends string = never> extends StatefulOptions {
-  /** Retries after the first attempt; may be 0 or `Infinity`. @default 3, or a delay list's length */
+  /**
+   * The most retries after the first attempt. It may be 0 or `Infinity`.
+   *
+   * @default 3, or the length of a `delay` list
+   */
   maxRetryAttempts?: number | Text;
   /**
-   * How the delay grows from one retry to the next.
+   * How the delay grows: `'constant'`, `'linear'` or `'exponential'`.
    *
    * @remarks
    * Linear multiplies the delay by 1, 2, 3 and so on, and exponential by 1, 2, 4. A list of delays
@@ -37,7 +41,7 @@ export interface RetryOptions<T = unknown, Text extends string = never> extends 
    */
   backoffType?: 'constant' | 'linear' | 'exponential';
   /**
-   * By how much an exponential backoff grows from one retry to the next, as in a gRPC service's configuration.
+   * The factor by which an exponential backoff grows with each retry.
    *
    * @remarks
    * With any other value than 2, `useJitter` varies each delay by ±25%.
@@ -45,13 +49,20 @@ export interface RetryOptions<T = unknown, Text extends string = never> extends 
    * @default 2
    */
   backoffMultiplier?: number | Text;
-  /** The base delay, or a list with one for each retry, whose last repeats. @default '2s' */
-  delay?: Duration | Text | readonly (Duration | Text)[];
   /**
-   * Caps a computed delay, after jitter.
+   * The base delay, or a list with one delay for each retry.
    *
    * @remarks
-   * It caps only the backoff, and not a wait from `delayGenerator` or from the server.
+   * If there are more retries than delays in the list, the last delay repeats.
+   *
+   * @default '2s'
+   */
+  delay?: Duration | Text | readonly (Duration | Text)[];
+  /**
+   * The longest delay that the backoff may reach.
+   *
+   * @remarks
+   * It applies after jitter. It does not cap a wait from `delayGenerator` or from the server.
    *
    * @default none
    */
@@ -65,9 +76,16 @@ export interface RetryOptions<T = unknown, Text extends string = never> extends 
    * @default false
    */
   useJitter?: boolean;
-  /** The source of jitter, from 0 up to 1. @default the pipeline's `random` */
+  /** Returns the random numbers for jitter, from 0 up to 1. @default the pipeline's `random` */
   randomizer?: () => number;
-  /** Gives a delay, which is not capped. Nothing, or one below 0, keeps the usual. @default none */
+  /**
+   * A function that chooses the delay before each retry.
+   *
+   * @remarks
+   * `maxDelay` does not cap its result. If it returns nothing or a negative number, the usual delay applies.
+   *
+   * @default none
+   */
   delayGenerator?: Callback<RetryDelayArguments<T>, Awaitable<Duration | null | undefined>>;
   /**
    * Obeys a server that asks for a wait, as with `Retry-After`, or for no retry.
@@ -87,10 +105,10 @@ export interface RetryOptions<T = unknown, Text extends string = never> extends 
    * @default true
    */
   respectRetryAfter?: boolean;
-  /** Longest requested wait that is obeyed; a longer one ends retrying. @default '60s' */
+  /** Retrying ends if a server asks for a longer wait than this. @default '60s' */
   maxRetryAfter?: Duration | Text;
   /**
-   * Caps retries as a share of first attempts.
+   * Limits retries to a share of first attempts.
    *
    * @remarks
    * Each window allows `ratio × first attempts + minPerSecond × the window's seconds` retries. Past
@@ -99,12 +117,20 @@ export interface RetryOptions<T = unknown, Text extends string = never> extends 
    * @default none
    */
   budget?: BudgetOptions<Text> | boolean;
-  /** What to retry. @default all but client errors and our own refusals */
+  /**
+   * Decides which outcomes are retried.
+   *
+   * @default failures, but not refusals or commits whose result is unknown
+   */
   shouldHandle?: ShouldHandle<T>;
-  /** Error classes, names, codes or statuses. Never retried, whatever `shouldHandle` says. @default none */
+  /**
+   * Error classes, names, codes or statuses that are never retried. This overrides `shouldHandle`.
+   *
+   * @default none
+   */
   ignore?: readonly FailureMatcher[];
   /**
-   * Runs before each wait, and is awaited, so it can refresh a token.
+   * Runs before each wait and is awaited, so it can refresh a token.
    *
    * @remarks
    * An abort or an outer timeout interrupts it. It is the only observer that is awaited.

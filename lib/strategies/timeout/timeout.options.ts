@@ -16,9 +16,11 @@ type TimeoutGenerator = (args: { readonly context: ResilienceContext }) => Await
 
 export interface TimeoutOptions<Text extends string = never> extends StrategyOptions {
   /**
-   * The limit. A function gives one for each call, or 0 for none.
+   * The time limit, or a function that returns one for each call.
    *
    * @remarks
+   * A function may return 0 for no limit.
+   *
    * At the deadline, `context.signal` aborts with the `TimeoutRejectedError` as its reason. An
    * outer timeout stops the retries inside it. If an attempt was running, an inner breaker counts a
    * failure, unless the time was spent in a queue.
@@ -32,7 +34,7 @@ export interface TimeoutOptions<Text extends string = never> extends StrategyOpt
    */
   timeout?: Duration | Text | TimeoutGenerator;
   /**
-   * The longest that a stream may take over each item after its first.
+   * The longest wait for each item of a stream after the first.
    *
    * @remarks
    * The reader then gets a `TimeoutRejectedError`, and `context.signal` aborts with it. Time that the
@@ -41,7 +43,7 @@ export interface TimeoutOptions<Text extends string = never> extends StrategyOpt
    * @default none
    */
   idleTimeout?: Duration | Text;
-  /** Runs when either limit passes. @default none */
+  /** Runs when `timeout` or `idleTimeout` passes. @default none */
   onTimeout?: (args: OnTimeoutArguments) => unknown;
 }
 
