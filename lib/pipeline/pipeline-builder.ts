@@ -199,6 +199,9 @@ export class PipelineBuilder {
   /**
    * Adds a strategy of your own.
    *
+   * @remarks
+   * It may have the `kind` of a built-in strategy. That strategy's option checks do not apply to it.
+   *
    * @example
    * builder.addStrategy({
    *   kind: 'passThrough',

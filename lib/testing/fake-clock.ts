@@ -4,7 +4,10 @@ import { show } from '../core/util/show.js';
 import { nextTurn } from '../core/time/real-timers.js';
 import { Timeline } from '../core/time/timeline.js';
 
-/** A clock that starts at 0 and moves only when told. It leaves the global timers alone. */
+/**
+ * A clock that starts at 0 and moves only when told. It leaves `Date` and the global timers alone,
+ * whether or not they are fake.
+ */
 export class FakeClock implements Clock {
   private time = 0;
   private readonly timers = new Timeline();

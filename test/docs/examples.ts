@@ -3,7 +3,7 @@ import path from 'node:path';
 
 export const ROOT = path.resolve(import.meta.dirname, '../..');
 
-export const TUTORIAL = 'docs/tutorial.md';
+export const TUTORIAL = 'docs/guide/tutorial.md';
 
 export interface Example {
   page: string;

@@ -36,7 +36,7 @@ export interface PipelineOptions<
    *
    * @remarks
    * A shorthand such as `timeout: '1s'` merges as its options would. `undefined` keeps the parent's
-   * strategy, as `true` does.
+   * strategy, as `true` does. A pipeline may have up to 1,000 ancestors.
    *
    * @default none
    */
@@ -134,7 +134,8 @@ export type PipelineRecipe = (builder: PipelineBuilder) => PipelineBuilder | voi
  * @remarks
  * A fixed duration must be above 0, though a delay may be 0. As text, `'5000'` is milliseconds. The
  * compiler checks literal text, and start-up checks a `string`. A function that gives a duration
- * must return a number, or text with a unit.
+ * must return a number, or text with a unit. If you write this type yourself, allow text with
+ * `PipelineDefinition<unknown, string>`.
  *
  * A callback takes one object and may be async, except `randomizer`, which takes nothing and
  * returns a number. Callbacks such as `onRetry` have a signal of their own, apart from the

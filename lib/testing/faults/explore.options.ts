@@ -20,12 +20,17 @@ export interface ExploreFaultsOptions<App extends TestApplication = TestApplicat
    * The faults to try, or a function that gives those for one attempt. An attempt that gets none may
    * also differ between runs, as that of a background job does.
    *
+   * @remarks
+   * The function gets the attempt's `pipeline`, `operationKey` and `call`, as in
+   * `({ pipeline }) => (pipeline === 'mail' ? [] : ['error', 'lost-answer'])`. Give HTTP requests an
+   * `operationKey` to tell them apart.
+   *
    * @default all four
    */
   faults?: readonly Fault[] | ((point: FaultPoint) => readonly Fault[]);
   /** Replays this schedule, and no other. @default none */
   only?: readonly ScheduledFault[];
-  /** The exploration rejects if it needs more runs than this. @default 1000 */
+  /** The exploration rejects if it needs more runs than this, and says what was not tried. @default 1000 */
   maxRuns?: number;
   /** A scenario that takes longer in real time is a finding. @default '10s' */
   timeout?: Duration;
