@@ -43,7 +43,7 @@ export function refusalFor(adapter: AbstractHttpAdapter): Refuse {
     : onExpress(adapter.getInstance<ExpressServer>());
 }
 
-/** The gate comes before the CORS middleware, so a refusal calls that by itself, and skips all others. */
+/** Our middleware comes before the CORS middleware, so a refusal calls that by itself, and skips all others. */
 function onExpress(server: ExpressServer): Refuse {
   const findCors = (): Middleware | undefined => {
     const stack = safely(() => (server._router ?? server.router)?.stack);
@@ -65,7 +65,7 @@ function isGlobal(layer: object): boolean {
 }
 
 /**
- * Since Nest 12, `enableCors` sets its headers ahead of the gate. Otherwise the plugin's hook comes
+ * Since Nest 12, `enableCors` sets its headers ahead of our middleware. Otherwise the plugin's hook comes
  * later, so a browser's request goes on, and is refused just before its body would be parsed.
  */
 function onFastify(server: FastifyServer): Refuse {

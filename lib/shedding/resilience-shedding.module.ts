@@ -114,9 +114,9 @@ export class ResilienceSheddingModule extends ConfigurableModuleClass {
   /** @internal Nest calls this once `main.ts` has set the prefix and the versioning. */
   configure(): void {
     this.#install();
-    const { gate } = this.#shedder;
+    const { queue } = this.#shedder;
     const server = this.#host.httpAdapter.getHttpServer() as Server | undefined;
-    server?.on('connection', () => gate.noteConnection());
+    server?.on('connection', () => queue.noteConnection());
   }
 
   /** @internal By now every module has given its controllers their routes. */

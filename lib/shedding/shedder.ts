@@ -6,7 +6,7 @@ import { ignore, isThenable } from '../core/util/values.js';
 import type { AppView, RequestTerms } from '../nest/inspect.js';
 import type { Next } from '../nest/propagation/first-middleware.js';
 import { eventLoop } from './event-loop.js';
-import { Gate, type Waiter } from './gate.js';
+import { RequestQueue, type Waiter } from './request-queue.js';
 import type { Refuse } from './refusal.js';
 import { RouteTable } from './route-table.js';
 import { SHEDDING_PATH, type SheddingSettings } from './shedding.options.js';
@@ -17,9 +17,9 @@ interface Arrival extends RequestTerms {
   waited: number;
 }
 
-/** Takes one application's requests through the gate, and reports those that it turns away. */
+/** Takes one application's requests through the queue, and reports those that it turns away. */
 export class Shedder {
-  readonly gate: Gate;
+  readonly queue: RequestQueue;
   /** Empty until the application has its prefix and its versioning. */
   routes = new RouteTable([], undefined);
   private readonly arrivals = new WeakMap<IncomingMessage, Arrival>();
@@ -28,21 +28,21 @@ export class Shedder {
     private readonly app: AppView,
     private readonly settings: SheddingSettings,
   ) {
-    this.gate = new Gate(eventLoop, settings.maxWait);
+    this.queue = new RequestQueue(eventLoop, settings.maxWait);
     app.describeRequests((request) => this.arrivalOf(request));
     app.onDrain(() => this.untilParkedHaveGone());
   }
 
   /** The middleware. While there is room, it looks at nothing but the time. */
   handle(request: IncomingMessage, response: ServerResponse, next: Next, refuse: Refuse): void {
-    if (this.gate.tryEnter()) return next();
+    if (this.queue.tryEnter()) return next();
     const arrival = this.arrivalOf(request);
     const { priority } = arrival;
     if (!priority) return next();
 
     const { observeOnly } = this.settings;
     const resource = new AsyncResource('ResilienceParkedRequest');
-    // One callback of the gate's ends many requests, each in its own async context.
+    // One callback of the queue's ends many requests, each in its own async context.
     const resume = (step: () => void): void => {
       try {
         resource.runInAsyncScope(step);
@@ -69,8 +69,8 @@ export class Shedder {
         }),
       drop: () => resume(() => report('client-left')),
     };
-    if (!observeOnly) return this.gate.park(waiter);
-    this.gate.park({ ...waiter, hasLeft: () => false, admit: ignore, refuse: report });
+    if (!observeOnly) return this.queue.park(waiter);
+    this.queue.park({ ...waiter, hasLeft: () => false, admit: ignore, refuse: report });
     next();
   }
 
@@ -96,10 +96,10 @@ export class Shedder {
 
   /** Joins the queue behind every request, and so ends after about `maxWait` at most. */
   private async untilParkedHaveGone(): Promise<void> {
-    if (this.gate.isEmpty) return;
+    if (this.queue.isEmpty) return;
     await new Promise<unknown>((end) => {
       const last = { rank: rankOf('low'), hasLeft: () => false, drop: ignore };
-      this.gate.park({ ...last, admit: end, refuse: end });
+      this.queue.park({ ...last, admit: end, refuse: end });
     });
   }
 }

@@ -45,7 +45,7 @@ export const SHEDDING_PATH = 'ResilienceSheddingModule';
 const schema = section({
   priority: field.callback<PriorityOf>().optional(),
   observeOnly: field.flag.default(false),
-  // In less time, the gate could not tell a burst from an overload.
+  // In less time, a burst would pass for an overload.
   maxWait: field.delay
     .refine((ms) => ms >= 50 && ms !== Infinity, 'a finite duration of at least 50 ms')
     .default(500),

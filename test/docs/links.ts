@@ -1,12 +1,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { FENCE, ROOT } from './examples.js';
+import { FENCE, filesIn, ROOT } from './examples.js';
 
 const CODE_SPAN = /(`+).+?\1/g;
 const HEADING = /^#{1,6} +(.+)$/gm;
 /** The target of an inline link or image, or of a link's definition. */
 const TARGET = /\]\(\s*<?([^\s)>]+)|^ {0,3}\[[^\]]+\]: +<?([^\s>]+)/gm;
 const ELSEWHERE = /^([a-z][a-z\d+.-]*:|\/\/)/i;
+
+/** The files that the package has for people to read. */
+export const SHIPPED = [
+  ...['CHANGELOG.md', 'LICENSE', 'README.md', 'SECURITY.md'],
+  ...filesIn('docs', '').filter((file) => path.extname(file) && file !== 'docs/architecture.md'),
+];
 
 /** The anchors that GitHub gives a page's headings. */
 function anchorsOf(markdown: string): Set<string> {

@@ -123,7 +123,7 @@ export const batches = {
   },
   strategies: { ...quick, files: ['lib/strategies/**/*.ts'] },
   core: { ...quick, files: ['lib/core/**/*.ts'] },
-  /** For `--survivors --with applications`: adds the specs that start an application. */
+  /** It has no files of its own, and adds the specs that start an application. */
   applications: {
     ...quick,
     specs: [
@@ -143,6 +143,9 @@ export const batches = {
     files: [],
   },
 };
+
+/** The batches whose specs also get each mutant that its own batch has missed. */
+export const SECOND_CHANCES = ['applications', 'shared'];
 
 /**
  * The files that a batch's `specs` name. Each is the start of a path, and takes in no subfolder. A

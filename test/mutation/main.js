@@ -1,8 +1,5 @@
-// npm run mutate [-- batch...]   mutates a fresh snapshot of lib/; batches.js names the batches
-//   --resume      keeps the last snapshot of lib/ and its results, and takes today's tests
-//   --survivors   the same, and runs only the mutants that no test has failed on
-//   --only PATH   mutates only the files whose path starts so; may be repeated
-//   --with BATCH  uses the specs of another batch, to give survivors a second chance to be noticed
+// npm run mutate [-- PATH...]   mutates the files whose paths start so; lib/strategies/ by default
+//   --survivors   keeps the last snapshot of lib/ and its results, and gives today's tests those not yet noticed
 //   --report      prints the saved results, and runs nothing
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
@@ -10,7 +7,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
-import { batches } from './batches.js';
+import { batches, SECOND_CHANCES } from './batches.js';
 import { isUndetected, readResults, scores, survivors } from './results.js';
 
 const root = path.resolve(import.meta.dirname, '../..');
@@ -18,9 +15,9 @@ const tools = path.join(root, '.cache/stryker');
 // Outside `tools`, whose packages would hide the project's own.
 const snapshot = path.join(root, '.cache/mutation');
 const PACKAGES = [
-  '@stryker-mutator/core@8.7.1',
-  '@stryker-mutator/mocha-runner@8.7.1',
-  'mocha@10.8.2',
+  '@stryker-mutator/core@10.1.1',
+  '@stryker-mutator/mocha-runner@10.1.1',
+  'mocha@12.0.3',
 ];
 
 function install() {
@@ -82,40 +79,38 @@ async function run(name, mutate) {
 
 const flag = { type: 'boolean' };
 const { values, positionals } = parseArgs({
-  options: {
-    resume: flag,
-    survivors: flag,
-    report: flag,
-    with: { type: 'string' },
-    only: { type: 'string', multiple: true, default: [''] },
-  },
+  options: { survivors: flag, report: flag },
   allowPositionals: true,
 });
-const names = positionals.length > 0 ? positionals : Object.keys(batches);
-const unknown = [...names, values.with].find((name) => name && !Object.hasOwn(batches, name));
-if (unknown) throw new Error(`No batch "${unknown}". Use ${Object.keys(batches).join(', ')}.`);
-const continuing = values.resume || values.survivors || values.report;
-if (continuing && !fs.existsSync(snapshot))
+const starts = positionals.length > 0 ? positionals : ['lib/strategies/'];
+if ((values.survivors || values.report) && !fs.existsSync(snapshot))
   throw new Error('No earlier run: use `npm run mutate`.');
+
+const isChosen = (file) => starts.some((start) => file.startsWith(start));
+
+/** Gives a batch's specs the mutants of these files that no test has failed on. */
+async function retry(name, files) {
+  // On a busy machine, a mutant can time out by itself.
+  const left = readResults(snapshot).filter(
+    (it) => (isUndetected(it) || it.status === 'Timeout') && files.includes(it.file),
+  );
+  if (left.length > 0) await run(name, [...new Set(left.map(rangeOf))]);
+}
 
 if (!values.report) {
   install();
-  if (!continuing) {
+  if (!values.survivors) {
     fs.rmSync(snapshot, { recursive: true, force: true });
     copy('lib', 'package.json', 'tsconfig.json');
   }
-  for (const name of names) {
-    const suite = values.with ?? name;
-    copy('test');
-    const files = filesOf(name).filter((file) =>
-      values.only.some((start) => file.startsWith(start)),
-    );
-    const left = readResults(snapshot).filter(
-      (it) => (isUndetected(it) || it.status === 'Timeout') && files.includes(it.file),
-    );
-    const mutate = values.survivors ? [...new Set(left.map(rangeOf))] : files;
-    if (mutate.length > 0) await run(suite, mutate);
+  copy('test');
+  const filesByBatch = Object.keys(batches).map((name) => [name, filesOf(name).filter(isChosen)]);
+  for (const [name, files] of filesByBatch) {
+    if (values.survivors) await retry(name, files);
+    else if (files.length > 0) await run(name, files);
   }
+  const all = filesByBatch.flatMap(([, files]) => files);
+  for (const name of SECOND_CHANCES) await retry(name, all);
 }
 
 const results = readResults(snapshot);

@@ -30,6 +30,6 @@ export async function startTroubledApp(store) {
   for (let i = 0; i < 3; i++) await run('denied', () => new Response(null, { status: 401 }));
   await clock.advance('1m');
   // Only this application finds no room. Its `/metrics` is never shed.
-  app.get(Shedder).gate['pace'].hasRoom = () => false;
+  app.get(Shedder).queue['pace'].hasRoom = () => false;
   return app;
 }

@@ -1,6 +1,6 @@
 import { seededRandom } from '../../lib/core/util/random.js';
 import type { EventLoop } from '../../lib/shedding/event-loop.js';
-import { Gate } from '../../lib/shedding/gate.js';
+import { RequestQueue } from '../../lib/shedding/request-queue.js';
 
 /** Node's event loop on a fake clock: it reads sockets, runs immediates, and then the timers that are due. */
 export class SimulatedLoop implements EventLoop {
@@ -23,7 +23,7 @@ export class SimulatedLoop implements EventLoop {
     this.timer(ms, callback);
   }
 
-  /** A timer of the application's, which does not count among the gate's `callbacks`. */
+  /** A timer of the application's, which does not count among the queue's `callbacks`. */
   timer(ms: number, callback: () => void) {
     const at = this.time + Math.max(1, ms);
     this.timers.splice(this.timers.findLastIndex((it) => it.at <= at) + 1, 0, { at, callback });
@@ -73,12 +73,12 @@ export interface Scenario {
 /** What reading a request, or refusing it, costs beside serving it. */
 const OVERHEAD = 0.005;
 
-/** Runs Poisson arrivals through a gate. For each phase, gives what came of its requests. */
+/** Runs Poisson arrivals through a queue. For each phase, gives what came of its requests. */
 export function simulate(scenario: Scenario) {
   const { cpu, steps = 1, io = 0, newConnections = false, criticalLoad = 0.4 } = scenario;
   const random = seededRandom(scenario.seed);
   const loop = new SimulatedLoop();
-  const gate = new Gate(loop, 500);
+  const queue = new RequestQueue(loop, 500);
   let end = 0;
   const requests = scenario.phases.flatMap(({ load, ms }, phase) => {
     const all = [];
@@ -102,8 +102,8 @@ export function simulate(scenario: Scenario) {
   };
   const read = (request: Request) => {
     loop.work(cpu * OVERHEAD);
-    if (gate.tryEnter()) return serve(request);
-    gate.park({
+    if (queue.tryEnter()) return serve(request);
+    queue.park({
       rank: request.isCritical ? 0 : 2,
       hasLeft: () => false,
       admit: () => serve(request),
@@ -122,7 +122,7 @@ export function simulate(scenario: Scenario) {
     if (!newConnections) while (hasArrived()) ready.push(requests[next++]!);
     else if (hasArrived()) {
       accepted = requests[next++];
-      gate.noteConnection();
+      queue.noteConnection();
     }
     ready.forEach(read);
   };

@@ -16,7 +16,7 @@ export const platforms = [
 
 afterEach(() => void jest.restoreAllMocks());
 
-/** Has every gate find no room, as in an overload, without depending on this machine's speed. Gives its end. */
+/** Has every queue find no room, as in an overload, without depending on this machine's speed. Gives its end. */
 export function overload() {
   const full = jest.spyOn(Pace.prototype, 'hasRoom').mockReturnValue(false);
   return () => full.mockRestore();

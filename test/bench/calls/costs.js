@@ -42,7 +42,7 @@ const alone = (title, strategy) =>
 export const costRows = {
   decorated: row('Retry, breaker and timeout: a success', 'succeeds', [
     ['Ours, decorated method', method(THREE)],
-    ['opossum (no retry)', opossum(['breaker', 'timeout']), 0.65],
+    ['opossum (no retry)', opossum(['breaker', 'timeout']), 0.5],
     ['cockatiel', cockatiel(THREE), 0.25],
     ['Inlined by hand', floor],
     ['The work alone', bare],
@@ -90,7 +90,7 @@ export const costRows = {
     'succeeds',
     [
       ['Chaos gate closed', method(THREE)],
-      ['Chaos gate open', { ...method(THREE), module: { chaos: { enabled: true } } }],
+      ['Chaos gate open', { ...method(THREE), module: { chaos: { enabled: true } } }, 1.1],
     ],
     EACH_OVER_FIRST,
   ),

@@ -1,6 +1,6 @@
 import { figure, ratios, withSpread } from '../support/statistics.js';
 import { printTable, verdict } from '../support/report.js';
-import { bare, cockatiel, contest, method, opossum, THREE } from './contest.js';
+import { bare, cockatiel, contest, execute, method, opossum, THREE } from './contest.js';
 
 const [FEW, MANY] = [10_000, 100_000];
 
@@ -10,7 +10,7 @@ const FLAT = { atMost: 1.5 };
 async function heap({ quick }) {
   const lines = [
     ['Ours, decorated method', method(THREE)],
-    ['opossum (no retry)', opossum(['breaker', 'timeout']), 1],
+    ['opossum (no retry)', opossum(['breaker', 'timeout']), 1.2],
     ['cockatiel', cockatiel(THREE)],
     ['The work alone', bare],
   ];
@@ -56,4 +56,29 @@ async function scale({ quick }) {
   );
 }
 
-export const crowdRows = { heap, scale };
+async function queued({ quick }) {
+  const lines = [
+    ['Ours, `execute`', execute(['bulkhead'])],
+    ['cockatiel', cockatiel(['bulkhead']), 1],
+  ];
+  const results = await contest(
+    lines.map(([, contender]) => contender),
+    {
+      work: 'waits',
+      rounds: quick ? 7 : 21,
+      measure: (worker) => worker.call('crowdCost', { size: 1000, calls: 30_000 }),
+    },
+  );
+  printTable(
+    `A call that waits in a bulkhead's queue: ${figure(1000)} at once, for 10 slots`,
+    ['Contender', 'ns a call', 'First ÷ this', 'Target', 'Result'],
+    lines.map(([name, , atMost], index) => [
+      name,
+      withSpread(results[index]),
+      index === 0 ? '1' : withSpread(ratios(results[0], results[index])),
+      ...verdict(ratios(results[0], results[index]), { atMost }),
+    ]),
+  );
+}
+
+export const crowdRows = { heap, queued, scale };

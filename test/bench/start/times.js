@@ -39,7 +39,7 @@ export async function importTime({ quick }) {
     ['Import', 'ms', 'This ÷ first', 'Target', 'Result'],
     [
       ['`@nestjs/common` and `@nestjs/core`', withSpread(nest), '1', '', ''],
-      line('`.`, after those', whole, { atMost: 0.25 }),
+      line('`.`, after those', whole, { atMost: 0.2 }),
       line('`./core`, by itself', core),
     ],
   );

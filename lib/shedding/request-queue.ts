@@ -10,7 +10,7 @@ const LONGEST_ACCEPTING = 250;
 
 export type RefusalReason = 'queue-timeout' | 'queue-full';
 
-/** A request that could not start at once. The gate calls one of its three endings. */
+/** A request that could not start at once. The queue calls one of its three endings. */
 export interface Waiter {
   /** 0 is served first. */
   readonly rank: number;
@@ -28,9 +28,9 @@ interface Place extends Linked<Place> {
 
 /**
  * Node's own queue of requests is hidden in socket buffers, where nothing can order or refuse them.
- * The gate moves that queue into the open, by admitting only what keeps the loop's turns short.
+ * This one takes its place, by starting requests no faster than the event loop can serve them.
  */
-export class Gate {
+export class RequestQueue {
   private readonly parked = new RankedList<Place>();
   private startedPace: Pace | undefined = undefined;
   /** Since when each turn has brought a new connection. */

@@ -1,14 +1,14 @@
 import * as fc from 'fast-check';
-import { Gate, MOST_PARKED } from '../../lib/shedding/gate.js';
+import { RequestQueue, MOST_PARKED } from '../../lib/shedding/request-queue.js';
 import { type Scenario, simulate, SimulatedLoop } from './simulated-server.js';
 
-/** A gate whose requests each take `cpu` milliseconds, and a journal of what became of them. */
-function gateWith(cpu = 0) {
+/** A queue whose requests each take `cpu` milliseconds, and a journal of what became of them. */
+function queueWith(cpu = 0) {
   const loop = new SimulatedLoop();
-  const gate = new Gate(loop, 500);
+  const queue = new RequestQueue(loop, 500);
   const journal: string[] = [];
   const park = (name: string, rank = 2, hasLeft = false) =>
-    gate.park({
+    queue.park({
       rank,
       hasLeft: () => hasLeft,
       admit() {
@@ -18,12 +18,12 @@ function gateWith(cpu = 0) {
       refuse: (reason) => journal.push(`${name} ${reason}`),
       drop: () => journal.push(`${name} dropped`),
     });
-  return { loop, gate, journal, park };
+  return { loop, queue, journal, park };
 }
 
-describe('the gate', () => {
+describe('the queue', () => {
   it('admits by priority, and by arrival within one', () => {
-    const { loop, journal, park } = gateWith();
+    const { loop, journal, park } = queueWith();
     [3, 2, 0, 2, 1, 0].forEach((rank, index) => park(`${rank}.${index}`, rank));
     loop.runToEnd();
 
@@ -31,14 +31,14 @@ describe('the gate', () => {
   });
 
   it('lets no new request pass those that wait', () => {
-    const { gate, park } = gateWith();
-    expect(gate.tryEnter()).toBe(true);
+    const { queue, park } = queueWith();
+    expect(queue.tryEnter()).toBe(true);
     park('first');
-    expect(gate.tryEnter()).toBe(false);
+    expect(queue.tryEnter()).toBe(false);
   });
 
   it('drops a request whose client has left', () => {
-    const { loop, journal, park } = gateWith();
+    const { loop, journal, park } = queueWith();
     park('gone', 0, true);
     park('here');
     loop.runToEnd();
@@ -47,7 +47,7 @@ describe('the gate', () => {
   });
 
   it('refuses what has waited for maxWait, and nothing sooner', () => {
-    const { loop, journal, park } = gateWith(5);
+    const { loop, journal, park } = queueWith(5);
     for (let i = 0; i < 1000; i++) park('it');
     while (loop.now() < 500) {
       expect(journal).not.toContain('it queue-timeout');
@@ -61,7 +61,7 @@ describe('the gate', () => {
   });
 
   it('serves a request that only a stall has kept waiting', () => {
-    const { loop, journal, park } = gateWith();
+    const { loop, journal, park } = queueWith();
     park('it');
     loop.work(5000);
     loop.runToEnd();
@@ -70,7 +70,7 @@ describe('the gate', () => {
   });
 
   it('when full, refuses the newest request of the lowest priority', () => {
-    const { journal, park } = gateWith();
+    const { journal, park } = queueWith();
     for (let i = 0; i < MOST_PARKED; i++) park(`low ${i}`, 3);
     park('critical', 0);
     park('late', 3);
@@ -79,10 +79,10 @@ describe('the gate', () => {
   });
 
   it('accepts waiting connections first, but not for ever', () => {
-    const { loop, gate, journal, park } = gateWith();
+    const { loop, queue, journal, park } = queueWith();
     park('it');
     while (journal.length === 0) {
-      gate.noteConnection();
+      queue.noteConnection();
       loop.work(1);
       loop.turn();
     }
@@ -91,7 +91,7 @@ describe('the gate', () => {
   });
 });
 
-describe('a server behind the gate, in generated scenarios', () => {
+describe('a server behind the queue, in generated scenarios', () => {
   const servers = fc.record({
     seed: fc.nat(),
     cpu: fc.integer({ min: 2, max: 10 }),
