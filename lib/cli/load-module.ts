@@ -29,7 +29,7 @@ export interface Loaded {
 }
 
 const EXPECTED =
-  'export a Nest module, the results of createPipeline, `pipelines`, or as the default the pipelines, the options of forRoot, or a function that gives either';
+  'export a Nest module, pipelines made with createPipeline, or an object named `pipelines`. A default export also works if it is the pipelines, the options of forRoot, or a function that returns either';
 
 /**
  * Runs a user's ES or CommonJS module, and finds the definitions among its exports. If it gives the

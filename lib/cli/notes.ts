@@ -19,19 +19,19 @@ export function notesOn(
     ...unseenIn(inputs),
     ...about(
       app?.strayMethods ?? [],
-      'not checked, since no provider has its class as its token or as useClass. A factory may make one.',
+      'not checked, because no provider uses this class as its token or as useClass. If a factory provider creates the instance, start-up will check it.',
     ),
     ...about(
       namesOf(({ declared }) => declared.isFromFile && mayBeInCode(declared.name)),
-      'not in a loaded module, so taken to be only what the file and variables say.',
+      'not found in the modules that were loaded, so only the settings in the file and environment variables were used.',
     ),
     ...about(
       incomplete,
-      'left out, for want of the definition in code. The values given were checked.',
+      'left out, because the rest of the definition is in code that was not loaded. The values given were checked.',
     ),
     ...about(
       knowsStore ? [] : namesOf(({ strategies }) => strategies.some((it) => it.traits.sharedBy)),
-      "shared state needs a store in the module's options, which is taken to be there.",
+      "shared state needs a store in the module's options. This command assumes that you have set one.",
     ),
   ];
 }
@@ -39,7 +39,7 @@ export function notesOn(
 function unseenIn({ app, moduleFiles, file }: Inputs): string[] {
   if (moduleFiles.length === 0) {
     return [
-      'Your code was not read, so each pipeline is taken to be only what the file and variables say. To read it, give its root module with --module FILE.',
+      'Your code was not read, so only the settings in the file and environment variables were used. To include your code, pass its root module with --module FILE.',
     ];
   }
   if (!app)
@@ -48,7 +48,7 @@ function unseenIn({ app, moduleFiles, file }: Inputs): string[] {
     'No configuration file was read. If a factory gives a configFile, name it as the first argument.';
   const unknowns = [...new Set(app.unknowns.map(({ what }) => what))].map(
     (what) =>
-      `The options of ${what} are unknown, since no factory is run. To supply its pipelines, export them from a further --module FILE.`,
+      `The options of ${what} are unknown, because this command does not run factories. To include those pipelines, export them from a file and pass it with another --module FILE.`,
   );
   return app.options || file !== undefined ? unknowns : [...unknowns, noFile];
 }

@@ -98,7 +98,8 @@ function resolve(segments: string[], root: string): KeyMatch[] {
 
 function hintFor(segment: string, known: string[]): string {
   const shout = (key: string): string => key.replace(/[A-Z]/g, '_$&').toUpperCase();
-  if (known.length === 0) return 'the one before it has no options inside';
+  if (known.length === 0)
+    return 'the option before it takes a single value and has no nested options';
   const outer = known.find((key) => segment.toUpperCase().startsWith(`${shout(key)}_`));
   if (outer) return `two underscores go between the parts, as in ${shout(outer)}__…`;
   const match = closest(fold(segment), known);

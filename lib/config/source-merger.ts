@@ -140,7 +140,10 @@ export class SourceMerger {
       } else if (spellings.has(declared)) {
         note(this.problems, `is also written as ${show(spellings.get(declared))}; keep one`);
       } else if (declared.hidden) {
-        note(this.problems, 'has no inline options; tune the pipeline that its decorators name');
+        note(
+          this.problems,
+          'This method has no inline options to change. Change the pipeline that its decorators name instead.',
+        );
       } else {
         const meant = matches.length === 0 && this.mistypedAs(name);
         if (meant) note(this.warnings, `defines a new pipeline; did you mean ${meant}?`);

@@ -46,7 +46,7 @@ export function checkOptions(options: Partial<ResilienceDashboardOptions> | unde
   const shape: unknown = typeof guard === 'function' ? guard.prototype : guard;
   if (!isObject(shape) || typeof shape.canActivate !== 'function') {
     const message =
-      'is required, as the dashboard shows errors and steers circuits: ' +
+      'is required, because the dashboard shows errors and can open and close circuits: ' +
       `expected a class or an object with a canActivate method, found ${show(guard)}`;
     problems.push({ path: `${ROOT}.guard`, message });
   }

@@ -63,7 +63,7 @@ export class OptionsReader {
       : this.list(origins, `${path}.origins`, (it, at) => this.origin(it, at));
     if (isEmpty && known.length === 0) {
       const message =
-        'is required without endpoints or a base URL: the origins that may get the token';
+        'is required when the client has no endpoints or base URL. List the origins that the token may be sent to.';
       this.problems.push({ path: `${path}.origins`, message });
     }
     return this.problems.length > 0 ? undefined : new Tokens(auth, new Set([...known, ...own]));

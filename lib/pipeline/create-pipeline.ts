@@ -25,7 +25,8 @@ export function createPipeline<T = unknown, Text extends string = never>(
   const path = options.name ?? '';
   const checked = checkDefinition(definition, path, problems);
   if (isPlainObject(definition) && definition.extends !== undefined) {
-    const message = 'names work only in a module; spread the other definition into this one';
+    const message =
+      'createPipeline cannot extend a pipeline by name, because names work only in a ResilienceModule. Spread the other definition into this one instead.';
     problems.push({ path: joinPath(path, ['extends']), message });
   }
   if (!checked || problems.length > 0) throw new ResilienceConfigError(problems);

@@ -85,7 +85,7 @@ export class ClusterTopology implements Topology {
       if (!hasRefreshed)
         warnOfMissingPart(
           "The Cluster's refresh event",
-          'only its start-up nodes can be found again',
+          'the store can reconnect only through the nodes that the client was created with',
         );
       return cluster;
     } catch (error) {

@@ -47,7 +47,9 @@ export interface RedisStoreOptions {
    *
    * Under `'local'`, a replica has an equal share of each limit and of a budget's `minPerSecond`,
    * even if traffic is not equal, among the replicas that had the strategy when Redis last answered.
-   * A circuit that opens during the outage stays that replica's own afterwards.
+   * A circuit that opens during the outage stays that replica's own afterwards. A call whose `cost`
+   * is above a whole share is admitted while the replica has used none of its share, so each replica
+   * can exceed its share by one such call.
    *
    * An error that concerns one key, such as a foreign value under it, is no outage. Calls that need
    * the key follow this option, and the error is logged at most once a minute.
@@ -60,7 +62,7 @@ const optionsSchema = section({
   prefix: field
     .passing<string>(
       (value) => typeof value === 'string' && /^[^{}]+$/.test(value),
-      'a text without braces, which would choose the Cluster slot',
+      'a string without braces (Redis Cluster reads braces as a hash tag)',
     )
     .optional(),
   timeout: field.duration.refine((ms) => ms !== Infinity, 'a finite duration').optional(),
@@ -74,6 +76,31 @@ const optionsSchema = section({
  * Those are one for commands and one for messages, and one to each Sentinel or to each node of a
  * Cluster that it uses. They take the client's addresses, credentials, TLS settings, database and
  * `keyPrefix`, but not its settings for retrying, queueing and command timeouts.
+ *
+ * @remarks
+ * Start-up waits up to 1 s to connect and 1 s more for the stored state, or for `timeout` each time
+ * if that is longer. The connections do not keep an idle process alive. `app.close()` waits up to
+ * 2 s for calls that hold a bulkhead slot, and then disconnects. During an outage, no command is
+ * queued to be sent later.
+ *
+ * With Sentinel, the store asks all Sentinels every second, and uses the master that most of them
+ * name. In a Cluster, moved slots and a `CLUSTER FAILOVER` cause no outage if `timeout` covers two
+ * round trips, or connecting to a new node.
+ *
+ * One replica's open circuit opens on all replicas when the others' calls reach half the
+ * `failureRatio` or, with `consecutiveFailures`, when they last reported a failure. It also does so
+ * when no other replica has had calls within `samplingDuration`. A bulkhead's slots are renewed
+ * every second.
+ *
+ * A sliding window with `cost` and a `permitLimit` above 10,000 keeps a sum for each hundredth of
+ * its window, in a key of its own. A permit there can count for up to that hundredth too long.
+ *
+ * Replicas of older releases can share the same Redis:
+ * - Those before 0.4.0 count the permits that calls with a `cost` have used, except in such a
+ *   sliding window. They know nothing of a pause after a 429.
+ * - Those of 0.1.0 cause no warning when their options differ, and are not counted when a limit is
+ *   divided in an outage. They take the whole limit in an outage, erase used permits if their
+ *   window is shorter, and open the shared circuit on their own failures.
  */
 export class RedisStore implements ResilienceStore {
   readonly kind = 'redis';

@@ -78,7 +78,9 @@ class SagaRun implements SagaScope {
         warn(`onError threw ${show(error)} when told that ${describeFailure(failed)}`),
       );
     } else if (failed.phase !== 'run') {
-      warn(`The late ${describeFailure(failed)}; its run had the key ${failed.runKey}`);
+      warn(
+        `A saga step succeeded after the saga had stopped waiting for it, and its effect may remain: the ${describeFailure(failed)}. Undo it by hand; its run had the key ${failed.runKey}. To handle such failures in code, set onError.`,
+      );
     }
   }
 

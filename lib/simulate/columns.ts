@@ -53,7 +53,7 @@ export const COLUMNS: readonly Column[] = [
   },
   {
     title: 'Whole run',
-    meaning: 'The share of successes with the calm before and after the trouble counted in.',
+    meaning: 'The share of successes, including the time before and after the trouble.',
     of: (_, run) => formatShare(run.succeeded / run.calls),
     matters: (run) => run.trouble !== undefined,
   },

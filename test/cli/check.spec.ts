@@ -29,7 +29,7 @@ describe('check', () => {
     const { code, out } = await check('a:\n    bulkhead: { queueLimit: 5 }');
 
     expect(code).toBe(0);
-    expect(out).toMatch(/^warning: r.yaml:3: pipelines.a.bulkhead: lets a call wait/);
+    expect(out).toMatch(/^warning: r.yaml:3: pipelines.a.bulkhead: This bulkhead can deadlock/);
   });
 
   it.each([

@@ -139,7 +139,7 @@ describe('simulate', () => {
     ['--scenario outge', 2, 'did you mean outage?'],
     ['--scenario missing.yaml', 1, 'missing.yaml: cannot be read'],
     ['--pipeline payment', 2, 'did you mean payments?'],
-    ['--pipeline Orders.place', 1, 'is only patched here'],
+    ['--pipeline Orders.place', 1, 'only part of its definition was loaded'],
     ['--rate 1000000', 1, 'too large to simulate'],
     ['--html r.yaml', 2, 'expected the page to write'],
     ['--html missing/report.html', 1, 'cannot be written'],

@@ -214,7 +214,7 @@ describe('an inline pipeline', () => {
     }
     const configFile = fileWith(yaml('Named.call: { timeout: 1s }'));
     expect(await mistakes(start({ pipelines: { pay: {} }, configFile }, [Named]))).toContain(
-      'tune the pipeline that its decorators name',
+      'Change the pipeline that its decorators name',
     );
   });
 

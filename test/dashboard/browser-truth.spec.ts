@@ -131,7 +131,9 @@ describeInBrowser('what the page tells an operator', () => {
       await confirm(page);
       await see(page, '#without-chaos', /does not reach.*: Shop\.payment$/);
       expect(ourLogs().map(({ message }) => message)).toContainEqual(
-        expect.stringMatching(/^Chaos for 'payments' is set, but does not reach .*Shop\.payment$/),
+        expect.stringMatching(
+          /^Chaos for 'payments' is set, but it will not affect .*Shop\.payment$/,
+        ),
       );
     });
   });

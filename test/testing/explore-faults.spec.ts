@@ -181,7 +181,7 @@ describe('exploreFaults', () => {
   it.each([
     ['made no call', () => {}, {}],
     [
-      'Only one of two runs',
+      'run twice without faults, and only one run',
       (app) => get(app, 'api').execute(ok, { operationKey: `${runs++}` }),
       {},
     ],

@@ -146,6 +146,8 @@ describe('bypassing unbound instances', () => {
     expect(await new Payments(flaky(0)).charge()).toBe('ok');
 
     bypassUnboundInstances(false);
-    await expect(new Payments(flaky(0)).charge()).rejects.toThrow('not bound to an application');
+    await expect(new Payments(flaky(0)).charge()).rejects.toThrow(
+      'not connected to a Nest application',
+    );
   });
 });

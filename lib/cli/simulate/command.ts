@@ -80,7 +80,7 @@ function choosePipelines({ pipelines, incomplete }: Examination, given?: string[
   }
   if (incomplete.includes(unknown)) {
     throw new Error(
-      `pipeline ${show(unknown)} is only patched here; export its definition under that name, and load it with --module FILE`,
+      `pipeline ${show(unknown)} cannot be simulated, because only part of its definition was loaded. Export the definition under that name, and load it with --module FILE`,
     );
   }
   throw new UsageError(

@@ -5,8 +5,8 @@ import type { ScenarioSettings } from '../../simulate/scenario.js';
 import { labelled, paragraphs, table } from '../text.js';
 
 const LEGEND = [
-  'p99 is the wait for any outcome. Load is the attempts that reached the dependency, for each call.',
-  'Whole run is the share of successes with the calm before and after the trouble counted in.',
+  'p99 is the 99th percentile of call time, failures included. Load is the number of attempts per call that reached the dependency.',
+  'Whole run is the share of successes including the time before and after the trouble.',
 ];
 
 export function renderTables(

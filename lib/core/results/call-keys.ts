@@ -15,13 +15,13 @@ export type KeyFunction<Args extends readonly unknown[] = readonly unknown[]> = 
 ) => Awaitable<string | number | bigint | object>;
 
 export const NEEDS_KEY =
-  'is required, since only a decorated method of a singleton has a default; give key: (context) => …';
+  'is required, because only a decorated method of a singleton provider gets a default key. Set key: (context) => … to say which calls are the same.';
 
 export const NEEDS_SHARED_KEY =
-  'is required with a store, since other replicas cannot tell which instance this is: it is no provider, or another has the same token in a module of the same name; give key: (context) => …';
+  'is required with a store, because this instance has no name that identifies it on every replica. Either it is not a provider, or another provider has the same token in a module of the same name. Set key: (context) => … to say which calls are the same.';
 
 export const NO_STREAMS =
-  'cannot share an Observable between callers, nor an async iterable; return a Promise, for example with firstValueFrom';
+  'cannot share an Observable or an async iterable between callers; return a Promise, for example with firstValueFrom';
 
 /** Longer keys are hashed, so that memory follows the number of entries and not their arguments. */
 const LONGEST_KEY = 200;
@@ -88,7 +88,7 @@ export class CallKeys {
       const source = this.key ? 'gave a value that holds' : 'is required, since the arguments hold';
       throw this.mistake(
         ['key'],
-        `${source} ${error.message}, which cannot be compared by value; let key(context) give a string`,
+        `${source} ${error.message}, which cannot be compared by value. Set key to a function that returns a string.`,
       );
     }
     return key.length > LONGEST_KEY ? createHash('sha256').update(key).digest('base64') : key;

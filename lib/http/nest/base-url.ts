@@ -24,7 +24,7 @@ export function resolvePath(path: string, base: URL, origins: ReadonlySet<string
     const url = new URL(path);
     if (origins.has(url.origin)) return url;
     throw new TypeError(
-      `${url.protocol}//${url.host} is not an origin of the client for ${base.href}; pass a URL object to call it on purpose`,
+      `${url.protocol}//${url.host} is not an origin of the client for ${base.href}. If you do mean to call another origin, pass a URL object instead of a string.`,
     );
   }
   const folder = base.href.endsWith('/') ? base.href : `${base.href}/`;
@@ -34,7 +34,7 @@ export function resolvePath(path: string, base: URL, origins: ReadonlySet<string
   );
   if (HOST_FIRST.test(path) || !`${url.origin}${url.pathname}/`.startsWith(folder)) {
     throw new TypeError(
-      `The path ${show(path.split('?')[0])} leads out of ${base.href}; put users' text through encodeURIComponent`,
+      `The path ${show(path.split('?')[0])} leads out of ${base.href}. If part of the path comes from a user, escape that part with encodeURIComponent.`,
     );
   }
   return url;

@@ -77,7 +77,7 @@ export class Overrides {
     const missed = sources.chaos.get(name) ? chaosReachOf(name, registry).missed : [];
     if (missed.length > 0)
       warn(
-        `does not reach the methods that borrow only its other strategies: ${missed.join(', ')}`,
+        `it will not affect methods that use only some of its strategies instead of the whole pipeline: ${missed.join(', ')}`,
       );
   }
 

@@ -34,6 +34,9 @@ const SUBSCRIBERS: unknown[] = [TRANSPORT.rmq, TRANSPORT.mqtt, TRANSPORT.nats, T
 /** RabbitMQ's server takes its consumer, MQTT's its client, NATS's a timeout, and Redis's nothing. */
 function unsubscribe(server: Server, grace: number): unknown {
   if (!server.stopReceivingMessages && SUBSCRIBERS.includes(server.transportId))
-    warnOfMissing("The server's stopReceivingMessages", 'messages still arrive during a drain');
+    warnOfMissing(
+      "The server's stopReceivingMessages",
+      'new messages still arrive while shutdown waits for running calls',
+    );
   return server.stopReceivingMessages?.(server.consumer ?? server.mqttClient ?? grace);
 }

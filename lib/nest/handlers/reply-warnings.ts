@@ -11,9 +11,9 @@ export function replyWarnings(
   if (!answersItself(owner.prototype, spec.key)) return [];
   return strategies.flatMap(({ kind, traits }) => {
     if (traits.reusesResults)
-      return `sends its own answer, so its ${kind} is skipped; put that on a method that returns the data`;
+      return `This handler sends the response itself, so its ${kind} is skipped. Move the ${kind} to a method that returns the data.`;
     if (!traits.givesValue) return [];
-    return "sends its own answer, so its fallback's value is never sent; use a fallback method that answers, or return the data";
+    return "This handler sends the response itself, so its fallback's value is never sent. Use a fallback method that sends the response, or make the handler return its data.";
   });
 }
 

@@ -41,7 +41,7 @@ export abstract class Reply extends Exchange {
     if (this.lastFailure) throw this.lastFailure.error;
     throw configError(
       this.path,
-      'sends its own answer, but a strategy gave a result in place of running it',
+      'This handler sends the response itself, but a strategy returned a result without running it, so no response was sent. Make the handler return its data, or move the strategy to a method that does.',
     );
   }
 

@@ -44,7 +44,7 @@ export function checkServersAreShown(
   if ('getRpcTargetRegistry' in modules || !methods.some(isAtRisk)) return;
   warnOfMissing(
     "Nest's list of microservice servers, which later versions of Nest 11 have,",
-    'start-up cannot warn of events that a refusal would lose, and a refused RabbitMQ message is given back only once a handler has acknowledged one',
+    'start-up cannot warn about handlers that would lose the events that they refuse. Also, refused RabbitMQ messages are not requeued until a handler has acknowledged its first message. Upgrade Nest to fix both',
   );
 }
 
@@ -101,7 +101,7 @@ function riskOf(server: Server, method: BoundMethod): string | undefined {
   if (!refuser) return undefined;
   if (isRabbit(server) && !server.noAck) {
     if (hasContext) return undefined;
-    return `a message that its ${refuser.kind} refuses cannot be given back to RabbitMQ, and stays unacknowledged unless a filter or interceptor settles it; add a @Ctx() parameter`;
+    return `a message that its ${refuser.kind} refuses cannot be given back to RabbitMQ, and stays unacknowledged unless a filter or interceptor acks or nacks it; add a @Ctx() parameter`;
   }
   const isKept = strategies.some(({ traits }) => traits.callsMethod !== undefined);
   if (isKept || !isEventHandler(method.handler)) return undefined;

@@ -30,7 +30,9 @@ export function checkDecorators(spec: MethodSpec, path: string): ConfigProblem[]
   }
   for (const [index, { kind, decorator }] of uses.entries()) {
     if (kind === 'eviction' || uses.findIndex((use) => use.kind === kind) === index) continue;
-    messages.push(`has @${decorator} twice; keep one, or repeat it in a builder definition`);
+    messages.push(
+      `has @${decorator} twice; keep one. To use a strategy twice, define the pipeline with a builder function.`,
+    );
   }
   return messages.map((message) => ({ path, message }));
 }
@@ -68,7 +70,8 @@ function missingFallbacks(
 }
 
 function flawOfFallback({ owner, spec }: BoundMethod, method?: string): string | undefined {
-  if (method === spec.key) return `is its own fallback method, which would never end; name another`;
+  if (method === spec.key)
+    return `is its own fallback method, so it could call itself forever. Name a different method as the fallback.`;
   const known = method === undefined ? [] : methodNames(owner.prototype);
   if (method === undefined || known.includes(method)) return undefined;
   const match = closest(method, known);

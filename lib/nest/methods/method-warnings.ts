@@ -49,7 +49,7 @@ function mutationWarning(
 ): string | undefined {
   const repeater = strategies.find(({ traits }) => traits.repeats);
   if (!repeater || method.resolves !== 'Mutation' || method.isSafeToRepeat) return undefined;
-  return `its ${repeater.kind} can run this mutation more than once; add @SafeToRepeat() if that is safe, or else move it to the call that may be repeated`;
+  return `its ${repeater.kind} can run this mutation more than once; add @SafeToRepeat() if that is safe, or else move the ${repeater.kind} to an inner call that is safe to repeat`;
 }
 
 function scheduleWarning({ handler }: BoundMethod): string | undefined {

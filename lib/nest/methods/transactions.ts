@@ -29,9 +29,9 @@ export function transactionWarning(
   }
   if (!outside.some(({ traits }) => traits.setsDeadlines)) return undefined;
   return (
-    `its ${strategies[repeater]!.kind} and its timeout are both outside @Transactional, so an attempt that times out can still commit, and so can each of the next. ` +
-    'Write them in the order @Retry(…) @Transactional() @Timeout(…), so that the timeout rolls its attempt back; a file or a control can then change that timeout. ' +
-    `Also take @Signal() and call signal.throwIfAborted() before each write, or one that comes after the rollback is committed by itself. ${UNLESS_SAFE}`
+    `its ${strategies[repeater]!.kind} and its timeout are both outside @Transactional, so an attempt that times out can still commit, and so can each later attempt. ` +
+    'Write them in the order @Retry(…) @Transactional() @Timeout(…), so that the timeout rolls its attempt back. You can still change that timeout in a configuration file or with ResilienceControl. ' +
+    `Also take @Signal() and call signal.throwIfAborted() before each write, because a write that comes after the rollback is committed outside the transaction. ${UNLESS_SAFE}`
   );
 }
 

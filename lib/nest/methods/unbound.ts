@@ -18,7 +18,7 @@ interface Standalone {
 }
 
 const HOW_TO_BIND =
-  'Import ResilienceModule.forRoot() and let Nest construct it, or pass it to PipelineProvider.bind(). In a constructor, use PipelineProvider.get(). ' +
+  'Import ResilienceModule.forRoot() and let Nest create the instance, or pass the instance to PipelineProvider.bind(). To use a pipeline inside a constructor, call PipelineProvider.get(). ' +
   "In a unit test, add ResilienceTestingModule to the testing module's imports; for an instance made with new, call bypassUnboundInstances() in a set-up file. " +
   "Both come from 'nestjs-resilience-pipelines/testing'.";
 
@@ -60,7 +60,7 @@ export function callUnconnected(
         )
       : configError(
           own.name,
-          `uses the pipeline ${show(name)}, but this instance is not bound to an application. ${HOW_TO_BIND}`,
+          `uses the pipeline ${show(name)}, but cannot look it up, because this instance is not connected to a Nest application. ${HOW_TO_BIND}`,
         );
   if (!returnKindOf(spec)) throw error;
   return failing(own.kindAt(level), error);

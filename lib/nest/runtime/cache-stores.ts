@@ -40,7 +40,7 @@ export class CacheStores implements AppCacheStores {
     const settled = this.isSettled() && instanceOf(provider, true) !== undefined;
     if (!isSingleton(provider, settled)) return 'is not a singleton';
     const flaw = settled ? flawAsStore(provider.instance) : undefined;
-    return flaw && `stands for ${flaw}`;
+    return flaw && `resolves to ${flaw}`;
   }
 
   watch(store: CacheStore, request: Promise<unknown>): void {

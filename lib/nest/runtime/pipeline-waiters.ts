@@ -24,7 +24,7 @@ export class PipelineWaiters {
         if (failure) finish(() => reject(failure.error));
         else if (isReady()) finish(resolve);
       };
-      const message = `its pipeline was not registered within ${PATIENCE / 1000} s; an options factory cannot use a pipeline that comes from itself`;
+      const message = `its pipeline was not registered within ${PATIENCE / 1000} s. Check whether an options factory calls this method: it cannot use a pipeline that the same factory defines.`;
       const timer = setTimeout(() => finish(() => reject(configError(path, message))), PATIENCE);
       this.rechecks.add(recheck);
       if (signal) listen(signal, onAbort);

@@ -35,7 +35,10 @@ export class ResilienceRoutesModule implements NestModule {
     for (const module of modules.values()) {
       if (module.metatype !== ResilienceRoutesModule) continue;
       if (typeof module.distance !== 'number')
-        warnOfMissing("A module's distance", 'other destroy hooks may run before the drain');
+        warnOfMissing(
+          "A module's distance",
+          'other modules may be destroyed at shutdown before running calls have finished',
+        );
       module.distance = -1;
     }
   }

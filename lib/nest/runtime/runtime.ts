@@ -141,7 +141,10 @@ export class Runtime
       stopIntake: (grace) =>
         this.phase === 'running' ? stopIntake(modules, binder.servers, grace) : [],
       onOverdue: (calls) =>
-        this.log.write('Warning', `The shutdown's grace is over. Calls still under way: ${calls}`),
+        this.log.write(
+          'Warning',
+          `The shutdown grace period (shutdown.grace) is over. Calls still running: ${calls}`,
+        ),
     });
 
     // Makes our onModuleInit run before any other. Nest 11 and later do this for global modules.

@@ -12,9 +12,9 @@ import { reloadProblems, UNRECOGNISED } from './event-line.js';
 import { LONGEST_VALUE, quote } from './text.js';
 
 const ENDINGS = {
-  expired: 'has run its time',
+  expired: 'has reached the end of its duration',
   aborted: 'was aborted, because too many calls failed or were given up',
-  reset: 'was taken back',
+  reset: 'was reset',
   replaced: 'was replaced',
   stopped: 'was stopped',
 };
@@ -51,9 +51,9 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
     case 'OnRetry':
       return `${call} is retried in ${time(event.retryDelay)}, because attempt ${event.attemptNumber + 1} failed: ${got(event.outcome)}`;
     case 'OnBudgetExhausted':
-      return `${call} gets no further attempt, because the budget of ${pipeline} is spent.`;
+      return `${call} gets no further attempt, because ${pipeline} has used up its budget for extra attempts.`;
     case 'OnWouldRefuse':
-      return `${call} would have been refused${event.mayQueue ? ' or queued' : ''} with ${event.code}, but ${pipeline} only observes.`;
+      return `${call} would have been refused${event.mayQueue ? ' or queued' : ''} with ${event.code}, but ${pipeline} has observeOnly set.`;
     case 'OnRequestShed': {
       const route = event.operationKey === undefined ? '' : ` to ${quote(event.operationKey)}`;
       const request = `A request of ${event.priority} priority${route}`;
@@ -94,7 +94,7 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
     case 'Chaos.OnBehavior':
       return `Chaos runs its behavior before an attempt of ${call}.`;
     case 'Chaos.OnLostAnswer':
-      return `Chaos loses the answer to an attempt of ${call}, whose work is done.`;
+      return `Chaos drops the answer to an attempt of ${call}, after the work was done.`;
     case 'OnChaosEnded': {
       const { reason, duration, before, during } = event;
       const earlier = before ? `, against ${served(before)} before it` : '';
@@ -113,7 +113,7 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       return outcome ? `${what}: ${got(outcome)}` : `${what}.`;
     }
     case 'OnPipelineRecovered':
-      return `${pipeline} is well again, after ${time(event.duration)} of trouble.`;
+      return `${pipeline} has recovered, after ${time(event.duration)} of trouble.`;
     case 'OnReload':
       return `The settings of ${pipeline} have changed.`;
     case 'ReloadFailed':

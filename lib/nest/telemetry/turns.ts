@@ -20,7 +20,11 @@ export class Turns {
     }
     if (this.next.length > 0) {
       this.run(() =>
-        this.report(new Error('each line raises another event, so some are left out')),
+        this.report(
+          new Error(
+            'each log line raises another event, so some events were not logged. Check whether your logger or a telemetry callback calls a pipeline.',
+          ),
+        ),
       );
       this.next = [];
     }

@@ -2,8 +2,8 @@ import type { ConfigProblem } from '../../core/errors.js';
 import type { ResolvedPipeline, ResolvedStrategy } from './resolved-pipeline.js';
 
 const MESSAGE =
-  'lets a call wait without limit, so calls that hold every slot and each make another through it ' +
-  'would wait for ever; give it a queueTimeout, put a timeout around it, or set propagation: true';
+  'This bulkhead can deadlock if its calls call each other, because its queue has no time limit. ' +
+  'Set queueTimeout, put a timeout around the bulkhead, or set propagation: true.';
 
 /** For an application whose calls do not lend their slots: one warning for each queue that can deadlock. */
 export function endlessQueues(pipelines: readonly ResolvedPipeline[]): ConfigProblem[] {

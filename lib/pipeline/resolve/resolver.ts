@@ -217,7 +217,7 @@ export class Resolver implements Findings {
     const has = strategies.map((it) => it.kind).join(', ') || 'no strategies';
     return this.fail(
       path,
-      `pipeline ${show(lender)} has ${count}; it has ${has}. Name one with exactly one, or use @Resilient`,
+      `pipeline ${show(lender)} has ${count}; it has ${has}. Name a pipeline that has exactly one ${kind}, or use @Resilient to apply the whole pipeline.`,
     );
   }
 

@@ -5,7 +5,8 @@ import type { StrategyInstance } from '../../core/strategy.js';
 import type { Engine, RunningStrategy } from './engine.js';
 import { enterOnly } from './layers.js';
 
-const NO_KEY = 'needs a cache with a key function; for the default key, use @Evicts or evictAll()';
+const NO_KEY =
+  'works only if the cache has a key function. This cache uses the default key, so use @Evicts or evictAll() instead.';
 
 /** Removes every entry of the engine's caches. */
 export async function evictAll(engine: Engine): Promise<void> {

@@ -25,7 +25,7 @@ export const bulkhead: StrategyType<BulkheadSettings, Bulkhead> = {
 };
 
 const NO_TARGET =
-  'has no latency to aim for unless its calls time out; add a timeout, or set targetLatency';
+  'The adaptive limit cannot tell when calls are too slow, because it has no targetLatency and the pipeline has no timeout. Add a timeout, or set targetLatency.';
 
 function* reviewBulkhead(settings: BulkheadSettings, hasTimeout: boolean): Iterable<Finding> {
   const { adaptive, permitLimit } = settings;

@@ -45,6 +45,6 @@ function* reviewStore(
   if (typeof store !== 'string') return;
   const problem = cacheStores
     ? cacheStores.problemWith(store, pipeline)
-    : 'works only in a Nest application, and in a decorator only on an instance that is bound to one; pass the store itself';
+    : 'cannot be looked up, because this pipeline or instance is not connected to a Nest application. Pass the store itself instead of its token.';
   if (problem) yield mistake(`the token ${show(store)} ${problem}`);
 }

@@ -20,11 +20,11 @@ const review = (settings: CircuitBreakerSettings): Review => ({
   *aroundTimeout(timeout) {
     const { consecutiveFailures, samplingCalls, samplingDuration, slowCallDuration } = settings;
     if (!consecutiveFailures && !samplingCalls && samplingDuration < 2 * timeout) {
-      const message = `${samplingDuration} ms is shorter than two attempt timeouts of ${timeout} ms, so hanging calls may never open the circuit`;
+      const message = `${samplingDuration} ms is shorter than two attempt timeouts of ${timeout} ms, so hanging calls may never open the circuit. Raise samplingDuration to at least ${2 * timeout} ms.`;
       yield { option: 'samplingDuration', message };
     }
     if (slowCallDuration && slowCallDuration >= timeout) {
-      const message = `no call can take ${slowCallDuration} ms under a timeout of ${timeout} ms`;
+      const message = `No call will count as slow, because the timeout of ${timeout} ms ends it before it has taken ${slowCallDuration} ms. Set slowCallDuration below the timeout.`;
       yield { option: 'slowCallDuration', message };
     }
   },

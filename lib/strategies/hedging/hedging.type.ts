@@ -8,7 +8,7 @@ import { Hedging } from './hedging.strategy.js';
 const review = ({ delay, maxHedgedAttempts }: HedgingSettings): Review => ({
   *insideTotalTimeout(total) {
     const last = (fixedLength(delay) ?? 0) * maxHedgedAttempts;
-    const message = `the last hedge would start after ${last} ms, past the totalTimeout of ${total} ms`;
+    const message = `the last hedge would start after ${last} ms, past the totalTimeout of ${total} ms, so it would never run. Lower delay or maxHedgedAttempts, or raise totalTimeout.`;
     if (last >= total) yield { option: 'delay', message };
   },
 });

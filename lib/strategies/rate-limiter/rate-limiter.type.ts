@@ -15,7 +15,7 @@ const review = (settings: RateLimiterSettings): Review => ({
     }
     const { cost, permitLimitFor, maxPause, pauseOnThrottle, partitioned } = settings;
     if (typeof cost === 'number' && cost > capacityOf(settings) && !permitLimitFor) {
-      const message = `${cost} can never fit, since the limiter has at most ${capacityOf(settings)} permits`;
+      const message = `Every call would be refused, because it costs ${cost} permits and the limiter has at most ${capacityOf(settings)}. Lower cost, or raise the limit.`;
       yield { option: 'cost', message, stopsStartUp: true };
     }
     if (permitLimitFor && partitioned === false) {

@@ -9,14 +9,14 @@ const review = (settings: RetrySettings): Review => ({
   *alone() {
     const { backoffMultiplier, backoffType, delay } = settings;
     if (backoffMultiplier && (backoffType !== 'exponential' || Array.isArray(delay))) {
-      const message = "has no effect unless backoffType is 'exponential' and delay is no list";
+      const message = "has no effect unless backoffType is 'exponential' and delay is not a list";
       yield { option: 'backoffMultiplier', message };
     }
   },
   *insideTotalTimeout(total) {
     if (settings.maxRetryAttempts === 0 || settings.useJitter || settings.delayGenerator) return;
     const delay = Math.min([settings.delay].flat()[0] ?? 0, settings.maxDelay ?? Infinity);
-    const message = `${delay} ms does not fit in the totalTimeout of ${total} ms, so nothing is retried`;
+    const message = `${delay} ms does not fit in the totalTimeout of ${total} ms, so nothing is retried. Lower delay, or raise totalTimeout.`;
     if (delay >= total) yield { option: 'delay', message };
   },
 });

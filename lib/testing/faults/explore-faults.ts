@@ -36,7 +36,15 @@ brand(FaultFoundError, 'FaultFoundError');
  *
  * @remarks
  * A hang that no timeout would end, an unhandled rejection, a retry without end and a bulkhead's slot
- * that is never given back are findings too. Back-offs and hangs take no real time.
+ * that is never given back are findings too. Back-offs and hangs take no real time, while real I/O is
+ * left to finish. If a finding does not come back when it is replayed, the exploration rejects with an
+ * error that says so.
+ *
+ * An attempt that has no timeout, and whose work makes protected calls, is not made to hang. The calls
+ * that it makes are.
+ *
+ * A fault takes the place of a method's whole body. If one of our decorators is below `@Transactional`,
+ * the fault therefore happens inside the transaction, and the answer to the commit is never lost.
  *
  * @example
  * await exploreFaults({
@@ -126,11 +134,16 @@ function compare(
         .map(nameOf),
     );
   const [differing] = pointsOf(one).symmetricDifference(pointsOf(other));
-  if (differing) throw new Error(`Only one of two runs without faults made ${differing}. ${SAME}`);
+  if (differing)
+    throw new Error(
+      `The scenario was run twice without faults, and only one run made ${differing}. ${SAME}`,
+    );
   if (pointsOf(one).size > 0) return;
   const called = [...new Set(one.steps.map(({ point }) => point.pipeline))].join(', ');
   if (called)
-    throw new Error(`faults gives no fault to any call. The pipelines called were: ${called}`);
+    throw new Error(
+      `The faults option selects no fault for any call, so there is nothing to explore. The pipelines called were: ${called}`,
+    );
   throw new Error(
     `The scenario made no call that can be given a fault, and ${one.ended}. Only the application's own pipelines are seen, and not those from createPipeline.`,
   );

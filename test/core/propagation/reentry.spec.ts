@@ -296,7 +296,9 @@ it('shares a flight with a call inside a flight of another key', async () => {
 
 describe('the warning of a queue that can wait without limit', () => {
   const warned = () =>
-    ourLogs().flatMap(({ message }) => /^(\S+): lets a call wait/.exec(message)?.[1] ?? []);
+    ourLogs().flatMap(
+      ({ message }) => /^(\S+): This bulkhead can deadlock/.exec(message)?.[1] ?? [],
+    );
 
   it.each([
     [slots(4), false, 1],

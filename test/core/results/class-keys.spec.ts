@@ -108,7 +108,7 @@ describe('an instance of a class as a key', () => {
     ['an instance of EventEmitter', new EventEmitter()],
   ])('is refused, with the fix, when it is or holds %s', async (what, key) => {
     await expect(cached()(key, 1)).rejects.toThrow(
-      `${what}, which cannot be compared by value; let key(context) give a string`,
+      `${what}, which cannot be compared by value. Set key to a function that returns a string.`,
     );
   });
 });

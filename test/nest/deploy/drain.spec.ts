@@ -118,7 +118,7 @@ describe('a shutdown', () => {
     await closed;
     expect(log).toEqual(['stored', 'stored', ...HOOKS]);
     expect(ourLogs().map(({ message }) => message)).toContain(
-      "The shutdown's grace is over. Calls still under way: 3",
+      'The shutdown grace period (shutdown.grace) is over. Calls still running: 3',
     );
   });
 

@@ -229,7 +229,9 @@ describe('a handler that sends its own answer', () => {
       const answers = [...(await Promise.all([get(), get()])), await get()];
       expect(answers.map(({ body }) => body)).toEqual(['ok', 'ok', 'ok']);
       expect(warnings()).toContainEqual(
-        expect.stringContaining(`Pages.own: sends its own answer, so its ${kind} is skipped`),
+        expect.stringContaining(
+          `Pages.own: This handler sends the response itself, so its ${kind} is skipped`,
+        ),
       );
     },
   );

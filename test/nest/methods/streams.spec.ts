@@ -99,7 +99,7 @@ describe('an async generator method', () => {
         yield 'Hi';
       }
     }
-    await expect(new Chat().tokens().next()).rejects.toThrow('is not bound');
+    await expect(new Chat().tokens().next()).rejects.toThrow('is not connected');
   });
 
   it('cannot be cached', async () => {

@@ -51,7 +51,7 @@ describe('a change of state', () => {
       void control[event.name === 'OnCircuitOpened' ? 'close' : 'isolate']('shop');
     const { run, control } = await setUp({ circuitBreaker }, { severityProvider });
     await run(fail);
-    expect(lines().at(-1)).toContain('each line raises another event');
+    expect(lines().at(-1)).toContain('each log line raises another event');
   });
 
   it.each([undefined, 't0'])(

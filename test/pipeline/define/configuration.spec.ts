@@ -59,7 +59,7 @@ describe('configuration', () => {
     [{ chaos: { injectionRate: NaN } }, /chaos\.injectionRate: .*found NaN/],
     [{ chaos: { outcome: {} } }, 'chaos.outcome.result: is required'],
     [{ totalTimeout: '1s', timeout: '2s' }, 'above the totalTimeout'],
-    [{ extends: 'base' }, 'only in a module'],
+    [{ extends: 'base' }, 'only in a ResilienceModule'],
     [(builder) => builder.addPipeline('base'), 'only in a module'],
     [(builder) => builder.addStrategy({}), 'expected { kind, create(host) }'],
     [() => ({ retry: true }), 'must return the builder'],

@@ -157,7 +157,9 @@ describe('a cost', () => {
   });
 
   it('that is fixed and can never fit stops start-up', () => {
-    expect(() => limited({ cost: 1001 })).toThrow('rateLimiter.cost: 1001 can never fit');
+    expect(() => limited({ cost: 1001 })).toThrow(
+      'rateLimiter.cost: Every call would be refused, because it costs 1001',
+    );
   });
 });
 

@@ -122,7 +122,7 @@ describe("Nest's cache manager as the store", () => {
   it.each([
     ['has no provider; import CacheModule', [], []],
     ['is provided by 2 modules', [providing(new Map())], [moduleOf('B', [providing(new Map())])]],
-    ['stands for an object without get, set and delete', [providing({ url: 'secret' })], []],
+    ['resolves to an object without get, set and delete', [providing({ url: 'secret' })], []],
     ['is not a singleton', [{ provide: CACHE_MANAGER, useClass: Map, scope: Scope.REQUEST }], []],
   ])('stops start-up if the token %s', async (problem, providers, imports) => {
     const message = await mistakes(start({}, [Prices, ...providers], imports));
@@ -132,8 +132,10 @@ describe("Nest's cache manager as the store", () => {
 
   it('cannot be named outside an application', async () => {
     const cache = { ttl: '1m', store: CACHE_MANAGER, key: () => 1 } as const;
-    expect(() => createPipeline({ cache }, { name: 'p' })).toThrow('only in a Nest application');
-    expect(await mistakes(new Prices().of(1))).toContain('only in a Nest application');
+    expect(() => createPipeline({ cache }, { name: 'p' })).toThrow(
+      'not connected to a Nest application',
+    );
+    expect(await mistakes(new Prices().of(1))).toContain('not connected to a Nest application');
   });
 
   it('is left alone once the application has closed', async () => {
