@@ -26,8 +26,9 @@ export function readNumber(text: string): number | undefined {
 
 /**
  * The value that `written` stands for in a field with these forms, or else `written` itself.
- * Besides the forms in docs/configuration-format.md:
+ * Besides the forms in docs/reference/configuration.md:
  *
+ * - A value may have spaces around it.
  * - Where there may be no limit, `infinite` and `inf` mean `Infinity`.
  * - `1` and `0` are booleans, except to switch a whole strategy.
  * - A duration's units are `ms`, `msec`, `millis`, `millisecond`; `s`, `sec`, `second`; `m`, `min`,

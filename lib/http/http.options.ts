@@ -26,7 +26,10 @@ export interface HttpAttempt extends HttpRequestInfo {
   readonly context: ResilienceContext;
 }
 
-/** A pipeline, a definition to build one from, or a function that picks one for each request. */
+/**
+ * A pipeline, a definition to build one from, or a function that picks one for each request, such
+ * as `({ method }) => (method === 'GET' ? reads : writes)`.
+ */
 export type HttpPipeline = Pipeline | PipelineOptions | ((request: HttpRequestDetails) => Pipeline);
 
 /** An origin, such as `https://eu.example.com`, with a path if the service has one there. */
@@ -95,7 +98,8 @@ export interface HttpAuthOptions {
  * nock and axios-mock-adapter fake one. They leave alone a bad URL, header or certificate, a loop
  * of redirects, a body over its limit, a programming mistake such as a `TypeError` with no cause,
  * and an error from your own callback or upload stream. A breaker counts a failure whether or not
- * the request may be repeated.
+ * the request may be repeated. A 503 with the header `x-request-shed` was never processed, so even
+ * a POST may be repeated, and no breaker counts it.
  *
  * Once a write has been sent twice, a 404, 409, 410, 412, 423 or 425 may be the server's objection
  * to the other attempt. Such an answer wins no race against that attempt, and the breaker counts it

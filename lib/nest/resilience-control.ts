@@ -15,6 +15,15 @@ type Target = Fleet | Overrides;
  * Steers the application's pipelines while it runs: with a `store`, those of every replica. A
  * method that rejects with a `ResilienceConfigError` has changed nothing. One that cannot reach the
  * store rejects with a `FleetNotReachedError`.
+ *
+ * @remarks
+ * When the store cannot be reached, `isolate`, `close`, `endChaos`, `stopChaos` and `resumeChaos`
+ * still apply on this replica, and the other methods change nothing. If the store holds an earlier
+ * `isolate` or `stopChaos`, that applies again once the store is back.
+ *
+ * A replica that cannot apply a control, as during a deploy, reports that once and applies the
+ * others. When Redis loses the controls, each running replica warns once. It writes back all but an
+ * `update` and a `setChaos` other than `false`.
  */
 export class ResilienceControl {
   /** @internal */
@@ -54,6 +63,12 @@ export class ResilienceControl {
    * Lays options over the pipeline's configured chaos, in place of an earlier `setChaos`; `false`
    * turns its chaos off. Refused unless the module allows chaos. When it ends, `OnChaosEnded`
    * compares the calls before and during it.
+   *
+   * @remarks
+   * Configured options that `chaos` does not name stay as they are, even `enabled: false`. The
+   * chaos also affects pipelines that extend or contain this one. With a store, it outlasts a
+   * restart. It ends after its `duration` or, without one, once no replica has run for 12 to 24
+   * hours.
    *
    * @example
    * const abortWhen = { failureRatio: 0.05 };

@@ -16,6 +16,7 @@ export interface SagaOptions {
   /**
    * Aborting it fails the saga, unless confirming has begun. The saga stops waiting for its body,
    * undoes its steps, and rejects with `signal.reason`, even if the step's failure is ignored or caught.
+   * An `undo` or a `confirm` does not get this signal.
    * @default none
    */
   signal?: AbortSignal | undefined;

@@ -57,7 +57,7 @@ Set the catalogue's timeout to 3s and save, and a slow catalogue answers in time
   curl ${url}/products/kettle
 
 Start two shops with the same REDIS_URL and different PORTs, and they share circuits and controls.
-Set DATABASE_URL for a PostgreSQL server and AMQP_URL for RabbitMQ; docs/sagas.md has the rest.
+Set DATABASE_URL for a PostgreSQL server and AMQP_URL for RabbitMQ; docs/recipes/sagas.md has the rest.
 
 Watch it all happen:
   Dashboard  ${url}/resilience

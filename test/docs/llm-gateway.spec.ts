@@ -11,7 +11,10 @@ import { readExamples, ROOT } from './examples.js';
 fs.mkdirSync(path.join(ROOT, '.cache'), { recursive: true });
 const folder = fs.mkdtempSync(path.join(ROOT, '.cache/gateway-'));
 afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
-fs.writeFileSync(path.join(folder, 'gateway.ts'), readExamples('docs/llm-gateway.md')[0].code);
+fs.writeFileSync(
+  path.join(folder, 'gateway.ts'),
+  readExamples('docs/recipes/llm-gateway.md')[0].code,
+);
 const { GatewayModule } = await import(path.join(folder, 'gateway.ts'));
 
 const event = (data) => `data: ${JSON.stringify(data)}\n\n`;

@@ -41,7 +41,7 @@ async function schedule(seed) {
   return kinds.map((kind, index) => ({ kind, ...steps[index] }));
 }
 
-/** Checks one quota against the bounds in docs/redis.md, round by round. */
+/** Checks one quota against the bounds in docs/recipes/redis.md, round by round. */
 class Audit {
   shared = 0;
   alone = 0;

@@ -28,6 +28,8 @@ type Prepare = (config: Config) => Config;
  * pipeline, but an error's `config` keeps it wherever it is sent again. Giving `endpoints` to the
  * global axios draws a warning.
  *
+ * A fallback may return `{ status, data }`. Any other value becomes the body of a 200.
+ *
  * Under `cache` or `dedupe`, each caller's transforms and `validateStatus` run on a copy of the
  * response. Put `responseType` in the key if callers differ in it. A streamed response is refused.
  *

@@ -21,8 +21,9 @@ export interface HttpClientOptions extends HttpResilienceOptions {
    * @remarks
    * The client's own origins are those of `baseUrl`, `endpoints` and `auth.origins`. A string may
    * also be a whole URL of one of those, or a `data:` or `blob:` URL. A request to another origin
-   * gets the pipeline, but a POST there is repeated only with a key of its own. A key does follow a
-   * redirect, so that a repeat stays safe there.
+   * gets the pipeline, but no default headers, token, signature or idempotency key. A POST there is
+   * repeated only with a key of its own. A key does follow a redirect, so that a repeat stays safe
+   * there.
    */
   baseUrl: string | URL;
   /**
