@@ -86,6 +86,15 @@ groups:
         annotations:
           summary: '{{ $labels.pipeline_name }} refuses calls with {{ $labels.refusal_reason }}.'
 
+      # Requests of low priority are left out, since shedding them is meant to be harmless.
+      - alert: ResilienceProcessOverloaded
+        expr: |
+          sum by (job, request_priority) (rate(resilience_requests_shed_total{request_priority!="low", shed_reason!="observed"}[2m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: An overloaded process turns away requests of {{ $labels.request_priority }} priority.
+
       - alert: ResiliencePipelineSaturated
         expr: |
           max by (job, pipeline_name) (max_over_time(resilience_pipeline_trouble{trouble_kind="saturated"}[1m])) > 0

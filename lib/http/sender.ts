@@ -119,8 +119,7 @@ export class Sender {
     const is401 = response?.status === 401;
     const wasUnsent =
       !outcome.ok && (neverConnected(outcome.error) || isCertificateError(outcome.error));
-    const isShed = response?.status === 503 && wasShed(outcome);
-    if ((is401 || isShed || wasUnsent) && redirectedTo === undefined) repeats.exposures--;
+    if ((is401 || wasUnsent || wasShed(outcome)) && redirectedTo === undefined) repeats.exposures--;
     const isOwn = redirectedTo === undefined || originOf(redirectedTo) === request.url.origin;
     if (credential && response && isOwn)
       this.client.tokens?.note(credential, is401, this.hasRefreshed);

@@ -30,7 +30,7 @@ describe('the manual', () => {
       '# `@nestjs/config`, again',
       '## Twice',
       '## Twice',
-      '[a](#nestjsconfig-again) [b](#twice-1) [c](../README.md#limits) [d](https://example.com/#x)',
+      '[a](#nestjsconfig-again) [b](#twice-1) [c](../README.md#cost-and-limits) [d](https://example.com/#x)',
       '[e](#twice-2) [`f`](missing.md) ![g](missing.png) [h](../README.md#missing) [i](#comment)',
       '[j]: undefined.md',
       '`[k](in-a-span.md)`',

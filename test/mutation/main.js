@@ -17,7 +17,8 @@ const snapshot = path.join(root, '.cache/mutation');
 const PACKAGES = [
   '@stryker-mutator/core@10.1.1',
   '@stryker-mutator/mocha-runner@10.1.1',
-  'mocha@12.0.3',
+  // Stryker's runner cannot load Mocha 12.
+  'mocha@11.8.2',
 ];
 
 function install() {

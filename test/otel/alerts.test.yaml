@@ -104,6 +104,23 @@ tests:
           - exp_labels: { job: shop, pipeline_name: busy, severity: warning }
             exp_annotations: { summary: Calls of busy keep having to wait for a permit. }
 
+  - name: shed requests, unless they are of low priority or only observed
+    interval: 1m
+    input_series:
+      - series: resilience_requests_shed_total{job="shop", request_priority="normal", shed_reason="queue-timeout"}
+        values: 0+50x15
+      - series: resilience_requests_shed_total{job="shop", request_priority="low", shed_reason="queue-timeout"}
+        values: 0+50x15
+      - series: resilience_requests_shed_total{job="shop", request_priority="high", shed_reason="observed"}
+        values: 0+50x15
+    alert_rule_test:
+      - alertname: ResilienceProcessOverloaded
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { job: shop, request_priority: normal, severity: warning }
+            exp_annotations:
+              { summary: An overloaded process turns away requests of normal priority. }
+
   - name: the first failed reload, a later one, and forgotten chaos
     interval: 1m
     input_series:

@@ -91,3 +91,11 @@ it('does not repeat a POST whose earlier attempt may have been processed, or who
   await send('http://127.0.0.1/charge', { method: 'POST', body, duplex: 'half' } as RequestInit);
   expect(answers).toHaveLength(1);
 });
+
+it('believes the header only on a 503', async () => {
+  const pipeline = createPipeline({ circuitBreaker: { consecutiveFailures: 1 } });
+  const headers = { 'x-request-shed': 'low' };
+  await pipeline.execute(() => new Response(null, { status: 500, headers }));
+
+  await expect(pipeline.execute(() => 'served')).rejects.toMatchObject({ code: 'CIRCUIT_OPEN' });
+});

@@ -2,6 +2,7 @@ import type { Outcome } from '../outcome.js';
 import { errorsIn, isRefusal, wrappedErrors } from './causes.js';
 import { headerOf } from './headers.js';
 import { read, readPath } from './read.js';
+import { statusOfResult } from './response.js';
 import { isGitHubQuotaSpent, statusOf } from './status.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
@@ -36,7 +37,10 @@ export function forbidsRetry(outcome: Outcome): boolean {
 
 /** Whether an overloaded server has turned the request away without processing it. */
 export function wasShed(outcome: Outcome): boolean {
-  return carriersOf(outcome).some((carrier) => headerOf(carrier, SHED_HEADER) !== undefined);
+  const status = outcome.ok ? statusOfResult : statusOf;
+  return carriersOf(outcome).some(
+    (carrier) => status(carrier) === 503 && headerOf(carrier, SHED_HEADER) !== undefined,
+  );
 }
 
 /** What a response, or the one behind an error, says of trying again: `'true'` or `'false'`. */

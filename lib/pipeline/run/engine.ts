@@ -2,13 +2,14 @@ import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { type Outcome, promiseOf, whenSettled } from '../../core/outcome.js';
+import { promiseOf, rejection, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import type { PipelineSettings } from '../define/checked-pipeline.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
+import { CallReport } from './call-report.js';
 import { nest } from './layers.js';
 import { Partitions } from './partitions.js';
 import { prioritizing } from './prioritizing.js';
@@ -39,8 +40,9 @@ interface Linked extends PipelineFacts {
   readonly ownsAttempts: boolean;
   /** Those of this engine, and of the engines whose strategies it uses. */
   readonly versions: readonly Version[];
-  /** Ends a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
+  /** These end a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
   readonly succeed: (result: unknown) => unknown;
+  readonly fail: (error: unknown) => Promise<never>;
 }
 
 /**
@@ -171,30 +173,7 @@ export class Engine {
     const attemptNumber = continues?.attemptNumber ?? 0;
     const context = new Context(call, cancellation, attemptNumber, undefined, continues);
     const isReported = (counting || host.tracing) && !this.configuration?.isInnerSegment;
-    return isReported ? this.report(linked, context) : enter(linked, context);
-  }
-
-  private report(linked: Linked, context: Context): Promise<unknown> {
-    const { host } = linked;
-    const { clock, tracing } = host;
-    const startedAt = clock.now();
-    const answered = this.services.events.callCounter?.(context.call, startedAt);
-    if (tracing) host.emit('PipelineExecuting', 'Debug', context, {});
-    return whenSettled(enter(linked, context), (outcome) => {
-      const now = clock.now();
-      const duration = now - startedAt;
-      const count = answered?.(outcome, context, now);
-      const ended = (outcome: Outcome, at: number): void => {
-        if (tracing) host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
-        count?.(outcome, at);
-      };
-      // Only its end shows whether a stream has failed.
-      const isOpen =
-        context.streams &&
-        outcome.ok &&
-        context.followStream({ ended: (failure) => ended(failure ?? outcome, clock.now()) });
-      if (!isOpen) ended(outcome, now);
-    });
+    return isReported ? enterReported(linked, context) : enter(linked, context);
   }
 
   private link(): Linked {
@@ -215,6 +194,8 @@ export class Engine {
       host,
       release,
       succeed: (result) => (lifetime.callEnded(), release.give(result)),
+      // Throwing again would nearly double the cost of a refusal.
+      fail: (error) => (lifetime.callEnded(), rejection(error)),
       queues: strategies.some(({ traits }) => traits.queues),
       outermost: awaited ? (context) => this.enterAfter(awaited, context) : nest(this),
       ownsAttempts:
@@ -235,11 +216,14 @@ export class Engine {
   }
 }
 
-function enter({ outermost, host, succeed }: Linked, context: Context): Promise<unknown> {
-  if (context.cancellation) return context.cancellation.run(outermost, context);
-  const { lifetime } = host.services;
-  lifetime.running++;
-  const work = outermost(context);
-  // Passes on the rejected promise, since throwing again would nearly double the cost of a refusal.
-  return work.then(succeed, () => (lifetime.callEnded(), work));
+function enter(linked: Linked, context: Context): Promise<unknown> {
+  if (context.cancellation) return context.cancellation.run(linked.outermost, context);
+  linked.host.services.lifetime.running++;
+  return linked.outermost(context).then(linked.succeed, linked.fail);
+}
+
+/** Apart from `start`, where its closure would cost every call an allocation. */
+function enterReported(linked: Linked, context: Context): Promise<unknown> {
+  const report = new CallReport(linked.host, context);
+  return whenSettled(enter(linked, context), (outcome) => report.answered(outcome));
 }

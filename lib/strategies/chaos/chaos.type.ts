@@ -16,7 +16,7 @@ function enabledKinds(settings: ChaosSettings): SettingsTraits['injects'] {
 const review = (settings: ChaosSettings): Review => ({
   *alone() {
     if (KINDS.some((kind) => settings[kind])) return;
-    yield { message: 'injects nothing; give it a latency, fault, outcome or behavior' };
+    yield { message: 'injects nothing; give it a latency, fault, outcome, behavior or lostAnswer' };
   },
 });
 

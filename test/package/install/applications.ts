@@ -131,11 +131,21 @@ describe.each([
 });
 
 describe('an application that installs from a git URL', () => {
+  const BUILD_TOOLS = ['@types/node', 'rollup', 'typescript', 'typescript7'];
+
   /** A repository of the files as they are now, committed or not. `dist/` is ignored. */
   async function repository(): Promise<string> {
     const checkout = freshCheckout('repository');
     const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
     fs.unlinkSync(path.join(checkout, 'node_modules'));
+    // npm installs all development dependencies to build it, which `npm ci` has checked already.
+    const devDependencies = Object.fromEntries(
+      Object.entries(manifest.devDependencies).filter(
+        ([name]) => name in manifest.peerDependencies || BUILD_TOOLS.includes(name),
+      ),
+    );
+    const pruned = JSON.stringify({ ...manifest, devDependencies });
+    fs.writeFileSync(path.join(checkout, 'package.json'), pruned);
     await run(checkout, 'git', 'init');
     await run(checkout, 'git', 'add', '.');
     await run(checkout, 'git', ...author, 'commit', '--no-gpg-sign', '--message', 'Test');

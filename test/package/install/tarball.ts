@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { readExamples } from '../../docs/examples.js';
+import { readPage, SHIPPED } from '../../docs/links.js';
 import {
   DECORATORS,
   entryPoints,
@@ -31,21 +32,21 @@ describe('the packed tarball, installed in a new project', () => {
     app = await nest12();
   });
 
-  it('holds the two builds, the JSON Schema, the monitoring files, the licence and the README, and nothing else', async () => {
+  it('holds the two builds, the JSON Schema and the manual, and nothing else', async () => {
     const listing = await run(folder, 'tar', '-tzf', await tarball());
     const packed = listing
       .trim()
       .replace(/^package\//gm, '')
       .split('\n');
     const others = packed.filter((file) => !/^dist\/(esm|cjs)\//.test(file));
-    expect(others.sort()).toEqual([
-      'LICENSE',
-      'README.md',
-      'dist/schema.json',
-      'docs/monitoring/alerts.yaml',
-      'docs/monitoring/grafana-dashboard.json',
-      'package.json',
-    ]);
+    expect(others.sort()).toEqual([...SHIPPED, 'dist/schema.json', 'package.json'].sort());
+  });
+
+  it("runs the README's commands", async () => {
+    const commands = readPage('README.md').match(/^npx nestjs-resilience-pipelines .*/gm) ?? [];
+
+    expect(commands).not.toEqual([]);
+    for (const command of commands) expect(await run(app, 'sh', '-c', command)).toContain('%');
   });
 
   it('passes publint', async () => {
