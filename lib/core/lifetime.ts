@@ -60,6 +60,11 @@ export class Lifetime {
     this.subscribe(() => this.drainEndsAt !== Infinity && listener());
   }
 
+  /** The listener is told when a shutdown's drain has ended, and again when the application closes. */
+  onShutdown(listener: () => void): void {
+    this.subscribe(() => this.isShuttingDown && listener());
+  }
+
   onClose(listener: () => void): void {
     this.subscribe(() => this.closed && listener());
   }

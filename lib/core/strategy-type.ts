@@ -8,7 +8,7 @@ import type { StrategyInstance } from './strategy.js';
 
 /** Options that every strategy takes. */
 export interface StrategyOptions {
-  /** Names the strategy in events, logs and metrics. @default its type, such as 'Retry' */
+  /** Names the strategy in events, logs and metrics. @default the name of the strategy's type */
   name?: string;
 }
 

@@ -67,6 +67,8 @@ export interface AppView {
   muteLog(): void;
   /** When a drain begins, starts the work and has the drain wait for it. */
   onDrain(work: () => Promise<void>): void;
+  /** Calls back, perhaps more than once, from just before the application's destroy hooks. */
+  onShutdown(listener: () => void): void;
   onClosing(listener: () => void): void;
   /** Tells propagation about each HTTP request. An application has one such function. */
   describeRequests(describe: DescribeRequest): void;

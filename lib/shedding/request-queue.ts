@@ -8,7 +8,7 @@ export const MOST_PARKED = 4096;
 /** For how many milliseconds new connections may keep parked requests waiting. */
 const LONGEST_ACCEPTING = 250;
 
-export type RefusalReason = 'queue-timeout' | 'queue-full';
+export type RefusalReason = 'queue-timeout' | 'queue-full' | 'closing';
 
 /** A request that could not start at once. The queue calls one of its three endings. */
 export interface Waiter {
@@ -38,6 +38,7 @@ export class RequestQueue {
   private acceptedThisTurn = false;
   private isTurnAwaited = false;
   private isTimerSet = false;
+  private isClosed = false;
 
   constructor(
     private readonly loop: EventLoop,
@@ -56,6 +57,7 @@ export class RequestQueue {
   /** True if a request that has just arrived may start. Otherwise it must be parked. */
   tryEnter(): boolean {
     const { pace } = this;
+    if (this.isClosed) return true;
     if (!this.isEmpty || this.acceptingSince !== undefined) return false;
     const now = this.loop.now();
     if (pace.timeLeft(now) <= 0) {
@@ -84,6 +86,12 @@ export class RequestQueue {
     this.acceptedThisTurn = true;
     this.acceptingSince ??= this.loop.now();
     this.awaitTurn();
+  }
+
+  /** Refuses the requests that wait, and lets all later ones start at once. */
+  close(): void {
+    this.isClosed = true;
+    while (this.parked.first) this.turnAway(this.parked.first, 'closing');
   }
 
   private awaitTurn(): void {

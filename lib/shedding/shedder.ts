@@ -31,6 +31,8 @@ export class Shedder {
     this.queue = new RequestQueue(eventLoop, settings.maxWait);
     app.describeRequests((request) => this.arrivalOf(request));
     app.onDrain(() => this.untilParkedHaveGone());
+    // A request that started after the destroy hooks would find its pool closed.
+    app.onShutdown(() => this.queue.close());
   }
 
   /** The middleware. While there is room, it looks at nothing but the time. */
@@ -76,7 +78,9 @@ export class Shedder {
 
   private arrivalOf(request: IncomingMessage): Arrival {
     return this.arrivals.getOrInsertComputed(request, () => {
-      const { name, priority = 'normal' } = this.routes.find(request) ?? {};
+      // A CORS preflight is cheap, and stands between a browser and a route of any priority.
+      const withoutRoute = request.method === 'OPTIONS' ? 'never-shed' : 'normal';
+      const { name, priority = withoutRoute } = this.routes.find(request) ?? {};
       const chosen = priority === 'never-shed' ? undefined : this.choose(request, priority);
       return { route: name, priority: chosen, waited: 0 };
     });

@@ -109,7 +109,7 @@ describe.each(platforms)('an overloaded server on %s', (_, adapter) => {
     ['enableCors', { prepare: (app) => app.enableCors({ origin: ['http://shop.test'] }) }],
     ['the cors option', { appOptions: { cors: { origin: ['http://shop.test'] } } }],
   ])('gives a refusal the headers of %s', async (_, given) => {
-    const { send } = await serveShedding(adapter(), {
+    const { send, shed } = await serveShedding(adapter(), {
       controllers,
       middleware: noting('module'),
       ...given,
@@ -124,6 +124,7 @@ describe.each(platforms)('an overloaded server on %s', (_, adapter) => {
 
     expect([ours.status, other.status, preflight.status]).toEqual([503, 503, 204]);
     expect(ours.headers['access-control-allow-origin']).toBe('http://shop.test');
+    expect(shed).toHaveLength(2);
     expect(other.headers).not.toHaveProperty('access-control-allow-origin');
     expect(journal).toEqual([]);
   });
@@ -197,6 +198,19 @@ describe.each(platforms)('an overloaded server on %s', (_, adapter) => {
 
     expect((await feed).status).toBe(200);
     expect(journal).toEqual(['feed', 'destroyed']);
+  });
+
+  it('refuses what is still parked when the destroy hooks are about to run', async () => {
+    const given = { controllers, shedding: patient, resilience: { shutdown: { grace: 20 } } };
+    const { app, send, arrived, shed } = await serveShedding(adapter(), given);
+    overload();
+    const feed = send('/feed');
+    await until(() => arrived.length === 1);
+    const closing = app.close();
+
+    expect((await feed).status).toBe(503);
+    await closing;
+    expect(shed).toMatchObject([{ reason: 'closing' }]);
   });
 
   it('lets open event streams take no room, and leaves WebSockets and the dashboard alone', async () => {

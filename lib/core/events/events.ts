@@ -50,7 +50,7 @@ export interface ResilienceEventData {
   OnRequestShed: {
     priority: Priority;
     /** More reasons may be added. */
-    reason: 'queue-timeout' | 'queue-full' | 'client-left' | (string & {});
+    reason: 'queue-timeout' | 'queue-full' | 'closing' | 'client-left' | (string & {});
     /** Present if shedding only observes, and so the request was served. */
     observeOnly?: true;
   };

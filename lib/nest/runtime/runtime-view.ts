@@ -138,6 +138,10 @@ export class RuntimeView implements AppView {
     lifetime.onDrain(() => void lifetime.hold(work));
   }
 
+  onShutdown(listener: () => void): void {
+    this.runtime.services.lifetime.onShutdown(listener);
+  }
+
   describeRequests(describe: DescribeRequest): void {
     if (this.runtime.requests) this.runtime.requests.describe = describe;
   }

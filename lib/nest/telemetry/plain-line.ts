@@ -59,7 +59,8 @@ export function plainLine(event: ResilienceEvent, result: string | undefined): s
       const request = `A request of ${event.priority} priority${route}`;
       if (event.reason === 'client-left')
         return `${request} is dropped, because its client has left.`;
-      return `${request} ${event.observeOnly ? 'would have been' : 'is'} refused, because the process is overloaded.`;
+      const state = event.reason === 'closing' ? 'shutting down' : 'overloaded';
+      return `${request} ${event.observeOnly ? 'would have been' : 'is'} refused, because the process is ${state}.`;
     }
     case 'OnHedging':
       return `${call} has no answer yet, so attempt ${event.attemptNumber + 1} starts.`;

@@ -39,7 +39,11 @@ export class Resolver implements Findings {
   ) {
     for (const declared of pipelines) {
       const { name, path } = declared;
-      if (this.pipelines.has(name)) this.fail(path, 'is defined twice; rename one, or remove it');
+      if (this.pipelines.has(name))
+        this.fail(
+          path,
+          'is defined twice; rename one, or remove it. A named HTTP client also defines a pipeline of its name.',
+        );
       else this.pipelines.set(name, declared);
       if (name === '' || isDurationText(name)) {
         this.fail(path, `the name ${show(name)} is empty or reads as a duration; choose another`);
