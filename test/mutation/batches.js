@@ -10,6 +10,7 @@ const limits = [
   'strategies/bulkhead/bulkhead',
   'strategies/rate-limiter/',
   ...under('core/limits', 'queues', 'run-times', 'overload', 'on-rejected'),
+  ...under('core/limits', 'observe-only', 'priority'),
 ];
 const basics = under('core', '', 'cancellation/', 'failure/', 'results/', 'time/');
 const contract = under('core/strategy-contract', 'after-work', 'context');
@@ -37,6 +38,7 @@ const leftOut = [
   'dense-traffic.spec.ts',
   'random-pipelines.spec.ts',
   'random-recovery.spec.ts',
+  'harm.spec.ts',
 ];
 export const slowTests = [
   'long after the arithmetic overflows',
@@ -49,6 +51,9 @@ export const slowTests = [
   'our mistakes for trouble',
   "a child process's exit code",
   "a model's refused stream",
+  'when no replica has seen enough alone',
+  'an hour after its break',
+  'are never exceeded by the engine',
 ];
 
 /**
@@ -78,7 +83,7 @@ export const batches = {
   },
   adaptive: {
     ...quick,
-    specs: ['strategies/bulkhead/adaptive', 'pipeline/harm', 'nest/propagation/requests'],
+    specs: ['strategies/bulkhead/adaptive', 'nest/propagation/requests'],
     files: [
       'lib/strategies/bulkhead/adaptive-limit.ts',
       'lib/strategies/bulkhead/adaptive-slots.ts',
@@ -132,8 +137,8 @@ export const batches = {
       ...under('nest/runtime', 'chaos-settings', 'circuit-view', 'retries-at-shutdown'),
       ...under('nest/runtime', 'running-limits', 'adapter-hooks'),
       'pipeline/resolve/warnings',
+      'cli/bounds',
       'strategies/bulkhead/adaptive.',
-      ...nested,
       ...under('config', 'reload', 'layers', 'data-forms', 'chaos-'),
       ...under('nest', 'decorators/decorators', 'methods/other-decorators'),
       ...under('nest/runtime', 'watch', 'first-mistakes', 'startup'),
@@ -145,7 +150,7 @@ export const batches = {
 };
 
 /** The batches whose specs also get each mutant that its own batch has missed. */
-export const SECOND_CHANCES = ['applications', 'shared'];
+export const SECOND_CHANCES = ['applications', 'propagation', 'shared'];
 
 /**
  * The files that a batch's `specs` name. Each is the start of a path, and takes in no subfolder. A

@@ -68,7 +68,7 @@ async function run(name, mutate) {
     concurrency: batches[name].concurrency,
     maxTestRunnerReuse: batches[name].reuse ?? 0,
     // After a timeout the runner loads the specs again, within the next mutant's time.
-    timeoutMS: 15_000,
+    timeoutMS: 8000,
     // A folder for each process lets batches run side by side.
     tempDirName: `.stryker-tmp/${process.pid}`,
     ignorePatterns: ['.stryker-tmp'],

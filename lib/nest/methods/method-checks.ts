@@ -108,7 +108,7 @@ function unsafeRepeats(
   if (verb === undefined || SAFE_METHODS.includes(verb)) return [];
   const repeaters = strategies.filter(({ traits }) => traits.repeats);
   if (repeaters.length === 0 || method.isSafeToRepeat) return [];
-  const message = `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe`;
+  const message = `a retry or hedge would run this ${RequestMethod[verb]} handler more than once; add @SafeToRepeat() if that is safe (it was formerly named @Idempotent())`;
   return [causedBy(repeaters, method, message)];
 }
 

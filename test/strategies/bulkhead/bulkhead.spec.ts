@@ -84,3 +84,20 @@ describe('a bulkhead', () => {
     });
   });
 });
+
+it('keeps a partition whose slot is taken from being evicted', async () => {
+  const { pipeline } = setUp({ bulkhead: { permitLimit: 1 }, maxPartitions: 2 });
+  const stream = pipeline.iterate(
+    async function* () {
+      yield* [1, 2];
+    },
+    { partition: 'busy' },
+  );
+  await stream.next();
+  for (const partition of ['a', 'b', 'c', 'd']) await pipeline.execute(() => 1, { partition });
+
+  await expect(pipeline.execute(() => 1, { partition: 'busy' })).rejects.toMatchObject({
+    code: 'BULKHEAD_FULL',
+  });
+  await stream.return(undefined);
+});

@@ -41,6 +41,38 @@ describe('samplingCalls', () => {
     expect(get('api').circuitState).toBe('open');
   });
 
+  it('turns the newest success into the failure of a stream, so that it counts for as long', async () => {
+    const { pipeline } = setUp({
+      circuitBreaker: { samplingCalls: 3, minimumThroughput: 3, failureRatio: 0.6 },
+    });
+    for (let count = 0; count < 4; count++) await pipeline.execute(() => 1);
+    const broken = pipeline.iterate(async function* () {
+      yield 1;
+      throw boom;
+    });
+    await expect(Array.fromAsync(broken)).rejects.toBe(boom);
+    await pipeline.execute(() => 1);
+    expect(pipeline.circuitState).toBe('closed');
+    await pipeline.executeOutcome(fail);
+    expect(pipeline.circuitState).toBe('open');
+  });
+
+  it('forgets the calls from before a break', async () => {
+    const { pipeline, clock } = setUp({
+      circuitBreaker: {
+        samplingCalls: 2,
+        minimumThroughput: 2,
+        failureRatio: 1,
+        breakDuration: '1s',
+      },
+    });
+    for (let count = 0; count < 2; count++) await pipeline.executeOutcome(fail);
+    await clock.advance('1s');
+    await pipeline.execute(() => 1);
+    await pipeline.executeOutcome(fail);
+    expect(pipeline.circuitState).toBe('closed');
+  });
+
   it('cannot be shared', () => {
     expect(() => setUp({ circuitBreaker: { samplingCalls: 10, shared: true } })).toThrow(
       'samplingCalls: cannot be shared',

@@ -59,3 +59,44 @@ describe('pauseOnThrottle', () => {
     expect(calls.map(({ outcome }) => outcome.result)).toEqual(['sent', 'sent']);
   });
 });
+
+describe('a pause that is under way', () => {
+  it('is not shortened by a later 429 that asks for less', async () => {
+    const { pipeline } = pausing();
+    const late = Promise.withResolvers();
+    const beside = pipeline.execute(() => late.promise);
+    await pipeline.execute(answer(429, 30));
+    late.resolve(answer(429, 2)());
+    await beside;
+
+    expect((await errorOf(pipeline, hang)).retryAfter).toBe(30_000);
+  });
+
+  it('comes from a 429 inside a wrapping error, and from no other thrown status', async () => {
+    const { pipeline } = pausing();
+    const wrapped = (status) =>
+      new Error('failed', { cause: errorWith({ status, headers: { 'retry-after': '30' } }) });
+    await errorOf(pipeline, script(wrapped(503)));
+    await errorOf(pipeline, script(wrapped(429)));
+
+    expect((await errorOf(pipeline, hang)).retryAfter).toBe(30_000);
+  });
+
+  it("refuses a call's retry if it has over a second left", async () => {
+    const retry = { delay: 0, maxRetryAttempts: 1, respectRetryAfter: false };
+    const { pipeline } = pausing({}, { retry });
+
+    expect(await errorOf(pipeline, answer(429, 2))).toMatchObject({ retryAfter: 2000 });
+  });
+
+  it('keeps its partition from being evicted', async () => {
+    const { pipeline, clock } = pausing({}, { maxPartitions: 2 });
+    await pipeline.execute(answer(429, 30), { partition: 'paused' });
+    for (const partition of ['a', 'b', 'c', 'd']) {
+      await clock.advance('2s');
+      await pipeline.execute(() => 1, { partition });
+    }
+
+    await expect(pipeline.execute(() => 1, { partition: 'paused' })).rejects.toThrow('pause');
+  });
+});
