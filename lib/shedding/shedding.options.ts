@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import type { IncomingMessage } from 'node:http';
 import { type ConfigProblem, ResilienceConfigError } from '../core/errors.js';
 import type { Priority } from '../core/priority.js';

@@ -6,6 +6,7 @@ const OPTIONS = {
   target: ts.ScriptTarget.ES2025,
   strict: true,
   exactOptionalPropertyTypes: true,
+  types: ['node'],
 };
 
 /** Parsing the standard library and the dependencies takes most of a program's time. */
