@@ -16,11 +16,24 @@ const BEHIND_PRISMA: Family['rows'] = [
   ['unanswered', 'ConnectionClosed', 'SocketTimeout'],
 ];
 
+/** For the end of a transaction, where whatever has had no answer may have been committed. */
+const AT_COMMIT: Family['rows'] = BEHIND_PRISMA.map(
+  ([meaning, ...codes]) => [meaning === 'unanswered' ? 'in-doubt' : meaning, ...codes] as const,
+);
+
 /**
  * A failed optimistic lock is `bad-data`. The database is up, a caller can cause it by sending an
  * old version, and saving the same copy again fails again.
  */
 export const ORMS: readonly Family[] = [
+  // Since 7.11, Prisma wraps the error of a COMMIT too. Only that of a query names an invocation.
+  {
+    marks: [
+      { name: /^PrismaClient/, 'meta.driverAdapterError': true, message: /^(?![^]*` invocation)/ },
+    ],
+    codeAt: ['originalCode', 'state', 'kind'].map((key) => `meta.driverAdapterError.cause.${key}`),
+    rows: AT_COMMIT,
+  },
   // Prisma. For a raw query, or an error that it has no code for, it passes on the database's own.
   {
     marks: [{ name: /^PrismaClient/ }],
@@ -71,14 +84,11 @@ export const ORMS: readonly Family[] = [
       ['unanswered', /QueryError\(PostgresError \{ code: "(57014|57P0[1-3])"/],
     ],
   },
-  // Prisma wraps its adapter's errors, other than that of a COMMIT.
+  // Before 7.11, Prisma passes on its adapter's own error for a COMMIT.
   {
     marks: [{ name: 'DriverAdapterError', 'cause.kind': true }],
     codeAt: ['cause.originalCode', 'cause.state', 'cause.kind'],
-    // So whatever has had no answer here may have been committed.
-    rows: BEHIND_PRISMA.map(
-      ([meaning, ...codes]) => [meaning === 'unanswered' ? 'in-doubt' : meaning, ...codes] as const,
-    ),
+    rows: AT_COMMIT,
   },
   // TypeORM's `findOneOrFail` has found nothing.
   {

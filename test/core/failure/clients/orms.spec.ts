@@ -309,7 +309,7 @@ describeWithPostgres('On PostgreSQL,', () => {
         );
       };
       await add(1, add(0));
-      expect(errors.map(({ name }) => name)).toEqual(['DriverAdapterError']);
+      expect(errors.map(({ code }) => code)).toEqual(['P2034']);
       expect(await server.query('select cents from orders order by id')).toEqual([
         { cents: 2 },
         { cents: 3 },
