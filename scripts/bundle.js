@@ -10,6 +10,14 @@ const ZOD_ENTRY = fileURLToPath(import.meta.resolve('zod'));
 const ZOD_FOLDER = path.dirname(ZOD_ENTRY) + path.sep;
 const isZod = (file) => file.startsWith(ZOD_FOLDER);
 
+/** Each of these small files has other entry points that use it, and would be a chunk by itself. */
+const NEST_PARTS = /[\\/]nest[\\/](metadata|private-parts|propagation[\\/]first-middleware)\.js$/;
+
+function chunkOf(file) {
+  if (isZod(file)) return 'zod';
+  return NEST_PARTS.test(file) ? 'nest-parts' : undefined;
+}
+
 /** Any other warning fails the build. */
 const HARMLESS = new Set([
   'THIS_IS_UNDEFINED', // TypeScript's decorator helpers read `this`.
@@ -63,7 +71,7 @@ export async function bundle({ modules, entries, format, outDir }) {
       dir: outDir,
       format,
       chunkFileNames: 'chunks/[name].js',
-      manualChunks: (file) => (isZod(file) ? 'zod' : undefined),
+      manualChunks: chunkOf,
       minifyInternalExports: false,
       hoistTransitiveImports: false,
       generatedCode: { preset: 'es2015', symbols: false },
