@@ -10,12 +10,20 @@ const ZOD_ENTRY = fileURLToPath(import.meta.resolve('zod'));
 const ZOD_FOLDER = path.dirname(ZOD_ENTRY) + path.sep;
 const isZod = (file) => file.startsWith(ZOD_FOLDER);
 
-/** Each of these small files has other entry points that use it, and would be a chunk by itself. */
-const NEST_PARTS = /[\\/]nest[\\/](metadata|private-parts|propagation[\\/]first-middleware)\.js$/;
+/** Different entry points use each of these small files, so each would be a chunk by itself. */
+const BASICS = [
+  'util/values',
+  'util/missing-part',
+  'failure/read',
+  'propagation/headers',
+  'outcome',
+];
 
 function chunkOf(file) {
   if (isZod(file)) return 'zod';
-  return NEST_PARTS.test(file) ? 'nest-parts' : undefined;
+  return BASICS.some((name) => file.endsWith(path.join('core', `${name}.js`)))
+    ? 'basics'
+    : undefined;
 }
 
 /** Any other warning fails the build. */

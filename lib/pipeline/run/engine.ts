@@ -2,7 +2,7 @@ import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { promiseOf, rejection, whenSettled } from '../../core/outcome.js';
+import { failure, promiseOf, success, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
@@ -40,9 +40,8 @@ interface Linked extends PipelineFacts {
   readonly ownsAttempts: boolean;
   /** Those of this engine, and of the engines whose strategies it uses. */
   readonly versions: readonly Version[];
-  /** These end a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
+  /** Ends a call that cannot be aborted. One that can is ended by its `CallerCancellation`. */
   readonly succeed: (result: unknown) => unknown;
-  readonly fail: (error: unknown) => Promise<never>;
 }
 
 /**
@@ -173,7 +172,7 @@ export class Engine {
     const attemptNumber = continues?.attemptNumber ?? 0;
     const context = new Context(call, cancellation, attemptNumber, undefined, continues);
     const isReported = (counting || host.tracing) && !this.configuration?.isInnerSegment;
-    return isReported ? enterReported(linked, context) : enter(linked, context);
+    return enter(linked, context, isReported ? new CallReport(host, context) : undefined);
   }
 
   private link(): Linked {
@@ -194,8 +193,6 @@ export class Engine {
       host,
       release,
       succeed: (result) => (lifetime.callEnded(), release.give(result)),
-      // Throwing again would nearly double the cost of a refusal.
-      fail: (error) => (lifetime.callEnded(), rejection(error)),
       queues: strategies.some(({ traits }) => traits.queues),
       outermost: awaited ? (context) => this.enterAfter(awaited, context) : nest(this),
       ownsAttempts:
@@ -216,14 +213,18 @@ export class Engine {
   }
 }
 
-function enter(linked: Linked, context: Context): Promise<unknown> {
-  if (context.cancellation) return context.cancellation.run(linked.outermost, context);
-  linked.host.services.lifetime.running++;
-  return linked.outermost(context).then(linked.succeed, linked.fail);
-}
-
-/** Apart from `start`, where its closure would cost every call an allocation. */
-function enterReported(linked: Linked, context: Context): Promise<unknown> {
-  const report = new CallReport(linked.host, context);
-  return whenSettled(enter(linked, context), (outcome) => report.answered(outcome));
+function enter(linked: Linked, context: Context, report: CallReport | undefined): Promise<unknown> {
+  const { outermost, host, succeed } = linked;
+  if (context.cancellation) {
+    const work = context.cancellation.run(outermost, context);
+    return report ? whenSettled(work, (outcome) => report.answered(outcome)) : work;
+  }
+  const { lifetime } = host.services;
+  lifetime.running++;
+  const work = outermost(context);
+  // Passes on the rejected promise, since throwing again would nearly double the cost of a refusal.
+  return work.then(
+    report ? (result) => (succeed(result), report.answered(success(result)), result) : succeed,
+    (error: unknown) => (lifetime.callEnded(), report?.answered(failure(error)), work),
+  );
 }
