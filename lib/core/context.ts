@@ -195,16 +195,12 @@ export class Context implements StrategyContext {
 
   afterWork(callback: () => unknown, { abandoned = true } = {}): void {
     const { call } = this;
-    const running = abandoned ? call.abandonedWork.under(this) : undefined;
-    if (!running?.length && !call.streams) void call.pipeline.host.notify(callback, undefined);
-    else this.notifyAfter(running ?? [], callback);
-  }
-
-  private notifyAfter(running: Promise<unknown>[], callback: () => unknown): void {
-    const { call } = this;
-    const notify = AsyncResource.bind(() => void call.pipeline.host.notify(callback, undefined));
-    if (running.length === 0) call.afterStream(this, notify);
-    else void Promise.all(running).then(() => call.afterStream(this, notify));
+    const running = abandoned ? call.abandonedWork.under(this) : [];
+    const notify = (): void => void call.pipeline.host.notify(callback, undefined);
+    if (running.length === 0 && !call.streams) return notify();
+    const bound = AsyncResource.bind(notify);
+    if (running.length === 0) return call.afterStream(this, bound);
+    void Promise.all(running).then(() => call.afterStream(this, bound));
   }
 
   hearingCosts(listener: (cost: number) => void): Context {

@@ -37,15 +37,14 @@ export type AttemptHook = (
   isInjected?: boolean,
 ) => Promise<unknown>;
 
-/** A call that is being counted. */
-export interface CountedCall {
-  /** For a stream, the answer is the first item. */
-  answered(answer: Outcome, context: Context, now: number): void;
-  ended(outcome: Outcome, context: Context, now: number): void;
-}
-
-/** Told that a call starts. */
-export type CallCounter = (call: Call, startedAt: number) => CountedCall;
+/**
+ * Told that a call starts. Gives the function to tell that it has its answer, which in turn gives the
+ * one to tell how it has ended. For a stream, the answer is the first item.
+ */
+export type CallCounter = (
+  call: Call,
+  startedAt: number,
+) => (answer: Outcome, context: Context, now: number) => (outcome: Outcome, now: number) => void;
 
 /** Delivers the events of one application, or of one pipeline built by hand. */
 export class EventHub {

@@ -7,11 +7,8 @@ export abstract class Gate extends Cancellation {
   abstract refusal(): (() => Promise<never>) | undefined;
 }
 
-const NONE: readonly Gate[] = [];
-
 /** The gates that the call passed on its way to this context. */
-export function gatesBefore(context: Context | undefined): readonly Gate[] {
-  if (!context?.cancellation) return NONE;
+export function gatesBefore(context: Context | undefined): Gate[] {
   const gates: Gate[] = [];
   for (; context; context = context.parent) {
     const { cancellation } = context;

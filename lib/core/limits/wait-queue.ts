@@ -218,9 +218,8 @@ export class WaitQueue<Load = never> {
     const wasFirst = this.waiters.first === waiter;
     const { cancellation, call } = waiter.context;
     const now = this.host.clock.now();
-    const stays = call.queueStays;
-    stays.waiting--;
-    stays.waited += now - waiter.joinedAt;
+    call.queueStays.waiting--;
+    call.queueStays.waited += now - waiter.joinedAt;
     this.waiters.remove(waiter);
     waiter.hasLeft = true;
     waiter.cancelTimer?.();

@@ -1,14 +1,24 @@
-import type { PipelineFacts } from '../../core/call.js';
 import type { Context, ResilienceContext } from '../../core/context.js';
 import type { CallCounter } from '../../core/events/event-hub.js';
+import { clientErrorOf, type Verdict, verdictOnCall } from '../../core/failure/verdict.js';
+import type { Outcome } from '../../core/outcome.js';
 import type { Registry } from '../../pipeline/resolve/registry.js';
 import { PipelineTally } from './pipeline-tally.js';
-import { type EndedCall, type Tallies, TalliedCall } from './tallied-call.js';
 import { pipelinesUsedBy } from './used-pipelines.js';
 
-export type { EndedCall };
-
-const NONE: readonly string[] = [];
+export interface EndedCall {
+  /** The name of the pipeline or method that ran it. */
+  readonly engine: string;
+  /** The listed pipelines that it went through. */
+  readonly pipelines: readonly string[];
+  readonly context: Context;
+  readonly outcome: Outcome;
+  readonly verdict: Verdict | 'aborted';
+  /** The status of an answer such as a 404. */
+  readonly clientError: number | undefined;
+  readonly duration: number;
+  readonly endedAt: number;
+}
 
 /** An event or a refusal. */
 export interface Act {
@@ -20,17 +30,12 @@ export interface Act {
 export class CallTally {
   /** By listed pipeline. A call counts for each that it goes through. */
   readonly pipelines = new Map<string, PipelineTally>();
-  private readonly running = new Map<string | undefined, Tallies['inFlight']>();
-  private readonly byEngine = new WeakMap<PipelineFacts, Tallies>();
+  /** Running calls, by the pipeline that their events name. */
+  readonly inFlight = new Map<string | undefined, number>();
   private readonly listeners: ((call: EndedCall) => void)[] = [];
 
   constructor(private readonly registry: Registry) {
     registry.services.events.callCounter = this.count;
-  }
-
-  /** Running calls, by the pipeline that their events name. */
-  get inFlight(): ReadonlyMap<string | undefined, number> {
-    return new Map(this.running.entries().map(([label, { calls }]) => [label, calls]));
   }
 
   /** From the first listener on, every call is timed and counted. */
@@ -64,24 +69,37 @@ export class CallTally {
   }
 
   private readonly count: CallCounter = (call, startedAt) => {
-    const stays = call.pipeline.queues ? call.queueStays : undefined;
-    return new TalliedCall(this.talliesOf(call.pipeline), startedAt, stays);
-  };
-
-  private talliesOf(facts: PipelineFacts): Tallies {
-    const { name: engine = '', host } = facts;
+    const { name: engine = '', host, queues } = call.pipeline;
+    const label = host.pipeline;
+    const stays = queues ? call.queueStays : undefined;
     const resolved = this.registry.find(engine);
-    const pipelines = resolved ? pipelinesUsedBy(resolved, this.registry) : NONE;
-    let where = this.byEngine.get(facts);
-    // A reload makes a new list, also for a pipeline that it leaves unchanged.
-    if (where?.pipelines !== pipelines) {
-      const tallies = pipelines.map((name) => this.tallyOf(name));
-      const inFlight = this.running.getOrInsert(host.pipeline, { calls: 0 });
-      where = { engine, pipelines, tallies, inFlight, listeners: this.listeners };
-      this.byEngine.set(facts, where);
-    }
-    return where;
-  }
+    const pipelines = resolved ? pipelinesUsedBy(resolved, this.registry) : [];
+    const tallies = pipelines.map((name) => this.tallyOf(name));
+    const running = tallies.map((tally) => [tally, tally.begin(startedAt, stays)] as const);
+    this.inFlight.set(label, (this.inFlight.get(label) ?? 0) + 1);
+    return (answer, context, answeredAt) => {
+      const first = verdictOnCall(answer, context);
+      const duration = answeredAt - startedAt;
+      this.inFlight.set(label, (this.inFlight.get(label) ?? 1) - 1);
+      for (const [tally, entry] of running) tally.answered(entry, answeredAt, first);
+      return (outcome, endedAt) => {
+        const verdict = outcome === answer ? first : verdictOnCall(outcome, context);
+        const clientError = verdict === 'answer' ? clientErrorOf(outcome) : undefined;
+        for (const tally of tallies) tally.count(endedAt, duration, verdict, clientError);
+        const call = {
+          engine,
+          pipelines,
+          context,
+          outcome,
+          verdict,
+          clientError,
+          duration,
+          endedAt,
+        };
+        for (const listener of this.listeners) listener(call);
+      };
+    };
+  };
 
   private note(act: Act, what: 'retries' | 'refusals'): void {
     const now = this.registry.services.clock.now();

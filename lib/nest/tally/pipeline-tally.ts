@@ -26,7 +26,6 @@ export interface Second {
 }
 
 export interface RunningCall extends Linked<RunningCall> {
-  readonly tally: PipelineTally;
   readonly startedAt: number;
   /** Absent if its pipeline has no queue. */
   readonly stays: QueueStays | undefined;
@@ -45,7 +44,7 @@ export class PipelineTally {
   private readonly latencies = new LatencyHistogram();
 
   begin(startedAt: number, stays: QueueStays | undefined): RunningCall {
-    const call = { previous: undefined, next: undefined, tally: this, startedAt, stays };
+    const call = { previous: undefined, next: undefined, startedAt, stays };
     this.running.push(call);
     return call;
   }

@@ -2,14 +2,13 @@ import type { Call, PipelineFacts } from '../../core/call.js';
 import { type CallerCancellation, cancellationOf } from '../../core/cancellation/caller-signal.js';
 import { Context } from '../../core/context.js';
 import { Host } from '../../core/host.js';
-import { failure, promiseOf, success, whenSettled } from '../../core/outcome.js';
+import { type Outcome, promiseOf, whenSettled } from '../../core/outcome.js';
 import { Nesting } from '../../core/propagation/nesting.js';
 import { type Release, ReleasePolicy } from '../../core/results/release-policy.js';
 import type { Services } from '../../core/services.js';
 import type { Next, StrategyInstance } from '../../core/strategy.js';
 import type { PipelineSettings } from '../define/checked-pipeline.js';
 import type { ResolvedPipeline, ResolvedStrategy } from '../resolve/resolved-pipeline.js';
-import { CallReport } from './call-report.js';
 import { nest } from './layers.js';
 import { Partitions } from './partitions.js';
 import { prioritizing } from './prioritizing.js';
@@ -172,7 +171,30 @@ export class Engine {
     const attemptNumber = continues?.attemptNumber ?? 0;
     const context = new Context(call, cancellation, attemptNumber, undefined, continues);
     const isReported = (counting || host.tracing) && !this.configuration?.isInnerSegment;
-    return enter(linked, context, isReported ? new CallReport(host, context) : undefined);
+    return isReported ? this.report(linked, context) : enter(linked, context);
+  }
+
+  private report(linked: Linked, context: Context): Promise<unknown> {
+    const { host } = linked;
+    const { clock, tracing } = host;
+    const startedAt = clock.now();
+    const answered = this.services.events.callCounter?.(context.call, startedAt);
+    if (tracing) host.emit('PipelineExecuting', 'Debug', context, {});
+    return whenSettled(enter(linked, context), (outcome) => {
+      const now = clock.now();
+      const duration = now - startedAt;
+      const count = answered?.(outcome, context, now);
+      const ended = (outcome: Outcome, at: number): void => {
+        if (tracing) host.emit('PipelineExecuted', 'Information', context, { outcome, duration });
+        count?.(outcome, at);
+      };
+      // Only its end shows whether a stream has failed.
+      const isOpen =
+        context.streams &&
+        outcome.ok &&
+        context.followStream({ ended: (failure) => ended(failure ?? outcome, clock.now()) });
+      if (!isOpen) ended(outcome, now);
+    });
   }
 
   private link(): Linked {
@@ -213,18 +235,11 @@ export class Engine {
   }
 }
 
-function enter(linked: Linked, context: Context, report: CallReport | undefined): Promise<unknown> {
-  const { outermost, host, succeed } = linked;
-  if (context.cancellation) {
-    const work = context.cancellation.run(outermost, context);
-    return report ? whenSettled(work, (outcome) => report.answered(outcome)) : work;
-  }
+function enter({ outermost, host, succeed }: Linked, context: Context): Promise<unknown> {
+  if (context.cancellation) return context.cancellation.run(outermost, context);
   const { lifetime } = host.services;
   lifetime.running++;
   const work = outermost(context);
   // Passes on the rejected promise, since throwing again would nearly double the cost of a refusal.
-  return work.then(
-    report ? (result) => (succeed(result), report.answered(success(result)), result) : succeed,
-    (error: unknown) => (lifetime.callEnded(), report?.answered(failure(error)), work),
-  );
+  return work.then(succeed, () => (lifetime.callEnded(), work));
 }
